@@ -1,0 +1,62 @@
+//! Standard output and standard error.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+use everlisp::{Error, Result};
+
+static OUTPUT: LazyLock<Mutex<BufWriter<Stdout>>> = LazyLock::new(|| {
+    // A person sees each line at once, and a pipe or a file gets them in blocks.
+    Mutex::new(BufWriter::with_capacity(if io::stdout().is_terminal() { 0 } else { 8 << 10 }, io::stdout()))
+});
+
+/// When whoever reads the output has seen enough, as `head` does, there is nothing more to do or to say.
+fn with_output(act: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) -> io::Result<()> {
+    match act(&mut OUTPUT.lock().unwrap_or_else(PoisonError::into_inner)) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => std::process::exit(0),
+        outcome => outcome,
+    }
+}
+
+pub fn write(text: &str) -> io::Result<()> {
+    with_output(|output| output.write_all(text.as_bytes()))
+}
+
+pub fn line(text: impl Display) -> Result<()> {
+    with_output(|output| writeln!(output, "{text}")).map_err(cannot_write)
+}
+
+pub fn flush() -> Result<()> {
+    with_output(BufWriter::flush).map_err(cannot_write)
+}
+
+fn cannot_write(cause: io::Error) -> Error {
+    Error::host(format!("cannot write the output: {cause}"))
+}
+
+pub fn wants_colour(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal()
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+/// Writes to standard error, after whatever was printed before. If that fails, there is nowhere to say so.
+pub fn notify(text: impl Display) {
+    let _ = flush();
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+pub fn report(error: &Error) {
+    let text = error.to_string();
+    if !wants_colour(&io::stderr()) {
+        return notify(text);
+    }
+    let red = |text: &str| format!("\x1b[1;31m{text}\x1b[0m");
+    let lines = text.lines().enumerate().map(|(index, line)| match (line.split_once(':'), line.split_once('|')) {
+        (Some((label, message)), _) if index == 0 => format!("{}:{message}", red(label)),
+        (_, Some((gutter, marks))) if gutter.trim().is_empty() => format!("{gutter}|{}", red(marks)),
+        _ => line.to_owned(),
+    });
+    notify(lines.collect::<Vec<_>>().join("\n"));
+}

@@ -1,0 +1,45 @@
+//! Source files, for the command line and for `import`.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use everlisp::{Error, Result, Source};
+
+/// How each file was first spelled. It keeps that name, so that it is recognised however it is reached.
+static SPELLINGS: Mutex<BTreeMap<PathBuf, PathBuf>> = Mutex::new(BTreeMap::new());
+
+/// Reads a file, or standard input for `-`.
+pub fn read(path: &Path) -> Result<Source> {
+    if path != Path::new("-") {
+        return read_file(path);
+    }
+    let mut bytes = Vec::new();
+    std::io::stdin()
+        .read_to_end(&mut bytes)
+        .map_err(|cause| Error::host(format!("cannot read standard input: {cause}")))?;
+    Source::decode("<stdin>", &bytes)
+}
+
+fn read_file(path: &Path) -> Result<Source> {
+    let mut spellings = SPELLINGS.lock().unwrap_or_else(PoisonError::into_inner);
+    Source::read_file(match path.canonicalize() {
+        Ok(real) => spellings.entry(real).or_insert_with(|| path.to_owned()),
+        Err(_) => path,
+    })
+}
+
+/// A path that starts with `./` or `../` is relative to the importing file. Any other is tried in the working
+/// directory first.
+pub fn import(path: &str, importer: Option<&str>) -> Result<Source> {
+    let (path, directory) = (Path::new(path), importer.and_then(|importer| Path::new(importer).parent()));
+    let beside: PathBuf = directory.unwrap_or(Path::new("")).join(path.strip_prefix(".").unwrap_or(path));
+    let is_beside = path.starts_with(".") || path.starts_with("..") || !path.exists() && beside.exists();
+    let path = if is_beside { &beside } else { path };
+    // A device or a pipe could go on for ever, or wait for ever.
+    if path.exists() && !path.is_file() {
+        return Err(Error::host(format!("cannot read {}: it is not a regular file", path.display())));
+    }
+    read_file(path)
+}

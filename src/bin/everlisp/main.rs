@@ -1,0 +1,61 @@
+//! The `everlisp` command. It uses nothing but the library's public interface.
+
+mod console;
+mod debugger;
+mod editor;
+mod files;
+mod forward;
+mod json;
+mod options;
+mod programs;
+mod repl;
+mod session;
+mod test_runner;
+mod tree;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use everlisp::{Result, Source};
+
+use options::{Arguments, Command};
+
+/// Lisp programs allocate many small blocks, and this allocator is quick at those.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// How a command ended that has itself reported whatever went wrong.
+#[derive(Clone, Copy, PartialEq)]
+enum Verdict {
+    Success,
+    Failure,
+}
+
+fn main() -> ExitCode {
+    let verdict = execute(Arguments::parse().into_command()).unwrap_or_else(|error| {
+        console::report(&error);
+        Verdict::Failure
+    });
+    match console::flush() {
+        Ok(()) if verdict == Verdict::Success => ExitCode::SUCCESS,
+        Ok(()) => ExitCode::FAILURE,
+        Err(error) => {
+            console::report(&error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn execute(command: Command) -> Result<Verdict> {
+    match command {
+        Command::Run { files, common } => {
+            programs::run(files.iter().map(|path| files::read(path)).collect::<Result<_>>()?, &common)
+        }
+        Command::Eval { source, common } => programs::run(vec![Source::new("<eval>", &source)], &common),
+        Command::Explain { source, common } => programs::explain(Source::new("<explain>", &source), &common),
+        Command::Repl(options) => repl::start(&options),
+        Command::Debug { file, common } => repl::debug(files::read(&file)?, &common),
+        Command::Test { files, seed, cases, common } => test_runner::run(&files, seed, cases, &common),
+        Command::Forward { files, .. } => forward::check(files),
+    }
+}

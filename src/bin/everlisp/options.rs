@@ -1,0 +1,152 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use everlisp::{Dialect, Environment, Limits};
+
+use crate::{console, files};
+
+/// A Lisp whose every state can be rewound. Without a command, it starts the REPL.
+#[derive(Parser)]
+#[command(name = "everlisp", version, args_conflicts_with_subcommands = true)]
+pub struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    repl: Repl,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run files in one environment, and print the last value
+    Run {
+        /// The files; - is standard input
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Evaluate a string, and print the last value
+    Eval {
+        /// One or more forms
+        #[arg(allow_negative_numbers = true)]
+        source: String,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Read, evaluate and print, with undo
+    Repl(Repl),
+    /// Show each form as read, parsed, reworked and lowered
+    Explain {
+        /// One or more forms
+        #[arg(allow_negative_numbers = true)]
+        source: String,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Step through a program, forwards and backwards
+    Debug {
+        /// The program; commands come from standard input
+        file: PathBuf,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Run the tests and properties in files
+    Test {
+        /// The files, each in an environment of its own
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+        /// The seed for generated inputs [default: from the clock]
+        #[arg(long, value_name = "N")]
+        seed: Option<u64>,
+        /// The number of cases for each property
+        #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
+        cases: u32,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// List uses of a function or macro before its definition
+    Forward {
+        /// The files [default: one path on each line of standard input]
+        files: Vec<PathBuf>,
+        #[command(flatten)]
+        common: Common,
+    },
+}
+
+#[derive(Args)]
+pub struct Repl {
+    /// Answer each line of JSON with a line of JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Keep the history of states in this file
+    #[arg(long, value_name = "FILE")]
+    pub timeline: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// The language
+    #[arg(long, value_parser = PossibleValuesParser::new(Dialect::ALL.iter().map(|dialect| dialect.name())).try_map(|name| name.parse::<Dialect>()))]
+    pub dialect: Option<Dialect>,
+    /// The most steps in one evaluation [default: no limit]
+    #[arg(long, value_name = "N")]
+    max_steps: Option<u64>,
+    /// The most calls in progress [default: 2000000]
+    #[arg(long, value_name = "N")]
+    max_depth: Option<usize>,
+    /// The deepest nesting of brackets, forms and macros [default: 1000]
+    #[arg(long, value_name = "N")]
+    max_nesting: Option<usize>,
+    /// The most live memory in one evaluation, such as 64MiB
+    #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = size)]
+    pub max_memory: usize,
+    /// Do not fold constants or prune branches
+    #[arg(long)]
+    pub no_rework: bool,
+}
+
+impl Arguments {
+    pub fn into_command(self) -> Command {
+        self.command.unwrap_or(Command::Repl(self.repl))
+    }
+}
+
+impl Common {
+    /// An environment that prints to standard output and imports from files.
+    pub fn environment(&self) -> Environment {
+        let mut environment = self.dialect.unwrap_or_default().environment();
+        let limits = Limits::default().memory(self.max_memory);
+        let limits = self.max_steps.map_or(limits, |steps| limits.steps(steps));
+        let limits = self.max_depth.map_or(limits, |depth| limits.depth(depth));
+        environment.set_limits(self.max_nesting.map_or(limits, |nesting| limits.nesting(nesting)));
+        environment.set_rework(!self.no_rework);
+        environment.set_output(console::write);
+        environment.set_loader(files::import);
+        environment
+    }
+}
+
+fn size(text: &str) -> Result<usize, String> {
+    let (number, unit) =
+        text.split_at(text.find(|char: char| !char.is_ascii_digit() && char != '.').unwrap_or(text.len()));
+    let factor: u64 = match unit.trim().to_ascii_lowercase().as_str() {
+        "" | "b" => 1,
+        "kb" => 1_000,
+        "mb" => 1_000_000,
+        "gb" => 1_000_000_000,
+        "k" | "kib" => 1 << 10,
+        "m" | "mib" => 1 << 20,
+        "g" | "gib" => 1 << 30,
+        _ => return Err("expected a number of bytes, or one with KiB, MiB, GiB, KB, MB or GB".into()),
+    };
+    number
+        .parse::<f64>()
+        .map(|number| (number * factor as f64) as usize)
+        .map_err(|_| "expected a size such as 64MiB".into())
+}

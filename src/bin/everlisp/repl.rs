@@ -1,0 +1,122 @@
+//! The loop around a session, for a terminal or a pipe.
+
+use std::io::{self, BufRead, IsTerminal};
+
+use everlisp::{Environment, Error, Interrupt, Result, Source, Timeline};
+
+use crate::editor::Editor;
+use crate::options::{Common, Repl};
+use crate::session::{Answer, Session};
+use crate::{Verdict, console, json};
+
+/// How much of a value a person is shown.
+const SHOWN_BYTES: usize = 4_000;
+/// From this size on, an unfinished input is read again only when its brackets look balanced.
+const LONG_INPUT: usize = 16 << 10;
+
+pub fn start(options: &Repl) -> Result<Verdict> {
+    let mut environment = options.common.environment();
+    let output = options.json.then(|| json::capture_output(&mut environment, options.common.max_memory));
+    let interrupt = watch_for_interrupts(&mut environment, options.json || io::stdin().is_terminal());
+    let mut session = Session { timeline: timeline(options, environment)?, debugger: None };
+    match output {
+        Some(output) => json::serve(&mut session, &output, &interrupt)?,
+        None => converse(&mut session, &interrupt, false)?,
+    }
+    std::mem::forget(session);
+    Ok(Verdict::Success)
+}
+
+pub fn debug(source: Source, options: &Common) -> Result<Verdict> {
+    let mut environment = options.environment();
+    let interrupt = watch_for_interrupts(&mut environment, io::stdin().is_terminal());
+    let mut session = Session { timeline: Timeline::new(environment), debugger: None };
+    console::line(session.debug(source)?)?;
+    converse(&mut session, &interrupt, true).map(|()| Verdict::Success)
+}
+
+/// With a person or a program at the other end, Ctrl-C stops the evaluation. In a pipeline it ends the process.
+fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Interrupt {
+    let (interrupt, trigger) = (Interrupt::new(), |interrupt: Interrupt| move || interrupt.trigger());
+    if is_attended && ctrlc::set_handler(trigger(interrupt.clone())).is_ok() {
+        environment.set_interrupt(interrupt.clone());
+    }
+    interrupt
+}
+
+fn timeline(options: &Repl, environment: Environment) -> Result<Timeline> {
+    let Some(path) = &options.timeline else { return Ok(Timeline::new(environment)) };
+    let timeline = Timeline::open(path, environment)?;
+    timeline.notice().into_iter().for_each(|notice| console::notify(format_args!("notice: {notice}")));
+    match (options.common.dialect, timeline.environment().dialect()) {
+        (Some(asked), own) if asked != own => {
+            Err(Error::host(format!("{} is a timeline of {}, not of {}", path.display(), own.name(), asked.name())))
+        }
+        _ => Ok(timeline),
+    }
+}
+
+fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: bool) -> Result<()> {
+    let mut editor = io::stdin().is_terminal().then(Editor::new).transpose()?;
+    if editor.is_some() && !is_only_debugging {
+        console::line(concat!("everlisp ", env!("CARGO_PKG_VERSION"), ". ,help lists the commands; Ctrl-D leaves."))?;
+    }
+    while !is_only_debugging || session.debugger.is_some() {
+        console::flush()?;
+        interrupt.reset();
+        let input = match &mut editor {
+            Some(editor) => editor.read(session)?,
+            None => read_piped(session.environment())?,
+        };
+        interrupt.reset();
+        let Some(input) = input else {
+            // At a terminal, the end of input leaves the debugger first.
+            if editor.is_some() && session.debugger.take().is_some() {
+                continue;
+            }
+            break;
+        };
+        let answer = input.and_then(|input| session.respond(&input));
+        interrupt.reset();
+        match answer {
+            Ok(Answer::Quit) => break,
+            Ok(Answer::Text(text)) if text.is_empty() || is_only_debugging && session.debugger.is_none() => {}
+            Ok(Answer::Text(text)) => console::line(text)?,
+            Ok(Answer::Value(value)) if value.is_undefined() => {}
+            Ok(Answer::Value(value)) if editor.is_some() => {
+                console::line(session.environment().show(&value, SHOWN_BYTES))?
+            }
+            Ok(Answer::Value(value)) => console::line(
+                session.environment().print(&value).unwrap_or_else(|_| session.environment().show(&value, SHOWN_BYTES)),
+            )?,
+            Err(error) => console::report(&error),
+        }
+    }
+    Ok(())
+}
+
+/// The next line of standard input, without its end. It is an inner error if it is not text.
+pub fn read_line() -> Result<Option<Result<String>>> {
+    let mut bytes = Vec::new();
+    let length = io::stdin()
+        .lock()
+        .read_until(b'\n', &mut bytes)
+        .map_err(|cause| Error::host(format!("cannot read standard input: {cause}")))?;
+    Ok((length > 0)
+        .then(|| Source::decode("<input>", &bytes).map(|line| line.text().trim_end_matches('\n').to_owned())))
+}
+
+/// As many lines as it takes to finish an input.
+fn read_piped(environment: &Environment) -> Result<Option<Result<String>>> {
+    let (mut input, mut open) = (String::new(), 0);
+    while let Some(line) = read_line()? {
+        let Ok(line) = line else { return Ok(Some(line)) };
+        open += line.matches(['(', '[', '{']).count() as isize - line.matches([')', ']', '}']).count() as isize;
+        input += &line;
+        if (input.len() < LONG_INPUT || open <= 0 || line.is_empty()) && !Session::wants_more(environment, &input) {
+            return Ok(Some(Ok(input)));
+        }
+        input.push('\n');
+    }
+    Ok((!input.is_empty()).then_some(Ok(input)))
+}

@@ -1,0 +1,186 @@
+//! What the REPL does with one input, whichever way it came in.
+
+use std::path::Path;
+
+use everlisp::{Environment, Error, ErrorKind, Result, Source, Timeline, Value};
+
+use crate::debugger::Debugger;
+use crate::{files, tree};
+
+/// Each command's name, its arguments and what it does.
+pub const COMMANDS: [(&str, &str, &str); 14] = [
+    (",undo", "[N]", "go back to the parent version, N times"),
+    (",redo", "[N]", "go forward to the child last visited, N times"),
+    (",goto", "V", "go to a version, by number or tag"),
+    (",tag", "NAME", "name the current version"),
+    (",at", "V FORM", "the form's value in that version; changes nothing"),
+    (",amend", "V FORM", "branch with this in place of V's input, and run the later inputs again"),
+    (",tree", "", "draw the versions"),
+    (",diff", "[A [B]]", "what differs from A to B; by default from the parent to the current version"),
+    (",blame", "NAME", "the versions that changed a name"),
+    (",debug", "FORM", "step through a form, forwards and backwards; changes nothing"),
+    (",load", "FILE", "evaluate a file as one input"),
+    (",doc", "NAME", "how to use a function or a form"),
+    (",help", "", "this list"),
+    (",quit", "", "leave"),
+];
+
+pub enum Answer {
+    Value(Value),
+    Text(String),
+    Quit,
+}
+
+pub struct Session {
+    pub timeline: Timeline,
+    /// While there is one, it gets every input that is not a command.
+    pub debugger: Option<Debugger>,
+}
+
+pub fn misuse(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Syntax, message)
+}
+
+/// The first word, and the rest.
+pub fn split(text: &str) -> (&str, &str) {
+    let text = text.trim();
+    text.split_once(char::is_whitespace).map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
+}
+
+impl Session {
+    pub fn environment(&self) -> &Environment {
+        self.timeline.environment()
+    }
+
+    /// Whether the input stops inside a form, so that more lines belong to it.
+    pub fn wants_more(environment: &Environment, input: &str) -> bool {
+        let forms = match split(input) {
+            (",at" | ",amend", rest) => split(rest).1,
+            (",debug", rest) => rest,
+            (command, _) if command.starts_with(',') => "",
+            _ => input,
+        };
+        environment.read(forms).is_err_and(|error| error.is_incomplete())
+    }
+
+    pub fn respond(&mut self, input: &str) -> Result<Answer> {
+        let (name, rest) = split(input);
+        if name.starts_with(',') {
+            self.debugger = None;
+            return self.command(name, rest);
+        }
+        let Some(debugger) = &mut self.debugger else { return self.timeline.eval(input).map(Answer::Value) };
+        Ok(Answer::Text(debugger.respond(input)?.unwrap_or_else(|| {
+            self.debugger = None;
+            "left the debugger".into()
+        })))
+    }
+
+    fn command(&mut self, name: &str, rest: &str) -> Result<Answer> {
+        let words: Vec<_> = rest.split_whitespace().collect();
+        let text = match (name, &words[..]) {
+            (",undo", [] | [_]) => self.timeline.undo(count(rest)?).map(|()| self.position())?,
+            (",redo", [] | [_]) => self.timeline.redo(count(rest)?).map(|()| self.position())?,
+            (",goto", [version]) => self.timeline.go_to(self.version(version)?).map(|()| self.position())?,
+            (",tag", [tag]) => self.tag(tag)?,
+            (",at", [version, _, ..]) => {
+                return self.timeline.at(self.version(version)?)?.eval(split(rest).1).map(Answer::Value);
+            }
+            (",amend", [version, _, ..]) => {
+                return self.timeline.amend(self.version(version)?, split(rest).1).map(Answer::Value);
+            }
+            (",tree", []) => tree::draw(&self.timeline),
+            (",diff", [] | [_] | [_, _]) => self.diff(&words)?,
+            (",blame", [name]) => self.blame(name),
+            (",debug", [_, ..]) => self.debug(rest.into())?,
+            (",load", [_, ..]) => return self.timeline.eval(files::import(unquoted(rest), None)?).map(Answer::Value),
+            (",doc", [name]) => self.documentation(name)?,
+            (",help", []) => {
+                COMMANDS.map(|(name, arguments, help)| format!("{:16}{help}", format!("{name} {arguments}"))).join("\n")
+            }
+            (",quit", []) => return Ok(Answer::Quit),
+            _ => {
+                return Err(misuse(match COMMANDS.iter().find(|(own, ..)| *own == name) {
+                    Some((_, arguments, _)) => format!("expected {}", format!("{name} {arguments}").trim_end()),
+                    None => format!("there is no command {name}; ,help lists them"),
+                }));
+            }
+        };
+        Ok(Answer::Text(text))
+    }
+
+    fn position(&self) -> String {
+        format!("at version {}", tree::label(&self.timeline, self.timeline.current()))
+    }
+
+    fn version(&self, word: &str) -> Result<usize> {
+        let tagged = || self.timeline.tags().find(|(tag, _)| *tag == word).map(|(_, version)| version);
+        word.parse()
+            .ok()
+            .or_else(tagged)
+            .ok_or_else(|| Error::new(ErrorKind::Range, format!("there is no version or tag {word}")))
+    }
+
+    fn tag(&mut self, name: &str) -> Result<String> {
+        if name.parse::<usize>().is_ok() {
+            return Err(misuse("a tag cannot be a number, which would hide the version with that number"));
+        }
+        self.timeline.tag(name).map(|()| self.position())
+    }
+
+    fn diff(&self, words: &[&str]) -> Result<String> {
+        let current = self.timeline.current();
+        let from = words.first().map_or(Ok(current.parent().unwrap_or(current.number())), |word| self.version(word))?;
+        let to = words.get(1).map_or(Ok(current.number()), |word| self.version(word))?;
+        Ok(lines(self.timeline.diff(from, to)?.iter().map(ToString::to_string), "no differences"))
+    }
+
+    fn blame(&self, name: &str) -> String {
+        let changes = self.timeline.blame(name).into_iter().filter_map(|(number, difference)| {
+            Some(format!("{}\n    {difference}", tree::label(&self.timeline, self.timeline.version(number).ok()?)))
+        });
+        lines(changes, &format!("no version up to this one changed {name}"))
+    }
+
+    pub fn debug(&mut self, source: Source) -> Result<String> {
+        let (debugger, greeting) = Debugger::start(self.environment(), source)?;
+        self.debugger = Some(debugger);
+        Ok(greeting)
+    }
+
+    fn documentation(&self, name: &str) -> Result<String> {
+        if let Some((name, arguments, help)) = COMMANDS.iter().find(|(own, ..)| *own == name) {
+            return Ok(format!("{name} {arguments}\n{help}"));
+        }
+        // Evaluating the name gives the usual error, with its suggestion.
+        let is_one_name =
+            self.environment().read(name).is_ok_and(|forms| matches!(&forms[..], [form] if form.as_symbol().is_some()));
+        let value = match self.environment().get(name) {
+            Some(value) => value,
+            None if is_one_name => self.environment().snapshot().eval(name)?,
+            None => return Err(misuse("expected ,doc NAME")),
+        };
+        Ok(value.documentation().unwrap_or_else(|| {
+            format!("{name} is {}, of type {}", self.environment().show(&value, 200), value.type_name())
+        }))
+    }
+}
+
+fn count(word: &str) -> Result<usize> {
+    match word.parse() {
+        _ if word.is_empty() => Ok(1),
+        Ok(count) => Ok(count),
+        Err(_) if word.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()) => {
+            Err(Error::new(ErrorKind::Range, format!("{word} is not a possible count")))
+        }
+        Err(_) => Err(misuse(format!("expected a count, got {word}"))),
+    }
+}
+
+fn unquoted(path: &str) -> &str {
+    path.strip_prefix('"').and_then(|path| path.strip_suffix('"')).filter(|_| !Path::new(path).exists()).unwrap_or(path)
+}
+
+pub fn lines(lines: impl Iterator<Item = String>, if_none: &str) -> String {
+    Some(lines.collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty()).unwrap_or_else(|| if_none.to_owned())
+}

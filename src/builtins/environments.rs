@@ -1,0 +1,242 @@
+//! First-class environments.
+//!
+//! In the main language the current environment is the innermost pushed or global layer. In a language whose
+//! scopes are all frames, it is the caller's frame.
+
+use super::lists::new_list;
+use super::{form, quoted};
+use crate::compute::{Effect, Machine};
+use crate::error::{Result, bail};
+use crate::state::Beyond;
+use crate::value::{Access, Builtin, Pair, Repr, Role, Scope, Symbol, Table, Value};
+
+pub(super) static ENVIRONMENTS: &[Builtin] = &[
+    Builtin::staged(
+        "env [size]",
+        "The current environment. With a size, a new empty one with no parent: a property set.",
+        &Effect(environment),
+    ),
+    Builtin::staged(
+        "penv [environment]",
+        "The parent of an environment, by default the current one, or ().",
+        &Effect(parent),
+    ),
+    Builtin::staged(
+        "defq name value more...",
+        "Binds each name to its value in the current environment.",
+        &Effect(define_quoted),
+    )
+    .acting_as(Role::Special),
+    Builtin::staged(
+        "setq name value more...",
+        "Assigns each value to the nearest environment that has its name.",
+        &Effect(set_quoted),
+    )
+    .acting_as(Role::Special),
+    Builtin::staged(
+        "def environment symbol value more...",
+        "Binds each symbol to its value in the environment.",
+        &Effect(|m, a| each_pair(m, a, define)),
+    ),
+    Builtin::staged(
+        "set environment symbol value more...",
+        "Assigns each value, searching from the environment.",
+        &Effect(|m, a| each_pair(m, a, assign)),
+    ),
+    Builtin::staged(
+        "get symbol [environment]",
+        "The nearest binding, searching from the environment or the current one, or ().",
+        &Effect(get),
+    ),
+    Builtin::staged(
+        "undef environment symbol...",
+        "Removes the symbols from that environment alone, and gives it.",
+        &Effect(undefine),
+    ),
+    Builtin::staged(
+        "tolist environment",
+        "The environment's own bindings as (symbol value) lists, in order of first binding.",
+        &Effect(to_list),
+    ),
+    Builtin::staged(
+        "env-push [environment]",
+        "A new child of the environment. Without one, a child of the current one, which becomes current.",
+        &Effect(push),
+    ),
+    Builtin::staged(
+        "env-pop [environment]",
+        "Cuts the environment off from its parent and gives that. Without one, undoes a push.",
+        &Effect(pop),
+    ),
+    Builtin::staged(
+        "env-resize size [environment]",
+        "Gives the environment. The size is only a hint.",
+        &Effect(|m, a| size(&a[0]).and(chosen(m, a.get(1)))),
+    ),
+];
+
+fn has_frames_only(machine: &Machine) -> bool {
+    machine.settings.language.grammar.scopes_by_name
+}
+
+pub(crate) fn current_environment(machine: &Machine) -> Value {
+    if has_frames_only(machine) { machine.calling_frame() } else { machine.work.outline().current.clone() }
+}
+
+/// The environment that is given, or else the current one.
+pub(super) fn chosen(machine: &Machine, given: Option<&Value>) -> Result<Value> {
+    match given {
+        Some(value) if value.is_scope() && (!value.is_frame() || has_frames_only(machine)) => Ok(value.clone()),
+        Some(other) => Err(other.unexpected("an environment")),
+        None => Ok(current_environment(machine)),
+    }
+}
+
+/// The value of a name, searching only where the environment's parents lead.
+pub(super) fn search(machine: &mut Machine, name: Symbol, environment: &Value) -> Result<Option<Value>> {
+    let found = machine.work.lookup(name, environment, Beyond::Parents, &mut machine.meter)?;
+    Ok(found.filter(|found| !matches!(found.holder, crate::state::Holder::Own)).map(|found| found.value))
+}
+
+pub(super) fn define(machine: &mut Machine, environment: &Value, name: Symbol, value: Value) -> Result<()> {
+    machine.meter.charge(1)?;
+    machine.work.define(environment, name, value, Access::Variable, &mut machine.meter)
+}
+
+/// Whether a name is that of a constant for `prebind`.
+pub(super) fn is_constant(name: Symbol) -> bool {
+    name.interned_name().is_some_and(|name| name.len() > 1 && name.starts_with('+'))
+}
+
+fn assign(machine: &mut Machine, environment: &Value, name: Symbol, value: Value) -> Result<()> {
+    if is_constant(name) {
+        bail!(Constant, "{name} is a constant and cannot be assigned");
+    }
+    machine.meter.charge(1)?;
+    machine.work.assign(name, value, environment, Beyond::Parents, &mut machine.meter)
+}
+
+fn each_pair(
+    machine: &mut Machine,
+    arguments: &[Value],
+    act: fn(&mut Machine, &Value, Symbol, Value) -> Result<()>,
+) -> Result<Value> {
+    let (pairs, []) = arguments[1..].as_chunks() else { bail!(Arity, "each symbol needs a value") };
+    let environment = chosen(machine, arguments.first())?;
+    pairs.iter().try_for_each(|[name, value]| act(machine, &environment, name.name()?, value.clone()))?;
+    Ok(arguments[arguments.len() - 1].clone())
+}
+
+/// Expands names and values into one form for each pair.
+fn each_quoted(machine: &mut Machine, parts: &[Value], expand: impl Fn(Symbol, Value) -> Value) -> Result<Value> {
+    let (pairs, []) = parts.as_chunks() else { bail!(Syntax, "each name needs a value") };
+    machine.meter.reserve_each(pairs.len(), 8 * Pair::BYTES)?;
+    let step = |[name, value]: &[Value; 2]| match name.to_symbol() {
+        Some(name) => Ok(expand(name, value.clone())),
+        None => bail!(Syntax, "expected a name, got {}", name.brief()),
+    };
+    Ok(form("begin", pairs.iter().map(step).collect::<Result<Vec<_>>>()?))
+}
+
+fn define_quoted(machine: &mut Machine, parts: &[Value]) -> Result<Value> {
+    let definer = if has_frames_only(machine) { "define" } else { "defvar" };
+    each_quoted(machine, parts, |name, value| match name.is_keyword() {
+        true => form("def", [form("env", []), name.into(), value]),
+        false => form(definer, [name.into(), value]),
+    })
+}
+
+fn set_quoted(machine: &mut Machine, parts: &[Value]) -> Result<Value> {
+    each_quoted(machine, parts, |name, value| form("set", [form("env", []), quoted(name), value]))
+}
+
+fn size(hint: &Value) -> Result<()> {
+    if hint.clamped_integer()? < 1 {
+        bail!(Range, "the size must be at least 1, not {}", hint.brief());
+    }
+    Ok(())
+}
+
+fn environment(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let Some(hint) = arguments.first() else { return Ok(current_environment(machine)) };
+    size(hint).map(|()| machine.new_scope(Symbol::ENVIRONMENT, Scope::new(Table::default(), Value::UNDEFINED)))
+}
+
+fn parent_of(machine: &Machine, environment: &Value) -> Option<Value> {
+    match machine.work.level(environment) {
+        Some(level) => level.checked_sub(1).map(|level| Value(Repr::Layer(level))),
+        None => Some(machine.work.parent(environment)).filter(|parent| parent.is_scope()).cloned(),
+    }
+}
+
+/// What stands for no value in this language.
+pub(super) fn or_nothing(machine: &Machine, value: Option<Value>) -> Value {
+    value.unwrap_or_else(|| machine.settings.language.nothing.clone())
+}
+
+fn parent(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    Ok(or_nothing(machine, parent_of(machine, &chosen(machine, arguments.first())?)))
+}
+
+/// The parent of the current environment.
+pub(super) fn outer_environment(machine: &Machine) -> Result<Value> {
+    let Some(parent) = parent_of(machine, &current_environment(machine)) else {
+        bail!(Range, "the current environment has no parent")
+    };
+    Ok(parent)
+}
+
+fn get(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let (name, environment) = (arguments[0].name()?, chosen(machine, arguments.get(1))?);
+    search(machine, name, &environment).map(|value| or_nothing(machine, value))
+}
+
+fn undefine(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let environment = chosen(machine, arguments.first())?;
+    arguments[1..].iter().try_for_each(|name| machine.work.undefine(&environment, name.name()?))?;
+    Ok(environment)
+}
+
+fn to_list(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let environment = chosen(machine, arguments.first())?;
+    let Some(table) = machine.work.table(&environment) else { return Ok(Value::NIL) };
+    machine.meter.reserve_each(table.len(), 3 * Pair::BYTES)?;
+    let visible = table
+        .ordered()
+        .into_iter()
+        .filter(|(name, slot)| !name.is_hidden() && !matches!(slot.value.0, Repr::Absent(_)));
+    new_list(visible.map(|(name, slot)| (name, &slot.value).into()).collect::<Vec<_>>(), &mut machine.meter)
+}
+
+fn push(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let scope = Scope::new(Table::default(), chosen(machine, arguments.first())?);
+    if !arguments.is_empty() {
+        return Ok(machine.new_scope(Symbol::ENVIRONMENT, scope));
+    }
+    let pushed = machine.new_scope(Symbol::PUSHED, scope);
+    Ok(make_current(machine, pushed))
+}
+
+fn pop(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let environment = chosen(machine, arguments.first())?;
+    match (environment.scope_cell(), parent_of(machine, &environment)) {
+        (Some(cell), Some(parent)) if arguments.is_empty() && cell.name == Symbol::PUSHED => {
+            Ok(make_current(machine, parent))
+        }
+        _ if arguments.is_empty() => bail!(Range, "there is no push to undo"),
+        (None, Some(_)) => bail!(Constant, "a global layer cannot be cut off from its parent"),
+        (cell, parent) => {
+            cell.into_iter().for_each(|cell| machine.work.orphan(cell));
+            Ok(or_nothing(machine, parent))
+        }
+    }
+}
+
+fn make_current(machine: &mut Machine, environment: Value) -> Value {
+    if has_frames_only(machine) {
+        machine.set_caller_frame(environment.clone());
+    } else {
+        machine.work.set_current(environment.clone());
+    }
+    environment
+}

@@ -1,0 +1,193 @@
+//! `eval` in its two halves, macro expansion, and frames.
+
+use super::lists::new_list;
+use crate::compute::{Control, Effect, Machine, Next};
+use crate::error::{Result, error};
+use crate::expr::Function;
+use crate::parse::Setting;
+use crate::value::{Builtin, Cell, Code, Object, Role, Symbol, Table, Value};
+
+const fn reader(usage: &'static str, doc: &'static str, effect: &'static Effect) -> Builtin {
+    Builtin::staged(usage, doc, effect).reading_frames()
+}
+
+pub(super) static EVALUATION: &[Builtin] = &[
+    Builtin::staged(
+        "eval form [frame]",
+        "Evaluates a form in a frame or an environment, by default the caller's frame.",
+        &Control(eval),
+    )
+    .reading_frames()
+    .sx(),
+    reader("parse-expression form [frame]", "Parses a form, to be executed any number of times.", &Effect(parse)).sx(),
+    Builtin::staged("execute-expression expression [frame]", "Runs a parsed expression.", &Control(execute))
+        .reading_frames()
+        .sx(),
+    Builtin::pure(
+        "unparse-expression expression",
+        "A form for a parsed expression, with its macros expanded.",
+        |a, m| {
+            m.reserve(2 * parsed(&a[0])?.total_bytes())?;
+            Ok(Function::of(parsed(&a[0])?).map(|function| function.unparse()).into())
+        },
+    )
+    .sx(),
+    reader("macroexpand-0 form", "Expands a list once if its head names a macro.", &Effect(expand_once)).sx(),
+    reader("macroexpand form", "Expands a form until its head names no macro.", &Effect(expand_fully)),
+    reader("current-frame", "The caller's frame, which is () at top level.", &Effect(|m, _| Ok(m.frame()))).sx(),
+    Builtin::staged("parent-frame frame", "The frame's parent, or ().", &Effect(parent_frame)).sx(),
+    Builtin::staged(
+        "bindings frame",
+        "One frame's variables as (name . value) pairs, in order of first binding.",
+        &Effect(bindings),
+    )
+    .sx(),
+    reader(
+        "frame-lookup symbol [frame]",
+        "The symbol's value in that one frame, or the undefined value.",
+        &Effect(frame_lookup),
+    )
+    .sx(),
+    reader(
+        "resolve-symbol symbol [frame]",
+        "The symbol's value, searching from a frame, or the undefined value.",
+        &Effect(resolve),
+    )
+    .sx(),
+    reader("symbol-bound? symbol", "Whether the symbol has a value where the caller is.", &Effect(is_bound)).sx(),
+    reader("bound? symbol", "Another name for symbol-bound?.", &Effect(is_bound)),
+];
+
+/// `execute-expression`.
+pub(crate) static EXECUTOR: &Builtin = &EVALUATION[2];
+
+pub(super) fn frame(value: &Value) -> Result<Value> {
+    if value.is_nil() || value.is_frame() { Ok(value.clone()) } else { Err(value.unexpected("a frame")) }
+}
+
+/// The frame that is the second argument, or else the caller's.
+fn chosen_frame(machine: &Machine, arguments: &[Value]) -> Result<Value> {
+    arguments.get(1).map_or_else(|| Ok(machine.frame()), frame)
+}
+
+fn parsed(value: &Value) -> Result<&triomphe::Arc<Code>> {
+    if let Some(Object::Parsed(code)) = value.object() {
+        Ok(code)
+    } else {
+        Err(value.unexpected("a parsed expression"))
+    }
+}
+
+fn code_for(machine: &mut Machine, form: &Value, setting: &Setting) -> Result<triomphe::Arc<Code>> {
+    if let Some(Object::Parsed(code)) = form.object() {
+        return Ok(code.clone());
+    }
+    let location = machine.location().cloned();
+    machine.compile(form, location.as_ref(), setting)
+}
+
+fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    if let Some(environment) = arguments.get(1).filter(|place| place.is_scope() && !place.is_frame()) {
+        return evaluate_in(machine, &arguments[0], environment);
+    }
+    let frame = chosen_frame(machine, arguments)?;
+    Ok(Next::Run { code: code_for(machine, &arguments[0], &Setting::Known(frame.clone()))?, frame, restore: None })
+}
+
+/// Evaluates a form with an environment current for the duration.
+pub(crate) fn evaluate_in(machine: &mut Machine, form: &Value, environment: &Value) -> Result<Next> {
+    let previous = machine.work.set_current(environment.clone());
+    match code_for(machine, form, &Setting::Known(Value::NIL)) {
+        Ok(code) => Ok(Next::Run { code, frame: Value::NIL, restore: Some(previous) }),
+        Err(error) => {
+            machine.work.set_current(previous);
+            Err(error)
+        }
+    }
+}
+
+fn parse(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let setting = Setting::Any(chosen_frame(machine, arguments)?);
+    Ok(Object::Parsed(code_for(machine, &arguments[0], &setting)?).into())
+}
+
+fn execute(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    Ok(Next::Run { code: parsed(&arguments[0])?.clone(), frame: chosen_frame(machine, arguments)?, restore: None })
+}
+
+fn expansion(machine: &mut Machine, form: &Value) -> Result<Option<Value>> {
+    let Some((head, arguments)) = form.as_pair() else { return Ok(None) };
+    let meaning = match head.to_symbol() {
+        Some(name) => machine.lookup(name, &machine.frame())?,
+        None => Some(head.clone()),
+    };
+    let Some(expander) = meaning.filter(|value| value.role() == Some(Role::Macro)) else { return Ok(None) };
+    if !arguments.spine(&mut machine.meter).is_ok_and(|(_, end)| end.is_nil()) {
+        machine.meter.charge(0)?;
+        return Err(error!(Syntax, "expected a form without a dot, got {}", form.brief()));
+    }
+    let arguments = arguments.to_vec(&mut machine.meter)?;
+    machine.expand(&expander, arguments).map(Some)
+}
+
+fn expand_once(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    arguments[0].spine(&mut machine.meter)?;
+    Ok(expansion(machine, &arguments[0])?.unwrap_or_else(|| arguments[0].clone()))
+}
+
+fn expand_fully(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let mut form = arguments[0].clone();
+    for _ in 0..machine.meter.limits.nesting {
+        let Some(expanded) = expansion(machine, &form)? else { return Ok(form) };
+        form = expanded;
+    }
+    Err(machine.meter.limits.too_nested())
+}
+
+/// The cells that make up one frame, latest first: a `let*` has one for each name.
+fn parts(machine: &mut Machine, frame: &Value) -> Result<Vec<triomphe::Arc<Cell>>> {
+    let continued = |cell: &triomphe::Arc<Cell>| {
+        machine.work.scope(cell).filter(|scope| scope.continues)?.parent.scope_cell().cloned()
+    };
+    let parts: Vec<_> = std::iter::successors(frame.scope_cell().cloned(), continued).collect();
+    machine.meter.charge(parts.len() / 4)?;
+    Ok(parts)
+}
+
+fn parent_frame(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let first = parts(machine, &frame(&arguments[0])?)?.pop();
+    Ok(first
+        .as_ref()
+        .and_then(|cell| machine.work.scope(cell))
+        .map(|scope| &*scope.parent)
+        .filter(|parent| parent.is_frame())
+        .into())
+}
+
+fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let mut all = Table::default();
+    for cell in parts(machine, &frame(&arguments[0])?)?.iter().rev() {
+        let names = machine.work.scope(cell).map(|scope| scope.table.ordered()).unwrap_or_default();
+        machine.meter.reserve_each(names.len(), crate::value::Slot::BYTES)?;
+        for (name, _) in names.into_iter().filter(|(name, _)| !name.is_hidden()) {
+            machine.work.find_in(cell, name)?.into_iter().for_each(|found| all.bind(name, found.value, found.access));
+        }
+    }
+    new_list(all.ordered().into_iter().map(|(name, slot)| Value::cons(name, &slot.value)), &mut machine.meter)
+}
+
+fn frame_lookup(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let (name, frame): (Symbol, _) = (arguments[0].name()?, chosen_frame(machine, arguments)?);
+    let found =
+        parts(machine, &frame)?.iter().find_map(|cell| machine.work.find_in(cell, name).transpose()).transpose()?;
+    Ok(found.map_or(Value::UNDEFINED, |found| found.value))
+}
+
+fn resolve(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let (name, frame) = (arguments[0].name()?, chosen_frame(machine, arguments)?);
+    Ok(machine.lookup(name, &frame)?.unwrap_or(Value::UNDEFINED))
+}
+
+fn is_bound(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    Ok(machine.lookup(arguments[0].name()?, &machine.frame())?.is_some().into())
+}

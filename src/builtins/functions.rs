@@ -1,0 +1,84 @@
+//! The builtins that call a function. The machine makes the calls, so a run can pause between them.
+
+use super::lists::{new_list, sort_by_keys, with_tail};
+use crate::compute::{Control, Machine, Next, Walk};
+use crate::error::Result;
+use crate::value::{Builtin, Pair, Value};
+
+pub(super) static FUNCTIONS: &[Builtin] = &[
+    Builtin::staged("apply function list", "Calls the function with the items as its arguments.", &Control(apply)).sx(),
+    Builtin::staged(
+        "map function list",
+        "The list of the function's results. A dotted tail is mapped too.",
+        &Control(map),
+    )
+    .sx(),
+    Builtin::staged(
+        "fold function initial list",
+        "Calls (function item result) on each item from the left.",
+        &Control(|m, a| fold(m, a, false)),
+    )
+    .sx(),
+    Builtin::staged(
+        "fold-reverse function initial list",
+        "The same as fold, from the right.",
+        &Control(|m, a| fold(m, a, true)),
+    )
+    .sx(),
+    Builtin::staged(
+        "filter function list",
+        "The items for which the function is true.",
+        &Control(|m, a| walk(m, a, filter)),
+    ),
+    Builtin::staged(
+        "for-each function list",
+        "Calls the function on each item, and gives the undefined value.",
+        &Control(|m, a| walk(m, a, Walk::for_effect)),
+    ),
+    Builtin::staged(
+        "sort-by function list",
+        "The items in the key order of the function's results. Equal ones keep their order.",
+        &Control(|m, a| walk(m, a, |items| Walk::classify(items, sort_by_keys))),
+    ),
+];
+
+fn apply(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    Ok(Next::Call(arguments[0].function()?.clone(), arguments[1].to_vec(&mut machine.meter)?))
+}
+
+/// Walks the list that is the last argument with the function that is the first.
+fn walk(machine: &mut Machine, arguments: &[Value], start: impl FnOnce(Vec<Value>) -> Walk) -> Result<Next> {
+    let function = arguments[0].function()?.clone();
+    Ok(Next::Walk(function, start(arguments[arguments.len() - 1].to_vec(&mut machine.meter)?)))
+}
+
+fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    let (function, list) = (arguments[0].function()?, &arguments[1]);
+    if list.spine(&mut machine.meter)?.1.is_nil() {
+        return walk(machine, arguments, |items| Walk::transform(items, |_, results, meter| new_list(results, meter)));
+    }
+    let items: Vec<_> = with_tail(list, &mut machine.meter)?.cloned().collect();
+    machine.meter.reserve_each(items.len(), Pair::BYTES)?;
+    let dotted = |_, mut results: Vec<Value>, _: &mut _| {
+        let tail = results.pop().unwrap_or_default();
+        Ok(Value::list_onto(results, tail))
+    };
+    Ok(Next::Walk(function.clone(), Walk::transform(items, dotted)))
+}
+
+fn fold(machine: &mut Machine, arguments: &[Value], is_reversed: bool) -> Result<Next> {
+    walk(machine, arguments, |mut items| {
+        if is_reversed {
+            items.reverse();
+        }
+        Walk::fold(items, arguments[1].clone())
+    })
+}
+
+fn filter(items: Vec<Value>) -> Walk {
+    Walk::classify(items, |mut items, verdicts, meter| {
+        let mut verdicts = verdicts.iter();
+        items.retain(|_| verdicts.next().is_some_and(Value::is_true));
+        new_list(items, meter)
+    })
+}

@@ -1,0 +1,94 @@
+//! The library: one file per family, one row per function.
+
+mod collections;
+mod environments;
+mod evaluation;
+mod functions;
+mod lists;
+mod macros;
+mod modules;
+mod numbers;
+mod output;
+mod patterns;
+mod prebind;
+mod predicates;
+mod properties;
+mod strings;
+mod symbols;
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+pub(crate) use environments::current_environment;
+pub(crate) use evaluation::{EXECUTOR, evaluate_in};
+pub(crate) use prebind::{Prebinder, prebind};
+pub(crate) use symbols::find_package;
+#[cfg(feature = "testing")]
+pub(crate) use {numbers::next_random, properties::GENERATOR};
+
+use crate::parse;
+use crate::read::{LIST_LITERAL, MAP_LITERAL};
+use crate::value::{Builtin, Value};
+
+/// The builtins of the main language under their headings in the manual.
+pub(crate) static FAMILIES: [(&str, &[&[Builtin]]); 13] = [
+    ("Special forms", &parse::TABLES),
+    ("Macros", &[macros::MACROS]),
+    ("Equality and types", &[predicates::PREDICATES]),
+    ("Numbers", &[numbers::NUMBERS]),
+    ("Lists", &[lists::LISTS, parse::CONSTRUCTORS.split_at(2).0, lists::ACCESSORS]),
+    ("Functions on lists", &[functions::FUNCTIONS]),
+    ("Vectors and maps", &[collections::COLLECTIONS]),
+    ("Strings", &[strings::STRINGS]),
+    ("Symbols and packages", &[symbols::SYMBOLS]),
+    ("Output and errors", &[output::OUTPUT]),
+    ("Evaluation and frames", &[evaluation::EVALUATION]),
+    ("Environments and modules", &[environments::ENVIRONMENTS, patterns::PATTERNS, modules::MODULES]),
+    ("Tests and properties", &[properties::PROPERTIES]),
+];
+
+/// Every builtin that the main language binds.
+pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
+    FAMILIES.iter().flat_map(|(_, tables)| tables.iter().copied().flatten())
+}
+
+/// A builtin by name, be it bound in the main language or only used by expansions.
+pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
+    static BY_NAME: LazyLock<HashMap<&str, &Builtin>> = LazyLock::new(|| {
+        let unbound = [
+            &LIST_LITERAL,
+            &MAP_LITERAL,
+            &parse::CALL,
+            &parse::LET_TEMPORARY,
+            &parse::CONSTRUCTORS[2],
+            &properties::ADD_TEST,
+        ];
+        all().chain(unbound).map(|builtin| (builtin.name(), builtin)).collect()
+    });
+    BY_NAME.get(name).copied()
+}
+
+/// A form whose head is the builtin of that name itself, which no rebinding affects.
+pub(crate) fn form(name: &str, parts: impl IntoIterator<Item = Value>) -> Value {
+    Value::cons(Value::core(name), Value::list(parts))
+}
+
+pub(crate) fn quoted(value: impl Into<Value>) -> Value {
+    form("quote", [value.into()])
+}
+
+impl Value {
+    /// A function or special form of the main language, whatever its name is bound to anywhere.
+    ///
+    /// The expansion of a [host form](crate::Environment::register_form) can put one at the head of a list, so
+    /// that it works in any root and under any rebinding.
+    pub fn builtin_named(name: &str) -> Option<Self> {
+        all().chain([&parse::CALL]).find(|builtin| builtin.name() == name).map(Builtin::value)
+    }
+
+    /// The same for a name that is known to exist, or one that only expansions use.
+    pub(crate) fn core(name: &str) -> Self {
+        debug_assert!(find(name).is_some(), "there is no builtin named {name}");
+        find(name).map_or(Self::UNDEFINED, Builtin::value)
+    }
+}

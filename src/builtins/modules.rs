@@ -1,0 +1,55 @@
+use super::environments::{chosen, current_environment, define, or_nothing, outer_environment, search};
+use super::prebind;
+use crate::compute::{Control, Effect, Import, Machine, Next};
+use crate::error::{Result, bail};
+use crate::read::new_symbol;
+use crate::value::{Builtin, Value};
+
+pub(super) static MODULES: &[Builtin] = &[
+    Builtin::staged(
+        "prebind form",
+        "The form with functions in front position, and +constants elsewhere, replaced by their values.",
+        &Effect(|m, a| prebind(m, &a[0])),
+    ),
+    Builtin::staged(
+        "export environment symbols",
+        "Binds each symbol in the environment to what get finds now.",
+        &Effect(|m, a| export(m, &chosen(m, a.first())?, &a[1])),
+    ),
+    Builtin::staged(
+        "export-symbols symbols",
+        "Exports the symbols to the parent of the current environment.",
+        &Effect(|m, a| export(m, &outer_environment(m)?, &a[0])),
+    ),
+    Builtin::staged(
+        "import path [environment]",
+        "Runs a file in the environment or the current one, unless that or an ancestor has imported it.",
+        &Control(import),
+    ),
+];
+
+fn export(machine: &mut Machine, target: &Value, names: &Value) -> Result<Value> {
+    let current = current_environment(machine);
+    for name in names.to_vec(&mut machine.meter)? {
+        let value = search(machine, name.name()?, &current)?;
+        define(machine, target, name.name()?, or_nothing(machine, value))?;
+    }
+    Ok(names.clone())
+}
+
+fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    let (path, environment) = (arguments[0].text()?, chosen(machine, arguments.get(1))?);
+    let source = machine.load_source(path)?;
+    let cycle: Vec<_> =
+        machine.loading().map(|source| source.name()).skip_while(|name| *name != source.name()).collect();
+    if !cycle.is_empty() {
+        bail!(Host, "these files import each other: {} -> {}", cycle.join(" -> "), source.name());
+    }
+    // That a file was imported is state, and is kept as a hidden binding where it was imported.
+    let mark = new_symbol(&format!("\0imported {}", source.name()), &mut machine.meter)?;
+    if search(machine, mark, &environment)?.is_some() {
+        return Ok(Next::Value(Value::UNDEFINED));
+    }
+    let is_elsewhere = !environment.is(&machine.work.outline().current);
+    Ok(Next::Import(Import { load: machine.read(&source)?, environment, is_elsewhere, mark }))
+}

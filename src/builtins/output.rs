@@ -1,0 +1,98 @@
+use std::borrow::Cow;
+
+use super::strings::bare;
+use crate::compute::{Effect, Machine};
+use crate::error::{Error, ErrorKind, Result, bail};
+use crate::limits::Meter;
+use crate::state::unbound;
+use crate::value::{Builtin, Notation, Printer, Value, weigh};
+
+pub(super) static OUTPUT: &[Builtin] = &[
+    Builtin::staged(
+        "print value...",
+        "Writes the values with spaces between and a newline, strings without quotes.",
+        &Effect(print),
+    ),
+    Builtin::staged(
+        "pp value",
+        "Writes the value with the items of lists on lines of their own, and gives ().",
+        &Effect(pretty_print),
+    )
+    .sx(),
+    Builtin::pure(
+        "error part...",
+        "Raises a user error. The message is the parts as by ->string, with spaces between.",
+        |a, m| Err(user_error(a, m)?),
+    )
+    .sx(),
+    Builtin::pure(
+        "assert condition [message]",
+        "Raises a user error unless the condition is true, and gives T.",
+        assert,
+    ),
+    Builtin::pure("not-bound-error symbol [frame]", "Raises the unbound error for the symbol.", |a, _| {
+        a.get(1).map(super::evaluation::frame).transpose()?;
+        Err(unbound(a[0].name()?))
+    })
+    .sx(),
+];
+
+fn user_error(parts: &[Value], meter: &mut Meter) -> Result<Error> {
+    let parts = parts.iter().map(|part| bare(part, meter)).collect::<Result<Vec<_>>>()?;
+    Ok(Error::new(ErrorKind::User, parts.join(" ")))
+}
+
+fn assert(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    match arguments {
+        [condition, ..] if condition.is_true() => Ok(Value::TRUE),
+        [_] => bail!(User, "assertion failed"),
+        _ => Err(user_error(&arguments[1..], meter)?),
+    }
+}
+
+fn print(machine: &mut Machine, values: &[Value]) -> Result<Value> {
+    let notation = machine.settings.language.notation;
+    let shown = |value| match Value::as_str(value) {
+        Some(text) => machine.meter.reserve(text.len()).map(|()| Cow::Borrowed(text)),
+        None => Printer::print(value, notation, &mut machine.meter).map(Cow::Owned),
+    };
+    let line = values.iter().map(shown).collect::<Result<Vec<_>>>()?.join(" ") + "\n";
+    machine.output(&line).map(|()| Value::UNDEFINED)
+}
+
+fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let meter = &mut machine.meter;
+    weigh(&arguments[0], meter)?;
+    // The rest of each open list, and how many of its items have been written.
+    let (mut text, mut open, mut next) = (String::new(), Vec::new(), Some(&arguments[0]));
+    loop {
+        match next.take() {
+            Some(list) if list.as_pair().is_some() => {
+                text.push('(');
+                open.push((list, 0));
+            }
+            Some(atom) => text += &Printer::print(atom, Notation::STANDARD, meter)?,
+            None => {}
+        }
+        let Some((rest, written)) = open.pop() else { break };
+        let Some((item, rest)) = rest.as_pair() else {
+            text += &if rest.is_nil() {
+                ")".to_owned()
+            } else {
+                format!(" . {})", Printer::print(rest, Notation::STANDARD, meter)?)
+            };
+            continue;
+        };
+        let indent = 4 + open.len();
+        meter.reserve(indent)?;
+        meter.charge(1)?;
+        match written {
+            0 => {}
+            1 if item.as_pair().is_none() => text.push(' '),
+            _ => text.extend(std::iter::once('\n').chain(std::iter::repeat_n(' ', indent))),
+        }
+        open.push((rest, written + 1));
+        next = Some(item);
+    }
+    machine.output(&(text + "\n")).map(|()| Value::NIL)
+}

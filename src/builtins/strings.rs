@@ -1,0 +1,156 @@
+//! Strings. Positions and lengths count Unicode scalar values.
+
+use std::borrow::Cow;
+
+use crate::error::{Result, Source, bail, error};
+use crate::limits::Meter;
+use crate::read::{Author, read_all};
+use crate::value::{Builtin, Notation, Object, Pair, Printer, Repr, Text, Value};
+
+pub(super) static STRINGS: &[Builtin] = &[
+    Builtin::pure("concat string...", "The strings joined.", concatenate).sx(),
+    Builtin::pure("string-append string...", "Another name for concat.", concatenate),
+    Builtin::pure(
+        "->string value",
+        "A string itself, the bare name of a symbol or a package, and otherwise the printed form.",
+        to_string,
+    )
+    .sx(),
+    Builtin::pure("string-length string", "The number of characters.", |a, _| Ok(a[0].text()?.char_count().into())),
+    Builtin::pure(
+        "substring string from [to]",
+        "The characters from one position up to but not including another, or to the end.",
+        substring,
+    ),
+    Builtin::pure("string->list string", "The list of the characters.", |a, m| {
+        m.reserve_each(a[0].text()?.char_count(), Pair::BYTES)?;
+        Ok(Value::list_onto(a[0].text()?.chars().map(Value::from), Value::NIL))
+    }),
+    Builtin::pure("list->string list", "The string of a list of characters.", |a, m| {
+        Ok(a[0].to_vec(m)?.iter().map(Value::character).collect::<Result<String>>()?.into())
+    }),
+    Builtin::pure(
+        "split string separator",
+        "The parts between the separators. With \"\" each character is a part.",
+        split,
+    ),
+    Builtin::pure("join list separator", "The strings joined, with the separator between them.", join),
+    Builtin::pure("trim string", "The string without white space at its ends.", |a, m| {
+        derived(&a[0], m, |text| text.trim().to_owned())
+    }),
+    Builtin::pure("upcase string", "The string in upper case.", |a, m| derived(&a[0], m, str::to_uppercase)),
+    Builtin::pure("downcase string", "The string in lower case.", |a, m| derived(&a[0], m, str::to_lowercase)),
+    Builtin::pure("contains? string part", "Whether the part occurs in the string.", |a, m| {
+        search(a, m, |text, part| text.contains(part))
+    }),
+    Builtin::pure("starts-with? string part", "Whether the string starts with the part.", |a, m| {
+        search(a, m, |text, part| text.starts_with(part))
+    }),
+    Builtin::pure("ends-with? string part", "Whether the string ends with the part.", |a, m| {
+        search(a, m, |text, part| text.ends_with(part))
+    }),
+    Builtin::pure("replace string old new", "The string with every occurrence of old replaced.", replace),
+    Builtin::pure("read-string string", "The first form in the string, as the reader gives it to eval.", read_string),
+];
+
+fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
+    meter.reserve(bytes.saturating_add(Text::OVERHEAD))
+}
+
+/// Appends to the first string in place if nothing else holds it, so that building a long one is linear.
+fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let bytes = strings.iter().map(|string| Ok(string.text()?.len())).sum::<Result<usize>>()?;
+    reserve_text(bytes, meter)?;
+    let append =
+        |text: &mut Text, strings: &[Value]| strings.iter().flat_map(Value::text).for_each(|string| text.push(string));
+    if let [Value(Repr::Text(first)), others @ ..] = strings
+        && let Some(text) = triomphe::Arc::get_mut(first)
+    {
+        append(text, others);
+        return Ok(strings[0].take());
+    }
+    let mut text = Text::with_capacity(bytes);
+    append(&mut text, strings);
+    Ok(text.into())
+}
+
+/// What `->string` makes of a value.
+pub(super) fn bare<'a>(value: &'a Value, meter: &mut Meter) -> Result<Cow<'a, str>> {
+    let text = match (&value.0, value.object()) {
+        (Repr::Text(text), _) => Cow::Borrowed(&***text),
+        (Repr::Symbol(symbol), _) => symbol.name()[usize::from(symbol.is_keyword())..].to_owned().into(),
+        (Repr::Int(number), _) => number.to_string().into(),
+        (_, Some(Object::Package(name))) => Cow::Borrowed(*name),
+        _ => return Printer::print(value, Notation::STANDARD, meter).map(Cow::Owned),
+    };
+    reserve_text(text.len(), meter)?;
+    Ok(text)
+}
+
+fn to_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    if let Repr::Text(_) = arguments[0].0 {
+        Ok(arguments[0].take())
+    } else {
+        Ok(bare(&arguments[0], meter)?.into_owned().into())
+    }
+}
+
+fn substring(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let text = arguments[0].text()?;
+    let length = text.char_count() as i64;
+    let (from, to) = (arguments[1].clamped_integer()?, arguments.get(2).map_or(Ok(length), Value::clamped_integer)?);
+    if from < 0 || from > to || to > length {
+        bail!(Range, "{from} to {to} is out of range for length {length}");
+    }
+    meter.scan(if text.is_ascii() { 0 } else { 8 * to as usize })?;
+    let part = &text[text.offset(from as usize)..text.offset(to as usize)];
+    reserve_text(part.len(), meter).map(|()| part.into())
+}
+
+fn derived(string: &Value, meter: &mut Meter, derive: fn(&str) -> String) -> Result<Value> {
+    let text = string.text()?;
+    reserve_text(text.len(), meter).map(|()| derive(text).into())
+}
+
+fn search(arguments: &[Value], meter: &mut Meter, test: fn(&str, &str) -> bool) -> Result<Value> {
+    let (text, part) = (arguments[0].text()?, arguments[1].text()?);
+    meter.scan(text.len()).map(|()| test(text, part).into())
+}
+
+fn split(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let (text, separator) = (&**arguments[0].text()?, &**arguments[1].text()?);
+    meter.reserve(text.len())?;
+    let parts = text.split(separator).filter(|part| !separator.is_empty() || !part.is_empty());
+    meter.reserve_each(parts.clone().count(), Pair::BYTES + Text::OVERHEAD)?;
+    Ok(Value::list(parts))
+}
+
+fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let (count, separator) = (arguments[0].proper_length(meter)?, arguments[1].text()?);
+    let parts = arguments[0].items().map(|part| Ok(&**part.text()?)).collect::<Result<Vec<_>>>()?;
+    reserve_text(
+        parts.iter().map(|part| part.len()).sum::<usize>().saturating_add(count.saturating_mul(separator.len())),
+        meter,
+    )?;
+    Ok(parts.join(separator).into())
+}
+
+fn replace(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let (text, old, new) = (arguments[0].text()?, &**arguments[1].text()?, arguments[2].text()?);
+    if old.is_empty() {
+        bail!(Range, "the text to replace must not be empty");
+    }
+    meter.scan(text.len())?;
+    let count = text.matches(old).count();
+    meter.charge(count / 4)?;
+    reserve_text(text.len().saturating_add(count.saturating_mul(new.len())), meter)?;
+    Ok(text.replace(old, new).into())
+}
+
+fn read_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let text = arguments[0].text()?;
+    reserve_text(text.len(), meter)?;
+    meter.charge(text.len() / 4)?;
+    let forms = read_all(&Source::verbatim("<string>", text), Notation::STANDARD, Author::Program, meter)?;
+    forms.into_iter().next().map(|form| form.value).ok_or_else(|| error!(Read, "the string holds no form"))
+}

@@ -1,0 +1,294 @@
+//! Calling anything callable, in full generality.
+
+use triomphe::Arc;
+
+use super::guards::Duty;
+use super::operands::Registers;
+use super::routines::Routine;
+use super::{Load, Machine, Position, Walk, corrupt, walk};
+use crate::error::{Result, bail};
+use crate::value::{Access, Action, Builtin, Code, FunctionKind, Pair, Register, Repr, Role, Symbol, Value};
+
+/// The action of a builtin that reads or changes the state.
+pub(crate) struct Effect(pub fn(&mut Machine, &[Value]) -> Result<Value>);
+
+/// The action of a builtin that runs more code. It says what to run, and the machine runs it on its own stack.
+pub(crate) struct Control(pub fn(&mut Machine, &[Value]) -> Result<Next>);
+
+pub(crate) enum Next {
+    Value(Value),
+    Call(Value, Vec<Value>),
+    Walk(Value, Walk),
+    /// Top-level code in a frame. If there is an environment to restore, it becomes current again afterwards.
+    Run {
+        code: Arc<Code>,
+        frame: Value,
+        restore: Option<Value>,
+    },
+    Import(Import),
+}
+
+/// The forms of a file, to be run all or nothing.
+pub(crate) struct Import {
+    pub load: Load,
+    pub environment: Value,
+    /// Whether the environment has to be made current for the duration.
+    pub is_elsewhere: bool,
+    /// The name to bind in the environment, to say that it has imported the file.
+    pub mark: Symbol,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Manner {
+    Nested,
+    /// The callee may replace its caller.
+    Tail,
+    /// The parser is calling, so macros are welcome.
+    Expansion,
+}
+
+/// The callers that are not the program's: the host's routine, which waits for the top-level form.
+const FREE_CALLERS: usize = 1;
+
+impl Machine {
+    /// Calls a function and waits for its value.
+    pub fn call(&mut self, function: &Value, arguments: impl IntoIterator<Item = Value>) -> Result<Value> {
+        self.call_as(Manner::Nested, function, arguments)
+    }
+
+    pub(super) fn call_as(
+        &mut self,
+        manner: Manner,
+        function: &Value,
+        arguments: impl IntoIterator<Item = Value>,
+    ) -> Result<Value> {
+        self.atomically(|this| {
+            let count = this.place_arguments(0, arguments)?;
+            this.invoke(function.clone(), 0, count, manner)
+        })
+    }
+
+    fn place_arguments(&mut self, first: Register, arguments: impl IntoIterator<Item = Value>) -> Result<u32> {
+        let mut count = 0;
+        for argument in arguments {
+            self.make_room(self.at.base + first + count, 2)?;
+            self.register(first + count).set(argument);
+            count += 1;
+        }
+        Ok(count)
+    }
+
+    /// Starts a call on the `count` arguments at `first`. The result ends up there, at once or on return.
+    pub(super) fn invoke(
+        &mut self,
+        mut callee: Value,
+        mut first: Register,
+        mut count: u32,
+        mut manner: Manner,
+    ) -> Result<()> {
+        loop {
+            self.check_callable(&callee, manner)?;
+            if let Some(hooks) = self.settings.hooks.as_ref().filter(|_| manner != Manner::Expansion) {
+                hooks.call(&callee, &self.stack[(self.at.base + first) as usize..][..count as usize])?;
+            }
+            let frame = if callee.reads_frames() { self.borrow_frame(&mut first, &mut manner)? } else { Value::NIL };
+            let next = match (&callee.0, callee.host_function()) {
+                (Repr::Closure(_), _) => return self.enter_closure(callee, first, count, manner, frame),
+                (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
+                (_, Some(host)) => Next::Value(
+                    self.with_arguments(first, count, |this, arguments| this.call_host(host, arguments, first))?,
+                ),
+                _ if count == 0 => Next::Value(callee),
+                _ => bail!(Arity, "an environment takes no arguments, but got {count}"),
+            };
+            let Next::Call(function, arguments) = next else { return self.proceed(next, first) };
+            self.meter.charge(1)?;
+            (callee, count, manner) = (function, self.place_arguments(first, arguments)?, Manner::Nested);
+        }
+    }
+
+    fn check_callable(&self, callee: &Value, manner: Manner) -> Result<()> {
+        match callee.role() {
+            Some(Role::Function) => Ok(()),
+            Some(_) if manner == Manner::Expansion => Ok(()),
+            Some(Role::Macro) => bail!(
+                Type,
+                "{} cannot be called: a macro works from the top-level form after its definition on",
+                callee.brief()
+            ),
+            None if callee.is_scope() && !callee.is_frame() => Ok(()),
+            None if callee.is_scope() && self.settings.language.grammar.scopes_by_name => Ok(()),
+            _ => bail!(Type, "{} is not a function", self.settings.language.brief(callee)),
+        }
+    }
+
+    /// The caller's frame. If it has to be made for the occasion, the call moves into a routine that gives
+    /// the variables back afterwards.
+    fn borrow_frame(&mut self, first: &mut Register, manner: &mut Manner) -> Result<Value> {
+        let (frame, loan) = self.caller_frame()?;
+        if let Some(loan) = loan {
+            self.guard_call(first, Duty::Loan(loan))?;
+            *manner = Manner::Nested;
+        }
+        Ok(frame)
+    }
+
+    /// Moves the call at `first` into a routine that ends the guard when the call returns.
+    fn guard_call(&mut self, first: &mut Register, duty: Duty) -> Result<()> {
+        self.guard(duty);
+        self.enter_routine(Routine::Leave, std::mem::take(first))
+    }
+
+    fn call_builtin(&mut self, builtin: &'static Builtin, first: Register, count: u32, frame: Value) -> Result<Next> {
+        builtin.check_arity(count as usize)?;
+        if let Action::Pure(_) = builtin.action {
+            let mut registers = Registers::at(&mut self.stack, self.at.base);
+            registers.call_pure(builtin, first, count, &mut self.meter)?;
+            return Ok(Next::Value(registers.take(first)));
+        }
+        let outer_frame = std::mem::replace(&mut self.frame, frame);
+        let next = self.with_arguments(first, count, |this, arguments| match (builtin.action(), builtin.action()) {
+            (Some(Effect(effect)), _) => effect(this, arguments).map(Next::Value),
+            (_, Some(Control(control))) => control(this, arguments),
+            _ => Err(corrupt()),
+        });
+        self.frame = outer_frame;
+        // What a language's forms and rules say about a program is in that language's own terms.
+        next.map_err(|error| if builtin.role == Role::Function { error.within(builtin.name()) } else { error })
+    }
+
+    /// Moves the arguments off the stack, so that `act` can have the whole machine.
+    fn with_arguments<T>(&mut self, first: Register, count: u32, act: impl FnOnce(&mut Self, &[Value]) -> T) -> T {
+        let mut arguments = std::mem::take(&mut self.arguments);
+        arguments.extend(self.stack[(self.at.base + first) as usize..][..count as usize].iter_mut().map(Value::take));
+        let outcome = act(self, &arguments);
+        arguments.clear();
+        self.arguments = arguments;
+        outcome
+    }
+
+    /// The caller's frame, in a builtin that reads frames.
+    pub fn frame(&self) -> Value {
+        self.frame.clone()
+    }
+
+    fn proceed(&mut self, next: Next, mut first: Register) -> Result<()> {
+        match next {
+            Next::Value(value) => self.register(first).set(value),
+            Next::Call(..) => return Err(corrupt()),
+            Next::Walk(function, walk) => {
+                self.guard(Duty::Walk(Box::new(walk)));
+                self.enter_routine(Routine::Walk, first)?;
+                self.register(walk::FUNCTION).set(function);
+            }
+            Next::Run { code, frame, restore } => {
+                restore.map(|environment| self.guard_call(&mut first, Duty::Current(environment))).transpose()?;
+                self.enter_form(&code, first, frame)?;
+            }
+            Next::Import(Import { load, environment, is_elsewhere, mark }) => {
+                let transaction = self.transaction(0, false);
+                self.guard_call(&mut first, transaction)?;
+                self.work.define(&environment, mark, Value::TRUE, Access::Variable, &mut self.meter)?;
+                if is_elsewhere {
+                    let previous = self.work.set_current(environment);
+                    self.guard_call(&mut first, Duty::Current(previous))?;
+                }
+                self.start_load(load, Routine::Import, first)?;
+            }
+        }
+        self.keep_house()
+    }
+
+    fn enter_closure(
+        &mut self,
+        callee: Value,
+        mut first: Register,
+        count: u32,
+        manner: Manner,
+        frame: Value,
+    ) -> Result<()> {
+        let code = &callee.closure().ok_or_else(corrupt)?.code;
+        code.arity().check(code.name(), count as usize)?;
+        self.make_room(self.at.base + first, code.registers.max(count + 1))?;
+        if code.has_rest {
+            self.meter.reserve_each((count - code.required) as usize, Pair::BYTES)?;
+            let rest = &mut self.registers().own[(first + code.required) as usize..(first + count) as usize];
+            let rest = Value::list_onto(rest.iter_mut().map(Value::take), Value::NIL);
+            self.register(first + code.required).set(rest);
+        }
+        if manner == Manner::Tail {
+            self.registers().shift_down(std::mem::take(&mut first), code.closure_register());
+            self.at = Position { code: self.pin(code), pc: 0, ..self.at };
+        } else {
+            self.enter(code, first)?;
+        }
+        let (register, is_dynamic, needs_closure) =
+            (code.closure_register(), code.kind == FunctionKind::Dynamic, code.needs_closure);
+        self.register(register).set(if is_dynamic {
+            frame
+        } else if needs_closure {
+            callee
+        } else {
+            Value::NIL
+        });
+        Ok(())
+    }
+
+    /// Starts top-level code. Where all scopes are frames, the current environment is the outermost.
+    pub(super) fn enter_form(&mut self, code: &Arc<Code>, first: Register, frame: Value) -> Result<()> {
+        let frame = if frame.is_nil() { self.top_frame() } else { frame };
+        self.enter(code, first)?;
+        self.register(0).set(frame);
+        Ok(())
+    }
+
+    pub(super) fn enter_routine(&mut self, routine: Routine, first: Register) -> Result<()> {
+        self.enter(routine.code(), first)
+    }
+
+    /// Makes the running code a caller, if there is any, and starts `code` with its registers at `first`.
+    fn enter(&mut self, code: &Arc<Code>, first: Register) -> Result<()> {
+        let base = self.at.base + first;
+        self.make_room(base, code.registers)?;
+        if self.at.code != 0 {
+            if self.callers.len() >= self.caller_room {
+                self.make_room_for_caller()?;
+            }
+            self.callers.push(self.at);
+        }
+        self.at = Position { code: self.pin(code), pc: 0, base };
+        Ok(())
+    }
+
+    fn pin(&mut self, code: &Arc<Code>) -> u64 {
+        if self.pins.get(code.id).is_none() {
+            self.pins.insert(code.id, code.clone());
+        }
+        code.id
+    }
+
+    fn make_room_for_caller(&mut self) -> Result<()> {
+        let most = self.meter.limits.depth.saturating_add(FREE_CALLERS);
+        if self.callers.len() >= most {
+            return Err(self.meter.limits.too_deep());
+        }
+        let room = (self.callers.len() + self.callers.len() / 4 + 64).min(most);
+        self.meter.count((room - self.callers.len()) * size_of::<Position>());
+        self.caller_room = room;
+        Ok(())
+    }
+
+    #[inline]
+    fn make_room(&mut self, base: u32, registers: u32) -> Result<()> {
+        let needed = base as usize + registers as usize;
+        if needed > self.stack.len() {
+            let length = needed + needed / 4 + 4;
+            if length > i32::MAX as usize {
+                return Err(self.meter.limits.too_much_memory());
+            }
+            self.meter.count((length - self.stack.len()) * size_of::<Value>());
+            self.stack.resize_with(length, Value::default);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,158 @@
+//! The earlier stages, driven by the machine: macros run on it, and so do `eval` and `import`.
+
+use std::sync::Arc;
+
+use super::calls::Manner;
+use super::guards::Duty;
+use super::routines::Routine;
+use super::{Machine, corrupt, lower};
+use crate::error::{Location, Result, Source};
+use crate::expr::{Expr, Function};
+use crate::limits::Meter;
+use crate::parse::{self, Setting};
+use crate::read::{Author, Form, read_all};
+use crate::rework;
+use crate::state::{Beyond, Found};
+use crate::value::{Code, Register, Symbol, Value};
+
+/// A source whose forms are being run, one after the other.
+#[derive(Clone)]
+pub(crate) struct Load {
+    forms: Arc<Vec<Form>>,
+    next: usize,
+    source: Source,
+}
+
+impl Machine {
+    pub fn read(&mut self, source: &Source) -> Result<Load> {
+        let forms = read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)?;
+        Ok(Load { forms: Arc::new(forms), next: 0, source: source.clone() })
+    }
+
+    /// Prepares to [`run`](Self::run) a program. Its value is that of its last form.
+    pub fn start(&mut self, source: &Source) -> Result<()> {
+        let load = self.read(source)?;
+        self.start_load(load, Routine::Program, 0)
+    }
+
+    /// Runs a program to its end, inside whatever is running now.
+    pub fn evaluate(&mut self, source: &Source) -> Result<Value> {
+        let load = self.read(source)?;
+        self.atomically(|this| this.start_load(load, Routine::Import, 0))
+    }
+
+    pub(super) fn start_load(&mut self, load: Load, routine: Routine, first: Register) -> Result<()> {
+        self.guard(Duty::Load(load));
+        self.enter_routine(routine, first)?;
+        self.register(0).set(Value::UNDEFINED);
+        Ok(())
+    }
+
+    /// The sources whose forms are being run, outermost first.
+    pub fn loading(&self) -> impl Iterator<Item = &Source> {
+        self.guards
+            .iter()
+            .filter_map(|guard| if let Duty::Load(load) = &guard.duty { Some(&load.source) } else { None })
+    }
+
+    pub(super) fn load_next(&mut self, done: u32) -> Result<()> {
+        let Some(Duty::Load(load)) = self.guards.last_mut().map(|guard| &mut guard.duty) else { return Err(corrupt()) };
+        let Some(Form { value, location }) = load.forms.get(load.next).cloned() else {
+            self.guards.pop();
+            self.at.pc = done;
+            return Ok(());
+        };
+        load.next += 1;
+        self.register(0).set(Value::NIL);
+        let form = self.top_level(value).map_err(|error| error.at(Some(&location)))?;
+        let code = self
+            .compile(&form, Some(&location), &Setting::Known(Value::NIL))
+            .map_err(|error| error.at(Some(&location)))?;
+        self.enter_form(&code, 0, Value::NIL)?;
+        self.keep_house()
+    }
+
+    /// What the language makes of a top-level form before parsing it.
+    pub fn top_level(&mut self, form: Value) -> Result<Value> {
+        match self.settings.language.grammar.top_rule.clone() {
+            Some(rule) => self.call_as(Manner::Expansion, &rule, [form]),
+            None => Ok(form),
+        }
+    }
+
+    /// Parses, reworks and lowers.
+    pub fn compile(
+        &mut self,
+        form: &Value,
+        location: Option<&Location>,
+        setting: &Setting,
+    ) -> Result<triomphe::Arc<Code>> {
+        let mut function = self.parse(form, location, setting)?;
+        if self.settings.reworks {
+            function = self.rework(function)?;
+        }
+        Ok(lower(&function))
+    }
+
+    pub fn parse(&mut self, form: &Value, location: Option<&Location>, setting: &Setting) -> Result<Arc<Function>> {
+        let settings = self.settings.clone();
+        let replacement = settings.hooks.as_ref().map(|hooks| hooks.parse(form)).transpose()?.flatten();
+        let (held, expansions) = (self.meter.held, self.expansions.len());
+        self.expansions.push(form.clone());
+        let parsed =
+            parse::parse(replacement.as_ref().unwrap_or(form), location, setting, &settings.language.grammar, self);
+        self.meter.held = held;
+        self.expansions.truncate(expansions);
+        let function = Arc::new(parsed?);
+        settings.hooks.iter().try_for_each(|hooks| hooks.parsed(form, &Expr::new(function.clone())))?;
+        Ok(function)
+    }
+
+    pub fn rework(&mut self, mut function: Arc<Function>) -> Result<Arc<Function>> {
+        let watcher = self.settings.hooks.clone().map(|hooks| (hooks, Expr::new(function.clone())));
+        rework::rework(Arc::make_mut(&mut function), self)?;
+        watcher.iter().try_for_each(|(hooks, before)| hooks.reworked(before, &Expr::new(function.clone())))?;
+        Ok(function)
+    }
+
+    /// Runs top-level code to its end.
+    pub fn compute(&mut self, code: &triomphe::Arc<Code>) -> Result<Value> {
+        self.atomically(|this| this.enter_form(code, 0, Value::NIL))
+    }
+
+    /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.
+    pub fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
+        self.call_as(Manner::Expansion, expander, arguments)
+    }
+}
+
+impl parse::Surroundings for Machine {
+    fn meter(&mut self) -> &mut Meter {
+        &mut self.meter
+    }
+
+    fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Found>> {
+        self.work.lookup(name, frame, Beyond::Globals(&Value::NIL), &mut self.meter)
+    }
+
+    fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
+        let expansion = Self::expand(self, expander, arguments)?;
+        self.expansions.push(expansion.clone());
+        self.keep_house()?;
+        Ok(expansion)
+    }
+
+    fn executor(&self) -> Value {
+        self.settings.language.executor.clone()
+    }
+}
+
+impl rework::Surroundings for Machine {
+    fn meter(&mut self) -> &mut Meter {
+        &mut self.meter
+    }
+
+    fn call_pure(&mut self, function: &Value, arguments: Vec<Value>) -> Result<Value> {
+        self.call_as(Manner::Expansion, function, arguments)
+    }
+}

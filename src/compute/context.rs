@@ -1,0 +1,51 @@
+use super::Machine;
+use crate::error::{Circumstance, Error, Result, Source, error};
+use crate::value::{Symbol, Value};
+
+/// The evaluation that a host function was called from.
+///
+/// What the function does through it is part of that evaluation: it obeys the same limits, and is undone with
+/// it. A callback that fails keeps the assignments that it made, as under `try`.
+pub struct Context<'a> {
+    machine: &'a mut Machine,
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn new(machine: &'a mut Machine) -> Self {
+        Self { machine }
+    }
+
+    /// Calls a Lisp function.
+    pub fn call<T: Into<Value>>(&mut self, function: &Value, arguments: impl IntoIterator<Item = T>) -> Result<Value> {
+        let result = self.machine.call(function, arguments.into_iter().map(T::into));
+        self.machine.note_callback(result)
+    }
+
+    /// Evaluates source text at top level.
+    pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
+        let result = self.machine.evaluate(&source.into());
+        self.machine.note_callback(result)
+    }
+
+    /// The value of a global name.
+    pub fn get(&self, name: &str) -> Option<Value> {
+        self.machine.work.global(Symbol::existing(name)?)
+    }
+
+    /// Counts the function's own work against the step limit. It fails once that is reached or the run is
+    /// interrupted, and the function should then return the error.
+    pub fn charge(&mut self, steps: usize) -> Result<()> {
+        let result = self.machine.meter.charge(steps);
+        self.machine.note_callback(result)
+    }
+
+    /// Suspends a [`Run`](crate::Run), if the function returns the error that this gives.
+    ///
+    /// The run reports [`Status::Waiting`](crate::Status::Waiting) with the request, and the host
+    /// [supplies](crate::Run::supply) the function's result when it has it.
+    #[must_use = "the run is suspended only if the host function returns this error"]
+    pub fn suspend(&mut self, request: impl Into<Value>) -> Error {
+        self.machine.host.request = Some(request.into());
+        error!(Host, "the run is suspended").under(Circumstance::Suspension)
+    }
+}

@@ -1,0 +1,209 @@
+//! The general path: finishes any instruction that the hot loop left. The position is already past it.
+
+use super::calls::Manner;
+use super::guards::Duty;
+use super::operands::Registers;
+use super::{Machine, corrupt, walk};
+use crate::error::Result;
+use crate::state::{Beyond, absence_error, unbound};
+use crate::value::{Access, Action, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
+
+impl Machine {
+    pub(super) fn general(&mut self, instruction: Instruction) -> Result<()> {
+        match instruction {
+            Instruction::Closure { first, count, child } => self.close_at_home(first, count, child),
+            Instruction::GetCell { cell, .. } => Err(self.absence(self.registers_ref(cell).cell())),
+            Instruction::GetCapturedCell { closure, index, .. } => {
+                let cell = self.registers().captured_cell(closure, index).cloned();
+                Err(self.absence(cell.as_ref()))
+            }
+
+            Instruction::GetGlobal { to, name, is_operator } => self.get(to, name, &Value::NIL, is_operator),
+            Instruction::GetNamed { to, name, is_operator } => self.get(to, name, &self.innermost_frame(), is_operator),
+            Instruction::CheckGlobal { name } => self.check(name, &Value::NIL),
+            Instruction::CheckNamed { name } => self.check(name, &self.innermost_frame()),
+            Instruction::SetGlobal { from, name, .. } => self.assign(from, name, &Value::NIL),
+            Instruction::SetNamed { from, name } => self.assign(from, name, &self.innermost_frame()),
+            Instruction::Define { from, name, constant } => {
+                self.define(from, name, &Value::NIL, if constant { Access::Constant } else { Access::Variable })
+            }
+            Instruction::DefineNamed { from, name } => {
+                self.define(from, name, &self.innermost_frame(), Access::Variable)
+            }
+            Instruction::Frame { to, count, continues } => self.make_frame(to, count, continues),
+
+            Instruction::Enter { guard, first, handler } => self.enter_guard(guard, first, handler),
+            Instruction::Leave => {
+                self.leave_guard();
+                Ok(())
+            }
+            Instruction::Walk => self.walk(),
+            Instruction::Load { done } => self.load_next(done),
+            _ if self.site().is_some_and(|site| site.builtin.is_some()) => self.primitive(instruction),
+            _ => self.call_instruction(instruction),
+        }
+    }
+
+    pub(super) fn registers(&mut self) -> Registers<'_> {
+        Registers::at(&mut self.stack, self.at.base)
+    }
+
+    fn registers_ref(&self, register: Register) -> &Value {
+        &self.stack[(self.at.base + register) as usize]
+    }
+
+    fn absence(&self, cell: Option<&triomphe::Arc<crate::value::Cell>>) -> crate::error::Error {
+        match cell.map(|cell| (cell.name, &self.work.content(cell).0)) {
+            Some((name, Repr::Absent(why))) => absence_error(name, *why),
+            _ => corrupt(),
+        }
+    }
+
+    /// Makes a closure while a layer is pushed. One that is being defined there will search it first.
+    fn close_at_home(&mut self, first: Register, count: u32, child: u32) -> Result<()> {
+        let code = self.code();
+        let is_definition = matches!(code.instructions.get(self.at.pc as usize), Some(Instruction::Define { .. }));
+        let (is_at_home, mut child) =
+            (code.kind == FunctionKind::TopLevel || is_definition, code.children[child as usize].clone());
+        if is_at_home && !self.settings.language.grammar.scopes_by_name {
+            self.meter.reserve(child.total_bytes())?;
+            child = child.at_home(&self.work.outline().current);
+        }
+        Registers::at(&mut self.stack, self.at.base).close(first, count, &child, &mut self.meter);
+        Ok(())
+    }
+
+    /// Gives `act` the way in which the running code searches past its frames.
+    pub(super) fn searching<T>(
+        &mut self,
+        act: impl FnOnce(&mut crate::state::Working, Beyond<'_>, &mut crate::limits::Meter) -> T,
+    ) -> T {
+        const NO_HOME: &Value = &Value::NIL;
+        let home = self.pins.get(self.at.code).map_or(NO_HOME, |code| &code.home);
+        let beyond =
+            if self.settings.language.grammar.scopes_by_name { Beyond::Parents } else { Beyond::Globals(home) };
+        act(&mut self.work, beyond, &mut self.meter)
+    }
+
+    /// The value that a name has for running code, searching from a frame.
+    pub fn lookup(&mut self, name: Symbol, frame: &Value) -> Result<Option<Value>> {
+        Ok(self.searching(|work, beyond, meter| work.lookup(name, frame, beyond, meter))?.map(|found| found.value))
+    }
+
+    fn value_of(&mut self, name: Symbol, frame: &Value, is_operator: bool) -> Result<Value> {
+        if let Some(value) = self.lookup(name, frame)? {
+            return Ok(value);
+        }
+        let hook = if is_operator { Symbol::RESOLVE_CALLABLE } else { Symbol::RESOLVE_SYMBOL };
+        let hook = self
+            .lookup(hook, frame)?
+            .filter(|hook| hook.is_callable() && !self.settings.language.grammar.scopes_by_name);
+        let hook = hook.ok_or_else(|| unbound(name))?;
+        let (frame, loan) = self.caller_frame()?;
+        let value = self.call(&hook, [name.into(), frame]);
+        loan.into_iter().for_each(|loan| self.repay(loan));
+        value
+    }
+
+    fn get(&mut self, to: Register, name: Symbol, frame: &Value, is_operator: bool) -> Result<()> {
+        let value = self.value_of(name, frame, is_operator)?;
+        self.register(to).set(value);
+        Ok(())
+    }
+
+    fn check(&mut self, name: Symbol, frame: &Value) -> Result<()> {
+        self.searching(|work, beyond, meter| work.prepare_assignment(name, frame, beyond, meter)).map(drop)
+    }
+
+    fn assign(&mut self, from: Register, name: Symbol, frame: &Value) -> Result<()> {
+        let value = self.register(from).clone();
+        self.searching(|work, beyond, meter| work.assign(name, value, frame, beyond, meter))
+    }
+
+    fn define(&mut self, from: Register, name: Symbol, frame: &Value, access: Access) -> Result<()> {
+        let value = self.register(from).clone();
+        let environment = if frame.is_nil() { self.work.outline().current.clone() } else { frame.clone() };
+        self.work.define(&environment, name, value, access, &mut self.meter)
+    }
+
+    /// Calls the builtin that an instruction stands in for.
+    fn primitive(&mut self, mut instruction: Instruction) -> Result<()> {
+        use Instruction as I;
+        let builtin = self.site().and_then(|site| site.builtin).ok_or_else(corrupt)?;
+        let Action::Pure(function) = builtin.action else { return Err(corrupt()) };
+        let get = |register| self.registers_ref(register).clone();
+        let (a, b) = match instruction {
+            I::Add { a, b, .. }
+            | I::Subtract { a, b, .. }
+            | I::Multiply { a, b, .. }
+            | I::Quotient { a, b, .. }
+            | I::Remainder { a, b, .. } => (a, Some(get(b))),
+            I::Nth { a, b, .. } | I::IfLess { a, b, .. } | I::IfGreater { a, b, .. } => (a, Some(get(b))),
+            I::AddInt { a, b, .. }
+            | I::SubtractInt { a, b, .. }
+            | I::MultiplyInt { a, b, .. }
+            | I::QuotientInt { a, b, .. } => (a, Some(b.into())),
+            I::RemainderInt { a, b, .. } | I::IfLessInt { a, b, .. } | I::IfGreaterInt { a, b, .. } => {
+                (a, Some(b.into()))
+            }
+            I::QuotientPower { a, shift, .. } | I::RemainderPower { a, shift, .. } => {
+                (a, Some((1_i64 << shift).into()))
+            }
+            I::Car { from, .. } | I::Cdr { from, .. } | I::TakeCar { from, .. } | I::TakeCdr { from, .. } => {
+                (from, None)
+            }
+            _ => return Err(corrupt()),
+        };
+        let count = 1 + usize::from(b.is_some());
+        let result = function(&mut [get(a), b.unwrap_or_default()][..count], &mut self.meter)
+            .map_err(|error| error.within(builtin.name()))?;
+        match instruction {
+            I::IfLess { when, .. }
+            | I::IfGreater { when, .. }
+            | I::IfLessInt { when, .. }
+            | I::IfGreaterInt { when, .. } => {
+                let is_inverse = matches!(builtin.primitive, Some(Primitive::LessOrEqual | Primitive::GreaterOrEqual));
+                if (result.is_true() != is_inverse) == when {
+                    self.at.pc = *instruction.target_mut().ok_or_else(corrupt)?;
+                }
+            }
+            _ => self.register(instruction.destination().ok_or_else(corrupt)?).set(result),
+        }
+        self.keep_house()
+    }
+
+    fn call_instruction(&mut self, instruction: Instruction) -> Result<()> {
+        use Instruction as I;
+        let (first, count) = instruction.arguments().ok_or_else(corrupt)?;
+        if let I::Repeat { kept, .. } | I::RepeatGlobal { kept, .. } = instruction {
+            for index in (0..count).filter(|index| kept & (1 << index) != 0) {
+                let parameter = self.register(index).clone();
+                self.register(first + index).set(parameter);
+            }
+        }
+        let callee = match instruction {
+            I::Call { callee, .. } | I::TailCall { callee, .. } if callee >= first => self.register(callee).take(),
+            I::Call { callee, .. } | I::TailCall { callee, .. } => self.register(callee).clone(),
+            I::CallGlobal { name, .. } | I::TailCallGlobal { name, .. } | I::RepeatGlobal { name, .. } => {
+                self.value_of(name, &Value::NIL, true)?
+            }
+            I::CallPure { builtin, .. } | I::Update { builtin, .. } => builtin.value(),
+            _ => self.registers().itself(count).ok_or_else(corrupt)?.clone(),
+        };
+        self.invoke(callee, first, count, if instruction.is_tail_call() { Manner::Tail } else { Manner::Nested })
+    }
+
+    /// Makes a walk's next call, whose arguments are in place, or ends the walk.
+    fn walk(&mut self) -> Result<()> {
+        let Some(Duty::Walk(walk)) = self.guards.last().map(|guard| &guard.duty) else { return Err(corrupt()) };
+        if !walk.is_over() {
+            let (count, function) = (walk.argument_count(), self.register(walk::FUNCTION).clone());
+            self.at.pc = 0;
+            return self.invoke(function, walk::FIRST_ARGUMENT, count, Manner::Nested);
+        }
+        let Some(Duty::Walk(walk)) = self.guards.pop().map(|guard| guard.duty) else { return Err(corrupt()) };
+        let result = walk.finish(&mut self.meter)?;
+        self.register(0).set(result);
+        self.keep_house()
+    }
+}

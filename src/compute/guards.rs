@@ -1,0 +1,129 @@
+//! What must happen when some stretch of code ends or fails.
+
+use super::frames::Loan;
+use super::{Load, Machine, Position, Walk};
+use crate::error::{Error, ErrorKind, Result};
+use crate::state::Savepoint;
+use crate::value::{Guarded, Map, Register, Text, Value};
+
+#[derive(Clone)]
+pub(super) struct Guard {
+    /// How many callers there were when it began.
+    depth: usize,
+    pub duty: Duty,
+}
+
+#[derive(Clone)]
+pub(super) enum Duty {
+    /// Errors go to the handler at this position, in this register.
+    Catch(Position, Register),
+    Transaction(Box<Transaction>),
+    /// This environment becomes current again.
+    Current(Value),
+    Loan(Loan),
+    Walk(Box<Walk>),
+    Load(Load),
+}
+
+#[derive(Clone)]
+pub(super) struct Transaction {
+    pub savepoint: Savepoint,
+    /// The function's variables are part of what is undone.
+    pub registers: Vec<Value>,
+    base: u32,
+    /// Whether it is undone even if it succeeds.
+    is_speculation: bool,
+}
+
+impl Machine {
+    pub(super) fn guard(&mut self, duty: Duty) {
+        self.meter.count(size_of::<Guard>());
+        self.guards.push(Guard { depth: self.callers.len(), duty });
+    }
+
+    pub(super) fn enter_guard(&mut self, guard: Guarded, first: Register, handler: u32) -> Result<()> {
+        let duty = match guard {
+            Guarded::Try => Duty::Catch(Position { pc: handler, ..self.at }, first),
+            Guarded::Transaction | Guarded::Speculation => {
+                self.meter.reserve(Transaction::BYTES + first as usize * size_of::<Value>())?;
+                self.transaction(first, guard == Guarded::Speculation)
+            }
+        };
+        self.guard(duty);
+        Ok(())
+    }
+
+    /// Begins a transaction that covers the state and the first `count` registers.
+    pub(super) fn transaction(&mut self, count: u32, is_speculation: bool) -> Duty {
+        let registers = self.registers().own[..count as usize].to_vec();
+        Duty::Transaction(Box::new(Transaction {
+            savepoint: self.work.begin(),
+            registers,
+            base: self.at.base,
+            is_speculation,
+        }))
+    }
+
+    pub(super) fn leave_guard(&mut self) {
+        match self.guards.pop().map(|guard| guard.duty) {
+            Some(Duty::Transaction(transaction)) if !transaction.is_speculation => {
+                self.work.commit(&transaction.savepoint)
+            }
+            duty => duty.into_iter().for_each(|duty| self.abandon(duty)),
+        }
+    }
+
+    fn abandon(&mut self, duty: Duty) {
+        match duty {
+            Duty::Transaction(transaction) => {
+                self.work.roll_back(transaction.savepoint);
+                let registers = self.stack.iter_mut().skip(transaction.base as usize);
+                registers.zip(transaction.registers).for_each(|(register, saved)| register.set(saved));
+            }
+            Duty::Current(environment) => drop(self.work.set_current(environment)),
+            Duty::Loan(loan) => self.repay(loan),
+            Duty::Catch(..) | Duty::Walk(_) | Duty::Load(_) => {}
+        }
+    }
+
+    /// Unwinds the guards above `floor`, as far as a handler if one takes the error.
+    pub(super) fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
+        let is_catchable = error.kind() != ErrorKind::Limit;
+        let catch =
+            self.guards[floor..].iter().rposition(|guard| is_catchable && matches!(guard.duty, Duty::Catch(..)));
+        let error = if catch.is_some() { error } else { self.report(error) };
+        let end = (self.at.base + self.code().registers) as usize;
+        while self.guards.len() > floor
+            && let Some(guard) = self.guards.pop()
+        {
+            let Duty::Catch(handler, register) = guard.duty else {
+                self.abandon(guard.duty);
+                continue;
+            };
+            if is_catchable {
+                self.callers.truncate(guard.depth);
+                self.at = handler;
+                let abandoned = self.stack.iter_mut().take(end).skip((handler.base + register) as usize);
+                abandoned.for_each(|register| register.set(Value::NIL));
+                return self
+                    .describe(&error)
+                    .map(|description| self.register(register).set(description))
+                    .or_else(|limit| self.recover(limit, floor));
+            }
+        }
+        Err(error)
+    }
+
+    /// The map that a handler gets.
+    fn describe(&mut self, error: &Error) -> Result<Value> {
+        self.meter.reserve(Text::OVERHEAD + error.message().len())?;
+        let kind = Value::symbol(&format!(":{}", error.kind()));
+        let entries = [Value::symbol(":kind"), kind, Value::symbol(":message"), error.message().into()];
+        Map::from_alternating(&entries, &mut self.meter).map(Value::from)
+    }
+}
+
+impl Transaction {
+    /// What a transaction takes, with the parts of the state that it will make the next change copy.
+    pub const BYTES: usize = 1024;
+}

@@ -1,0 +1,194 @@
+//! Looking at a paused machine, and at code.
+
+use std::fmt::Write;
+
+use super::{Machine, Position};
+use crate::error::{Call, Location, Result, Source};
+use crate::parse::Setting;
+use crate::read::{Author, read_all};
+use crate::value::{CellId, Code, FunctionKind, IdSet, Instruction, Repr, Site, Symbol, Value};
+
+/// A variable, in terms that hold at other moments of the same run.
+#[derive(Clone)]
+pub(crate) enum Watched {
+    Global(Symbol),
+    /// The cell's identity, and what it held when it was made.
+    Cell(CellId, Value),
+    /// The variable of that name in the call that has this many callers, while it runs this function.
+    Local {
+        name: Symbol,
+        depth: usize,
+        function: Option<std::sync::Arc<str>>,
+    },
+}
+
+impl Machine {
+    /// The position as it will be during the next instruction.
+    fn upcoming(&self) -> Position {
+        Position { pc: self.at.pc + 1, ..self.at }
+    }
+
+    /// The positions in the program's own code, innermost first.
+    fn visible_positions(&self) -> impl Iterator<Item = Position> {
+        let callers = self.callers.iter().rev().copied();
+        std::iter::once(self.upcoming())
+            .chain(callers)
+            .filter(|position| self.code_at(*position).kind != FunctionKind::Routine)
+    }
+
+    fn upcoming_site(&self) -> Option<&Site> {
+        self.code().sites.get(self.at.pc as usize)
+    }
+
+    /// Whether the next instruction does the work of an expression in the source.
+    pub fn is_at_stop(&self) -> bool {
+        self.upcoming_site().is_some_and(|site| site.is_stop && site.location.is_some())
+    }
+
+    pub fn upcoming_location(&self) -> Option<&Location> {
+        self.visible_positions()
+            .find_map(|position| self.code_at(position).sites.get(position.current())?.location.as_ref())
+    }
+
+    pub fn is_at_tail_call(&self) -> bool {
+        self.code().instructions.get(self.at.pc as usize).is_some_and(|instruction| instruction.is_tail_call())
+    }
+
+    pub fn is_at_step(&self) -> bool {
+        self.code().instructions.get(self.at.pc as usize).is_some_and(|instruction| instruction.is_step())
+    }
+
+    pub fn depth(&self) -> usize {
+        self.callers.len()
+    }
+
+    pub fn function_name(&self) -> Option<&str> {
+        self.code().name.as_deref()
+    }
+
+    pub fn calls(&self) -> Vec<Call> {
+        self.backtrace(self.visible_positions())
+    }
+
+    /// Whether the next instruction can be the first stop that `is_wanted` accepts in a call of its function.
+    pub fn is_first_stop(&self, is_wanted: impl Fn(&Location) -> bool) -> bool {
+        let code = self.code();
+        let is_wanted = |pc: usize| {
+            code.sites.get(pc).is_some_and(|site| site.is_stop && site.location.as_ref().is_some_and(&is_wanted))
+        };
+        let (mut pending, mut seen) = (vec![0], IdSet::default());
+        while let Some(pc) = pending.pop().filter(|_| is_wanted(self.at.pc as usize)) {
+            if pc == self.at.pc as usize {
+                return true;
+            }
+            let Some(mut instruction) =
+                code.instructions.get(pc).copied().filter(|_| !is_wanted(pc) && seen.insert(pc))
+            else {
+                continue;
+            };
+            let goes_on = !matches!(
+                instruction,
+                Instruction::Jump { .. } | Instruction::Loop { .. } | Instruction::Return { .. }
+            );
+            pending.extend(
+                instruction.target_mut().map(|target| *target as usize).into_iter().chain(goes_on.then_some(pc + 1)),
+            );
+        }
+        false
+    }
+
+    /// The variables at a position, innermost first, each as it is stored: a value or a cell.
+    fn variables_at(&self, position: Position) -> Vec<(Symbol, Value)> {
+        let (code, mut variables) = (self.code_at(position), Vec::new());
+        for local in code.locals_at(position.current()) {
+            let stored = self.stored(position, code, local);
+            if local.name != Symbol::FRAME {
+                variables.push((local.name, stored));
+                continue;
+            }
+            let frames = std::iter::successors(Some(&stored), |frame| Some(self.work.parent(frame)))
+                .take_while(|frame| frame.is_frame());
+            // Under dynamic scope the frames go on through every caller.
+            let count = if code.kind == FunctionKind::Dynamic { 1 } else { usize::MAX };
+            for table in frames.take(count).filter_map(|frame| self.work.stale_table(frame)) {
+                variables.extend(table.ordered().into_iter().rev().map(|(name, slot)| (name, slot.value.clone())));
+            }
+            break;
+        }
+        variables
+    }
+
+    fn value_in(&self, stored: &Value) -> Option<Value> {
+        Some(stored.cell().map_or(stored, |cell| self.work.content(cell)))
+            .filter(|value| !matches!(value.0, Repr::Absent(_)))
+            .cloned()
+    }
+
+    /// The variables of the running function, outermost first.
+    pub fn locals(&self) -> Vec<(Symbol, Value)> {
+        let mut seen = IdSet::default();
+        let variables = self.visible_positions().next().map(|position| self.variables_at(position)).unwrap_or_default();
+        let defined = variables.into_iter().filter_map(|(name, stored)| Some((name, self.value_in(&stored)?)));
+        let mut locals: Vec<_> = defined.filter(|(name, _)| !name.is_hidden() && seen.insert(*name)).collect();
+        locals.reverse();
+        locals
+    }
+
+    /// The variable that a name means here.
+    pub fn watch(&self, name: Symbol) -> Watched {
+        match self.variables_at(self.upcoming()).into_iter().find(|(own, _)| *own == name) {
+            Some((_, Value(Repr::Cell(cell)))) => Watched::Cell(cell.id, cell.initial.0.clone()),
+            Some(_) => Watched::Local { name, depth: self.depth(), function: self.code().name.clone() },
+            None => Watched::Global(name),
+        }
+    }
+
+    /// A variable's value now, or `None` if it does not exist at this moment.
+    pub fn watched(&self, variable: &Watched) -> Option<Value> {
+        match variable {
+            Watched::Global(name) => self.work.global(*name),
+            Watched::Cell(id, _) if self.work.ids.is_ahead(*id) => None,
+            Watched::Cell(id, initial) => self.value_in(self.work.assigned_content(*id).unwrap_or(initial)),
+            Watched::Local { name, depth, function } => {
+                let position = if *depth == self.depth() { self.upcoming() } else { *self.callers.get(*depth)? };
+                let variables = (self.code_at(position).name == *function).then(|| self.variables_at(position))?;
+                self.value_in(&variables.iter().find(|(own, _)| own == name)?.1)
+            }
+        }
+    }
+
+    /// Evaluates source text as if it stood where the machine is. This spoils the machine for its own run.
+    pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
+        self.work.ids = crate::value::CellIds::default();
+        self.meter.restart();
+        let position = self.visible_positions().next();
+        let frame = position.map(|position| self.frame_at(position, position.current(), false)).transpose()?;
+        let (frame, mut value) = (frame.map_or(Value::NIL, |(frame, _)| frame), Value::UNDEFINED);
+        for form in read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)? {
+            let code = self.compile(&form.value, Some(&form.location), &Setting::Known(frame.clone()))?;
+            value = self.atomically(|this| this.enter_form(&code, 0, frame.clone()))?;
+        }
+        Ok(value)
+    }
+}
+
+/// The instructions of some code and of the closures that it makes, for a person to read.
+pub(crate) fn listing(code: &Code) -> String {
+    let (mut text, mut pending) = (String::new(), vec![code]);
+    while let Some(code) = pending.pop() {
+        // Writing to a string cannot fail.
+        let _ = writeln!(text, "{}:", code.name());
+        for (pc, instruction) in code.instructions.iter().enumerate() {
+            let shown =
+                format!("{instruction:?}").replace(" {", "").replace(" }", "").replace(": ", "=").replace(',', "");
+            let _ = match instruction {
+                Instruction::Constant { index, .. } => {
+                    writeln!(text, "{pc:4}  {shown}  ; {}", code.constants[*index as usize].brief())
+                }
+                _ => writeln!(text, "{pc:4}  {shown}"),
+            };
+        }
+        pending.extend(code.children.iter().rev().map(|child| &**child));
+    }
+    text
+}

@@ -1,0 +1,142 @@
+//! Lowering conditions, loops and guards.
+
+use super::{Destination, Lowerer};
+use crate::expr::{Group, Kind, Node};
+use crate::value::{Guarded, Instruction, Value};
+
+/// Jumps to a place that has not been reached yet.
+#[derive(Default)]
+pub(super) struct Label {
+    jumps: Vec<usize>,
+    unpaid: u32,
+}
+
+impl<'a> Lowerer<'a> {
+    /// Aims the last instruction at a label.
+    pub(super) fn aim(&mut self, label: &mut Label) {
+        label.jumps.push(self.code.instructions.len() - 1);
+        label.unpaid = label.unpaid.max(self.unpaid);
+    }
+
+    fn jump(&mut self, label: &mut Label) {
+        self.emit(Instruction::Jump { target: 0 });
+        self.aim(label);
+    }
+
+    fn land(&mut self, label: Label) {
+        let here = self.here();
+        for jump in label.jumps {
+            self.code.instructions[jump].target_mut().into_iter().for_each(|target| *target = here);
+        }
+        self.unpaid = self.unpaid.max(label.unpaid);
+    }
+
+    /// Jumps to the label if the node's truth is `when`, and otherwise goes on.
+    pub(super) fn branch(&mut self, node: &'a Node, when: bool, label: &mut Label) {
+        self.within(node, |this| match &node.kind {
+            Kind::Literal(value) | Kind::Constant(_, value) if value.is_true() == when => this.jump(label),
+            Kind::Literal(_) | Kind::Constant(..) => {}
+            Kind::And(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, false, when, label),
+            Kind::Or(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, true, when, label),
+            _ if this.primitive_branch(node, when, label) => {}
+            _ => {
+                let a = this.operand(node, &[]);
+                this.emit(Instruction::IfTrue { a, when, target: 0 }).is_stop = node.variable().is_some();
+                this.aim(label);
+            }
+        });
+    }
+
+    fn branch_on_all(&mut self, nodes: &'a [Node], ends_on: bool, when: bool, label: &mut Label) {
+        let Some((last, others)) = nodes.split_last() else { return };
+        let mut past = Label::default();
+        for node in others {
+            self.branch(node, ends_on, if ends_on == when { &mut *label } else { &mut past });
+        }
+        self.branch(last, when, label);
+        self.land(past);
+    }
+
+    /// Ends one of several branches that have a destination in common.
+    fn rejoin(&mut self, destination: Destination, end: &mut Label) {
+        if destination == Destination::Caller {
+            self.unpaid = 0;
+        } else {
+            self.jump(end);
+        }
+    }
+
+    pub(super) fn conditional(&mut self, nodes: &'a [Node], destination: Destination) {
+        let (clauses, otherwise) = nodes.as_chunks();
+        let mut end = Label::default();
+        for [test, result] in clauses {
+            let mut next = Label::default();
+            self.branch(test, false, &mut next);
+            self.node(result, destination);
+            self.rejoin(destination, &mut end);
+            self.land(next);
+        }
+        self.sequence(otherwise, destination);
+        self.land(end);
+    }
+
+    /// The value of a predicate that has a jump for an instruction: `T` or `()`.
+    pub(super) fn truth(&mut self, predicate: &'a Node, destination: Destination) {
+        let (mut is_false, mut end) = (Label::default(), Label::default());
+        self.branch(predicate, false, &mut is_false);
+        self.literal(&Value::TRUE, destination);
+        self.rejoin(destination, &mut end);
+        self.land(is_false);
+        self.literal(&Value::NIL, destination);
+        self.land(end);
+    }
+
+    /// `and`, which ends on a false value, or `or`, which ends on a true one.
+    pub(super) fn short_circuit(&mut self, nodes: &'a [Node], ends_on: bool, destination: Destination) {
+        let Some((last, others)) = nodes.split_last() else { return self.literal(&(!ends_on).into(), destination) };
+        let (mut end, result) = (Label::default(), self.next());
+        for node in others {
+            if destination == Destination::Nowhere {
+                self.branch(node, ends_on, &mut end);
+                continue;
+            }
+            self.node(node, Destination::Next);
+            self.emit(Instruction::IfTrue { a: result, when: ends_on, target: 0 });
+            self.aim(&mut end);
+        }
+        self.node(last, destination);
+        self.land(end);
+        self.deliver(result, destination);
+    }
+
+    pub(super) fn repeat_while(&mut self, test: &'a Node, body: &'a Node, destination: Destination) {
+        let (start, mut end) = (self.here(), Label::default());
+        self.branch(test, false, &mut end);
+        self.node(body, Destination::Nowhere);
+        self.emit(Instruction::Loop { target: start });
+        self.land(end);
+        self.literal(&Value::NIL, destination);
+    }
+
+    pub(super) fn guarded(&mut self, guard: Guarded, body: &'a Node, destination: Destination) {
+        let first = self.next();
+        self.emit(Instruction::Enter { guard, first, handler: 0 });
+        self.node(body, Destination::Next);
+        self.emit(Instruction::Leave);
+        self.deliver(first, destination);
+    }
+
+    pub(super) fn attempt(&mut self, body: &'a Node, group: &'a Group, handler: &'a Node, destination: Destination) {
+        let (first, mut failure, mut end) = (self.next(), Label::default(), Label::default());
+        self.emit(Instruction::Enter { guard: Guarded::Try, first, handler: 0 });
+        self.aim(&mut failure);
+        self.node(body, Destination::Next);
+        self.emit(Instruction::Leave);
+        self.deliver(first, destination);
+        failure.unpaid = failure.unpaid.max(self.unpaid);
+        self.rejoin(destination, &mut end);
+        self.land(failure);
+        self.scope(std::slice::from_ref(group), Some(first), handler, destination);
+        self.land(end);
+    }
+}

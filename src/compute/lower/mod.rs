@@ -1,0 +1,231 @@
+//! Expressions to instructions.
+//!
+//! Registers are handed out like a stack: variables and temporaries alike take the next free one, and an
+//! expression leaves its value in the register that was free when it began. Arguments are therefore computed
+//! straight into the place where the callee expects them.
+
+mod branches;
+mod calls;
+mod primitives;
+mod variables;
+
+use std::sync::Arc;
+
+use crate::error::Location;
+use crate::expr::{Function, Keeping, Kind, Node, Place};
+use crate::limits::deeper;
+use crate::value::{Code, FunctionKind, Instruction, Local, Nested, Register, Repr, Site, Storage, Value};
+
+/// Code that runs straight on pays one step for this many instructions, so that a step is bounded work.
+const INSTRUCTIONS_PER_STEP: u32 = 256;
+
+/// Lowers a function and all that it contains. Any tree whose variables are in range can be lowered.
+pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
+    let mut lowerer = Lowerer {
+        function,
+        code: Assembly::default(),
+        storage: vec![None; function.variables.len()],
+        innermost: None,
+        free: 0,
+        used: 1,
+        location: function.body.location.as_ref(),
+        unpaid: 0,
+    };
+    lowerer.prologue();
+    lowerer.node(&function.body, Destination::Caller);
+    let Lowerer { code, used, .. } = lowerer;
+    let is_direct = function.kind == FunctionKind::Lambda && !function.has_rest;
+    triomphe::Arc::new(Code {
+        id: Code::fresh_id(),
+        instructions: code.instructions.into(),
+        registers: used + 1,
+        direct_arity: if is_direct { function.required as u32 } else { u32::MAX },
+        required: function.required as u32,
+        has_rest: function.has_rest,
+        needs_closure: !function.captures.is_empty(),
+        kind: function.kind,
+        name: function.name.clone(),
+        constants: Nested(code.constants.into()),
+        children: Nested(code.children.into()),
+        sites: code.sites.into(),
+        locals: code.locals.into(),
+        enclosing: Nested(function.enclosing.clone()),
+        definition: Nested(Some(function.clone())),
+        home: Nested(Value::NIL),
+        home_id: 0,
+    })
+}
+
+#[derive(Default)]
+struct Assembly {
+    instructions: Vec<Instruction>,
+    sites: Vec<Site>,
+    constants: Vec<Value>,
+    children: Vec<triomphe::Arc<Code>>,
+    locals: Vec<Local>,
+}
+
+/// Where an expression's value goes.
+#[derive(Clone, Copy, PartialEq)]
+enum Destination {
+    Nowhere,
+    /// The first free register.
+    Next,
+    Caller,
+}
+
+struct Lowerer<'a> {
+    function: &'a Function,
+    code: Assembly,
+    /// Where each variable is while it is in scope.
+    storage: Vec<Option<Storage>>,
+    /// The innermost variable in scope, as an index into the code's locals.
+    innermost: Option<u32>,
+    /// The first free register.
+    free: Register,
+    /// One more than the highest register written so far.
+    used: Register,
+    location: Option<&'a Location>,
+    /// The most instructions that can have run since the last step.
+    unpaid: u32,
+}
+
+impl<'a> Lowerer<'a> {
+    fn emit(&mut self, instruction: Instruction) -> &mut Site {
+        self.unpaid += 1;
+        self.code.instructions.push(instruction);
+        self.code.sites.push_mut(Site {
+            location: self.location.cloned(),
+            innermost: self.innermost,
+            ..Site::default()
+        })
+    }
+
+    /// Emits the instruction that does the current expression's own work.
+    fn perform(&mut self, instruction: Instruction) -> &mut Site {
+        let site = self.emit(instruction);
+        site.is_stop = true;
+        site
+    }
+
+    fn here(&self) -> u32 {
+        self.code.instructions.len() as u32
+    }
+
+    /// The first free register, which is about to be written.
+    fn next(&mut self) -> Register {
+        self.used = self.used.max(self.free + 1);
+        self.free
+    }
+
+    fn reserve(&mut self) -> Register {
+        let register = self.next();
+        self.free += 1;
+        register
+    }
+
+    /// Computes a value into a register that stays reserved.
+    fn push(&mut self, node: &'a Node) -> Register {
+        self.node(node, Destination::Next);
+        self.reserve()
+    }
+
+    /// Lowers one node with its location as the current one, and frees the registers that it reserved.
+    fn within<T>(&mut self, node: &'a Node, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let (location, free) = (self.location, self.free);
+        self.location = node.location.as_ref().or(location);
+        if self.unpaid >= INSTRUCTIONS_PER_STEP {
+            self.emit(Instruction::Loop { target: self.here() + 1 });
+            self.unpaid = 0;
+        }
+        let lowered = deeper(|| lower(self));
+        (self.location, self.free) = (location, free);
+        lowered
+    }
+
+    fn node(&mut self, node: &'a Node, destination: Destination) {
+        self.within(node, |this| match &node.kind {
+            Kind::Literal(value) | Kind::Constant(_, value) => this.literal(value, destination),
+            Kind::Get(place) => this.get(*place, destination),
+            Kind::Take(variable) => this.take(*variable, destination),
+            Kind::Set(place, value) => this.set(*place, value, destination),
+            Kind::Define(Place::Local(variable), value) => this.set(Place::Local(*variable), value, destination),
+            Kind::Define(Place::Global(name), value) => {
+                this.define(value, destination, |from| Instruction::Define { from, name: *name, constant: false });
+            }
+            Kind::Define(Place::Named(name), value) => {
+                this.define(value, destination, |from| Instruction::DefineNamed { from, name: *name });
+            }
+            Kind::DefineConstant(name, value) => {
+                this.define(value, destination, |from| Instruction::Define { from, name: *name, constant: true });
+            }
+            Kind::If(nodes) => this.conditional(nodes, destination),
+            Kind::Begin(nodes) => this.sequence(nodes, destination),
+            Kind::Begin1(nodes) => this.first_of(nodes, destination),
+            Kind::And(nodes) => this.short_circuit(nodes, false, destination),
+            Kind::Or(nodes) => this.short_circuit(nodes, true, destination),
+            Kind::While(parts) => this.repeat_while(&parts[0], &parts[1], destination),
+            Kind::Let(groups, body) => this.scope(groups, None, body, destination),
+            Kind::Lambda(function) => this.closure(function, destination),
+            Kind::Call(nodes) => this.call(node, nodes, destination),
+            Kind::Try(group, parts) => this.attempt(&parts[0], group, &parts[1], destination),
+            Kind::Guard(guard, body) => this.guarded(*guard, body, destination),
+        });
+    }
+
+    /// Finishes an expression whose value is in a temporary.
+    fn deliver(&mut self, from: Register, destination: Destination) {
+        if destination == Destination::Caller {
+            self.emit(Instruction::Return { from, used: self.used });
+        }
+    }
+
+    /// Finishes an expression with one instruction that writes its value to a register.
+    fn produce(&mut self, destination: Destination, instruction: impl FnOnce(Register) -> Instruction) {
+        let to = self.next();
+        // A bare name or literal is worth a stop only when it is all that its branch does.
+        self.emit(instruction(to)).is_stop = destination == Destination::Caller;
+        self.deliver(to, destination);
+    }
+
+    fn literal(&mut self, value: &Value, destination: Destination) {
+        let index = self.code.constants.len() as u32;
+        match value.0 {
+            _ if destination == Destination::Nowhere => {}
+            Repr::Nil => self.produce(destination, |to| Instruction::Nil { to }),
+            Repr::Int(value) => self.produce(destination, |to| Instruction::Int { to, value }),
+            Repr::Symbol(symbol) => self.produce(destination, |to| Instruction::Symbol { to, symbol }),
+            _ => {
+                self.code.constants.push(value.clone());
+                self.produce(destination, |to| Instruction::Constant { to, index });
+            }
+        }
+    }
+
+    fn define(&mut self, value: &'a Node, destination: Destination, instruction: impl FnOnce(Register) -> Instruction) {
+        let from = self.push(value);
+        self.perform(instruction(from));
+        self.deliver(from, destination);
+    }
+
+    fn sequence(&mut self, nodes: &'a [Node], destination: Destination) {
+        let Some((last, others)) = nodes.split_last() else { return self.literal(&Value::NIL, destination) };
+        others.iter().for_each(|node| self.node(node, Destination::Nowhere));
+        self.node(last, destination);
+    }
+
+    fn first_of(&mut self, nodes: &'a [Node], destination: Destination) {
+        let Some((first, others)) = nodes.split_first() else { return self.literal(&Value::NIL, destination) };
+        let result = self.push(first);
+        self.sequence(others, Destination::Nowhere);
+        self.deliver(result, destination);
+    }
+
+    fn closure_register(&self) -> Register {
+        (self.function.required + usize::from(self.function.has_rest)) as Register
+    }
+
+    fn keeping(&self, variable: usize) -> Keeping {
+        self.function.variables[variable].keeping
+    }
+}

@@ -1,0 +1,165 @@
+//! Lowering calls of the builtins that have instructions of their own.
+
+use super::branches::Label;
+use super::calls::pure_builtin;
+use super::{Destination, Lowerer};
+use crate::expr::{Kind, Node};
+use crate::value::number::Operation;
+use crate::value::{Builtin, Instruction, Primitive, Register, Repr};
+
+/// A call to a primitive builtin, with a number of arguments that it takes.
+fn primitive_call(node: &Node) -> Option<(&'static Builtin, Primitive, &[Node])> {
+    let Kind::Call(nodes) = &node.kind else { return None };
+    let (operator, arguments) = nodes.split_last()?;
+    let builtin = pure_builtin(operator).filter(|builtin| builtin.arity.admits(arguments.len()))?;
+    Some((builtin, builtin.primitive?, arguments))
+}
+
+fn small_integer(node: &Node) -> Option<i32> {
+    if let Repr::Int(number) = node.constant()?.0 { i32::try_from(number).ok() } else { None }
+}
+
+fn on_registers(operation: Operation, to: Register, a: Register, b: Register) -> Instruction {
+    match operation {
+        Operation::Add => Instruction::Add { to, a, b },
+        Operation::Subtract => Instruction::Subtract { to, a, b },
+        Operation::Multiply => Instruction::Multiply { to, a, b },
+        Operation::Quotient => Instruction::Quotient { to, a, b },
+        Operation::Remainder => Instruction::Remainder { to, a, b },
+    }
+}
+
+fn on_integer(operation: Operation, to: Register, a: Register, b: i32) -> Instruction {
+    let (is_power, shift) = (b > 0 && b.count_ones() == 1, b.trailing_zeros() as u8);
+    match operation {
+        Operation::Add => Instruction::AddInt { to, a, b },
+        Operation::Subtract => Instruction::SubtractInt { to, a, b },
+        Operation::Multiply => Instruction::MultiplyInt { to, a, b },
+        Operation::Quotient if is_power => Instruction::QuotientPower { to, a, shift },
+        Operation::Quotient => Instruction::QuotientInt { to, a, b },
+        Operation::Remainder if is_power => Instruction::RemainderPower { to, a, shift },
+        Operation::Remainder => Instruction::RemainderInt { to, a, b },
+    }
+}
+
+fn is_predicate(primitive: Primitive, count: usize) -> bool {
+    use Primitive::{Equal, Greater, GreaterOrEqual, IsNil, IsPair, Less, LessOrEqual, Not};
+    matches!((primitive, count), (Not | IsNil | IsPair, 1) | (Equal | Less | LessOrEqual | Greater | GreaterOrEqual, 2))
+}
+
+impl<'a> Lowerer<'a> {
+    fn stand_in(&mut self, builtin: &'static Builtin, instruction: Instruction) {
+        self.perform(instruction).builtin = Some(builtin);
+    }
+
+    /// Lowers the call if it has an instruction, and says whether it had.
+    pub(super) fn primitive(&mut self, call: &'a Node, destination: Destination) -> bool {
+        let Some((builtin, primitive, arguments)) = primitive_call(call) else { return false };
+        let to = self.next();
+        let instruction = match (primitive, arguments) {
+            _ if is_predicate(primitive, arguments.len()) => {
+                self.truth(call, destination);
+                return true;
+            }
+            (Primitive::Arithmetic(operation), [_, _]) => self.arithmetic(operation, arguments, to),
+            (Primitive::Arithmetic(operation), [_, _, _, ..]) => self.chain(builtin, operation, arguments),
+            (Primitive::Car | Primitive::Cdr, [pair]) => self.half(primitive == Primitive::Car, pair, to),
+            (Primitive::Nth, [a, b]) => {
+                Instruction::Nth { to, a: self.operand(a, &arguments[1..]), b: self.operand(b, &[]) }
+            }
+            (Primitive::Cons, [car, cdr]) => {
+                let ((car, take_car), (cdr, take_cdr)) = (self.consumed(car, &arguments[1..]), self.consumed(cdr, &[]));
+                Instruction::Cons { to, car, cdr, take_car, take_cdr }
+            }
+            _ => return false,
+        };
+        self.stand_in(builtin, instruction);
+        self.deliver(to, destination);
+        true
+    }
+
+    /// Computes a sum or its like straight into a variable's register, and says whether the node was one.
+    pub(super) fn arithmetic_into(&mut self, node: &'a Node, to: Register) -> bool {
+        let Some((builtin, Primitive::Arithmetic(operation), arguments @ [_, _])) = primitive_call(node) else {
+            return false;
+        };
+        self.within(node, |this| {
+            let instruction = this.arithmetic(operation, arguments, to);
+            this.stand_in(builtin, instruction);
+        });
+        true
+    }
+
+    fn arithmetic(&mut self, operation: Operation, arguments: &'a [Node], to: Register) -> Instruction {
+        let (a, b) = (&arguments[0], &arguments[1]);
+        match (small_integer(a), small_integer(b), operation) {
+            (_, Some(b), _) => on_integer(operation, to, self.operand(a, &[]), b),
+            (Some(a), _, Operation::Add | Operation::Multiply) => on_integer(operation, to, self.operand(b, &[]), a),
+            _ => on_registers(operation, to, self.operand(a, &arguments[1..]), self.operand(b, &[])),
+        }
+    }
+
+    /// Every argument is computed before the first operation, as for any call. Gives the last operation.
+    fn chain(&mut self, builtin: &'static Builtin, operation: Operation, arguments: &'a [Node]) -> Instruction {
+        let to = self.reserve();
+        let operands: Vec<_> =
+            arguments.iter().enumerate().map(|(index, node)| self.operand(node, &arguments[index + 1..])).collect();
+        let mut instruction = on_registers(operation, to, operands[0], operands[1]);
+        for &operand in &operands[2..] {
+            self.emit(instruction).builtin = Some(builtin);
+            instruction = on_registers(operation, to, to, operand);
+        }
+        instruction
+    }
+
+    /// `car` or `cdr`. A pair that nothing needs any more is taken apart.
+    fn half(&mut self, is_car: bool, pair: &'a Node, to: Register) -> Instruction {
+        let from = self.operand(pair, &[]);
+        let is_variable = from < to;
+        match (is_car, !is_variable || matches!(pair.kind, Kind::Take(_))) {
+            (true, true) => Instruction::TakeCar { to, from, is_variable },
+            (false, true) => Instruction::TakeCdr { to, from, is_variable },
+            (true, false) => Instruction::Car { to, from },
+            (false, false) => Instruction::Cdr { to, from },
+        }
+    }
+
+    /// An operand whose value is going to be kept, and whether it is a temporary that can be moved.
+    fn consumed(&mut self, node: &'a Node, later: &[Node]) -> (Register, bool) {
+        let in_place = self.undisturbed(node, later).filter(|_| !matches!(node.kind, Kind::Take(_)));
+        in_place.map_or_else(|| (self.push(node), true), |register| (register, false))
+    }
+
+    /// Lowers a test if it has a conditional jump for an instruction, and says whether it had.
+    pub(super) fn primitive_branch(&mut self, test: &'a Node, when: bool, label: &mut Label) -> bool {
+        let Some((builtin, primitive, arguments)) =
+            primitive_call(test).filter(|call| is_predicate(call.1, call.2.len()))
+        else {
+            return false;
+        };
+        if primitive == Primitive::Not {
+            self.branch(&arguments[0], !when, label);
+            return true;
+        }
+        let (a, target) = (self.operand(&arguments[0], &arguments[1..]), 0);
+        let when = when != matches!(primitive, Primitive::GreaterOrEqual | Primitive::LessOrEqual);
+        let instruction =
+            match (primitive, arguments.get(1).map(|b| small_integer(b).ok_or_else(|| self.operand(b, &[])))) {
+                (Primitive::IsNil, None) => Instruction::IfNil { a, when, target },
+                (_, None) => Instruction::IfPair { a, when, target },
+                (Primitive::Equal, Some(Ok(b))) => Instruction::IfEqualInt { a, b, when, target },
+                (Primitive::Equal, Some(Err(b))) => Instruction::IfEqual { a, b, when, target },
+                (Primitive::Less | Primitive::GreaterOrEqual, Some(Ok(b))) => {
+                    Instruction::IfLessInt { a, b, when, target }
+                }
+                (Primitive::Less | Primitive::GreaterOrEqual, Some(Err(b))) => {
+                    Instruction::IfLess { a, b, when, target }
+                }
+                (_, Some(Ok(b))) => Instruction::IfGreaterInt { a, b, when, target },
+                (_, Some(Err(b))) => Instruction::IfGreater { a, b, when, target },
+            };
+        self.stand_in(builtin, instruction);
+        self.aim(label);
+        true
+    }
+}

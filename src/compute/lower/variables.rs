@@ -1,0 +1,239 @@
+//! Lowering scopes, closures, and the reading and writing of variables.
+
+use std::sync::Arc;
+
+use super::{Destination, Lowerer, lower};
+use crate::expr::{Function, Group, Keeping, Kind, Node, Place, VarId};
+use crate::value::{Absence, FunctionKind, Instruction, Local, Register, Storage, Value};
+
+/// How many nodes are searched to show that a variable can be used where it is.
+const LOOKAHEAD: usize = 48;
+
+impl<'a> Lowerer<'a> {
+    /// Brings the captures and the parameters into scope.
+    pub(super) fn prologue(&mut self) {
+        let (function, closure) = (self.function, self.closure_register());
+        let gets_frame = matches!(function.kind, FunctionKind::Dynamic | FunctionKind::TopLevel);
+        self.free = closure + u32::from(gets_frame || !function.captures.is_empty());
+        self.used = self.used.max(self.free);
+        if let Some(frame) = function.outer_frame.filter(|_| gets_frame) {
+            self.bring_into_scope(frame, Storage::Register(closure), false);
+        }
+        // A captured frame comes first, and so is outermost.
+        for (index, capture) in function.captures.iter().enumerate() {
+            let is_itself = self.keeping(capture.inner) == Keeping::Itself;
+            self.bring_into_scope(
+                capture.inner,
+                if is_itself { Storage::Itself } else { Storage::Capture(index as u32) },
+                false,
+            );
+        }
+        self.open(&function.parameters, 0..closure, false);
+    }
+
+    fn bring_into_scope(&mut self, variable: VarId, storage: Storage, starts_frame: bool) {
+        let (declared, is_cell) = (&self.function.variables[variable], self.keeping(variable) == Keeping::Cell);
+        let is_copied = !is_cell && (declared.is_captured || !matches!(storage, Storage::Register(_)));
+        self.storage[variable] = Some(storage);
+        self.code.locals.push(Local {
+            name: declared.name,
+            storage,
+            is_cell,
+            is_copied,
+            starts_frame,
+            outer: self.innermost,
+        });
+        self.innermost = Some(self.code.locals.len() as u32 - 1);
+    }
+
+    /// Brings a group into scope. The values of its first variables are in the registers `bound`.
+    fn open(&mut self, group: &Group, mut bound: std::ops::Range<Register>, continues: bool) {
+        for (index, &variable) in group.variables.iter().enumerate() {
+            let at = bound.next().unwrap_or_else(|| {
+                self.literal(&Value::absent(Absence::Undefined), Destination::Next);
+                self.reserve()
+            });
+            if self.keeping(variable) == Keeping::Cell {
+                self.emit(Instruction::MakeCell { at, name: self.function.variables[variable].name });
+            }
+            self.bring_into_scope(variable, Storage::Register(at), index == 0 && !continues);
+        }
+        if let Some(frame) = group.frame {
+            let to = self.reserve();
+            self.emit(Instruction::Frame { to, count: group.variables.len() as u32, continues });
+            self.bring_into_scope(frame, Storage::Register(to), false);
+        }
+    }
+
+    /// Lowers a body in the scope of some groups. `caught` is the register of an error, for a handler's group.
+    pub(super) fn scope(
+        &mut self,
+        groups: &'a [Group],
+        caught: Option<Register>,
+        body: &'a Node,
+        destination: Destination,
+    ) {
+        let (first, innermost) = (self.free, self.innermost);
+        for (index, group) in groups.iter().enumerate() {
+            let start = self.free;
+            caught.iter().for_each(|_| _ = self.reserve());
+            group.values.iter().for_each(|value| _ = self.push(value));
+            self.open(group, start..self.free, index > 0);
+        }
+        let end = self.free;
+        self.node(body, destination);
+        (self.free, self.innermost) = (first, innermost);
+        groups
+            .iter()
+            .flat_map(|group| group.variables.iter().chain(&group.frame))
+            .for_each(|&variable| self.storage[variable] = None);
+        let first_dead = first + u32::from(destination == Destination::Next);
+        if destination == Destination::Next && end > first {
+            self.emit(Instruction::Move { to: first, from: end });
+        }
+        if destination != Destination::Caller && end > first_dead {
+            self.emit(Instruction::Clear { first: first_dead, count: end - first_dead });
+        }
+    }
+
+    pub(super) fn closure(&mut self, function: &Arc<Function>, destination: Destination) {
+        let first = self.next();
+        for capture in &function.captures {
+            // A function that captures its own name finds itself without help.
+            let storage =
+                self.storage[capture.outer].filter(|_| function.variables[capture.inner].keeping != Keeping::Itself);
+            let to = self.reserve();
+            self.emit(self.copy(storage, to));
+        }
+        self.code.children.push(lower(function));
+        self.emit(Instruction::Closure { first, count: self.free - first, child: self.code.children.len() as u32 - 1 });
+        self.deliver(first, destination);
+    }
+
+    /// Copies what a variable's storage holds, be it a value or a cell.
+    fn copy(&self, storage: Option<Storage>, to: Register) -> Instruction {
+        match storage {
+            Some(Storage::Register(from)) => Instruction::Copy { to, from },
+            Some(Storage::Capture(index)) => Instruction::Capture { to, closure: self.closure_register(), index },
+            Some(Storage::Itself) => Instruction::Itself { to, closure: self.closure_register() },
+            None => Instruction::Nil { to },
+        }
+    }
+
+    /// The register that holds a variable's value, if one does.
+    pub(super) fn register_of(&self, variable: VarId) -> Option<Register> {
+        match self.storage[variable] {
+            Some(Storage::Register(register)) if self.keeping(variable) != Keeping::Cell => Some(register),
+            _ => None,
+        }
+    }
+
+    /// The register of the variable that `node` reads, if it can be read after the `later` nodes have run.
+    pub(super) fn undisturbed(&self, node: &Node, later: &[Node]) -> Option<Register> {
+        let variable = node.variable()?;
+        let register = self.register_of(variable)?;
+        let mut pending: Vec<_> = later.iter().take(LOOKAHEAD + 1).collect();
+        for _ in 0..LOOKAHEAD {
+            let Some(node) = pending.pop() else { return Some(register) };
+            match &node.kind {
+                Kind::Take(other) | Kind::Set(Place::Local(other), _) | Kind::Define(Place::Local(other), _)
+                    if *other == variable =>
+                {
+                    break;
+                }
+                // Any other callee might assign the variable by name.
+                Kind::Call(nodes) if nodes.last().and_then(super::calls::pure_builtin).is_none() => break,
+                _ => pending.extend(node.children().take(LOOKAHEAD + 1)),
+            }
+        }
+        None
+    }
+
+    /// A register with the node's value that stays valid while the `later` nodes run.
+    pub(super) fn operand(&mut self, node: &'a Node, later: &[Node]) -> Register {
+        self.undisturbed(node, later).unwrap_or_else(|| match node.variable() {
+            // Whether a variable is moved must not depend on what reworking made of its neighbours.
+            Some(variable) => {
+                self.within(node, |this| this.get(Place::Local(variable), Destination::Next));
+                self.reserve()
+            }
+            None => self.push(node),
+        })
+    }
+
+    pub(super) fn get(&mut self, place: Place, destination: Destination) {
+        let closure = self.closure_register();
+        let variable = match place {
+            Place::Local(variable) => variable,
+            Place::Global(name) => {
+                return self.produce(destination, |to| Instruction::GetGlobal { to, name, is_operator: false });
+            }
+            Place::Named(name) => {
+                return self.produce(destination, |to| Instruction::GetNamed { to, name, is_operator: false });
+            }
+        };
+        match (self.storage[variable], self.keeping(variable), destination) {
+            (Some(Storage::Register(cell)), Keeping::Cell, _) => {
+                self.produce(destination, |to| Instruction::GetCell { to, cell })
+            }
+            (Some(Storage::Capture(index)), Keeping::Cell, _) => {
+                self.produce(destination, |to| Instruction::GetCapturedCell { to, closure, index });
+            }
+            (_, _, Destination::Nowhere) => {}
+            (Some(Storage::Register(from)), _, Destination::Caller) => {
+                _ = self.perform(Instruction::Return { from, used: self.used })
+            }
+            (storage, ..) => {
+                let copy = self.copy(storage, self.free);
+                self.produce(destination, |_| copy);
+            }
+        }
+    }
+
+    pub(super) fn take(&mut self, variable: VarId, destination: Destination) {
+        match self.register_of(variable) {
+            Some(from) => self.produce(destination, |to| Instruction::Take { to, from }),
+            None => self.get(Place::Local(variable), destination),
+        }
+    }
+
+    pub(super) fn set(&mut self, place: Place, value: &'a Node, destination: Destination) {
+        if let Place::Local(variable) = place
+            && let Some(register) = self.register_of(variable)
+            && self.arithmetic_into(value, register)
+        {
+            return self.get(place, destination);
+        }
+        // An assignment that cannot succeed fails before its value is computed.
+        match place {
+            Place::Global(name) => _ = self.emit(Instruction::CheckGlobal { name }),
+            Place::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
+            Place::Local(_) => {}
+        }
+        let from = self.push(value);
+        if let (Kind::Call(_), Some(last)) = (&value.kind, self.code.instructions.last_mut())
+            && let Instruction::CallPure { first, count: count @ 1.., builtin } = *last
+        {
+            *last = Instruction::Update { first, count, builtin };
+        }
+        self.perform(self.store(place, from, destination == Destination::Nowhere));
+        self.deliver(from, destination);
+    }
+
+    fn store(&self, place: Place, from: Register, take: bool) -> Instruction {
+        let variable = match place {
+            Place::Local(variable) => variable,
+            Place::Global(name) => return Instruction::SetGlobal { from, name, take },
+            Place::Named(name) => return Instruction::SetNamed { from, name },
+        };
+        match (self.storage[variable], self.keeping(variable)) {
+            (Some(Storage::Register(cell)), Keeping::Cell) => Instruction::SetCell { cell, from, take },
+            (Some(Storage::Capture(index)), _) => {
+                Instruction::SetCapturedCell { from, closure: self.closure_register(), index, take }
+            }
+            (Some(Storage::Register(to)), _) if take => Instruction::Move { to, from },
+            (Some(Storage::Register(to)), _) => Instruction::Copy { to, from },
+            (Some(Storage::Itself) | None, _) => Instruction::Clear { first: from, count: 0 },
+        }
+    }
+}

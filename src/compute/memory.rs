@@ -1,0 +1,170 @@
+//! Housekeeping: reclaiming cells and code, and measuring live memory for the limit.
+//!
+//! A measurement traces what the run can reach, after first marking what its starting state can, so it counts
+//! neither garbage nor what the run was given. It depends on the shape of the data alone, and so comes out the
+//! same whatever other threads hold.
+
+use super::guards::{Duty, Guard, Transaction};
+use super::{Machine, Position};
+use crate::error::Result;
+use crate::limits::Meter;
+use crate::state::State;
+use crate::value::{Cell, IdSet, Link, Links, Value};
+
+/// Code is unpinned when there is more than this, besides a share for each call in progress.
+const FEW_PINS: usize = 256;
+
+impl Machine {
+    #[inline]
+    pub(super) fn keep_house(&mut self) -> Result<()> {
+        if self.meter.needs_housekeeping() { self.do_housekeeping() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn do_housekeeping(&mut self) -> Result<()> {
+        if self.meter.needs_measuring() {
+            self.trim_stack();
+            self.work.forget_shortcuts();
+            self.unpin();
+            self.work.collect();
+            let (live, repeated) = self.measure()?;
+            self.meter.charge(repeated / 8)?;
+            self.meter.measured(live)?;
+        } else if self.pins.len() > FEW_PINS + self.callers.len() / 8 {
+            self.unpin();
+        }
+        self.work.collect_if_due(self.meter.take_allocation());
+        self.meter.housekeeping_done();
+        Ok(())
+    }
+
+    fn unpin(&mut self) {
+        let running: IdSet<u64> = self.positions().map(|position| position.code).collect();
+        self.pins.retain(|id, _| running.contains(&id));
+    }
+
+    /// Drops what calls that have returned left on the stack.
+    fn trim_stack(&mut self) {
+        let end = |position: Position| (position.base + self.code_at(position).registers) as usize;
+        let (live, needed) = (end(self.at), self.positions().map(end).max().unwrap_or(0));
+        self.stack.truncate(needed);
+        self.stack.iter_mut().skip(live).for_each(|register| register.set(Value::NIL));
+    }
+
+    /// The live bytes, and how many items of collections were looked at more than once.
+    fn measure(&self) -> Result<(usize, usize)> {
+        let mut census = Census::default();
+        census.state(&self.start);
+        census.run(&self.meter, usize::MAX, |cell| self.start.store.content(cell))?;
+        census.bytes = self.footprint();
+        census.repeated = 0;
+
+        census.values(self.stack.iter().chain(&self.expansions).chain(self.work.cached_globals()));
+        census.pending.extend(self.positions().map(|position| Link::to(self.code_at(position))));
+        census.state(self.work.outline());
+        self.guards.iter().for_each(|guard| census.guard(guard));
+        // The run may have given old cells new contents.
+        for cell in std::mem::take(&mut census.cells) {
+            census.shared(self.work.content(cell));
+        }
+        census.run(&self.meter, self.meter.limits.memory, |cell| self.work.content(cell))?;
+        Ok((census.bytes, census.repeated))
+    }
+
+    /// The bytes that the run's variables reach, counted no further than `most`.
+    pub fn reach(&self, most: usize) -> usize {
+        let mut census = Census::default();
+        census.values(self.stack.iter().chain(self.work.cached_globals()));
+        self.guards.iter().filter(|guard| matches!(guard.duty, Duty::Walk(_))).for_each(|guard| census.guard(guard));
+        census.run(&self.meter, most, |cell| self.work.content(cell)).map_or(most, |()| census.bytes)
+    }
+
+    /// The size of the machine's own stacks, which is also what a clone of it costs.
+    pub fn footprint(&self) -> usize {
+        let guards = self.guards.iter().map(|guard| match &guard.duty {
+            Duty::Walk(walk) => walk.len() * size_of::<Value>(),
+            Duty::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
+            _ => 0,
+        });
+        size_of_val(&*self.stack) + size_of_val(&*self.callers) + size_of_val(&*self.guards) + guards.sum::<usize>()
+    }
+}
+
+#[derive(Default)]
+struct Census<'a> {
+    bytes: usize,
+    repeated: usize,
+    pending: Vec<Link<'a>>,
+    /// The blocks with several owners, and the places that several collections or stores may share.
+    seen: IdSet<usize>,
+    seen_places: IdSet<usize>,
+    cells: Vec<&'a Cell>,
+}
+
+impl<'a> Census<'a> {
+    fn values(&mut self, values: impl IntoIterator<Item = &'a Value>) {
+        self.pending.extend(values.into_iter().filter_map(Value::link));
+    }
+
+    /// Follows a value whose place may be reached again, and says whether this was the first time.
+    fn shared(&mut self, value: &'a Value) -> bool {
+        let is_new = self.seen_places.insert(std::ptr::from_ref(value).addr());
+        self.values(is_new.then_some(value));
+        is_new
+    }
+
+    fn state(&mut self, state: &'a State) {
+        if self.seen_places.insert(std::ptr::from_ref(state).addr() + 1) {
+            self.pending.push(Link::to(&state.globals));
+            self.values([&state.current]);
+            state
+                .own
+                .unordered()
+                .for_each(|(_, slot)| self.bytes += usize::from(self.shared(&slot.value)) * size_of_val(slot));
+        }
+    }
+
+    fn guard(&mut self, guard: &'a Guard) {
+        match &guard.duty {
+            Duty::Walk(walk) => self.values(walk.values()),
+            Duty::Current(environment) => self.values([environment]),
+            Duty::Loan(loan) => self.pending.extend(loan.cells.iter().map(|(_, cell)| Link::to(cell))),
+            Duty::Transaction(transaction) => {
+                self.values(&transaction.registers);
+                self.state(&transaction.savepoint.state);
+            }
+            Duty::Catch(..) | Duty::Load(_) => {}
+        }
+    }
+
+    fn run(&mut self, meter: &Meter, most: usize, content: impl Fn(&'a Cell) -> &'a Value) -> Result<()> {
+        let mut links = Links::default();
+        while self.bytes <= most
+            && let Some(link) = self.pending.pop()
+        {
+            if link.owners > 1 && !self.seen.insert(link.address) {
+                continue;
+            }
+            meter.poll()?;
+            self.bytes += link.target.bytes();
+            link.target.trace(&mut links);
+            self.pending.append(&mut links.own);
+            if let Some(cell) = link.target.as_cell() {
+                self.cells.push(cell);
+                let content = content(cell);
+                if !std::ptr::eq(content, &*cell.initial) {
+                    self.shared(content);
+                }
+            }
+            let Some(items) = links.items.take() else { continue };
+            let is_alone = items.family.link().owners == 1;
+            for item in items.values {
+                let is_new = is_alone || self.shared(item);
+                self.values(is_alone.then_some(item));
+                self.bytes += if is_new { items.bytes_each } else { 0 };
+                self.repeated += usize::from(!is_new);
+            }
+        }
+        Ok(())
+    }
+}

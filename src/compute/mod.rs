@@ -1,0 +1,242 @@
+//! Running expressions: lowering, and the register machine.
+//!
+//! The machine's whole state is data. Calls push onto a stack of its own, and `map`, `eval` and their like are
+//! tiny routines of instructions, so a run can stop between any two steps, be cloned, and go on elsewhere.
+//!
+//! [`dispatch`] is the hot loop, and handles the common case of each instruction. For anything else it returns,
+//! and [`general`] finishes the instruction with the whole machine at hand.
+
+mod calls;
+mod compile;
+mod context;
+mod dispatch;
+mod frames;
+mod general;
+mod guards;
+mod host;
+mod inspect;
+mod lower;
+mod memory;
+mod operands;
+mod report;
+mod routines;
+mod settings;
+mod tape;
+mod walk;
+
+use triomphe::Arc;
+
+pub(crate) use calls::{Control, Effect, Import, Next};
+pub(crate) use compile::Load;
+pub use context::Context;
+pub use host::{HostFn, HostResult};
+pub(crate) use host::{Purity, host_function};
+pub(crate) use inspect::{Watched, listing};
+pub(crate) use lower::lower;
+pub use settings::Hooks;
+pub(crate) use settings::{Language, Settings};
+pub(crate) use tape::Tape;
+pub(crate) use walk::Walk;
+
+use crate::error::{Error, Result};
+use crate::limits::{Meter, deeper};
+use crate::state::{IdTable, State, Working};
+use crate::value::{Code, Register, Value};
+use dispatch::Exit;
+use guards::Guard;
+use routines::Routine;
+
+/// A place in running code.
+#[derive(Clone, Copy, Default)]
+struct Position {
+    /// The [`Code::id`], whose code the machine has pinned.
+    code: u64,
+    /// The next instruction.
+    pc: u32,
+    /// Where register 0 is on the stack.
+    base: u32,
+}
+
+#[derive(Clone)]
+pub(crate) struct Machine {
+    stack: Vec<Value>,
+    at: Position,
+    /// Where each call in progress will return to.
+    callers: Vec<Position>,
+    /// How many callers there can be before the machine looks at its limits again.
+    caller_room: usize,
+    /// Keeps code alive while it runs, so that a call need not count a reference to it.
+    pins: IdTable<Arc<Code>>,
+    guards: Vec<Guard>,
+    pub work: Working,
+    /// The state that the run started from, which the memory limit does not count.
+    start: Arc<State>,
+    pub meter: Meter,
+    pub settings: Arc<Settings>,
+    /// Whether variables are moved at their last use. A debugger wants to see them all.
+    pub moves: bool,
+    /// How many macros and host functions are in progress. A run does not pause inside them.
+    atomic: usize,
+    /// Values that only the parser holds, for the memory limit to count.
+    expansions: Vec<Value>,
+    /// The caller's frame, during a builtin that reads frames.
+    frame: Value,
+    /// Spare room for the arguments of builtins and host functions.
+    arguments: Vec<Value>,
+    host: host::Dealings,
+    pub tape: tape::Head,
+}
+
+/// Why a run stopped without failing.
+pub(crate) enum Outcome {
+    Done(Value),
+    Paused,
+    /// A host function suspended the run with this request.
+    Waiting(Value),
+}
+
+impl Machine {
+    pub fn new(state: Arc<State>, settings: Arc<Settings>) -> Self {
+        Self {
+            stack: Vec::new(),
+            at: Position::default(),
+            callers: Vec::new(),
+            caller_room: 0,
+            pins: IdTable::default(),
+            guards: Vec::new(),
+            work: Working::new(state.clone()),
+            start: state,
+            meter: Meter::new(settings.limits, settings.interrupt.clone()),
+            settings,
+            moves: true,
+            atomic: 0,
+            expansions: Vec::new(),
+            frame: Value::NIL,
+            arguments: Vec::new(),
+            host: host::Dealings::default(),
+            tape: tape::Head::default(),
+        }
+    }
+
+    /// Ends an evaluation that succeeded, and gives its state. The machine is then ready for another.
+    pub fn finish(&mut self) -> &Arc<State> {
+        self.rest();
+        self.work.collect_after(self.meter.take_allocation());
+        self.meter.restart();
+        if !Arc::ptr_eq(&self.start, self.work.settled()) {
+            self.start = self.work.settled().clone();
+            // The new state may have let go of code that is pinned.
+            self.pins.clear();
+        }
+        &self.start
+    }
+
+    /// Lets go of what the evaluation was holding.
+    fn rest(&mut self) {
+        self.stack.clear();
+        self.stack.shrink_to(1024);
+        self.callers.shrink_to(1024);
+        self.caller_room = 0;
+        self.at = Position::default();
+        self.work.forget_shortcuts();
+    }
+
+    /// Runs until the program ends, or until step `until` is next.
+    pub fn run(&mut self, until: u64) -> Result<Outcome> {
+        self.run_above(0, until)
+    }
+
+    /// Runs one instruction. `None` says that the run goes on.
+    pub fn step(&mut self) -> Result<Option<Outcome>> {
+        loop {
+            let exit = self.dispatch::<true>();
+            let was_out_of_fuel = matches!(exit, Exit::OutOfFuel);
+            let outcome = self.attend(exit, u64::MAX).or_else(|error| self.recover(error, 0).map(|()| None))?;
+            if !was_out_of_fuel {
+                return Ok(outcome);
+            }
+        }
+    }
+
+    /// Runs without touching the first `floor` guards, which belong to a run further out.
+    fn run_above(&mut self, floor: usize, until: u64) -> Result<Outcome> {
+        self.meter.end_slice();
+        let is_hooked = self.settings.hooks.is_some();
+        loop {
+            let exit = if is_hooked { self.dispatch::<true>() } else { self.dispatch::<false>() };
+            match self.attend(exit, until) {
+                Ok(None) => {}
+                Ok(Some(outcome)) => return Ok(outcome),
+                Err(error) => self.recover(error, floor)?,
+            }
+        }
+    }
+
+    fn attend(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
+        match exit {
+            Exit::Halted => return Ok(Some(Outcome::Done(self.register(0).take()))),
+            Exit::Failed(error) => return Err(error),
+            Exit::Uncommon(instruction) => self.general(instruction)?,
+            Exit::OutOfFuel if self.meter.steps() >= until => return Ok(Some(Outcome::Paused)),
+            Exit::OutOfFuel => {
+                self.keep_house()?;
+                self.meter.refuel(until)?;
+            }
+            Exit::Allocated => self.keep_house()?,
+            Exit::Stepped => {}
+        }
+        Ok(self.host.take_request().map(Outcome::Waiting))
+    }
+
+    /// Runs what `start` begins to its end, above whatever is running now.
+    fn atomically(&mut self, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
+        let (at, depth, floor, steps) = (self.at, self.callers.len(), self.guards.len(), self.meter.steps());
+        let is_outermost = self.pins.get(at.code).is_none();
+        let first = self.pins.get(at.code).map_or(0, |code| code.registers);
+        // The host's own call is no nesting.
+        let is_nested = !is_outermost || self.atomic > 0;
+        if is_nested {
+            self.meter.enter()?;
+        }
+        self.atomic += 1;
+        let run = |this: &mut Self| {
+            let started = this.enter_routine(Routine::Halt, first).and_then(|()| start(this));
+            started.or_else(|error| this.recover(error, floor)).and_then(|()| this.run_above(floor, u64::MAX))
+        };
+        let outcome = if is_nested { deeper(|| run(self)) } else { run(self) };
+        self.atomic -= 1;
+        if is_nested {
+            self.meter.leave();
+        }
+        self.meter.rebook_since(steps);
+        if outcome.is_err() {
+            self.stack.iter_mut().skip((at.base + first) as usize).for_each(|register| register.set(Value::NIL));
+        }
+        self.callers.truncate(depth);
+        self.at = at;
+        outcome.map(|outcome| if let Outcome::Done(value) = outcome { value } else { Value::UNDEFINED })
+    }
+
+    /// The code at a position.
+    fn code_at(&self, position: Position) -> &Arc<Code> {
+        self.pins.get(position.code).unwrap_or_else(|| Routine::Halt.code())
+    }
+
+    fn code(&self) -> &Arc<Code> {
+        self.code_at(self.at)
+    }
+
+    fn register(&mut self, register: Register) -> &mut Value {
+        &mut self.stack[(self.at.base + register) as usize]
+    }
+
+    /// The current position and those of all callers, innermost first.
+    fn positions(&self) -> impl DoubleEndedIterator<Item = Position> {
+        std::iter::once(self.at).chain(self.callers.iter().rev().copied())
+    }
+}
+
+/// The error for a state of the machine that only a forged file can bring about.
+fn corrupt() -> Error {
+    crate::error::error!(Host, "this function was loaded from a damaged file")
+}

@@ -1,0 +1,47 @@
+//! The machine's own code.
+
+use std::sync::LazyLock;
+
+use triomphe::Arc;
+
+use crate::value::{Code, Instruction};
+
+/// Each routine has its result in register 0.
+#[derive(Clone, Copy)]
+pub(super) enum Routine {
+    /// Waits for one call from Rust to return.
+    Halt,
+    /// Ends the innermost guard when a call returns.
+    Leave,
+    /// Calls a function on each item of a list. Register 1 holds the function.
+    Walk,
+    /// Runs the forms of a source for the host.
+    Program,
+    /// Runs the forms of a source for `import`.
+    Import,
+}
+
+impl Routine {
+    pub fn code(self) -> &'static Arc<Code> {
+        use Instruction::{Halt, Jump, Leave, Load, Return, Walk};
+        static CODES: LazyLock<[Arc<Code>; 5]> = LazyLock::new(|| {
+            let back = Return { from: 0, used: 5 };
+            let routines: [&[Instruction]; 5] = [
+                &[Halt],
+                &[Leave, back],
+                &[Walk, back],
+                &[Load { done: 2 }, Jump { target: 0 }, Halt],
+                &[Load { done: 2 }, Jump { target: 0 }, back],
+            ];
+            routines.map(|instructions| {
+                Arc::new(Code {
+                    id: Code::fresh_id(),
+                    instructions: instructions.into(),
+                    registers: 6,
+                    ..Code::default()
+                })
+            })
+        });
+        &CODES[self as usize]
+    }
+}

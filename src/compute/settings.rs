@@ -1,0 +1,86 @@
+//! What the host decides about evaluations. None of it is state, so none of it rewinds.
+
+use std::sync::Arc;
+
+use crate::error::{Result, Source};
+use crate::expr::Expr;
+use crate::limits::{Interrupt, Limits};
+use crate::parse::Grammar;
+use crate::value::{Notation, Printer, Value};
+
+/// Notifications of what an evaluation does. Each method may stop it by returning an error, which Lisp code can
+/// catch unless its kind is [`Limit`](crate::ErrorKind::Limit).
+///
+/// Hooks slow every evaluation while they are set, and cost nothing otherwise. They are called again when a
+/// [`Recording`](crate::Recording) replays.
+#[allow(unused_variables)]
+pub trait Hooks: Send + Sync {
+    /// A form is about to be parsed: a top-level one, or one given to `eval`. Return another to replace it.
+    fn parse(&self, form: &Value) -> Result<Option<Value>> {
+        Ok(None)
+    }
+
+    /// A form has been parsed.
+    fn parsed(&self, form: &Value, expr: &Expr) -> Result<()> {
+        Ok(())
+    }
+
+    /// An expression has been reworked.
+    fn reworked(&self, before: &Expr, after: &Expr) -> Result<()> {
+        Ok(())
+    }
+
+    /// A function is about to be called. Calls that were folded are not reported, nor are those of the
+    /// builtins that have instructions of their own: arithmetic, comparisons, `car`, `cdr`, `cons`, `nth`,
+    /// `not`, `null?` and `pair?`.
+    fn call(&self, function: &Value, arguments: &[Value]) -> Result<()> {
+        Ok(())
+    }
+}
+
+type Output = dyn Fn(&str) -> std::io::Result<()> + Send + Sync;
+type Loader = dyn Fn(&str, Option<&str>) -> Result<Source> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub language: Language,
+    pub limits: Limits,
+    pub reworks: bool,
+    pub output: Option<Arc<Output>>,
+    pub loader: Option<Arc<Loader>>,
+    pub hooks: Option<Arc<dyn Hooks>>,
+    pub interrupt: Option<Interrupt>,
+}
+
+impl Settings {
+    pub fn new(language: Language) -> Self {
+        Self {
+            language,
+            limits: Limits::default(),
+            reworks: true,
+            output: None,
+            loader: None,
+            hooks: None,
+            interrupt: None,
+        }
+    }
+}
+
+/// All that sets a language apart, besides its root binding.
+#[derive(Clone)]
+pub(crate) struct Language {
+    pub name: &'static str,
+    pub notation: Notation,
+    pub grammar: Grammar,
+    /// What the functions on environments give when there is no value.
+    pub nothing: Value,
+    /// The function that runs a parsed expression.
+    pub executor: Value,
+}
+
+impl Language {
+    /// The start of a value's printed form, for messages.
+    pub fn brief(&self, value: &Value) -> String {
+        Printer::shortened(value, self.notation, 60)
+    }
+}

@@ -1,0 +1,115 @@
+//! The record of what the host did, so that a replay need not ask it again.
+
+use super::Machine;
+use crate::error::Result;
+use crate::value::{Links, Object, Value};
+
+/// The effects of one run, in order. Those that gave the undefined value, such as output, take no room.
+#[derive(Default)]
+pub(crate) struct Tape {
+    length: u64,
+    entries: Vec<Entry>,
+}
+
+struct Entry {
+    index: u64,
+    result: Result<Value>,
+    allocated: usize,
+    /// The machine afterwards, if the host did more than make a value. A replay makes its own copies of the
+    /// run's lists and closures, so a result that refers to the originals fits only the original machine.
+    machine: Option<Box<Machine>>,
+}
+
+/// A machine's place on a tape. A clone keeps the place and leaves the tape behind.
+#[derive(Default)]
+pub(crate) struct Head {
+    position: u64,
+    pub tape: Option<Tape>,
+}
+
+impl Clone for Head {
+    fn clone(&self) -> Self {
+        Self { position: self.position, tape: None }
+    }
+}
+
+impl Head {
+    pub fn is_loaded(&self) -> bool {
+        self.tape.is_some()
+    }
+}
+
+impl Machine {
+    /// Lets the host act, unless the tape already says what came of it.
+    pub(super) fn effect(&mut self, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        let Some(mut tape) = self.tape.tape.take() else { return act(self) };
+        let index = self.tape.position;
+        self.tape.position += 1;
+        let result = if index < tape.length { self.replay(&tape, index) } else { self.record(&mut tape, act) };
+        self.tape.tape = Some(tape);
+        result
+    }
+
+    fn record(&mut self, tape: &mut Tape, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        let (callbacks, allocated) = (self.host.callbacks, self.meter.allocated());
+        // While the host calls back, the run still must not be suspended.
+        self.atomic += 1;
+        let result = act(self);
+        self.atomic -= 1;
+        let is_entangled =
+            self.host.callbacks != callbacks || result.as_ref().is_ok_and(|value| survey(value).shares_identity);
+        if is_entangled || !result.as_ref().is_ok_and(Value::is_undefined) {
+            let (allocated, machine) =
+                ((self.meter.allocated() - allocated) as usize, is_entangled.then(|| Box::new(self.clone())));
+            tape.entries.push(Entry { index: tape.length, result: result.clone(), allocated, machine });
+        }
+        tape.length += 1;
+        result
+    }
+
+    fn replay(&mut self, tape: &Tape, index: u64) -> Result<Value> {
+        let Ok(found) = tape.entries.binary_search_by_key(&index, |entry| entry.index) else {
+            return Ok(Value::UNDEFINED);
+        };
+        let entry = &tape.entries[found];
+        match &entry.machine {
+            Some(machine) => {
+                *self = Self::clone(machine);
+                self.meter.end_slice();
+            }
+            None => self.meter.count(entry.allocated),
+        }
+        entry.result.clone()
+    }
+}
+
+/// What a value from the host is made of.
+#[derive(Default)]
+pub(super) struct Survey {
+    /// The size of the blocks that nothing else holds.
+    pub fresh_bytes: usize,
+    /// Whether it may hold a list, a closure or the like that the run holds too.
+    shares_identity: bool,
+}
+
+pub(super) fn survey(value: &Value) -> Survey {
+    let (mut survey, mut pending) = (Survey::default(), vec![value]);
+    while let Some(value) = pending.pop() {
+        let Some(link) = value.link() else { continue };
+        let mut links = Links::default();
+        link.target.trace(&mut links);
+        let is_shared = link.owners > 1 || links.items.as_ref().is_some_and(|items| items.family.link().owners > 1);
+        if is_shared || value.closure().is_some() {
+            survey.shares_identity |=
+                value.has_identity() && !matches!(value.object(), Some(Object::Opaque(..) | Object::Host(_)));
+            continue;
+        }
+        survey.fresh_bytes += link.target.bytes();
+        pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
+        for item in links.items.into_iter().flat_map(|items| items.values) {
+            survey.fresh_bytes += crate::value::Vector::ITEM_BYTES;
+            pending.push(item);
+        }
+    }
+    survey
+}

@@ -1,0 +1,101 @@
+//! What the host adds to an environment: functions, forms, limits, and its ways to the outside world.
+
+use std::sync::Arc;
+
+use super::Environment;
+use crate::compute::{Hooks, HostFn, Purity, host_function};
+use crate::error::{Result, Source};
+use crate::limits::{Interrupt, Limits};
+use crate::value::Role;
+
+impl Environment {
+    /// Binds a name to a Rust closure. See [`HostFn`] for the closures that fit.
+    ///
+    /// The function may have effects: a [`Recording`](crate::Recording) calls it once and remembers the result.
+    /// If it panics, the evaluation fails with a host error.
+    ///
+    /// ```
+    /// # use everlisp::{Context, Environment, Rest, Value};
+    /// let mut env = Environment::new();
+    /// env.register("parse-port", |text: String| text.parse::<u16>())?;
+    /// env.register("sum", |Rest(numbers): Rest<f64>| numbers.iter().sum::<f64>())?;
+    /// env.register("twice", |lisp: &mut Context, f: Value, x: Value| {
+    ///     let once = lisp.call(&f, [x])?;
+    ///     lisp.call(&f, [once])
+    /// })?;
+    /// assert_eq!(env.eval(r#"(twice (lambda (x) (sum x x)) (parse-port "20"))"#)?, 80);
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn register<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
+        self.bind(name, host_function(name, Role::Function, Purity::Effectful, function))
+    }
+
+    /// The same for a function whose result depends on its arguments alone, and that does nothing else. It is
+    /// not recorded, and once its layer is [frozen](Self::freeze), reworking may call it ahead of time.
+    pub fn register_pure<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
+        self.bind(name, host_function(name, Role::Function, Purity::Pure, function))
+    }
+
+    /// Binds a name to a special form. When a form is parsed, `expand` gets its parts unevaluated, and gives the
+    /// form to parse in its place.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, Value};
+    /// let mut env = Environment::new();
+    /// env.register_form("if-not", |test: Value, then: Value, otherwise: Value| {
+    ///     (Value::builtin_named("if"), test, otherwise, then)
+    /// })?;
+    /// assert_eq!(env.eval("(if-not () 1 (error))")?, 1);
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn register_form<S>(&mut self, name: &str, expand: impl HostFn<S>) -> Result<()> {
+        self.bind(name, host_function(name, Role::Special, Purity::Effectful, expand))
+    }
+
+    /// Changes what lists mean, for a language of the host's own. When a list is parsed, `()` included, `rewrite`
+    /// gets it and gives the form to parse in its place. Only a list whose head is a
+    /// [builtin itself](crate::Value::builtin_named) keeps its usual meaning; `call` makes an ordinary call.
+    pub fn set_list_rule<S>(&mut self, rewrite: impl HostFn<S>) {
+        self.settings_mut().language.grammar.list_rule =
+            Some(host_function("the list rule", Role::Special, Purity::Effectful, rewrite));
+    }
+
+    /// The bounds on each evaluation.
+    pub fn limits(&self) -> Limits {
+        self.settings.limits
+    }
+
+    /// Sets the bounds on each evaluation.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.settings_mut().limits = limits;
+    }
+
+    /// Sets whether evaluation reworks forms, as it does at first.
+    pub fn set_rework(&mut self, reworks: bool) {
+        self.settings_mut().reworks = reworks;
+    }
+
+    /// Sets where `print` and `pp` write. Without a sink, output is dropped. If the sink fails, so does the
+    /// evaluation: with a host error, or with the [`Error`](crate::Error) that the sink's error wraps.
+    pub fn set_output(&mut self, sink: impl Fn(&str) -> std::io::Result<()> + Send + Sync + 'static) {
+        self.settings_mut().output = Some(Arc::new(sink));
+    }
+
+    /// Sets where `import` gets its files. Without a loader it fails.
+    ///
+    /// The loader is given the path and the name of the importing source. It must give one file the same source
+    /// name however the path is spelled, because that name is how repeats and cycles are recognised.
+    pub fn set_loader(&mut self, loader: impl Fn(&str, Option<&str>) -> Result<Source> + Send + Sync + 'static) {
+        self.settings_mut().loader = Some(Arc::new(loader));
+    }
+
+    /// Sets the hooks that are told of parsing, reworking and calls.
+    pub fn set_hooks(&mut self, hooks: impl Hooks + 'static) {
+        self.settings_mut().hooks = Some(Arc::new(hooks));
+    }
+
+    /// Makes evaluations watch a switch that another thread can trigger.
+    pub fn set_interrupt(&mut self, interrupt: Interrupt) {
+        self.settings_mut().interrupt = Some(interrupt);
+    }
+}

@@ -1,0 +1,76 @@
+//! The root binding of the main language.
+
+use std::sync::LazyLock;
+
+use triomphe::Arc;
+
+use super::Environment;
+use crate::builtins;
+use crate::compute::Language;
+use crate::error::{Result, error};
+use crate::parse::Grammar;
+use crate::state::{Binding, State};
+use crate::value::{Access, Builtin, Notation, Symbol, Value};
+
+pub(crate) fn standard_language() -> Language {
+    Language {
+        name: "everlisp",
+        notation: Notation::STANDARD,
+        grammar: Grammar::default(),
+        nothing: Value::NIL,
+        executor: builtins::EXECUTOR.value(),
+    }
+}
+
+/// The constants and these builtins in a frozen root, under an empty layer.
+fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
+    let nil = Symbol::new("NIL");
+    let mut root = Binding::default();
+    for (name, value) in [(Symbol::T, Value::TRUE), (nil, Value::NIL), (Symbol::new("UNDEFINED"), Value::UNDEFINED)] {
+        root.table.bind(name, value, Access::Constant);
+    }
+    for builtin in builtins {
+        root.table.bind(
+            Symbol::new(builtin.name()),
+            builtin.value(),
+            if builtin.constant { Access::Constant } else { Access::ReadOnly },
+        );
+    }
+    root.frozen = true;
+    let mut state = State::new(Binding::child(&Arc::new(root)));
+    state.own.bind(Symbol::T, Value::TRUE, Access::Constant);
+    state.own.bind(nil, Value::NIL, Access::Constant);
+    state
+}
+
+pub(crate) fn standard_state() -> State {
+    state_with(builtins::all())
+}
+
+pub(super) fn standard() -> Environment {
+    static STANDARD: LazyLock<Environment> =
+        LazyLock::new(|| Environment::speaking(standard_language(), standard_state()));
+    STANDARD.clone()
+}
+
+impl Environment {
+    /// An environment whose root holds only the named builtins, besides `T`, `NIL` and `UNDEFINED`. Special forms
+    /// count as builtins, `quote` and `quasiquote` included.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, ErrorKind};
+    /// let mut env = Environment::with_builtins(["if", "<", "+"])?;
+    /// assert_eq!(env.eval("(if (< 1 2) (+ 1 2))")?, 3);
+    /// assert_eq!(env.eval("(eval 1)").unwrap_err().kind(), ErrorKind::Unbound);
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn with_builtins<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Self> {
+        let find = |name| {
+            builtins::all()
+                .find(|builtin| builtin.name() == name)
+                .ok_or_else(|| error!(Unbound, "there is no builtin named {name}"))
+        };
+        let chosen = names.into_iter().map(find).collect::<Result<Vec<_>>>()?;
+        Ok(Self::speaking(standard_language(), state_with(chosen.into_iter())))
+    }
+}

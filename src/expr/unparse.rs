@@ -1,0 +1,115 @@
+//! Expressions back to forms that mean the same.
+
+use super::{Function, Group, Kind, Node, Place, VarId};
+use crate::limits::deeper;
+use crate::value::{FunctionKind, Guarded, Symbol, Value};
+
+fn form(head: &str, parts: impl IntoIterator<Item = Value>) -> Value {
+    Value::cons(Value::symbol(head), Value::list(parts))
+}
+
+impl Function {
+    pub fn parameter_list(&self) -> Value {
+        let mut parameters = self.parameters.variables.iter().map(|&variable| self.name_of(variable));
+        let required: Vec<_> = parameters.by_ref().take(self.required).collect();
+        Value::list_onto(required, parameters.next().filter(|_| self.has_rest).unwrap_or_default())
+    }
+
+    pub fn unparse(&self) -> Value {
+        let parameters = self.parameter_list();
+        let name = self.name.as_deref().unwrap_or_default();
+        let label = (name != parameters.brief()).then(|| name.into());
+        let (head, label) = match self.kind {
+            FunctionKind::Lambda => ("lambda", label),
+            FunctionKind::Dynamic => ("dyn-lambda", label),
+            FunctionKind::Macro => ("defmacro", Some(Value::symbol(name))),
+            FunctionKind::TopLevel | FunctionKind::Routine => return self.node(&self.body),
+        };
+        form(head, label.into_iter().chain([parameters]).chain(self.body(&self.body)))
+    }
+
+    fn name_of(&self, variable: VarId) -> Value {
+        self.variables[variable].name.into()
+    }
+
+    fn place(&self, place: Place) -> Value {
+        match place {
+            Place::Local(variable) => self.name_of(variable),
+            Place::Global(name) | Place::Named(name) => name.into(),
+        }
+    }
+
+    fn nodes_as_forms(&self, nodes: &[Node]) -> Vec<Value> {
+        nodes.iter().map(|node| self.node(node)).collect()
+    }
+
+    /// The forms of a body, which needs no `begin`.
+    fn body(&self, node: &Node) -> Vec<Value> {
+        match &node.kind {
+            Kind::Begin(nodes) if !nodes.is_empty() => self.nodes_as_forms(nodes),
+            _ => vec![self.node(node)],
+        }
+    }
+
+    fn node(&self, node: &Node) -> Value {
+        deeper(|| match &node.kind {
+            Kind::Literal(value) => literal(value),
+            Kind::Constant(name, _) => (*name).into(),
+            Kind::Get(place) => self.place(*place),
+            Kind::Take(variable) => self.name_of(*variable),
+            Kind::Set(place, value) => form("set!", [self.place(*place), self.node(value)]),
+            Kind::Define(place, value) => match (&value.kind, place) {
+                (Kind::Lambda(function), _) if function.kind == FunctionKind::Macro => function.unparse(),
+                (_, Place::Global(name)) => form("defvar", [(*name).into(), self.node(value)]),
+                _ => form("define", [self.place(*place), self.node(value)]),
+            },
+            Kind::DefineConstant(name, value) => form("defconst", [(*name).into(), self.node(value)]),
+            Kind::If(nodes) => self.conditional(nodes),
+            Kind::Begin(nodes) => form("begin", self.nodes_as_forms(nodes)),
+            Kind::Begin1(nodes) => form("begin1", self.nodes_as_forms(nodes)),
+            Kind::And(nodes) => form("and", self.nodes_as_forms(nodes)),
+            Kind::Or(nodes) => form("or", self.nodes_as_forms(nodes)),
+            Kind::While(parts) => form("while", [self.node(&parts[0])].into_iter().chain(self.body(&parts[1]))),
+            Kind::Let(groups, body) => self.bindings(groups, body),
+            Kind::Lambda(function) => function.unparse(),
+            Kind::Call(nodes) => {
+                let mut forms = self.nodes_as_forms(nodes);
+                forms.rotate_right(1);
+                Value::list(forms)
+            }
+            Kind::Try(group, parts) => {
+                let name = group.variables.first().map(|&variable| self.name_of(variable));
+                let handler = form("catch", name.into_iter().chain(self.body(&parts[1])));
+                form("try", self.body(&parts[0]).into_iter().chain([handler]))
+            }
+            Kind::Guard(Guarded::Speculation, body) => form("speculate", self.body(body)),
+            Kind::Guard(_, body) => form("transaction", self.body(body)),
+        })
+    }
+
+    fn conditional(&self, nodes: &[Node]) -> Value {
+        let mut forms = self.nodes_as_forms(nodes);
+        let otherwise = forms.pop().filter(|form| !form.is_nil());
+        if forms.len() == 2 {
+            return form("if", forms.into_iter().chain(otherwise));
+        }
+        form("cond", forms.chunks(2).map(Value::list).chain(otherwise.map(|result| (Value::TRUE, result).into())))
+    }
+
+    fn bindings(&self, groups: &[Group], body: &Node) -> Value {
+        let pairs = groups.iter().flat_map(|group| group.variables.iter().zip(&group.values));
+        let pairs = Value::list(pairs.map(|(&variable, value)| (self.name_of(variable), self.node(value))));
+        form(if groups.len() > 1 { "let*" } else { "let" }, [pairs].into_iter().chain(self.body(body)))
+    }
+}
+
+fn literal(value: &Value) -> Value {
+    match (value.builtin(), value.to_symbol()) {
+        // These two have no names, and print as the brackets that they were read from.
+        (Some(builtin), _) if matches!(builtin.name(), "[]" | "{}") => value.clone(),
+        (Some(builtin), _) => Value::symbol(builtin.name()),
+        (_, Some(symbol)) if symbol.is_keyword() || symbol == Symbol::T => value.clone(),
+        (_, None) if value.as_pair().is_none() => value.clone(),
+        _ => (Symbol::QUOTE, value).into(),
+    }
+}

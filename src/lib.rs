@@ -1,0 +1,77 @@
+//! An embeddable Lisp whose whole state is a persistent, immutable value.
+//!
+//! Copying an [`Environment`] is a snapshot. It is O(1) and misses nothing, not even the variables that
+//! closures have captured:
+//!
+//! ```
+//! use everlisp::Environment;
+//!
+//! let mut env = Environment::new();
+//! env.register("tax", |net: i64| net / 5)?;
+//! env.eval("(defvar next (let ((n 0)) (lambda () (set! n (+ n 1)))))")?;
+//! let before = env.snapshot();
+//! assert_eq!(env.eval("(next)")?, 1);
+//! env = before; // undo, the closure's n included
+//! assert_eq!(env.eval("(next)")?, 1);
+//!
+//! let form = env.read("(list user (tax 100))")?.remove(0);
+//! let parsed = env.parse(&form)?;
+//! let page = env.rework(&parsed)?; // once; lowered once too
+//! let mut request = env.child(); // per request, on any thread
+//! request.bind("user", "Ada")?;
+//! assert_eq!(request.compute(&page)?.to_string(), r#"("Ada" 20)"#);
+//! # Ok::<(), everlisp::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Context`] |
+//! | keep an undo tree, in memory or on disk | [`Timeline`] |
+//! | pause, fork or suspend a computation | [`Run`] |
+//! | step backwards | [`Recording`] |
+//! | run a stranger's code | [`Limits`], [`Interrupt`] |
+//! | run Beagle, lisp-rs or ChrysaLisp programs | [`Dialect`] |
+//!
+//! The feature `cli`, on by default, builds the `everlisp` command; a library user turns it off. `serde` adds
+//! conversions for any serde type, and `testing` adds the module of that name.
+
+#![forbid(unsafe_code)]
+
+// Each module uses only those before it.
+mod error;
+
+mod limits;
+
+mod value;
+
+mod read;
+
+mod state;
+
+mod expr;
+
+mod parse;
+
+mod rework;
+
+mod compute;
+
+mod builtins;
+
+mod environment;
+
+mod dialect;
+
+mod timeline;
+
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use compute::{Context, Hooks, HostFn, HostResult};
+pub use dialect::Dialect;
+pub use environment::Environment;
+pub use error::{Call, Error, ErrorKind, Location, Result, Source};
+pub use expr::Expr;
+pub use limits::{Interrupt, Limits};
+pub use timeline::{Difference, Direction, Moment, Place, Recording, Run, Status, Timeline, Version};
+pub use value::{FromValue, Rest, Value};

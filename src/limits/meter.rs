@@ -1,0 +1,237 @@
+//! Counting steps and memory.
+//!
+//! The machine pays for a step by decrementing `fuel`, and looks at anything else only when that runs out.
+//! Whatever needs attention sooner (a pause, the step limit, a look at memory) shortens the fuel, so it gets
+//! attention at the same step however the run was sliced.
+//!
+//! Memory is counted as it is allocated and never as it is freed, since a free can depend on other threads.
+//! When enough has been allocated that the limit could have been passed, the machine measures what is alive.
+
+use std::collections::HashSet;
+
+use super::{Interrupt, Limits};
+use crate::error::{Result, bail};
+
+/// Steps between two looks at the interrupt.
+const SLICE: u64 = 1 << 14;
+/// Bytes allocated between two rounds of the machine's housekeeping.
+const HOUSEKEEPING_BYTES: u64 = 256 << 10;
+/// Copying or scanning this many bytes counts as one step.
+const BYTES_PER_STEP: usize = 64;
+/// What the interner spends on a name besides its two copies of the text.
+const NAME_OVERHEAD: usize = 64;
+
+#[derive(Clone)]
+pub(crate) struct Meter {
+    pub limits: Limits,
+    pub interrupt: Option<Interrupt>,
+    /// Steps left in this slice.
+    pub fuel: u64,
+    /// The number of steps when the fuel is spent.
+    slice_end: u64,
+    /// Steps charged for work that a run cannot pause in.
+    work: u64,
+    nesting: usize,
+    allocated: u64,
+    reported: u64,
+    housekeeping_at: u64,
+    measure_at: u64,
+    /// Bytes that stay in use where a measurement cannot see them.
+    pub held: usize,
+    /// The symbols that this run made from strings, and what the interner keeps for them.
+    names: Option<HashSet<u64>>,
+    name_bytes: usize,
+}
+
+impl Meter {
+    pub fn new(limits: Limits, interrupt: Option<Interrupt>) -> Self {
+        let measure_at = limits.memory as u64;
+        Self {
+            limits,
+            interrupt,
+            fuel: 0,
+            slice_end: 0,
+            work: 0,
+            nesting: 0,
+            allocated: 0,
+            reported: 0,
+            housekeeping_at: measure_at.min(HOUSEKEEPING_BYTES),
+            measure_at,
+            held: 0,
+            names: None,
+            name_bytes: 0,
+        }
+    }
+
+    /// Starts on a fresh budget.
+    pub fn restart(&mut self) {
+        *self = Self::new(self.limits, self.interrupt.take());
+    }
+
+    /// The calls and turns of loops so far: the steps between which a run can pause.
+    pub fn steps(&self) -> u64 {
+        self.slice_end - self.fuel
+    }
+
+    /// Everything that counts against the step limit.
+    pub fn spent(&self) -> u64 {
+        self.steps().saturating_add(self.work)
+    }
+
+    /// Starts a slice that ends at step `until` at the latest, which must lie ahead.
+    pub fn refuel(&mut self, until: u64) -> Result<()> {
+        self.poll()?;
+        let (steps, left) = (self.steps(), self.limits.steps.saturating_sub(self.spent()));
+        if left == 0 {
+            return Err(self.limits.too_many_steps());
+        }
+        self.fuel = SLICE.min(left).min(until - steps);
+        self.slice_end = steps + self.fuel;
+        Ok(())
+    }
+
+    pub fn end_slice(&mut self) {
+        self.slice_end -= self.fuel;
+        self.fuel = 0;
+    }
+
+    /// Books the steps taken since step `start` as work, because the run could not pause in them.
+    pub fn rebook_since(&mut self, start: u64) {
+        self.end_slice();
+        self.work += self.slice_end - start;
+        self.slice_end = start;
+    }
+
+    /// Pays for work that is about to be done.
+    #[inline]
+    pub fn charge(&mut self, steps: usize) -> Result<()> {
+        self.work = self.work.saturating_add(steps as u64);
+        if self.slice_end.saturating_add(self.work) > self.limits.steps {
+            self.end_slice();
+            if self.spent() > self.limits.steps {
+                return Err(self.limits.too_many_steps());
+            }
+        }
+        self.poll()
+    }
+
+    /// Pays for scanning text.
+    #[inline]
+    pub fn scan(&mut self, bytes: usize) -> Result<()> {
+        self.charge(bytes / BYTES_PER_STEP)
+    }
+
+    #[inline]
+    pub fn poll(&self) -> Result<()> {
+        if self.interrupt.as_ref().is_some_and(Interrupt::is_triggered) {
+            bail!(Limit, "interrupted");
+        }
+        Ok(())
+    }
+
+    /// Counts a small allocation of a fixed size.
+    #[inline]
+    pub fn count(&mut self, bytes: usize) {
+        self.allocated += bytes as u64;
+        if self.needs_housekeeping() {
+            self.end_slice();
+        }
+    }
+
+    /// Pays for an allocation that is about to be made. Between two measurements, no more than the limit
+    /// can be reserved on top of what was still free.
+    #[inline]
+    pub fn reserve(&mut self, bytes: usize) -> Result<()> {
+        self.afford(bytes)?;
+        self.count(bytes);
+        if self.allocated.saturating_sub(self.measure_at) > self.limits.memory as u64 {
+            return Err(self.limits.too_much_memory());
+        }
+        self.scan(bytes)
+    }
+
+    /// Pays for `count` allocations of `size` bytes each.
+    #[inline]
+    pub fn reserve_each(&mut self, count: usize, size: usize) -> Result<()> {
+        self.reserve(count.saturating_mul(size))
+    }
+
+    /// Pays for memory that stays in use until [`held`](Self::held) is lowered again.
+    pub fn hold(&mut self, bytes: usize) -> Result<()> {
+        self.held = self.held.saturating_add(bytes);
+        self.afford(bytes)?;
+        self.count(bytes);
+        self.charge(1)
+    }
+
+    /// Refuses a size that could not fit even if everything else were garbage.
+    #[inline]
+    pub fn afford(&self, bytes: usize) -> Result<()> {
+        let limit = self.limits.memory.min(isize::MAX as usize / 2);
+        if bytes.saturating_add(self.held).saturating_add(self.name_bytes) > limit {
+            return Err(self.limits.too_much_memory());
+        }
+        Ok(())
+    }
+
+    /// Pays for a symbol made from a string, once a run, whether or not the process knew it already.
+    pub fn name(&mut self, symbol: u64, length: usize) -> Result<()> {
+        if self.names.get_or_insert_default().insert(symbol) {
+            let bytes = 2 * length + NAME_OVERHEAD;
+            self.reserve(bytes)?;
+            self.name_bytes += bytes;
+        }
+        Ok(())
+    }
+
+    /// The bytes allocated since this was last asked.
+    pub fn take_allocation(&mut self) -> u64 {
+        self.allocated - std::mem::replace(&mut self.reported, self.allocated)
+    }
+
+    pub fn allocated(&self) -> u64 {
+        self.allocated
+    }
+
+    #[inline]
+    pub fn needs_housekeeping(&self) -> bool {
+        self.allocated > self.housekeeping_at
+    }
+
+    pub fn needs_measuring(&self) -> bool {
+        self.allocated > self.measure_at
+    }
+
+    /// Takes a measurement of live memory. The next is at least an eighth of the limit away, so that a
+    /// run close to its limit does not spend its time measuring.
+    pub fn measured(&mut self, live: usize) -> Result<()> {
+        self.afford(live)?;
+        let free = self.limits.memory - (live + self.held + self.name_bytes);
+        self.measure_at = self.allocated.saturating_add(free.max(self.limits.memory / 8) as u64);
+        Ok(())
+    }
+
+    pub fn housekeeping_done(&mut self) {
+        self.housekeeping_at = self.measure_at.min(self.allocated + HOUSEKEEPING_BYTES);
+    }
+
+    /// Enters one level of nesting, which [`leave`](Self::leave) must end if this succeeds.
+    pub fn enter(&mut self) -> Result<()> {
+        if self.nesting >= self.limits.nesting {
+            return Err(self.limits.too_nested());
+        }
+        self.nesting += 1;
+        Ok(())
+    }
+
+    pub fn leave(&mut self) {
+        self.nesting -= 1;
+    }
+}
+
+/// Runs one level of a recursion over code, on a new stack segment if the thread's stack is nearly used up.
+/// The nesting limit bounds such recursion, but a host may set it to anything and run on any thread.
+#[inline]
+pub(crate) fn deeper<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 2 << 20, level)
+}

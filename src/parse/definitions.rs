@@ -1,0 +1,102 @@
+//! The special forms that define and assign names.
+
+use super::{Parser, Piece, Syntax, special};
+use crate::error::{Result, bail};
+use crate::expr::{Kind, Place};
+use crate::value::{Builtin, FunctionKind, Symbol};
+
+pub(super) static FORMS: &[Builtin] = &[
+    special("defvar name value", "Binds or rebinds a global name, wherever the form stands.", &Syntax(variable)).sx(),
+    special(
+        "defconst name value",
+        "Binds a global name for good. Code parsed afterwards keeps the value.",
+        &Syntax(constant),
+    ),
+    special(
+        "defun name parameters body...",
+        "Defines a global function.",
+        &Syntax(|p, parts| function(p, FunctionKind::Lambda, parts)),
+    )
+    .sx(),
+    special(
+        "defdyn name parameters body...",
+        "Defines a global dynamic function.",
+        &Syntax(|p, parts| function(p, FunctionKind::Dynamic, parts)),
+    )
+    .sx(),
+    special(
+        "defmacro name parameters body...",
+        "Defines a global macro, which works from the next top-level form on.",
+        &Syntax(|p, parts| function(p, FunctionKind::Macro, parts)),
+    )
+    .sx(),
+    special(
+        "define name value...",
+        "Binds a name in the innermost scope. (define (f . parameters) body...) binds a function.",
+        &Syntax(define),
+    ),
+    special("set! name value", "Assigns to the nearest binding of the name, and gives the value.", &Syntax(assignment))
+        .sx(),
+];
+
+/// A name to define or assign. A keyword is well-formed here, but constant.
+fn target(piece: Piece<'_>) -> Result<Symbol> {
+    if let Some(keyword) = piece.value.to_symbol().filter(|name| name.is_keyword()) {
+        bail!(Constant, "{keyword} is a keyword, and always stands for itself");
+    }
+    piece.name()
+}
+
+fn variable(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let name = target(parts[0])?;
+    let value = global_value(parser, name, parts[1])?;
+    Ok(Kind::Define(Place::Global(name), value))
+}
+
+fn constant(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let name = target(parts[0])?;
+    Ok(Kind::DefineConstant(name, global_value(parser, name, parts[1])?))
+}
+
+fn global_value(parser: &mut Parser<'_>, name: Symbol, value: Piece<'_>) -> Result<Box<crate::expr::Node>> {
+    parser.facts.defined.insert(name);
+    Ok(parser.node(value)?.into())
+}
+
+fn function(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Piece<'_>]) -> Result<Kind> {
+    let name = target(parts[0])?;
+    // A macro that is being redefined still expands as before until the form has run.
+    if kind != FunctionKind::Macro {
+        parser.facts.defined.insert(name);
+    }
+    let function = parser.lambda(kind, &name.name(), parts[1], &parts[2..])?;
+    Ok(Kind::Define(Place::Global(name), parser.here(function).into()))
+}
+
+fn define(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let signature = parts[0].value.as_pair();
+    let name = target(signature.map_or(parts[0], |(name, _)| Piece { value: name, ..parts[0] }))?;
+    let local = if parser.grammar.scopes_by_name { None } else { parser.local(name) };
+    if local.is_none() {
+        parser.facts.defined.insert(name);
+    }
+    let value = match (signature, parts) {
+        (Some((_, parameters)), _) => {
+            let parameters = Piece { value: parameters, ..parts[0] };
+            parser.lambda(FunctionKind::Lambda, &name.name(), parameters, &parts[1..]).map(|kind| parser.here(kind))?
+        }
+        (None, [_, value]) => parser.node(*value)?,
+        (None, _) => {
+            bail!(Syntax, "malformed define: expected (define name value) or (define (name . parameters) body...)")
+        }
+    };
+    let has_frame = parser.grammar.scopes_by_name || !parser.frame.is_nil();
+    let outside = if has_frame { Place::Named(name) } else { Place::Global(name) };
+    Ok(Kind::Define(local.map_or(outside, Place::Local), value.into()))
+}
+
+fn assignment(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let name = parts[0].value.to_symbol().ok_or_else(|| parts[0].refuse("a name"))?;
+    let found = parser.meaning(name)?;
+    Ok(Kind::Set(parser.place(name, found.as_ref()), parser.node(parts[1])?.into()))
+}

@@ -1,0 +1,321 @@
+//! Values to expressions, in three passes.
+//!
+//! The first expands macros and special forms, which are values found in bindings. It leaves names alone,
+//! since a definition further on can still change what they mean. [`resolve`] then gives each name its place,
+//! and [`moves`] marks last uses. All that a program could observe is settled here, so that reworking cannot
+//! change it.
+
+mod control;
+mod definitions;
+mod moves;
+mod resolve;
+mod scopes;
+mod template;
+
+use crate::error::{Error, Location, Result, bail, error};
+use crate::expr::{Function, Kind, Node, Place};
+use crate::limits::{Meter, deeper};
+use crate::state::{Found, Holder};
+use crate::value::{
+    Access, Action, Builtin, FunctionKind, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value,
+};
+
+use scopes::OpenGroup;
+
+/// The special forms of the main language, and the functions that templates call.
+pub(crate) static TABLES: [&[Builtin]; 4] = [control::FORMS, scopes::FORMS, definitions::FORMS, template::FORMS];
+pub(crate) use control::CALL;
+pub(crate) use scopes::LET_TEMPORARY;
+pub(crate) use template::CONSTRUCTORS;
+
+/// What parsing needs from the stages after it.
+pub(crate) trait Surroundings {
+    fn meter(&mut self) -> &mut Meter;
+
+    /// The binding that a name has now, seen from a frame.
+    fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Found>>;
+
+    /// Runs a macro on unevaluated arguments.
+    fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value>;
+
+    /// The function that runs a parsed expression which a form contains.
+    fn executor(&self) -> Value;
+}
+
+/// The settings of the parser by which languages differ.
+#[derive(Clone, Default)]
+pub(crate) struct Grammar {
+    /// Every variable lives in a first-class frame and is found by name when the code runs.
+    pub scopes_by_name: bool,
+    /// Rewrites each list whose head is not a builtin value, in place of the usual rules.
+    pub list_rule: Option<Value>,
+    /// Rewrites each top-level form first.
+    pub top_rule: Option<Value>,
+}
+
+/// The frame that a form will run in.
+#[derive(Clone)]
+pub(crate) enum Setting {
+    /// This one, or none if it is `()`.
+    Known(Value),
+    /// Any: this one only tells which names are macros and constants.
+    Any(Value),
+}
+
+/// What the first pass learns about the form as a whole.
+#[derive(Default)]
+struct Facts {
+    /// It shows that something will look for variables by name.
+    needs_frames: bool,
+    /// The names that it defines globally.
+    defined: IdSet<Symbol>,
+    /// The global names that hold functions which leave their caller's variables alone.
+    trusted: IdSet<Symbol>,
+    /// The names that hold `vset!`.
+    assigning: IdSet<Symbol>,
+}
+
+pub(crate) fn parse(
+    form: &Value,
+    location: Option<&Location>,
+    setting: &Setting,
+    grammar: &Grammar,
+    surroundings: &mut dyn Surroundings,
+) -> Result<Function> {
+    let (Setting::Known(frame) | Setting::Any(frame)) = setting;
+    let mut parser = Parser {
+        surroundings,
+        grammar,
+        frame,
+        function: Function { kind: FunctionKind::TopLevel, ..Function::default() },
+        groups: Vec::new(),
+        locals: IdMap::default(),
+        location: location.cloned(),
+        facts: Facts { needs_frames: grammar.scopes_by_name, ..Facts::default() },
+    };
+    parser.function.body = parser.node(Piece::loose(form))?;
+    let Parser { mut function, facts, surroundings, .. } = parser;
+    resolve::resolve(&mut function, &facts, setting, grammar.scopes_by_name, surroundings.meter())?;
+    moves::mark(&mut function, &facts);
+    Ok(function)
+}
+
+/// How a special form of the main language is parsed. Its number of parts has been checked.
+struct Syntax(fn(&mut Parser<'_>, &[Piece<'_>]) -> Result<Kind>);
+
+const fn special(usage: &'static str, doc: &'static str, syntax: &'static Syntax) -> Builtin {
+    Builtin::staged(usage, doc, syntax).acting_as(Role::Special)
+}
+
+/// A part of a form, and the means to find where it was written.
+#[derive(Clone, Copy)]
+struct Piece<'a> {
+    value: &'a Value,
+    within: Option<(&'a Origin, usize)>,
+}
+
+impl<'a> Piece<'a> {
+    fn loose(value: &'a Value) -> Self {
+        Self { value, within: None }
+    }
+
+    fn location(self) -> Option<Location> {
+        let own = self.value.origin().map(|origin| origin.list().clone());
+        own.or_else(|| self.within.and_then(|(origin, index)| origin.item(index)))
+    }
+
+    /// The items of a list, and what ends it.
+    fn split(self, meter: &mut Meter) -> Result<(Vec<Self>, &'a Value)> {
+        let (origin, mut items) = (self.value.origin(), self.value.items());
+        let pieces = items
+            .by_ref()
+            .enumerate()
+            .map(|(index, value)| Self { value, within: origin.map(|origin| (origin, index)) });
+        let pieces: Vec<_> = pieces.collect();
+        meter.charge(pieces.len() / 4)?;
+        Ok((pieces, items.rest))
+    }
+
+    fn refuse(self, wanted: &str) -> Error {
+        error!(Syntax, "expected {wanted}, got {}", self.value.brief()).at(self.location().as_ref())
+    }
+
+    /// A symbol that can be bound.
+    fn name(self) -> Result<Symbol> {
+        self.value.to_symbol().filter(|name| !name.is_keyword()).ok_or_else(|| self.refuse("a name"))
+    }
+}
+
+struct Parser<'a> {
+    surroundings: &'a mut dyn Surroundings,
+    grammar: &'a Grammar,
+    frame: &'a Value,
+    /// The innermost function so far.
+    function: Function,
+    /// The scopes that are open, innermost last.
+    groups: Vec<OpenGroup>,
+    /// How many local variables in scope have each name.
+    locals: IdMap<Symbol, usize>,
+    /// The innermost place in source text, which stands in for forms that have none.
+    location: Option<Location>,
+    facts: Facts,
+}
+
+impl Parser<'_> {
+    fn meter(&mut self) -> &mut Meter {
+        self.surroundings.meter()
+    }
+
+    fn node(&mut self, piece: Piece<'_>) -> Result<Node> {
+        let location = piece.location().or_else(|| self.location.clone());
+        let kind = if piece.value.as_pair().is_some() || piece.value.is_nil() && self.grammar.list_rule.is_some() {
+            let outer = std::mem::replace(&mut self.location, location.clone());
+            let node = self.nested(|parser| parser.list(piece));
+            self.location = outer;
+            return node.map_err(|error| error.at(location.as_ref()));
+        } else {
+            self.atom(piece.value)
+        };
+        match kind.and_then(|kind| self.meter().hold(Node::BYTES).map(|()| kind)) {
+            Ok(kind) => Ok(Node { kind, location }),
+            Err(error) => Err(error.at(location.as_ref())),
+        }
+    }
+
+    fn nodes(&mut self, pieces: &[Piece<'_>]) -> Result<Vec<Node>> {
+        pieces.iter().map(|piece| self.node(*piece)).collect()
+    }
+
+    /// A node for the form that is being parsed.
+    fn here(&self, kind: Kind) -> Node {
+        Node { kind, location: self.location.clone() }
+    }
+
+    /// Forms that run in order.
+    fn sequence(&mut self, pieces: &[Piece<'_>]) -> Result<Node> {
+        match pieces {
+            [only] => self.node(*only),
+            _ => self.nodes(pieces).map(|nodes| self.here(Kind::Begin(nodes))),
+        }
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.meter().hold(Node::BYTES)?;
+        self.meter().enter()?;
+        let parsed = deeper(|| parse(self));
+        self.meter().leave();
+        parsed
+    }
+
+    /// The items of a proper list.
+    fn pieces<'p>(&mut self, list: Piece<'p>, wanted: &str) -> Result<Vec<Piece<'p>>> {
+        let (pieces, end) = list.split(self.meter())?;
+        if end.is_nil() { Ok(pieces) } else { Err(list.refuse(wanted)) }
+    }
+
+    fn atom(&mut self, value: &Value) -> Result<Kind> {
+        if let Some(name) = value.to_symbol().filter(|name| !name.is_keyword()) {
+            return self.name(name);
+        }
+        if let Some(Object::Parsed(_)) = value.object() {
+            self.facts.needs_frames = true;
+            let call = [value.clone(), self.surroundings.executor()].map(|value| self.here(Kind::Literal(value)));
+            return Ok(Kind::Call(call.into()));
+        }
+        self.facts.needs_frames |= value.reads_frames();
+        Ok(Kind::Literal(value.clone()))
+    }
+
+    /// What a name means outside the form, unless a local variable hides it.
+    fn meaning(&mut self, name: Symbol) -> Result<Option<Found>> {
+        if self.grammar.scopes_by_name || self.locals.get(&name).is_some_and(|count| *count > 0) {
+            return Ok(None);
+        }
+        match self.surroundings.meaning(name, self.frame) {
+            // A variable that is out of reach is an error only if the code gets as far as using it.
+            Err(error) if error.kind() == crate::error::ErrorKind::Unbound => {
+                Ok(Some(Found { value: Value::UNDEFINED, access: Access::Copied, holder: Holder::Own }))
+            }
+            meaning => meaning,
+        }
+    }
+
+    fn name(&mut self, name: Symbol) -> Result<Kind> {
+        let Some(found) = self.meaning(name)? else { return Ok(Kind::Get(Place::Global(name))) };
+        self.facts.needs_frames |= found.value.reads_frames();
+        if is_trusted(&found.value) {
+            self.facts.trusted.insert(name);
+        }
+        if found.value.builtin().is_some_and(|builtin| builtin.primitive == Some(Primitive::Assigning)) {
+            self.facts.assigning.insert(name);
+        }
+        Ok(match found.access {
+            Access::Constant => Kind::Constant(name, found.value),
+            _ => Kind::Get(self.place(name, Some(&found))),
+        })
+    }
+
+    /// Where a name is looked for, if no variable of the form turns out to have it.
+    fn place(&self, name: Symbol, found: Option<&Found>) -> Place {
+        let is_in_frame = found.is_some_and(|found| is_local(found) || matches!(found.holder, Holder::Scope(_)));
+        if is_in_frame && !self.frame.is_nil() { Place::Named(name) } else { Place::Global(name) }
+    }
+
+    /// The macro or special form that the head of a list stands for.
+    fn syntax(&mut self, head: &Value) -> Result<Option<Value>> {
+        let value = match head.to_symbol() {
+            Some(name) if self.facts.defined.contains(&name) => None,
+            Some(name) => self.meaning(name)?.filter(|found| !is_local(found)).map(|found| found.value),
+            None => Some(head.clone()),
+        };
+        Ok(value.filter(|value| matches!(value.role(), Some(Role::Macro | Role::Special))))
+    }
+
+    fn list(&mut self, form: Piece<'_>) -> Result<Node> {
+        let is_core = form.value.as_pair().is_some_and(|(head, _)| head.builtin().is_some());
+        if let Some(rule) = self.grammar.list_rule.as_ref().filter(|_| !is_core) {
+            return self.expansion(rule, vec![form.value.clone()]);
+        }
+        let pieces = self.pieces(form, "a form without a dot")?;
+        let Some(syntax) = self.syntax(pieces[0].value)? else {
+            return self.call(&pieces).map(|kind| self.here(kind));
+        };
+        if let Some(builtin) = syntax.builtin() {
+            check_shape(builtin, pieces.len() - 1)?;
+            if let Some(Syntax(parse)) = builtin.action() {
+                return parse(self, &pieces[1..]).map(|kind| self.here(kind));
+            }
+        }
+        self.expansion(&syntax, pieces[1..].iter().map(|piece| piece.value.clone()).collect())
+    }
+
+    fn expansion(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Node> {
+        let expansion = self.surroundings.expand(expander, arguments)?;
+        self.node(Piece::loose(&expansion))
+    }
+
+    fn call(&mut self, pieces: &[Piece<'_>]) -> Result<Kind> {
+        let mut nodes = self.nodes(pieces)?;
+        nodes.rotate_left(1);
+        Ok(Kind::Call(nodes))
+    }
+}
+
+fn check_shape(form: &Builtin, parts: usize) -> Result<()> {
+    if !form.arity.admits(parts) {
+        bail!(Syntax, "malformed {}: expected ({})", form.name(), form.usage);
+    }
+    Ok(())
+}
+
+fn is_local(found: &Found) -> bool {
+    matches!(found.holder, Holder::Variable(_)) || found.access == Access::Copied
+}
+
+/// Whether calling this cannot involve the caller's variables.
+fn is_trusted(value: &Value) -> bool {
+    match value.builtin() {
+        Some(builtin) => matches!(builtin.action, Action::Pure(_)),
+        None => value.is_callable() && !value.reads_frames(),
+    }
+}

@@ -1,0 +1,299 @@
+//! The second pass: gives each name its place, and each variable its way of keeping its value.
+
+use std::sync::Arc;
+
+use super::{Facts, Setting};
+use crate::error::Result;
+use crate::expr::{Capture, Function, Group, Keeping, Kind, Node, Place, VarId};
+use crate::limits::{Meter, deeper};
+use crate::value::{FunctionKind, IdMap, IdSet, Symbol, Value};
+
+pub(super) fn resolve(
+    form: &mut Function,
+    facts: &Facts,
+    setting: &Setting,
+    by_name: bool,
+    meter: &mut Meter,
+) -> Result<()> {
+    let has_frame = by_name || !matches!(setting, Setting::Known(frame) if frame.is_nil());
+    let mut resolver = Resolver {
+        facts,
+        by_name,
+        is_frame_unknown: matches!(setting, Setting::Any(_)),
+        levels: Vec::new(),
+        scopes: IdMap::default(),
+        barrier: 0,
+        visible: Value::NIL,
+        captures: 0,
+        most_captures: meter.limits.memory / Node::BYTES,
+    };
+    resolver.function(form, has_frame, None);
+    meter.hold(resolver.captures.saturating_mul(Node::BYTES))
+}
+
+struct Resolver<'a> {
+    facts: &'a Facts,
+    by_name: bool,
+    is_frame_unknown: bool,
+    /// The functions that enclose the current node, outermost first.
+    levels: Vec<Level>,
+    /// The variables in scope under each name, innermost last.
+    scopes: IdMap<Symbol, Vec<Declared>>,
+    /// The level of the innermost dynamic function, which sees no variables further out.
+    barrier: usize,
+    /// The names of all variables in scope, as a list.
+    visible: Value,
+    captures: usize,
+    /// Captures can be quadratic in the size of a form. Past this many the form is refused anyway.
+    most_captures: usize,
+}
+
+struct Level {
+    function: Function,
+    /// The variable of the level above that this function is the definition of.
+    defines: Option<VarId>,
+    /// For a variable of the level above, its copy here.
+    captured: IdMap<VarId, VarId>,
+    assigned: IdSet<VarId>,
+}
+
+#[derive(Clone, Copy)]
+struct Declared {
+    level: usize,
+    variable: VarId,
+    progress: Progress,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    /// Its `define` is further on. Until then, its own function sees the outer meaning of the name.
+    Awaited,
+    /// Its place in a `letrec` is further on.
+    Promised,
+    Defined,
+}
+
+impl Resolver<'_> {
+    fn depth(&self) -> usize {
+        self.levels.len() - 1
+    }
+
+    fn current(&mut self) -> &mut Function {
+        let depth = self.depth();
+        &mut self.levels[depth].function
+    }
+
+    /// Resolves a function. `gets_frame` says that its caller passes the frame outside it.
+    fn function(&mut self, function: &mut Function, gets_frame: bool, defines: Option<VarId>) {
+        let (mut body, mut parameters) = (std::mem::take(&mut function.body), std::mem::take(&mut function.parameters));
+        let (barrier, visible) = (self.barrier, self.visible.clone());
+        let (bound, kind) = (function.required + usize::from(function.has_rest), function.kind);
+        self.levels.push(Level {
+            function: std::mem::take(function),
+            defines,
+            captured: IdMap::default(),
+            assigned: IdSet::default(),
+        });
+        if gets_frame {
+            self.barrier = self.depth();
+            self.current().outer_frame = Some(self.declare_frame());
+        } else {
+            self.current().outer_frame = self.variable(Symbol::FRAME, false);
+        }
+        if !self.facts.needs_frames {
+            self.current().enclosing = visible.clone();
+        }
+        self.open(&mut parameters, bound, kind != FunctionKind::TopLevel);
+        self.node(&mut body, true);
+        self.close(&parameters);
+        if gets_frame {
+            self.undeclare(Symbol::FRAME);
+        }
+        (self.barrier, self.visible) = (barrier, visible);
+        let Some(mut level) = self.levels.pop() else { return };
+        for variable in level.assigned {
+            let variable = &mut level.function.variables[variable];
+            variable.keeping = if variable.is_captured { Keeping::Cell } else { variable.keeping };
+        }
+        *function = Function { body, parameters, ..level.function };
+    }
+
+    fn declare(&mut self, variable: VarId, progress: Progress) {
+        let (level, name) = (self.depth(), self.current().variables[variable].name);
+        self.scopes.entry(name).or_default().push(Declared { level, variable, progress });
+    }
+
+    fn undeclare(&mut self, name: Symbol) {
+        self.scopes.get_mut(&name).and_then(Vec::pop);
+    }
+
+    fn declare_frame(&mut self) -> VarId {
+        let variable = self.current().declare(Symbol::FRAME);
+        self.declare(variable, Progress::Defined);
+        variable
+    }
+
+    /// Brings a group into scope. Its first `bound` variables have values.
+    fn open(&mut self, group: &mut Group, bound: usize, is_call: bool) {
+        let mut has_names = is_call;
+        for (index, &variable) in group.variables.iter().enumerate() {
+            let unbound = if index < group.recursive { Progress::Promised } else { Progress::Awaited };
+            self.declare(variable, if index < bound { Progress::Defined } else { unbound });
+            let name = self.current().variables[variable].name;
+            has_names |= name != Symbol::TEMPORARY;
+            self.visible = Value::cons(name, self.visible.take());
+            if self.facts.needs_frames && !self.by_name && name != Symbol::TEMPORARY {
+                self.current().variables[variable].keeping = Keeping::Cell;
+            }
+        }
+        group.frame = (self.facts.needs_frames && has_names).then(|| self.declare_frame());
+    }
+
+    fn close(&mut self, group: &Group) {
+        for &variable in group.variables.iter().chain(&group.frame) {
+            let name = self.current().variables[variable].name;
+            self.undeclare(name);
+        }
+        let mut outer = self.visible.items();
+        outer.by_ref().take(group.variables.len()).for_each(drop);
+        self.visible = outer.rest.clone();
+    }
+
+    fn declared(&self, name: Symbol) -> Option<Declared> {
+        if self.by_name && name != Symbol::TEMPORARY && name != Symbol::FRAME {
+            return None;
+        }
+        let is_usable = |declared: &&Declared| declared.progress != Progress::Awaited || declared.level < self.depth();
+        self.scopes.get(&name)?.iter().rfind(is_usable).copied().filter(|declared| declared.level >= self.barrier)
+    }
+
+    /// The current function's variable for a name, captured if need be.
+    fn variable(&mut self, name: Symbol, is_assigned: bool) -> Option<VarId> {
+        let Declared { level, mut variable, progress } =
+            self.declared(name).filter(|_| self.captures <= self.most_captures)?;
+        let is_own_name = self.levels.get(level + 1).is_some_and(|inner| inner.defines == Some(variable));
+        // Only a cell can say that it has no value yet, or let a closure see the one that it gets later.
+        if progress != Progress::Defined && !is_own_name {
+            self.levels[level].function.variables[variable].keeping = Keeping::Cell;
+        }
+        if is_assigned {
+            self.levels[level].assigned.insert(variable);
+        }
+        for inner in level + 1..self.levels.len() {
+            self.levels[inner - 1].function.variables[variable].is_captured = true;
+            let (outer, Level { function, captured, .. }) = (variable, &mut self.levels[inner]);
+            variable = *captured.entry(outer).or_insert_with(|| {
+                let inner = function.declare(name);
+                function.captures.push(Capture { outer, inner });
+                self.captures += 1;
+                inner
+            });
+        }
+        Some(variable)
+    }
+
+    fn is_dynamic(&self) -> bool {
+        self.by_name || self.barrier > 0
+    }
+
+    fn place(&mut self, place: Place, is_assigned: bool) -> Place {
+        let (Place::Global(name) | Place::Named(name)) = place else { return place };
+        if let Some(variable) = self.variable(name, is_assigned) {
+            return Place::Local(variable);
+        }
+        // Where there are frames, `eval` can define a name in one at any time.
+        let is_framed = self.facts.needs_frames && self.declared(Symbol::FRAME).is_some();
+        if is_framed || self.is_frame_unknown { Place::Named(name) } else { place }
+    }
+
+    /// `is_straight` says that the node runs exactly once, in order, when its scope does.
+    fn node(&mut self, node: &mut Node, is_straight: bool) {
+        deeper(|| match &mut node.kind {
+            Kind::Constant(name, _) => {
+                if self.declared(*name).is_some() || self.is_dynamic() || self.facts.defined.contains(name) {
+                    node.kind = Kind::Get(self.place(Place::Global(*name), false));
+                }
+            }
+            Kind::Get(place) => *place = self.place(*place, false),
+            Kind::Set(place, value) => {
+                *place = self.place(*place, true);
+                self.node(value, false);
+            }
+            Kind::Define(place @ Place::Local(_), value) if self.by_name => {
+                if let Place::Local(variable) = *place {
+                    *place = Place::Named(self.current().variables[variable].name);
+                }
+                self.node(value, false);
+            }
+            Kind::Define(Place::Local(variable), value) => self.definition(*variable, value, is_straight),
+            Kind::Begin(nodes) => nodes.iter_mut().for_each(|node| self.node(node, is_straight)),
+            Kind::Let(groups, body) => {
+                for group in groups.iter_mut() {
+                    group.values.iter_mut().for_each(|value| self.node(value, false));
+                    self.open(group, group.values.len(), false);
+                }
+                // A temporary's body defines names in the scope around it, which may not run it.
+                let is_scope = groups
+                    .iter()
+                    .flat_map(|group| &group.variables)
+                    .all(|&v| self.current().variables[v].name != Symbol::TEMPORARY);
+                self.node(body, is_scope);
+                groups.iter().rev().for_each(|group| self.close(group));
+            }
+            Kind::Try(group, parts) => {
+                self.node(&mut parts[0], false);
+                self.open(group, 1, false);
+                self.node(&mut parts[1], true);
+                self.close(group);
+            }
+            Kind::Lambda(function) => self.lambda(function, None),
+            Kind::Call(nodes) if self.assigned_by(nodes).is_some() => self.assigning_call(node),
+            _ => node.children_mut().for_each(|child| self.node(child, false)),
+        });
+    }
+
+    fn lambda(&mut self, function: &mut Arc<Function>, defines: Option<VarId>) {
+        let is_dynamic = function.kind == FunctionKind::Dynamic;
+        self.function(Arc::make_mut(function), is_dynamic, defines);
+    }
+
+    fn definition(&mut self, variable: VarId, value: &mut Node, is_straight: bool) {
+        match &mut value.kind {
+            Kind::Lambda(function) => self.lambda(function, Some(variable)),
+            _ => self.node(value, false),
+        }
+        let (depth, name) = (self.depth(), self.current().variables[variable].name);
+        let is_this = |declared: &&mut Declared| declared.level == depth && declared.variable == variable;
+        let Some(declared) = self.scopes.get_mut(&name).and_then(|scopes| scopes.iter_mut().rfind(is_this)) else {
+            return;
+        };
+        if std::mem::replace(&mut declared.progress, Progress::Defined) == Progress::Defined {
+            self.levels[depth].assigned.insert(variable);
+        } else if !is_straight {
+            self.current().variables[variable].keeping = Keeping::Cell;
+        }
+    }
+
+    /// The variable that a call assigns to, if it is `(vset! variable index value)`.
+    fn assigned_by(&self, call: &[Node]) -> Option<Place> {
+        let place = |node: &Node| match node.kind {
+            Kind::Get(place) => Some(place),
+            Kind::Constant(name, _) => Some(Place::Global(name)),
+            _ => None,
+        };
+        let [vector, _, _, operator] = call else { return None };
+        let (Place::Global(name) | Place::Named(name)) = place(operator)? else { return None };
+        let is_builtin = self.facts.assigning.contains(&name)
+            && !self.facts.defined.contains(&name)
+            && self.declared(name).is_none();
+        place(vector).filter(|_| is_builtin)
+    }
+
+    fn assigning_call(&mut self, node: &mut Node) {
+        let Kind::Call(nodes) = &node.kind else { return };
+        let Some(place) = self.assigned_by(nodes) else { return };
+        node.children_mut().for_each(|child| self.node(child, false));
+        let location = node.location.clone();
+        *node = Node { kind: Kind::Set(self.place(place, true), Box::new(std::mem::take(node))), location };
+    }
+}

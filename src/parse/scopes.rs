@@ -1,0 +1,209 @@
+//! The special forms that make local variables.
+
+use std::sync::Arc;
+
+use super::{Parser, Piece, Syntax, special};
+use crate::error::{Result, bail, error};
+use crate::expr::{Function, Group, Kind, Node, Place, VarId};
+use crate::value::{Builtin, FunctionKind, IdMap, Symbol, Value};
+
+pub(super) static FORMS: &[Builtin] = &[
+    special(
+        "let [loop] ((name value)...) body...",
+        "Binds the names to values computed outside. With a loop name, the body can call itself.",
+        &Syntax(parallel),
+    )
+    .sx(),
+    special(
+        "let* ((name value)...) body...",
+        "Binds the names in turn, so that each value sees those before.",
+        &Syntax(sequential),
+    )
+    .sx(),
+    special("letrec ((name value)...) body...", "Binds the names to values that see all of them.", &Syntax(recursive)),
+    special(
+        "lambda [label] parameters body...",
+        "A closure. The parameters are (a b), (a . rest), or one name for all arguments.",
+        &Syntax(|parser, parts| anonymous(parser, FunctionKind::Lambda, parts)),
+    )
+    .sx(),
+    special(
+        "dyn-lambda [label] parameters body...",
+        "A function that captures nothing, and finds its free names in its caller's frame.",
+        &Syntax(|parser, parts| anonymous(parser, FunctionKind::Dynamic, parts)),
+    )
+    .sx(),
+];
+
+/// For expansions: binds [`Symbol::TEMPORARY`] without making a scope that a program could notice.
+pub(crate) static LET_TEMPORARY: Builtin =
+    special("let-temporary value form", "Names a value for one form.", &Syntax(temporary));
+
+/// A group whose scope has not ended, so that `define` can still add to it.
+pub(super) struct OpenGroup {
+    group: Group,
+    variables: IdMap<Symbol, VarId>,
+}
+
+impl Parser<'_> {
+    pub(super) fn open_group(&mut self, names: &[Piece<'_>], values: Vec<Node>) -> Result<()> {
+        self.groups.push(OpenGroup { group: Group { values, ..Group::default() }, variables: IdMap::default() });
+        for piece in names {
+            let name = piece.name()?;
+            if self.groups.last().is_some_and(|open| open.variables.contains_key(&name)) {
+                return Err(error!(Syntax, "{name} is bound twice").at(piece.location().as_ref()));
+            }
+            self.meter().hold(Node::BYTES)?;
+            self.local(name);
+        }
+        Ok(())
+    }
+
+    pub(super) fn close_group(&mut self) -> Group {
+        let Some(open) = self.groups.pop() else { return Group::default() };
+        open.variables.keys().for_each(|name| *self.locals.entry(*name).or_insert(1) -= 1);
+        open.group
+    }
+
+    /// The variable of that name in the innermost group, added if need be. At top level there is none.
+    pub(super) fn local(&mut self, name: Symbol) -> Option<VarId> {
+        self.facts.needs_frames |= name == Symbol::RESOLVE_SYMBOL || name == Symbol::RESOLVE_CALLABLE;
+        let open = self.groups.last_mut()?;
+        Some(*open.variables.entry(name).or_insert_with(|| {
+            *self.locals.entry(name).or_default() += 1;
+            let variable = self.function.declare(name);
+            open.group.variables.push(variable);
+            variable
+        }))
+    }
+
+    /// The forms of a scope. Its plain definitions hide macros of the same name from the start.
+    pub(super) fn body(&mut self, forms: &[Piece<'_>]) -> Result<Node> {
+        for (head, rest) in forms.iter().filter_map(|form| form.value.as_pair()) {
+            if head.to_symbol() == Some(Symbol::DEFINE)
+                && self.syntax(head)?.and_then(|form| form.builtin()).is_some_and(|form| form.name() == "define")
+                && let Some(target) = rest.items().next()
+                && let Ok(name) = Piece::loose(target.items().next().unwrap_or(target)).name()
+            {
+                self.local(name);
+            }
+        }
+        self.sequence(forms)
+    }
+
+    /// The names and the value forms of a list of bindings.
+    fn bindings<'p>(&mut self, list: Piece<'p>) -> Result<(Vec<Piece<'p>>, Vec<Piece<'p>>)> {
+        let binding = |binding: Piece<'p>, parser: &mut Self| match parser.pieces(binding, "(name value)")?[..] {
+            [name, value] => Ok((name, value)),
+            _ => Err(binding.refuse("(name value)")),
+        };
+        self.pieces(list, "a list of bindings")?.into_iter().map(|piece| binding(piece, self)).collect()
+    }
+
+    /// A function of any kind, from its parameter list and its body.
+    pub(super) fn lambda(
+        &mut self,
+        kind: FunctionKind,
+        name: &str,
+        parameters: Piece<'_>,
+        body: &[Piece<'_>],
+    ) -> Result<Kind> {
+        let (mut names, rest) = parameters.split(self.meter())?;
+        let (required, has_rest) = (names.len(), !rest.is_nil());
+        names.extend(has_rest.then_some(Piece { value: rest, ..parameters }));
+        self.meter().hold(name.len())?;
+        self.function_of(
+            Function { kind, name: Some(name.into()), required, has_rest, ..Function::default() },
+            &names,
+            body,
+        )
+    }
+
+    fn function_of(&mut self, outline: Function, parameters: &[Piece<'_>], body: &[Piece<'_>]) -> Result<Kind> {
+        if body.is_empty() {
+            bail!(Syntax, "a function needs a body");
+        }
+        self.facts.needs_frames |= outline.kind == FunctionKind::Dynamic;
+        let outer = std::mem::replace(&mut self.function, outline);
+        self.open_group(parameters, Vec::new())?;
+        self.function.body = self.body(body)?;
+        self.function.parameters = self.close_group();
+        Ok(Kind::Lambda(Arc::new(std::mem::replace(&mut self.function, outer))))
+    }
+}
+
+fn anonymous(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Piece<'_>]) -> Result<Kind> {
+    match (parts[0].value.as_str(), parts) {
+        (Some(label), [_, parameters, body @ ..]) => parser.lambda(kind, label, *parameters, body),
+        _ => parser.lambda(kind, &parts[0].value.brief(), parts[0], &parts[1..]),
+    }
+}
+
+fn parallel(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    if parts[0].value.to_symbol().is_some() && parts.len() > 1 {
+        return named(parser, parts);
+    }
+    let (names, values) = parser.bindings(parts[0])?;
+    let values = parser.nodes(&values)?;
+    parser.open_group(&names, values)?;
+    let body = parser.body(&parts[1..])?;
+    Ok(Kind::Let(vec![parser.close_group()], body.into()))
+}
+
+/// `(let name ((a 1)) body)` is `((letrec ((name (lambda (a) body))) name) 1)`.
+fn named(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    const EMPTY: &Value = &Value::NIL;
+    let name = parts[0].name()?;
+    let (names, values) = parser.bindings(parts[1])?;
+    let mut call = parser.nodes(&values)?;
+    parser.open_group(&[], Vec::new())?;
+    let place = parser.local(name).map_or(Place::Global(name), Place::Local);
+    let outline = Function {
+        kind: FunctionKind::Lambda,
+        name: Some(name.name().into()),
+        required: names.len(),
+        ..Function::default()
+    };
+    let body = if parts.len() > 2 { &parts[2..] } else { &[Piece::loose(EMPTY)] };
+    let function = parser.function_of(outline, &names, body)?;
+    let definition = parser.here(Kind::Define(place, parser.here(function).into()));
+    let group = parser.close_group();
+    call.push(parser.here(Kind::Let(vec![group], definition.into())));
+    Ok(Kind::Call(call))
+}
+
+fn sequential(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let (names, values) = parser.bindings(parts[0])?;
+    for (name, value) in names.iter().zip(values) {
+        let value = parser.node(value)?;
+        parser.open_group(&[*name], vec![value])?;
+    }
+    if names.is_empty() {
+        parser.open_group(&[], Vec::new())?;
+    }
+    let body = parser.body(&parts[1..])?;
+    let mut groups: Vec<_> = (0..names.len().max(1)).map(|_| parser.close_group()).collect();
+    groups.reverse();
+    Ok(Kind::Let(groups, body.into()))
+}
+
+fn recursive(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let (names, values) = parser.bindings(parts[0])?;
+    parser.open_group(&names, Vec::new())?;
+    let mut steps = Vec::new();
+    for (name, value) in names.iter().zip(values) {
+        let name = name.name()?;
+        let place = parser.local(name).map_or(Place::Global(name), Place::Local);
+        let value = parser.node(value)?;
+        steps.push(parser.here(Kind::Define(place, value.into())));
+    }
+    steps.push(parser.body(&parts[1..])?);
+    let group = Group { recursive: names.len(), ..parser.close_group() };
+    Ok(Kind::Let(vec![group], parser.here(Kind::Begin(steps)).into()))
+}
+
+fn temporary(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let values = vec![parser.node(parts[0])?];
+    let group = Group { variables: vec![parser.function.declare(Symbol::TEMPORARY)], values, ..Group::default() };
+    Ok(Kind::Let(vec![group], parser.node(parts[1])?.into()))
+}

@@ -1,0 +1,166 @@
+//! Quotation, and templates with their levels of nesting.
+
+use super::{Parser, Piece, Syntax, special};
+use crate::error::{Result, bail};
+use crate::expr::{Kind, Node};
+use crate::limits::Meter;
+use crate::read::{LIST_LITERAL, MAP_LITERAL, literal_data};
+use crate::value::{Builtin, Map, Pair, Symbol, Value};
+
+pub(super) static FORMS: &[Builtin] = &[
+    special("quote form", "The form itself, unevaluated. Written 'form.", &Syntax(quote)).sx(),
+    special(
+        "quasiquote template",
+        "The template with its unquoted parts filled in. Written `template.",
+        &Syntax(quasiquote),
+    )
+    .sx(),
+    special("unquote form", "In a template, inserts a value. Written ,form.", &Syntax(stray)).sx(),
+    special("unquote-splicing form", "In a template, inserts the items of a list. Written ,@form.", &Syntax(stray))
+        .sx(),
+];
+
+/// The functions that a template calls, directly so that no rebinding affects it.
+pub(crate) static CONSTRUCTORS: [Builtin; 3] = [
+    Builtin::pure("list* item... tail", "The list of the items, ending in the tail.", list_with_tail).sx(),
+    Builtin::pure("append list...", "Joins lists. The last argument becomes the tail, and may be anything.", append)
+        .sx(),
+    Builtin::pure("alternating->map list", "The map of a list of keys and values in turn.", |arguments, meter| {
+        Ok(Map::from_alternating(&arguments[0].to_vec(meter)?, meter)?.into())
+    }),
+];
+
+fn list_with_tail(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    meter.reserve_each(arguments.len(), Pair::BYTES)?;
+    let mut arguments = arguments.iter_mut().map(Value::take);
+    let tail = arguments.next_back().unwrap_or_default();
+    Ok(Value::list_onto(arguments, tail))
+}
+
+fn append(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let Some((tail, lists)) = arguments.split_last_mut() else { return Ok(Value::NIL) };
+    if lists.is_empty() && !tail.is_nil() && tail.as_pair().is_none() {
+        return Err(tail.unexpected("a list"));
+    }
+    let length = lists.iter().map(|list| list.proper_length(meter)).sum::<Result<usize>>()?;
+    meter.reserve_each(length, Pair::BYTES)?;
+    let mut items = Vec::with_capacity(length);
+    items.extend(lists.iter().flat_map(Value::items).cloned());
+    Ok(Value::list_onto(items, tail.take()))
+}
+
+fn quote(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    literal_data(parts[0].value, parser.meter()).map(Kind::Literal)
+}
+
+fn stray(_: &mut Parser<'_>, _: &[Piece<'_>]) -> Result<Kind> {
+    bail!(Syntax, "a comma belongs inside a quasiquoted template");
+}
+
+fn quasiquote(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+    let part = parser.template(parts[0], 1)?;
+    // The form's own node takes the location, and this one keeps that of an unquoted form.
+    Ok(match parser.value_of(part) {
+        mut node if node.constant().is_some() => std::mem::take(&mut node.kind),
+        node => Kind::Begin(vec![node]),
+    })
+}
+
+enum Part {
+    /// It is as written.
+    Fixed(Value),
+    Computed(Node),
+    Spliced(Node),
+}
+
+/// The keyword of a quasiquote or an unquote, if the list starts with one.
+fn marker(form: &Value) -> Option<Symbol> {
+    let head = form.as_pair()?.0.to_symbol()?;
+    [Symbol::QUASIQUOTE, Symbol::UNQUOTE, Symbol::UNQUOTE_SPLICING].contains(&head).then_some(head)
+}
+
+/// Whether the rest of a list is really a form after a dot, as in `(a . ,b)`.
+fn is_dotted_form(rest: &Value) -> bool {
+    let is_literal = |(head, _): (&Value, &Value)| head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL);
+    marker(rest).is_some() && rest.items().take(3).count() == 2 || rest.as_pair().is_some_and(is_literal)
+}
+
+impl Parser<'_> {
+    /// A template that must be one value.
+    fn template(&mut self, piece: Piece<'_>, level: usize) -> Result<Part> {
+        match self.part(piece, level)? {
+            Part::Spliced(_) => Err(piece.refuse("a list around ,@")),
+            part => Ok(part),
+        }
+    }
+
+    fn part(&mut self, piece: Piece<'_>, level: usize) -> Result<Part> {
+        let Some((head, _)) = piece.value.as_pair() else { return Ok(Part::Fixed(piece.value.clone())) };
+        self.nested(|parser| match marker(piece.value) {
+            Some(Symbol::QUASIQUOTE) => parser.list_template(piece, 0, level + 1),
+            Some(_) if level > 1 => parser.list_template(piece, 0, level - 1),
+            Some(marker) => match parser.pieces(piece, "one form to unquote")?[..] {
+                [_, form] if marker == Symbol::UNQUOTE => parser.node(form).map(Part::Computed),
+                [_, form] => parser.node(form).map(Part::Spliced),
+                _ => Err(piece.refuse("one form to unquote")),
+            },
+            None if head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL) => {
+                let items = parser.list_template(piece, 1, level)?;
+                let items = parser.value_of(items);
+                let is_map = head.is_builtin(&MAP_LITERAL);
+                Ok(Part::Computed(if is_map { parser.constructor(&CONSTRUCTORS[2], vec![items]) } else { items }))
+            }
+            None => parser.list_template(piece, 0, level),
+        })
+    }
+
+    /// The template of a list, without its first `skipped` items.
+    fn list_template(&mut self, list: Piece<'_>, skipped: usize, level: usize) -> Result<Part> {
+        let (mut parts, mut rest) = (Vec::new(), list.value);
+        for (index, piece) in list.split(self.meter())?.0.into_iter().enumerate() {
+            if index > skipped && is_dotted_form(rest) {
+                break;
+            }
+            if index >= skipped {
+                self.meter().hold(Node::BYTES)?;
+                parts.push(self.part(piece, level)?);
+            }
+            rest = rest.pair()?.1;
+        }
+        let tail = self.template(Piece::loose(rest), level)?;
+        if skipped == 0 && parts.iter().chain([&tail]).all(|part| matches!(part, Part::Fixed(_))) {
+            return Ok(Part::Fixed(list.value.clone()));
+        }
+        Ok(Part::Computed(self.assemble(parts, tail)))
+    }
+
+    /// `(a b ,@c d . e)` becomes `(list* 'a 'b (append c ['d] 'e))`.
+    fn assemble(&self, mut parts: Vec<Part>, tail: Part) -> Node {
+        let is_proper = matches!(&tail, Part::Fixed(end) if end.is_nil());
+        let tail = parts.pop_if(|last| is_proper && matches!(last, Part::Spliced(_))).unwrap_or(tail);
+        let mut tail = self.value_of(tail);
+        if let Some(first_splice) = parts.iter().position(|part| matches!(part, Part::Spliced(_))) {
+            let lists = parts.drain(first_splice..).map(|part| match part {
+                Part::Spliced(list) => list,
+                item => self.constructor(&LIST_LITERAL, vec![self.value_of(item)]),
+            });
+            tail = self.constructor(&CONSTRUCTORS[1], lists.chain([tail]).collect());
+        }
+        if parts.is_empty() {
+            return tail;
+        }
+        self.constructor(&CONSTRUCTORS[0], parts.into_iter().map(|part| self.value_of(part)).chain([tail]).collect())
+    }
+
+    fn value_of(&self, part: Part) -> Node {
+        match part {
+            Part::Fixed(value) => self.here(Kind::Literal(value)),
+            Part::Computed(node) | Part::Spliced(node) => node,
+        }
+    }
+
+    fn constructor(&self, function: &'static Builtin, mut arguments: Vec<Node>) -> Node {
+        arguments.push(self.here(Kind::Literal(function.value())));
+        self.here(Kind::Call(arguments))
+    }
+}

@@ -1,0 +1,82 @@
+use triomphe::Arc;
+
+use crate::error::{Error, Result, bail, error};
+use crate::value::{Access, Links, Nested, Symbol, Table, Traced, Value};
+
+/// One global layer: names bound to values, over the layers further out.
+#[derive(Clone, Default)]
+pub(crate) struct Binding {
+    pub table: Table,
+    /// Whether nothing can be defined or assigned here any more.
+    pub frozen: bool,
+    /// How many layers are further out.
+    pub level: usize,
+    parent: Nested<Option<Arc<Self>>>,
+}
+
+impl Binding {
+    /// An empty layer over `parent`.
+    pub fn child(parent: &Arc<Self>) -> Arc<Self> {
+        let (level, parent) = (parent.level + 1, Nested(Some(parent.clone())));
+        Arc::new(Self { table: Table::default(), frozen: false, level, parent })
+    }
+
+    pub fn parent(&self) -> Option<&Arc<Self>> {
+        self.parent.as_ref()
+    }
+
+    /// This layer and those further out.
+    pub fn layers(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |layer| layer.parent.as_deref())
+    }
+
+    /// The layer at a level, or the innermost if there are fewer.
+    pub fn layer(&self, level: usize) -> &Self {
+        self.layers().find(|layer| layer.level <= level).unwrap_or(self)
+    }
+
+    /// The same, for a change that other holders of the layers must not see.
+    pub fn layer_mut(innermost: &mut Arc<Self>, level: usize) -> &mut Self {
+        let mut layer = Arc::make_mut(innermost);
+        while layer.level > level {
+            layer = Arc::make_mut(layer.parent.get_or_insert_with(Arc::default));
+        }
+        layer
+    }
+
+    /// Fails if the name cannot be defined in this layer.
+    pub fn check_open(&self, name: Symbol) -> Result<()> {
+        if self.frozen {
+            bail!(Constant, "cannot change {name} in a frozen layer");
+        }
+        match self.table.get(name) {
+            Some(slot) if slot.access != Access::Variable => Err(constant_again(name)),
+            _ => Ok(()),
+        }
+    }
+
+    /// The nearest binding of a name: its level, its value, and its access with freezing taken into account.
+    #[inline]
+    pub fn find(&self, name: Symbol) -> Option<(usize, &Value, Access)> {
+        self.layers().find_map(|layer| {
+            let slot = layer.table.get(name)?;
+            let access = if layer.frozen && slot.access == Access::Variable { Access::Constant } else { slot.access };
+            Some((layer.level, &slot.value, access))
+        })
+    }
+}
+
+pub(super) fn constant_again(name: Symbol) -> Error {
+    error!(Constant, "{name} is a constant and cannot be defined again")
+}
+
+impl Traced for Binding {
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.own.extend(self.parent().map(crate::value::Link::to));
+        links.table(&self.table);
+    }
+}

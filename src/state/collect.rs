@@ -1,0 +1,104 @@
+//! Finding the cells that nothing can reach.
+//!
+//! A cell's content may hold a closure that holds the cell, so counting references never frees it. Nor can
+//! the collector start from roots, because the host keeps values that no state knows about. So it traces from
+//! the contents and counts the references that it meets. Whatever has more owners than that is held from
+//! outside, and so is everything that it reaches. The remaining cells are garbage.
+//!
+//! A reference that goes uncounted only makes its target look alive, so any subset of the cells can be
+//! collected, and the trace can stop at any point.
+
+use triomphe::Arc;
+
+use crate::value::{Cell, CellId, IdMap, IdSet, Link, Links, Traced, Value};
+
+pub(super) struct Garbage {
+    pub cells: IdSet<CellId>,
+    /// How many blocks and items were visited.
+    pub work: usize,
+}
+
+/// Finds the garbage among `entries`, each of which owns one reference to its cell.
+pub(super) fn garbage<'a>(entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>, budget: usize) -> Garbage {
+    let mut graph = Graph::default();
+    let cells: Vec<_> = entries.map(|(cell, content)| (cell.id, graph.meet(Link::to(cell)), content)).collect();
+    for (_, node, content) in &cells {
+        graph.follow(*node, content.link());
+    }
+    graph.explore(budget);
+    graph.mark_what_is_held();
+    let dead = cells.iter().filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0);
+    Garbage { cells: dead.map(|(id, ..)| *id).collect(), work: graph.work + cells.len() }
+}
+
+/// A block with several owners, together with all that it alone owns.
+struct Node {
+    unmet_owners: usize,
+    successors: Vec<usize>,
+}
+
+#[derive(Default)]
+struct Graph<'a> {
+    nodes: Vec<Node>,
+    by_address: IdMap<usize, usize>,
+    /// Blocks yet to be traced, each with the node that it is part of.
+    pending: Vec<(usize, &'a dyn Traced)>,
+    counted_items: IdSet<usize>,
+    work: usize,
+}
+
+impl<'a> Graph<'a> {
+    /// Counts one reference, and gives its target's node.
+    fn meet(&mut self, link: Link<'a>) -> usize {
+        let node = *self.by_address.entry(link.address).or_insert_with(|| {
+            self.pending.push((self.nodes.len(), link.target));
+            self.nodes.push(Node { unmet_owners: link.owners, successors: Vec::new() });
+            self.nodes.len() - 1
+        });
+        self.nodes[node].unmet_owners = self.nodes[node].unmet_owners.wrapping_sub(1);
+        node
+    }
+
+    fn follow(&mut self, from: usize, link: Option<Link<'a>>) {
+        match link {
+            Some(link) if link.owners == 1 => self.pending.push((from, link.target)),
+            Some(link) => _ = self.connect(from, link),
+            None => {}
+        }
+    }
+
+    fn connect(&mut self, from: usize, link: Link<'a>) -> usize {
+        let to = self.meet(link);
+        self.nodes[from].successors.push(to);
+        to
+    }
+
+    fn explore(&mut self, budget: usize) {
+        let mut links = Links::default();
+        while self.work < budget
+            && let Some((node, block)) = self.pending.pop()
+        {
+            self.work += 1;
+            block.trace(&mut links);
+            links.own.drain(..).for_each(|link| self.follow(node, Some(link)));
+            let Some(items) = links.items.take() else { continue };
+            // Any member of the family may hold an item, so the family as a whole owns them all.
+            let family = self.connect(node, items.family.link());
+            for item in items.values.take(budget - self.work) {
+                self.work += 1;
+                if item.is_counted() && self.counted_items.insert(std::ptr::from_ref(item).addr()) {
+                    self.follow(family, item.link());
+                }
+            }
+        }
+    }
+
+    /// Leaves `unmet_owners` zero only where nothing outside reaches.
+    fn mark_what_is_held(&mut self) {
+        let mut held: Vec<_> = (0..self.nodes.len()).filter(|&node| self.nodes[node].unmet_owners != 0).collect();
+        while let Some(node) = held.pop() {
+            self.nodes[node].unmet_owners = 1;
+            held.append(&mut self.nodes[node].successors);
+        }
+    }
+}

@@ -1,0 +1,111 @@
+use crate::value::IdHasher;
+
+const VACANT: u64 = u64::MAX;
+const FIRST_BITS: u32 = 3;
+
+/// A table keyed by numbers, for the caches on the machine's hot path. A hit is usually one multiplication and
+/// one comparison, and clearing costs what was used, not what was allocated.
+#[derive(Clone)]
+pub(crate) struct IdTable<T> {
+    /// Probing is linear and does not wrap around: the last slots overflow into new ones.
+    slots: Vec<(u64, Option<T>)>,
+    used: Vec<usize>,
+    shift: u32,
+}
+
+impl<T> Default for IdTable<T> {
+    fn default() -> Self {
+        Self { slots: Vec::new(), used: Vec::new(), shift: u64::BITS - FIRST_BITS }
+    }
+}
+
+impl<T> IdTable<T> {
+    #[inline(always)]
+    fn first_probe(&self, key: u64) -> usize {
+        (key.wrapping_mul(IdHasher::SPREAD) >> (self.shift % u64::BITS)) as usize
+    }
+
+    #[inline(always)]
+    fn position(&self, key: u64) -> Option<usize> {
+        let mut at = self.first_probe(key);
+        loop {
+            match self.slots.get(at)?.0 {
+                found if found == key => return Some(at),
+                VACANT => return None,
+                _ => at += 1,
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, key: u64) -> Option<&T> {
+        self.slots[self.position(key)?].1.as_ref()
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self, key: u64) -> Option<&mut T> {
+        let at = self.position(key)?;
+        self.slots[at].1.as_mut()
+    }
+
+    pub fn insert(&mut self, key: u64, value: T) -> &mut T {
+        let at = self.position(key).unwrap_or_else(|| self.claim(key));
+        self.slots[at].1.insert(value)
+    }
+
+    pub fn remove(&mut self, key: u64) -> Option<T> {
+        let at = self.position(key)?;
+        self.slots[at].1.take()
+    }
+
+    fn claim(&mut self, key: u64) -> usize {
+        if self.used.len() * 2 >= self.capacity() {
+            let entries: Vec<_> = self.drain().collect();
+            self.shift -= 1;
+            entries.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
+        }
+        if self.slots.len() < self.capacity() {
+            self.slots.resize_with(self.capacity(), || (VACANT, None));
+        }
+        let vacancy = (self.first_probe(key)..self.slots.len()).find(|&at| self.slots[at].0 == VACANT);
+        let at = vacancy.unwrap_or_else(|| {
+            self.slots.push((VACANT, None));
+            self.slots.len() - 1
+        });
+        self.slots[at].0 = key;
+        self.used.push(at);
+        at
+    }
+
+    fn capacity(&self) -> usize {
+        1 << (u64::BITS - self.shift)
+    }
+
+    /// How many keys have been inserted since the table was last empty.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.used.len()
+    }
+
+    /// The values in order of insertion.
+    pub fn values(&self) -> impl Iterator<Item = &T> {
+        self.used.iter().filter_map(|&at| self.slots[at].1.as_ref())
+    }
+
+    /// Empties the table, in order of insertion. The iterator must be run to its end.
+    pub fn drain(&mut self) -> impl Iterator<Item = (u64, T)> {
+        self.used.drain(..).filter_map(|at| {
+            let (key, value) = std::mem::replace(&mut self.slots[at], (VACANT, None));
+            Some((key, value?))
+        })
+    }
+
+    pub fn clear(&mut self) {
+        self.drain().for_each(drop);
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(u64, &T) -> bool) {
+        let kept: Vec<_> = self.drain().filter(|(key, value)| keep(*key, value)).collect();
+        kept.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
+    }
+}

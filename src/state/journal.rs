@@ -1,0 +1,99 @@
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rpds::RedBlackTreeSetSync;
+
+use super::State;
+use crate::value::{CellId, Symbol, Table, Value};
+
+/// A place in the state that may have been written.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Change {
+    /// A name in the global layer at a level.
+    Global(usize, Symbol),
+    Own(Symbol),
+    /// A cell; or one name in it, if it is a large environment.
+    Stored(CellId, Option<Symbol>),
+}
+
+/// The places written since some earlier state. It makes a diff cost what changed, not what exists.
+#[derive(Clone, Default)]
+pub(crate) struct Journal {
+    changes: RedBlackTreeSetSync<Change>,
+    /// Tells which earlier state that is.
+    pub origin: u64,
+}
+
+impl Journal {
+    /// An empty journal with an origin that no other has.
+    pub fn unique() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        Self { origin: NEXT.fetch_add(1, Ordering::Relaxed), ..Self::default() }
+    }
+
+    pub fn note(&mut self, change: Change) {
+        if !self.changes.contains(&change) {
+            self.changes.insert_mut(change);
+        }
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = Change> {
+        self.changes.iter().copied()
+    }
+
+    /// The changes to cells whose identity is `first` or later.
+    pub fn cells_from(&self, first: CellId) -> impl Iterator<Item = (CellId, Change)> {
+        let changes = self.changes.range(Change::Stored(first, None)..);
+        changes.filter_map(|&change| if let Change::Stored(id, _) = change { Some((id, change)) } else { None })
+    }
+
+    pub fn forget_cell(&mut self, id: CellId) {
+        let changes: Vec<_> = self.cells_from(id).take_while(|(own, _)| *own == id).collect();
+        changes.iter().for_each(|(_, change)| _ = self.changes.remove_mut(change));
+    }
+}
+
+impl State {
+    /// Every place where two states may differ, found without a journal, in O(size).
+    pub fn changes_from(&self, earlier: &Self) -> Vec<Change> {
+        let (mut changes, empty) = (Vec::new(), Table::default());
+        let (now, before) = (self.tables(), earlier.tables());
+        for level in 0..now.len().max(before.len()) {
+            let [now, before] = [&now, &before].map(|tables| tables.get(level).copied().unwrap_or(&empty));
+            if !std::ptr::eq(now, before) {
+                changes.extend(now.differences(before).map(|name| Change::Global(level, name)));
+            }
+        }
+        changes.extend(self.own.differences(&earlier.own).map(Change::Own));
+        for (one, other) in [(self, earlier), (earlier, self)] {
+            let differing = one.store.entries().filter(|entry| !other.store.content(&entry.cell).is(&entry.content));
+            changes.extend(differing.map(|entry| Change::Stored(entry.cell.id, None)));
+        }
+        changes.sort_unstable();
+        changes.dedup();
+        changes
+    }
+
+    /// The tables of the global layers, the root's first.
+    fn tables(&self) -> Vec<&Table> {
+        let mut tables: Vec<_> = self.globals.layers().map(|layer| &layer.table).collect();
+        tables.reverse();
+        tables
+    }
+
+    /// The table that a change is to a name in. For a cell, `other` may be the state that has an entry for it.
+    pub fn table_for<'a>(&'a self, change: Change, other: &'a Self) -> Option<&'a Table> {
+        match change {
+            Change::Global(level, _) => (level <= self.globals.level).then(|| &self.globals.layer(level).table),
+            Change::Own(_) => Some(&self.own),
+            Change::Stored(id, _) => self.content_by_id(id, other)?.as_scope().map(|scope| &*scope.table),
+        }
+    }
+
+    /// The content of a cell that this state or the other has an entry for.
+    pub fn content_by_id<'a>(&'a self, id: CellId, other: &'a Self) -> Option<&'a Value> {
+        self.store
+            .entry(id)
+            .map(|entry| &entry.content)
+            .or_else(|| other.store.entry(id).map(|entry| &*entry.cell.initial))
+    }
+}

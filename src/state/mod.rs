@@ -1,0 +1,79 @@
+//! Everything that a program can change, as one persistent value, and a run's private view of it.
+
+mod binding;
+mod cells;
+mod collect;
+mod id_table;
+mod journal;
+mod names;
+mod store;
+mod working;
+
+pub(crate) use binding::Binding;
+pub(crate) use id_table::IdTable;
+pub(crate) use journal::{Change, Journal};
+pub(crate) use names::{Beyond, Found, Holder, absence_error, unbound};
+pub(crate) use store::Store;
+pub(crate) use working::{Debt, Savepoint, Working};
+
+use crate::value::{Repr, Slot, Symbol, Table, Value};
+
+/// The whole state. Nothing outside it affects what a program computes, except the host.
+///
+/// | Operation | Cost |
+/// |---|---|
+/// | Clone, child | O(1) |
+/// | Look up, bind | O(log n) per layer |
+#[derive(Clone)]
+pub(crate) struct State {
+    /// The innermost global layer.
+    pub globals: triomphe::Arc<Binding>,
+    /// The symbols' own values.
+    pub own: Table,
+    pub store: Store,
+    /// The innermost pushed layer, or [`Repr::Globals`].
+    pub current: Value,
+    pub gensyms: u64,
+    pub seed: u64,
+    /// What has been written, while a timeline or a transaction wants to know.
+    pub journal: Option<Journal>,
+}
+
+impl State {
+    pub fn new(globals: triomphe::Arc<Binding>) -> Self {
+        let current = Value(Repr::Globals);
+        Self { globals, own: Table::default(), store: Store::default(), current, gensyms: 0, seed: 0, journal: None }
+    }
+
+    pub fn note(&mut self, change: Change) {
+        if let Some(journal) = &mut self.journal {
+            journal.note(change);
+        }
+    }
+
+    /// The table of a global layer, for a change to `name`.
+    pub fn layer_mut(&mut self, level: usize, name: Symbol) -> &mut Table {
+        self.note(Change::Global(level, name));
+        &mut Binding::layer_mut(&mut self.globals, level).table
+    }
+
+    pub fn own_mut(&mut self, name: Symbol) -> &mut Table {
+        self.note(Change::Own(name));
+        &mut self.own
+    }
+
+    /// A symbol's own value. A keyword is its own, for good.
+    pub fn own_value(&self, name: Symbol) -> Option<Slot> {
+        if name.is_keyword() {
+            return Some(Slot { value: name.into(), access: crate::value::Access::Constant, rank: 0 });
+        }
+        self.own.get(name).cloned()
+    }
+
+    /// Whether the parts that no journal covers are the same in both.
+    pub fn has_same_outline(&self, other: &Self) -> bool {
+        (self.gensyms, self.seed) == (other.gensyms, other.seed)
+            && self.current.is(&other.current)
+            && self.globals.layers().map(|layer| layer.frozen).eq(other.globals.layers().map(|layer| layer.frozen))
+    }
+}

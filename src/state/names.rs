@@ -1,0 +1,413 @@
+//! Finding, assigning and defining names.
+//!
+//! A search starts at a frame or an environment and follows parents. Running code then goes on to the layer
+//! that its function was defined in, the pushed layers, the global layers, and the symbol's own value.
+
+use triomphe::Arc;
+
+use super::Working;
+use super::binding::constant_again;
+use crate::error::{Circumstance, Error, Result, bail, error};
+use crate::limits::Meter;
+use crate::value::{Absence, Access, Cell, CellId, IdMap, Repr, Scope, Slot, Symbol, Table, Value};
+
+/// More cached globals than this are written back, so that the cache does not become a second state.
+const MOST_CACHED: usize = 1 << 16;
+/// A long search leaves a shortcut at every so many scopes.
+const SHORTCUT_SPACING: usize = 8;
+
+#[derive(Clone)]
+pub(crate) struct Found {
+    pub value: Value,
+    pub access: Access,
+    pub holder: Holder,
+}
+
+#[derive(Clone)]
+pub(crate) enum Holder {
+    /// The global layer at a level.
+    Layer(usize),
+    Scope(Arc<Cell>),
+    /// A local variable that a frame shares with compiled code.
+    Variable(Arc<Cell>),
+    Own,
+}
+
+/// Where a search goes when it comes to the end of the frames.
+#[derive(Clone, Copy)]
+pub(crate) enum Beyond<'a> {
+    /// Only where the parents lead.
+    Parents,
+    /// On as for a global, in a function with this home.
+    Globals(&'a Value),
+}
+
+/// The cache has one entry per name, so that two functions with different homes never hold two copies of one
+/// variable.
+#[derive(Clone)]
+pub(super) struct CachedGlobal {
+    home: CellId,
+    is_written: bool,
+    pub found: Found,
+}
+
+impl CachedGlobal {
+    pub fn is_written(&self) -> bool {
+        self.is_written
+    }
+}
+
+/// For a name and a scope, a scope further out with no binding of the name in between. Under dynamic scope
+/// the chain is as long as the call stack, and without these a recursion would take quadratic time.
+pub(super) type Shortcuts = IdMap<Symbol, IdMap<CellId, Value>>;
+
+enum Search {
+    Found(Found),
+    /// The first parent that is not a stored scope.
+    Ended(Value),
+}
+
+pub(crate) fn unbound(name: Symbol) -> Error {
+    let text = name.name();
+    let brief = &text[..text.floor_char_boundary(200)];
+    error!(Unbound, "{brief} is not bound").under(Circumstance::Missing(brief.into()))
+}
+
+pub(crate) fn absence_error(name: Symbol, why: Absence) -> Error {
+    let reason = match why {
+        Absence::Undefined => return error!(Unbound, "{name} is used before its definition"),
+        Absence::Moved => "its value was moved away at its last use",
+        Absence::Uncaptured => "it belongs to an enclosing function and was not captured",
+        Absence::Expired => "the call that its frame was lent to has ended",
+    };
+    out_of_reach(name, reason)
+}
+
+fn out_of_reach(name: Symbol, reason: &str) -> Error {
+    let advice = "to keep every variable, mention current-frame anywhere in the top-level form that binds it";
+    error!(Unbound, "optimisation has put the variable {name} out of reach by name: {reason}; {advice}")
+}
+
+impl Found {
+    fn check_assignable(&self, name: Symbol) -> Result<()> {
+        match (self.access, &self.holder) {
+            (Access::Constant | Access::ReadOnly, _) => bail!(Constant, "{name} is a constant and cannot be assigned"),
+            (_, Holder::Own) => Err(unbound(name)),
+            (Access::Copied, _) => Err(out_of_reach(name, "it was copied into a closure, so it cannot be assigned")),
+            (Access::Variable, _) => Ok(()),
+        }
+    }
+}
+
+impl Working {
+    /// A global's value, if the cache has it.
+    #[inline(always)]
+    pub fn cached(&self, name: Symbol, home: CellId) -> Option<&Value> {
+        self.globals.get(name.id()).filter(|cached| cached.home == home).map(|cached| &cached.found.value)
+    }
+
+    /// A global's value, if the cache has it and it is ready to be assigned.
+    #[inline(always)]
+    pub fn cached_mut(&mut self, name: Symbol, home: CellId) -> Option<&mut Value> {
+        let cached = self.globals.get_mut(name.id()).filter(|cached| cached.home == home && cached.is_written);
+        cached.map(|cached| &mut cached.found.value)
+    }
+
+    /// Brings a global into the cache, if it is bound.
+    fn cache(&mut self, name: Symbol, home: &Value, meter: &mut Meter) -> Result<Option<&mut CachedGlobal>> {
+        let home_id = home.scope_cell().map_or(0, |cell| cell.id);
+        if self.cached(name, home_id).is_some() {
+            return Ok(self.globals.get_mut(name.id()));
+        }
+        self.evict(name);
+        if self.globals.len() >= MOST_CACHED {
+            self.write_back_globals();
+        }
+        // Whether the cache has a name must not show in the step count, so this search is free.
+        let free = &mut Meter::new(meter.limits.steps(u64::MAX), None);
+        let found = match self.search(name, home, free)? {
+            Search::Found(found) => Some(found),
+            Search::Ended(_) => self.lookup(name, &self.state.current.clone(), Beyond::Parents, free)?,
+        };
+        Ok(found.map(|found| self.globals.insert(name.id(), CachedGlobal { home: home_id, is_written: false, found })))
+    }
+
+    /// Writes a name's cached value back and forgets it, before the state is read or changed directly.
+    pub fn evict(&mut self, name: Symbol) {
+        if let Some(cached) = self.globals.remove(name.id()).filter(|cached| cached.is_written) {
+            self.write(name, cached.found.holder, cached.found.value);
+        }
+    }
+
+    pub(super) fn write_back_globals(&mut self) {
+        let written: Vec<_> = self.globals.drain().filter(|(_, cached)| cached.is_written).collect();
+        for (id, cached) in written {
+            self.write(Symbol::from_id(id), cached.found.holder, cached.found.value);
+        }
+    }
+
+    fn write(&mut self, name: Symbol, holder: Holder, value: Value) {
+        match holder {
+            Holder::Layer(level) => self.outline_mut().layer_mut(level, name).bind(name, value, Access::Variable),
+            Holder::Scope(cell) => {
+                self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable))
+            }
+            Holder::Variable(cell) => self.set_content(&cell, value),
+            Holder::Own => {}
+        }
+    }
+
+    /// The nearest binding of a name, searching from a frame or an environment.
+    pub fn lookup(
+        &mut self,
+        name: Symbol,
+        start: &Value,
+        beyond: Beyond<'_>,
+        meter: &mut Meter,
+    ) -> Result<Option<Found>> {
+        let end = match self.search(name, start, meter)? {
+            Search::Found(found) => return Ok(Some(found)),
+            Search::Ended(end) => end,
+        };
+        let level = match (end.0, beyond) {
+            (Repr::Nil | Repr::Globals, Beyond::Globals(home)) => {
+                return Ok(self.cache(name, home, meter)?.map(|cached| cached.found.clone()));
+            }
+            (Repr::Layer(level), _) => level,
+            (Repr::Nil | Repr::Globals, _) => usize::MAX,
+            _ => return Ok(None),
+        };
+        self.evict(name);
+        if let Some((level, value, access)) = self.state.globals.layer(level).find(name) {
+            return Ok(Some(Found { value: value.clone(), access, holder: Holder::Layer(level) }));
+        }
+        let own = self.state.own_value(name).filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
+        Ok(own.map(|slot| Found { value: slot.value, access: Access::Variable, holder: Holder::Own }))
+    }
+
+    /// The value of a name at top level, found without changing a cache or spending a step.
+    pub fn global(&self, name: Symbol) -> Option<Value> {
+        let mut at = &self.state.current;
+        let cached = |holds: &dyn Fn(&Holder) -> bool| {
+            self.globals
+                .get(name.id())
+                .filter(|cached| holds(&cached.found.holder))
+                .map(|cached| cached.found.value.clone())
+        };
+        while let Some(cell) = at.scope_cell() {
+            if let Some(found) = self.find_in(cell, name).ok()? {
+                return cached(&|holder| matches!(holder, Holder::Scope(own) if own.id == cell.id))
+                    .or(Some(found.value));
+            }
+            at = self.parent(at);
+        }
+        let layers = at.is_scope().then(|| self.state.globals.layer(self.level(at).unwrap_or(usize::MAX)))?;
+        match layers.find(name) {
+            Some((level, value, _)) => {
+                cached(&|holder| matches!(holder, Holder::Layer(own) if *own == level)).or_else(|| Some(value.clone()))
+            }
+            None => {
+                self.state.own_value(name).map(|slot| slot.value).filter(|value| !matches!(value.0, Repr::Absent(_)))
+            }
+        }
+    }
+
+    /// Follows stored scopes only.
+    fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
+        let (mut at, mut hops, mut passed) = (start, 0, Vec::new());
+        let found = loop {
+            let Some(cell) = at.scope_cell() else { break None };
+            if let Some(found) = self.find_in(cell, name)? {
+                break Some(found);
+            }
+            hops += 1;
+            if hops % SHORTCUT_SPACING == 0 {
+                passed.push(cell.id);
+            }
+            let shortcut = (hops >= SHORTCUT_SPACING).then(|| self.shortcuts.get(&name)?.get(&cell.id)).flatten();
+            at = shortcut.unwrap_or_else(|| self.parent(at));
+        };
+        let end = at.clone();
+        if passed.len() > 1 {
+            meter.charge(passed.len())?;
+            meter.count(passed.len() * size_of::<(CellId, Value)>());
+            self.shortcuts.entry(name).or_default().extend(passed.into_iter().map(|id| (id, end.clone())));
+        }
+        Ok(match found {
+            Some(found) => Search::Found(self.up_to_date(name, found)),
+            None => Search::Ended(end),
+        })
+    }
+
+    /// A variable of an environment may have a newer value in the cache.
+    fn up_to_date(&mut self, name: Symbol, found: Found) -> Found {
+        let is_same = |cached: &&CachedGlobal| match (&cached.found.holder, &found.holder) {
+            (Holder::Scope(a), Holder::Scope(b)) => a.id == b.id,
+            _ => false,
+        };
+        self.globals.get(name.id()).filter(is_same).map_or(found.clone(), |cached| cached.found.clone())
+    }
+
+    /// The binding of a name in one stored scope.
+    pub fn find_in(&self, cell: &Arc<Cell>, name: Symbol) -> Result<Option<Found>> {
+        let Some(slot) = self.scope(cell).and_then(|scope| scope.table.get(name)) else { return Ok(None) };
+        let (value, holder) = match &slot.value.0 {
+            Repr::Cell(variable) => (self.content(variable), Holder::Variable(variable.clone())),
+            _ => (&slot.value, Holder::Scope(cell.clone())),
+        };
+        match value.0 {
+            Repr::Absent(Absence::Undefined) => Ok(None),
+            Repr::Absent(why) => Err(absence_error(name, why)),
+            _ => Ok(Some(Found { value: value.clone(), access: slot.access, holder })),
+        }
+    }
+
+    pub fn scope<'a>(&'a self, cell: &'a Cell) -> Option<&'a Scope> {
+        self.content(cell).as_scope()
+    }
+
+    /// The parent of a stored scope.
+    pub fn parent<'a>(&'a self, scope: &'a Value) -> &'a Value {
+        const NONE: &Value = &Value::UNDEFINED;
+        scope.scope_cell().and_then(|cell| self.scope(cell)).map_or(NONE, |scope| &scope.parent)
+    }
+
+    /// Fails as assigning the name would. Otherwise a global is left ready for [`cached_mut`](Self::cached_mut).
+    pub fn prepare_assignment(
+        &mut self,
+        name: Symbol,
+        start: &Value,
+        beyond: Beyond<'_>,
+        meter: &mut Meter,
+    ) -> Result<Holder> {
+        if name.is_keyword() && matches!(beyond, Beyond::Globals(_)) {
+            bail!(Constant, "{name} is a keyword and cannot be assigned");
+        }
+        let found = self.lookup(name, start, beyond, meter)?.ok_or_else(|| unbound(name))?;
+        found.check_assignable(name)?;
+        if let Some(cached) = self.globals.get_mut(name.id()).filter(|_| start.is_nil()) {
+            cached.is_written = true;
+        }
+        Ok(found.holder)
+    }
+
+    /// Assigns to the nearest binding.
+    pub fn assign(
+        &mut self,
+        name: Symbol,
+        value: Value,
+        start: &Value,
+        beyond: Beyond<'_>,
+        meter: &mut Meter,
+    ) -> Result<()> {
+        let holder = self.prepare_assignment(name, start, beyond, meter)?;
+        if !matches!(holder, Holder::Variable(_)) {
+            self.evict(name);
+        }
+        self.write(name, holder, value);
+        Ok(())
+    }
+
+    /// The level that an environment stands for, if it is a global layer.
+    pub fn level(&self, environment: &Value) -> Option<usize> {
+        match environment.0 {
+            Repr::Scope(_) => None,
+            Repr::Layer(level) => Some(level.min(self.state.globals.level)),
+            _ => Some(self.state.globals.level),
+        }
+    }
+
+    /// The names bound in one environment or frame itself.
+    pub fn table<'a>(&'a mut self, environment: &'a Value) -> Option<&'a Table> {
+        self.write_back_globals();
+        self.stale_table(environment)
+    }
+
+    /// The same, with values that the cache may have overtaken.
+    pub fn stale_table<'a>(&'a self, environment: &'a Value) -> Option<&'a Table> {
+        match environment.scope_cell() {
+            Some(cell) => self.scope(cell).map(|scope| &*scope.table),
+            None => self.level(environment).map(|level| &self.state.globals.layer(level).table),
+        }
+    }
+
+    /// Binds a name in one environment or frame.
+    pub fn define(
+        &mut self,
+        environment: &Value,
+        name: Symbol,
+        value: Value,
+        access: Access,
+        meter: &mut Meter,
+    ) -> Result<()> {
+        match self.replaceable_slot(environment, name)? {
+            Some(Slot { value: Value(Repr::Cell(variable)), .. }) => {
+                self.set_content(&variable, value);
+            }
+            existing => {
+                if existing.is_none() {
+                    meter.count(Slot::BYTES);
+                }
+                self.change_table(environment, name, |table| table.bind(name, value, access));
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes a name from one environment.
+    pub fn undefine(&mut self, environment: &Value, name: Symbol) -> Result<()> {
+        if self.replaceable_slot(environment, name)?.is_some() {
+            self.change_table(environment, name, |table| table.remove(name));
+        }
+        Ok(())
+    }
+
+    fn replaceable_slot(&mut self, environment: &Value, name: Symbol) -> Result<Option<Slot>> {
+        if let Some(level) = self.level(environment) {
+            self.state.globals.layer(level).check_open(name)?;
+        }
+        self.evict(name);
+        self.shortcuts.remove(&name);
+        let slot = self.stale_table(environment).and_then(|table| table.get(name)).cloned();
+        match slot.as_ref().map(|slot| slot.access) {
+            None | Some(Access::Variable) => Ok(slot),
+            Some(Access::Copied) => {
+                Err(out_of_reach(name, "it was copied into a closure, so it cannot be defined again"))
+            }
+            Some(_) => Err(constant_again(name)),
+        }
+    }
+
+    fn change_table(&mut self, environment: &Value, name: Symbol, change: impl FnOnce(&mut Table)) {
+        match (environment.scope_cell(), self.level(environment)) {
+            (Some(cell), _) => self.change_scope(cell, name, |scope| change(&mut scope.table)),
+            (None, level) => change(self.outline_mut().layer_mut(level.unwrap_or_default(), name)),
+        }
+    }
+
+    /// Cuts a stored environment off from its parent.
+    pub fn orphan(&mut self, cell: &Arc<Cell>) {
+        self.write_back_globals();
+        self.shortcuts.clear();
+        self.change_scope(cell, Symbol::ENVIRONMENT, |scope| *scope.parent = Value::UNDEFINED);
+    }
+
+    /// Makes an environment the innermost one for globals, and gives the one that was.
+    pub fn set_current(&mut self, environment: Value) -> Value {
+        self.write_back_globals();
+        std::mem::replace(&mut self.outline_mut().current, environment)
+    }
+
+    /// The names that a global lookup can find, in an order that must not show in any result.
+    pub fn visible_names(&self) -> impl Iterator<Item = Symbol> {
+        let pushed =
+            std::iter::successors(Some(&self.state.current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
+        let pushed = pushed.filter_map(|scope| self.scope(scope.scope_cell()?)).map(|scope| &*scope.table);
+        let tables = pushed.chain(self.state.globals.layers().map(|layer| &layer.table)).chain([&self.state.own]);
+        tables.flat_map(Table::unordered).map(|(name, _)| name).filter(|name| !name.is_hidden())
+    }
+
+    pub fn forget_shortcuts(&mut self) {
+        self.shortcuts.clear();
+    }
+}

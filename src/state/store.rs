@@ -1,0 +1,47 @@
+use std::hash::BuildHasherDefault;
+
+use im::shared_ptr::DefaultSharedPtr;
+use triomphe::Arc;
+
+use crate::value::{Cell, CellId, IdHasher, Value};
+
+/// The contents of the cells that have been assigned.
+#[derive(Clone, Default)]
+pub(crate) struct Store(im::GenericHashMap<CellId, Arc<Entry>, BuildHasherDefault<IdHasher>, DefaultSharedPtr>);
+
+/// Boxed, so that copying a node of the map does not change how many owners the cell and its content have.
+/// The collector reads those counts.
+pub(crate) struct Entry {
+    pub cell: Arc<Cell>,
+    pub content: Value,
+}
+
+impl Store {
+    pub fn entry(&self, id: CellId) -> Option<&Entry> {
+        self.0.get(&id).map(|entry| &**entry)
+    }
+
+    #[inline]
+    pub fn content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        let entry = if cell.was_ever_assigned() { self.entry(cell.id) } else { None };
+        entry.map_or(&cell.initial, |entry| &entry.content)
+    }
+
+    pub fn set(&mut self, cell: Arc<Cell>, content: Value) {
+        cell.note_assignment();
+        self.0.insert(cell.id, Arc::new(Entry { cell, content }));
+    }
+
+    pub fn remove(&mut self, id: CellId) {
+        self.0.remove(&id);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The entries, in an order that must not show in any result.
+    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.0.values().map(|entry| &**entry)
+    }
+}

@@ -1,0 +1,417 @@
+//! Writing programs from choices.
+//!
+//! Each expression is written to have a type, which is why most programs run to a value. Loops count down from
+//! small numbers and a function calls only those defined before it, which is why all of them end.
+
+use super::choices::Choices;
+
+const DEPTH: usize = 4;
+/// Few names, so that shadowing is common. `last` shadows a builtin.
+const LOCAL_NAMES: [&str; 5] = ["a", "b", "c", "g0", "last"];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Type {
+    Integer,
+    List,
+    /// From one integer to an integer.
+    Function,
+    /// Of three integers.
+    Vector,
+    Map,
+    /// An integer that must not be assigned: a constant, or the counter of a loop.
+    Fixed,
+    /// Takes two forms that give integers.
+    Macro,
+    /// A dynamic function of one integer, which uses its caller's `d`.
+    Dynamic,
+}
+
+const VARIABLE_TYPES: [Type; 8] =
+    [Type::Integer, Type::Integer, Type::Integer, Type::Integer, Type::List, Type::Function, Type::Vector, Type::Map];
+
+/// In a template, `I`, `L`, `F`, `V` and `M` after a `$` stand for an expression of that type, `$B` for a test
+/// and `$S` for a statement.
+const INTEGERS: &[&str] = &[
+    "(+ $I $I)",
+    "(- $I $I)",
+    "(mod (* $I $I) 1009)",
+    "(+ $I $I $I)",
+    "(div $I 2)",
+    "(mod $I 4)",
+    "(- 3 $I)",
+    "(max $I $I)",
+    "(length $L)",
+    "($F $I)",
+    "($F $I)",
+    "(apply + $L)",
+    "(fold + $I $L)",
+    "(car (cons $I $L))",
+    "(nth $V (mod (abs $I) 3))",
+    "(map-get $M $I 0)",
+    "(or $I $I)",
+    "(and $I $I)",
+    "(cond ($B $I) ($B $S $I) (else $I))",
+    "(begin1 $I $S)",
+    "(div (* $I 9223372036854775807) 4611686018427387904)",
+    "(try $S $I (catch e (if (= (map-get e :kind) :user) 1 $I)))",
+    "(try (div $I $I) (catch e $I))",
+    "(try (car $L) (catch e -1))",
+    "(try (transaction $S $S (if $B (error \"undo\") $I)) (catch e $I))",
+    "(try $S (error \"stop\" $I) (catch e $I))",
+    "(round (* 1.5 $I))",
+    "(caddr (list $I $I $I))",
+    "(apply $F [$I])",
+];
+const LISTS: &[&str] = &[
+    "(list $I $I)",
+    "(cons $I $L)",
+    "[$I]",
+    "(map $F $L)",
+    "(filter $F $L)",
+    "(reverse $L)",
+    "(take (append $L $L) 6)",
+    "`(1 ,$I ,@(take $L 3) 2)",
+    "(cdr (cons $I $L))",
+    "(sort-by $F $L)",
+    "(seq->list $V)",
+    "(map-values $M)",
+    "(range (mod (abs $I) 4))",
+];
+const VECTORS: &[&str] = &["(vector $I $I $I)", "(vset $V 1 $I)"];
+const MAPS: &[&str] = &["{$I $I}", "(map-set $M $I $I)", "(map-remove $M $I)", "(map-merge $M $M)"];
+const TESTS: &[&str] = &[
+    "(< $I $I)",
+    "(= $I $I)",
+    "(>= $I 2)",
+    "(<= $I $I)",
+    "(> $I 0)",
+    "(= $I 0)",
+    "(null? $L)",
+    "(pair? $L)",
+    "(not $B)",
+    "(and $B $B)",
+    "(or $B $B)",
+    "$I",
+    "T",
+    "()",
+    "(= $L $L)",
+];
+const STATEMENTS: &[&str] = &[
+    "$I",
+    "(print $I)",
+    "(when $B $S)",
+    "(unless $B $S $S)",
+    "(for-each $F $L)",
+    "(speculate $S $S)",
+    "(transaction $S)",
+];
+const MACROS: &[&str] =
+    &["`(+ ,x ,y)", "`(if (< ,x 1) ,y ,x)", "`(begin ,y ,x)", "(list '- y x)", "`(let ((hidden ,x)) (+ ,y hidden))"];
+
+pub(super) struct Writer {
+    pub choices: Choices,
+    host_functions: &'static [(&'static str, usize)],
+    /// The names in scope, innermost last.
+    names: Vec<(String, Type)>,
+    depth: usize,
+    serial: usize,
+}
+
+impl Writer {
+    pub fn new(choices: Choices, host_functions: &'static [(&'static str, usize)]) -> Self {
+        Self { choices, host_functions, names: Vec::new(), depth: 0, serial: 0 }
+    }
+
+    pub fn series<T>(&mut self, average: u64, most: usize, item: impl Fn(&mut Self) -> T) -> Vec<T> {
+        let next = |_| self.part(|this| this.choices.goes_on(average).then(|| item(this)));
+        (0..most).map_while(next).collect()
+    }
+
+    /// Writes something that shrinking may drop, or replace by one of its own parts.
+    fn part<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {
+        let start = self.choices.position();
+        let written = write(self);
+        self.choices.end_part(start);
+        written
+    }
+
+    fn fresh(&mut self, prefix: &str) -> String {
+        self.serial += 1;
+        format!("{prefix}{}", self.serial)
+    }
+
+    fn visible(&self, is_wanted: impl Fn(Type) -> bool) -> Vec<String> {
+        let is_hidden = |index: usize| self.names[index + 1..].iter().any(|(name, _)| *name == self.names[index].0);
+        self.names
+            .iter()
+            .enumerate()
+            .filter(|(index, (_, kind))| is_wanted(*kind) && !is_hidden(*index))
+            .map(|(_, (name, _))| name.clone())
+            .collect()
+    }
+
+    /// A name in scope, the innermost being the simplest.
+    fn name(&mut self, is_wanted: impl Fn(Type) -> bool) -> Option<String> {
+        let mut names = self.visible(is_wanted);
+        names.reverse();
+        (!names.is_empty()).then(|| self.choices.pick(&names).clone())
+    }
+
+    fn with<T>(&mut self, names: &[(&str, Type)], write: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.names.len();
+        self.names.extend(names.iter().map(|(name, kind)| ((*name).to_owned(), *kind)));
+        let written = write(self);
+        self.names.truncate(outer);
+        written
+    }
+
+    fn fill(&mut self, template: &str) -> String {
+        let mut pieces = template.split('$');
+        let start = pieces.next().unwrap_or_default().to_owned();
+        pieces.fold(start, |text, piece| {
+            let filling = match piece.as_bytes()[0] {
+                b'L' => self.expression(Type::List),
+                b'F' => self.expression(Type::Function),
+                b'V' => self.expression(Type::Vector),
+                b'M' => self.expression(Type::Map),
+                b'B' => self.deeper("T", |this| this.one_of(TESTS)),
+                b'S' => self.deeper("0", Self::statement),
+                _ => self.expression(Type::Integer),
+            };
+            text + &filling + &piece[1..]
+        })
+    }
+
+    fn one_of(&mut self, templates: &[&str]) -> String {
+        let template = *self.choices.pick(templates);
+        self.fill(template)
+    }
+
+    fn deeper(&mut self, at_bottom: &str, write: impl FnOnce(&mut Self) -> String) -> String {
+        self.depth += 1;
+        let text = if self.depth > DEPTH + 1 { at_bottom.to_owned() } else { self.part(write) };
+        self.depth -= 1;
+        text
+    }
+
+    fn expression(&mut self, kind: Type) -> String {
+        self.depth += 1;
+        let text = self.part(|this| match this.choices.below(if this.depth > DEPTH { 3 } else { 10 }) {
+            0 => this.literal(kind),
+            1..=3 => this
+                .name(|own| own == kind || (own, kind) == (Type::Fixed, Type::Integer))
+                .unwrap_or_else(|| this.literal(kind)),
+            4..=7 => this.operation(kind),
+            _ => this.control(kind),
+        });
+        self.depth -= 1;
+        text
+    }
+
+    fn literal(&mut self, kind: Type) -> String {
+        let literals: &[&str] = match kind {
+            Type::List => &["()", "'(1 2 3)"],
+            Type::Function => &["-", "abs"],
+            Type::Vector => &["(vector 1 2 3)"],
+            Type::Map => &["{}", "{1 2}"],
+            _ => &["0", "1", "2", "3", "-1", "7", "-5", "100"],
+        };
+        (*self.choices.pick(literals)).to_owned()
+    }
+
+    fn operation(&mut self, kind: Type) -> String {
+        match kind {
+            Type::List => self.one_of(LISTS),
+            Type::Vector => self.one_of(VECTORS),
+            Type::Map => self.one_of(MAPS),
+            Type::Function if self.choices.below(3) < 2 => {
+                let parameter = *self.choices.pick(&LOCAL_NAMES);
+                self.with(&[(parameter, Type::Integer)], |this| {
+                    format!("(lambda ({parameter}) {})", this.body(Type::Integer))
+                })
+            }
+            Type::Function => self.fill("(let ((count $I)) (lambda (step) (set! count (mod (+ count step 1) 1009))))"),
+            _ => self.integer().unwrap_or_else(|| self.one_of(INTEGERS)),
+        }
+    }
+
+    /// An integer expression that involves a name, if the choice falls on one and there is such a name.
+    fn integer(&mut self) -> Option<String> {
+        let template = match self.choices.below(16) {
+            8 => format!("(set! {} $I)", self.name(|kind| kind == Type::Integer)?),
+            9 => format!("({} $I $I)", self.name(|kind| kind == Type::Macro)?),
+            10 => format!("(let ((d $I)) (+ ({} $I) d))", self.name(|kind| kind == Type::Dynamic)?),
+            11 => format!("({} $I)", self.name(|kind| kind == Type::Function)?),
+            12 if !self.host_functions.is_empty() => {
+                let (name, count) = self.choices.pick(self.host_functions);
+                format!("({name}{})", " $I".repeat(*count))
+            }
+            13 => {
+                let name = self.fresh("even");
+                format!(
+                    "(letrec (({name} (lambda (n) (if (< n 1) 1 (odd (- n 1))))) (odd (lambda (n) (if (< n 1) 0 ({name} (- n 1)))))) ({name} (mod $I 5)))"
+                )
+            }
+            14 => {
+                let name = self.fresh("k");
+                format!("((speculate (defconst {name} $I) (eval '(lambda () {name}))))")
+            }
+            15 if self.choices.below(8) == 7 => "(div $I (car $L))".to_owned(),
+            _ => return None,
+        };
+        Some(self.fill(&template))
+    }
+
+    fn control(&mut self, kind: Type) -> String {
+        match self.choices.below(12) {
+            0..=2 => format!("(if {} {} {})", self.fill("$B"), self.expression(kind), self.expression(kind)),
+            3 => format!("(begin {} {})", self.fill("$S"), self.expression(kind)),
+            4..=7 => self.bindings(kind),
+            8 | 9 => self.recursion(kind, None),
+            10 => format!("(speculate {} {})", self.fill("$S"), self.expression(kind)),
+            _ => {
+                let frame = *self.choices.pick(&["", " (current-frame)"]);
+                // Quoting would turn list and map literals into data, so the form is read from a string.
+                format!("(eval (read-string {:?}){frame})", self.expression(kind))
+            }
+        }
+    }
+
+    fn bindings(&mut self, kind: Type) -> String {
+        let (is_sequential, first) = (self.choices.below(2) == 1, self.choices.below(LOCAL_NAMES.len()));
+        let (mut bound, mut text) = (Vec::new(), Vec::new());
+        for index in 0..=self.choices.below(3) {
+            let (name, own) = (LOCAL_NAMES[(first + index) % LOCAL_NAMES.len()], *self.choices.pick(&VARIABLE_TYPES));
+            text.push(format!(
+                "({name} {})",
+                self.with(if is_sequential { &bound } else { &[] }, |this| this.expression(own))
+            ));
+            bound.push((name, own));
+        }
+        format!(
+            "({} ({}) {})",
+            if is_sequential { "let*" } else { "let" },
+            text.join(" "),
+            self.with(&bound, |this| this.body(kind))
+        )
+    }
+
+    /// Perhaps a local definition, perhaps a statement, and a result.
+    fn body(&mut self, kind: Type) -> String {
+        match self.choices.below(6) {
+            0..=2 => self.expression(kind),
+            3 | 4 => format!("{} {}", self.fill("$S"), self.expression(kind)),
+            _ => {
+                let (name, own) = (self.fresh("v"), *self.choices.pick(&VARIABLE_TYPES));
+                format!(
+                    "(define {name} {}) {}",
+                    self.expression(own),
+                    self.with(&[(&name, own)], |this| this.expression(kind))
+                )
+            }
+        }
+    }
+
+    /// A named `let` that counts down, or the parameters and the body of the global function `global`.
+    fn recursion(&mut self, kind: Type, global: Option<&str>) -> String {
+        let name = global.map_or_else(|| self.fresh("loop"), str::to_owned);
+        let start = match global {
+            Some(_) => "(i x y)".to_owned(),
+            None => {
+                format!("((i {}) (x {}) (y {}))", self.choices.below(4), self.expression(kind), self.expression(kind))
+            }
+        };
+        self.with(&[("i", Type::Fixed), ("x", kind), ("y", kind)], |this| {
+            let mut argument =
+                |same: &str| if this.choices.below(2) == 0 { same.to_owned() } else { this.expression(kind) };
+            let again = format!("({name} (- i 1) {} {})", argument("x"), argument("y"));
+            let again =
+                if this.choices.below(3) == 2 { format!("(begin1 {again} {})", this.fill("$S")) } else { again };
+            format!(
+                "({} {name} {start} (if (< i 1) {} {again}))",
+                if global.is_some() { "defun" } else { "let" },
+                this.expression(kind)
+            )
+        })
+    }
+
+    fn statement(&mut self) -> String {
+        let template = match self.choices.below(10) {
+            1..=4 => self.name(|kind| kind == Type::Integer).map(|name| format!("(set! {name} $I)")),
+            5 => self.name(|kind| kind == Type::List).map(|name| format!("(set! {name} $L)")),
+            6 => self
+                .name(|kind| kind == Type::Vector)
+                .map(|name| format!("(try (vset! {name} (mod $I 4) $I) (catch e 0))")),
+            7 => self.name(|kind| kind == Type::Map).map(|name| format!("(set! {name} (map-set {name} $I $I))")),
+            8 => {
+                return self
+                    .with(&[("i", Type::Fixed)], |this| this.fill("(let ((i 0)) (while (< i 2) $S (set! i (+ i 1))))"));
+            }
+            _ => None,
+        };
+        template.map(|template| self.fill(&template)).unwrap_or_else(|| self.one_of(STATEMENTS))
+    }
+
+    /// The name of a global that holds an integer from now on.
+    pub fn global_integer(&mut self) -> String {
+        self.names.push_mut((format!("g{}", self.choices.below(3)), Type::Integer)).0.clone()
+    }
+
+    pub fn top_level(&mut self) -> String {
+        let (name, kind, form) = match self.choices.below(16) {
+            0..=2 => {
+                let value = self.expression(Type::Integer);
+                return format!("(defvar {} {value})", self.global_integer());
+            }
+            3..=5 => {
+                let (name, kind) = (
+                    self.fresh("w"),
+                    *self.choices.pick(&[Type::Function, Type::Function, Type::List, Type::Vector, Type::Map]),
+                );
+                let form = format!("(defvar {name} {})", self.expression(kind));
+                (name, kind, form)
+            }
+            6 => self.definition("k", Type::Fixed, |this, name| this.fill(&format!("(defconst {name} $I)"))),
+            7 | 8 => self.definition("f", Type::Function, |this, name| {
+                this.with(&[("a", Type::Integer)], |this| format!("(defun {name} (a) {})", this.body(Type::Integer)))
+            }),
+            9 => self.definition("f", Type::Function, |this, name| {
+                let recursive = this.recursion(Type::Integer, Some(&format!("{name}-loop")));
+                format!("(begin {recursive} (defun {name} (a) ({name}-loop 3 a 1)))")
+            }),
+            10 => self.definition("m", Type::Macro, |this, name| {
+                format!("(defmacro {name} (x y) {})", this.choices.pick(MACROS))
+            }),
+            11 => self.definition("dyn", Type::Dynamic, |this, name| {
+                format!(
+                    "(defdyn {name} (by) {})",
+                    this.choices.pick(&["(+ d by)", "(set! d (+ d by))", "((lambda () (- d by)))"])
+                )
+            }),
+            // Code that was parsed before keeps the builtin.
+            12 => return "(defun length (items) 5)".to_owned(),
+            13 => return self.fill("$I"),
+            _ => return self.fill("(begin $S $S)"),
+        };
+        self.names.push((name, kind));
+        form
+    }
+
+    fn definition(
+        &mut self,
+        prefix: &str,
+        kind: Type,
+        write: impl FnOnce(&mut Self, &str) -> String,
+    ) -> (String, Type, String) {
+        let name = self.fresh(prefix);
+        let form = write(self, &name);
+        (name, kind, form)
+    }
+
+    /// A form whose value shows all globals, and what each function makes of 1.
+    pub fn summary(&self) -> String {
+        let data = self.visible(|kind| !matches!(kind, Type::Function | Type::Macro | Type::Dynamic));
+        let calls = self.visible(|kind| kind == Type::Function).into_iter().map(|name| format!("({name} 1)"));
+        format!("[{}]", data.into_iter().chain(calls).collect::<Vec<_>>().join(" "))
+    }
+}

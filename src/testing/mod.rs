@@ -1,0 +1,79 @@
+//! Property testing: generators, a reference evaluator, and the runner of tests written in Lisp.
+//!
+//! [`Value`](crate::Value), [`Program`] and [`Operations`] implement quickcheck's [`Arbitrary`], and shrink to
+//! small cases. [`check`] runs a property from a seed.
+//!
+//! ```
+//! use everlisp::Environment;
+//! use everlisp::testing::{Program, Reference, check};
+//!
+//! let outcome = check(1, 50, |program: &Program| {
+//!     let mut env = Environment::new();
+//!     let mut reference = Reference::new(&env);
+//!     for form in program.forms() {
+//!         let (ours, expected) = (env.eval(form), reference.eval(form));
+//!         if !Reference::agrees(&ours, &expected) {
+//!             return Err(format!("{form} gave {ours:?}, not {expected:?}"));
+//!         }
+//!     }
+//!     Ok(())
+//! });
+//! assert!(outcome.is_ok(), "{outcome:?}");
+//! ```
+
+mod choices;
+mod declared;
+mod generate;
+mod program;
+mod reference;
+mod values;
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use quickcheck::{Arbitrary, Gen};
+
+pub use declared::Test;
+pub use program::{Operation, Operations, Program, Vocabulary};
+pub use reference::Reference;
+
+/// A case that a property fails on, shrunk as far as it would go.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Counterexample<T, E = String> {
+    /// The seed that finds it again.
+    pub seed: u64,
+    /// The smallest failing case.
+    pub case: T,
+    /// What the property said of it.
+    pub reason: E,
+}
+
+impl<T: fmt::Debug, E: fmt::Display> fmt::Display for Counterexample<T, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "with seed {}, the property fails on\n{:?}\n{}", self.seed, self.case, self.reason)
+    }
+}
+
+impl<T: fmt::Debug, E: fmt::Display> fmt::Debug for Counterexample<T, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl<T: fmt::Debug, E: fmt::Display> std::error::Error for Counterexample<T, E> {}
+
+/// Tries a property on so many cases. The same seed gives the same cases, and a panic counts as a failure.
+pub fn check<T: Arbitrary>(
+    seed: u64,
+    cases: usize,
+    property: impl Fn(&T) -> Result<(), String>,
+) -> Result<(), Counterexample<T>> {
+    let failure = |case: T| {
+        let verdict = catch_unwind(AssertUnwindSafe(|| property(&case))).unwrap_or_else(|_| Err("it panicked".into()));
+        verdict.err().map(|reason| Counterexample { seed, case, reason })
+    };
+    let mut generator = Gen::from_size_and_seed(100, seed);
+    let first = (0..cases).find_map(|_| failure(T::arbitrary(&mut generator)));
+    std::iter::successors(first, |found| found.case.shrink().find_map(failure)).last().map_or(Ok(()), Err)
+}

@@ -1,0 +1,269 @@
+//! A second opinion on what programs mean.
+//!
+//! It walks forms as they were read, finds every name by searching, and undoes by copying everything. It has the
+//! reader and the pure library functions in common with the real evaluator, and nothing else.
+
+mod forms;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use crate::environment::Environment;
+use crate::error::{ErrorKind, Result, Source, bail, error};
+use crate::limits::{Limits, Meter, deeper};
+use crate::value::{Action, Symbol, Value};
+
+/// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
+///
+/// That leaves out first-class environments, symbols' own values, nested templates, most functions on frames, and
+/// hiding a macro or a special form with a variable.
+pub struct Reference {
+    /// Where builtins and host functions come from.
+    library: Environment,
+    world: World,
+    output: String,
+    meter: Meter,
+}
+
+/// All that a program can change.
+#[derive(Clone, Default)]
+struct World {
+    /// Each value, and whether it is a constant.
+    globals: BTreeMap<Symbol, (Value, bool)>,
+    frames: Vec<Frame>,
+}
+
+#[derive(Clone)]
+struct Frame {
+    variables: BTreeMap<Symbol, Value>,
+    parent: Option<usize>,
+}
+
+/// Where a form is being evaluated.
+#[derive(Clone)]
+struct Place {
+    frame: Option<usize>,
+    /// How things stood when the top-level form was begun. A dynamic function pays no heed to that.
+    beginning: Option<Arc<Beginning>>,
+}
+
+struct Beginning {
+    globals: BTreeMap<Symbol, (Value, bool)>,
+    /// The names that the form defines, which are therefore not constants in it.
+    defined: BTreeSet<Symbol>,
+}
+
+struct Procedure {
+    parameters: Value,
+    body: Vec<Value>,
+    /// `None` for a dynamic function.
+    place: Option<Place>,
+    is_macro: bool,
+}
+
+struct FrameHandle(Option<usize>);
+
+impl Reference {
+    /// An evaluator with the builtins, the host functions and the other globals of an environment, read-only.
+    pub fn new(library: &Environment) -> Self {
+        Self {
+            library: library.clone(),
+            world: World::default(),
+            output: String::new(),
+            meter: Meter::new(Limits::untrusted(), None),
+        }
+    }
+
+    /// Evaluates a source. If it fails, nothing has changed but the output.
+    pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
+        let (forms, before) = (self.library.read(source)?, self.world.clone());
+        self.meter.restart();
+        forms
+            .iter()
+            .try_fold(Value::UNDEFINED, |_, form| self.top_level(form, None))
+            .inspect_err(|_| self.world = before)
+    }
+
+    /// Everything that has been printed.
+    pub fn output(&self) -> &str {
+        &self.output
+    }
+
+    /// Whether the real evaluator's outcome is the reference's: the same kind of error, or values that print
+    /// alike. Any function is like any other, and a limit error is like anything.
+    pub fn agrees(real: &Result<Value>, reference: &Result<Value>) -> bool {
+        match (real, reference) {
+            (Err(error), _) | (_, Err(error)) if error.kind() == ErrorKind::Limit => true,
+            (Err(real), Err(reference)) => real.kind() == reference.kind(),
+            (Ok(real), Ok(reference)) if reference.as_opaque::<Procedure>().is_some() => real.closure().is_some(),
+            (Ok(real), Ok(reference)) => real.to_string() == reference.to_string(),
+            _ => false,
+        }
+    }
+
+    fn top_level(&mut self, form: &Value, frame: Option<usize>) -> Result<Value> {
+        let mut defined = BTreeSet::new();
+        let form = self.expand(form, &mut defined)?;
+        self.evaluate(
+            &form,
+            &Place { frame, beginning: Some(Arc::new(Beginning { globals: self.world.globals.clone(), defined })) },
+        )
+    }
+
+    fn expand(&mut self, form: &Value, defined: &mut BTreeSet<Symbol>) -> Result<Value> {
+        let Ok(items) = form.to::<Vec<Value>>().map(|items| if form.as_pair().is_some() { items } else { Vec::new() })
+        else {
+            return Ok(form.clone());
+        };
+        let Some((head, parts)) = items.split_first().filter(|(head, _)| head.as_symbol() != Some("quote")) else {
+            return Ok(form.clone());
+        };
+        if matches!(head.as_symbol(), Some("defvar" | "defconst" | "defun" | "defdyn")) {
+            defined.extend(parts.first().and_then(Value::to_symbol));
+        }
+        let meaning = head.to_symbol().and_then(|name| self.world.globals.get(&name)).map(|(value, _)| value.clone());
+        self.nested(|this| {
+            match meaning.as_ref().and_then(Value::as_opaque::<Procedure>).filter(|procedure| procedure.is_macro) {
+                Some(procedure) => {
+                    this.run(procedure, parts.to_vec(), None).and_then(|expansion| this.expand(&expansion, defined))
+                }
+                None => {
+                    items.iter().map(|item| this.expand(item, defined)).collect::<Result<Vec<_>>>().map(Value::from)
+                }
+            }
+        })
+    }
+
+    fn nested(&mut self, step: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        self.meter.charge(20)?;
+        self.meter.enter()?;
+        let value = deeper(|| step(self));
+        self.meter.leave();
+        value
+    }
+
+    fn evaluate(&mut self, form: &Value, place: &Place) -> Result<Value> {
+        let Some((head, rest)) = form.as_pair() else {
+            return form
+                .to_symbol()
+                .filter(|name| !name.is_keyword())
+                .map_or_else(|| Ok(form.clone()), |name| self.lookup(name, place));
+        };
+        let parts: Vec<Value> = rest.to().map_err(|_| error!(Syntax, "a form cannot have a dot"))?;
+        self.nested(|this| {
+            if let Some(value) = this.special(head.as_symbol().unwrap_or_default(), &parts, place)? {
+                return Ok(value);
+            }
+            let arguments = this.each(&parts, place)?;
+            let function = this.evaluate(head, place)?;
+            this.apply(&function, arguments, place.frame)
+        })
+    }
+
+    fn each(&mut self, forms: &[Value], place: &Place) -> Result<Vec<Value>> {
+        forms.iter().map(|form| self.evaluate(form, place)).collect()
+    }
+
+    fn sequence(&mut self, forms: &[Value], place: &Place) -> Result<Value> {
+        Ok(self.each(forms, place)?.pop().unwrap_or_default())
+    }
+
+    fn holder(&self, name: Symbol, place: &Place) -> Option<usize> {
+        std::iter::successors(place.frame, |frame| self.world.frames[*frame].parent)
+            .find(|frame| self.world.frames[*frame].variables.contains_key(&name))
+    }
+
+    fn lookup(&self, name: Symbol, place: &Place) -> Result<Value> {
+        let local = self.holder(name, place).map(|frame| self.world.frames[frame].variables[&name].clone());
+        let builtin = || self.library.get(&name.name());
+        let constant = || match place
+            .beginning
+            .as_ref()
+            .filter(|beginning| !beginning.defined.contains(&name))?
+            .globals
+            .get(&name)
+        {
+            Some((value, is_constant)) => is_constant.then(|| value.clone()),
+            None => builtin().filter(|value| {
+                value.builtin().is_none_or(|builtin| builtin.constant) && value.host_function().is_none()
+            }),
+        };
+        let global = || self.world.globals.get(&name).map(|(value, _)| value.clone());
+        local.or_else(constant).or_else(global).or_else(builtin).ok_or_else(|| error!(Unbound, "{name} is not bound"))
+    }
+
+    fn enter(&mut self, variables: impl IntoIterator<Item = (Symbol, Value)>, outer: &Place) -> Place {
+        self.world.frames.push(Frame { variables: variables.into_iter().collect(), parent: outer.frame });
+        Place { frame: Some(self.world.frames.len() - 1), ..outer.clone() }
+    }
+
+    fn run(&mut self, procedure: &Procedure, arguments: Vec<Value>, caller: Option<usize>) -> Result<Value> {
+        let (mut parameters, mut arguments, mut variables) =
+            (procedure.parameters.items(), arguments.into_iter(), Vec::new());
+        for parameter in &mut parameters {
+            variables.push((parameter.name()?, arguments.next().ok_or_else(|| error!(Arity, "too few arguments"))?));
+        }
+        match parameters.rest.to_symbol() {
+            Some(rest) => variables.push((rest, Value::list(arguments))),
+            None if arguments.len() > 0 => bail!(Arity, "too many arguments"),
+            None => {}
+        }
+        let place =
+            self.enter(variables, procedure.place.as_ref().unwrap_or(&Place { frame: caller, beginning: None }));
+        self.sequence(&procedure.body, &place)
+    }
+
+    fn apply(&mut self, function: &Value, mut arguments: Vec<Value>, frame: Option<usize>) -> Result<Value> {
+        if let Some(procedure) = function.as_opaque::<Procedure>().filter(|procedure| !procedure.is_macro) {
+            return self.run(procedure, arguments, frame);
+        }
+        let Some(builtin) = function.function()?.builtin() else {
+            return self.library.clone().call(function, arguments);
+        };
+        builtin.check_arity(arguments.len())?;
+        match builtin.action {
+            Action::Pure(pure) => pure(&mut arguments, &mut self.meter),
+            Action::Staged(_) => self.nested(|this| this.staged(builtin.name(), &arguments, frame)),
+        }
+    }
+
+    /// The builtins that the machine would run.
+    fn staged(&mut self, name: &str, arguments: &[Value], frame: Option<usize>) -> Result<Value> {
+        match (name, arguments) {
+            ("current-frame", []) => Ok(Value::opaque(FrameHandle(frame))),
+            ("eval", [form]) => self.top_level(form, frame),
+            ("eval", [form, handle]) => {
+                self.top_level(form, handle.as_opaque::<FrameHandle>().ok_or_else(|| handle.unexpected("a frame"))?.0)
+            }
+            ("print", values) => {
+                let words: Vec<_> =
+                    values.iter().map(|value| value.as_str().map_or_else(|| value.to_string(), String::from)).collect();
+                self.output += &(words.join(" ") + "\n");
+                Ok(Value::UNDEFINED)
+            }
+            ("apply", [function, list]) => self.apply(function, list.to()?, frame),
+            ("fold", [function, initial, list]) => list
+                .to::<Vec<Value>>()?
+                .into_iter()
+                .try_fold(initial.clone(), |result, item| self.apply(function, vec![item, result], frame)),
+            ("map" | "for-each" | "filter" | "sort-by", [function, list]) => {
+                let call = |item: Value| Ok((self.apply(function, vec![item.clone()], frame)?, item));
+                let mut pairs = list.to::<Vec<Value>>()?.into_iter().map(call).collect::<Result<Vec<_>>>()?;
+                match name {
+                    "for-each" => return Ok(Value::UNDEFINED),
+                    "map" => return Ok(Value::list(pairs.into_iter().map(|(result, _)| result))),
+                    "filter" => pairs.retain(|(result, _)| result.is_true()),
+                    _ => pairs.sort_by(|a, b| crate::value::order(&a.0, &b.0)),
+                }
+                Ok(Value::list(pairs.into_iter().map(|(_, item)| item)))
+            }
+            _ => bail!(Host, "the reference evaluator does not have {name}"),
+        }
+    }
+}
+
+impl std::fmt::Debug for Reference {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Reference").field("globals", &self.world.globals.len()).finish_non_exhaustive()
+    }
+}

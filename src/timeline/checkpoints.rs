@@ -1,0 +1,79 @@
+//! The copies of a machine that a replay can start from.
+
+use crate::compute::Machine;
+
+const FIRST_SPACING: u64 = 4_096;
+const MOST_CHECKPOINTS: usize = 512;
+/// Checkpoints are thinned out when they are thought to hold more than this, as long as a few remain.
+const MOST_BYTES: usize = 96 << 20;
+const FEWEST_CHECKPOINTS: usize = 4;
+/// Finding out how much data is alive costs time, so it is done at only one checkpoint in so many.
+const SURVEY_INTERVAL: usize = 16;
+
+/// Evenly spaced, at the beginnings of steps. When there are too many, every other one goes.
+pub(super) struct Checkpoints {
+    all: Vec<Checkpoint>,
+    spacing: u64,
+    taken: usize,
+    live_bytes: usize,
+}
+
+struct Checkpoint {
+    machine: Machine,
+    stack_bytes: usize,
+    live_bytes: usize,
+}
+
+impl Checkpoints {
+    pub fn new(start: &Machine) -> Self {
+        let first = Checkpoint { machine: start.clone(), stack_bytes: 0, live_bytes: 0 };
+        Self { all: vec![first], spacing: FIRST_SPACING, taken: 0, live_bytes: 0 }
+    }
+
+    pub fn spacing(&self) -> u64 {
+        self.spacing
+    }
+
+    fn last(&self) -> &Checkpoint {
+        &self.all[self.all.len() - 1]
+    }
+
+    /// The step at which the next one should be taken. Copying a deep stack has to be earned by more steps.
+    pub fn due(&self) -> u64 {
+        self.last().machine.meter.steps() + self.spacing.max(self.last().stack_bytes as u64 / 8)
+    }
+
+    /// The latest one that is not after the step.
+    pub fn before(&self, step: u64) -> &Machine {
+        &self.all[self.all.partition_point(|checkpoint| checkpoint.machine.meter.steps() <= step).max(1) - 1].machine
+    }
+
+    pub fn take(&mut self, machine: &Machine) {
+        let allocated = machine.meter.allocated().saturating_sub(self.last().machine.meter.allocated()) as usize;
+        if self.taken.is_multiple_of(SURVEY_INTERVAL) {
+            self.live_bytes = machine.reach((2 * allocated).min(MOST_BYTES));
+        }
+        self.taken += 1;
+        self.all.push(Checkpoint {
+            machine: machine.clone(),
+            stack_bytes: machine.footprint(),
+            live_bytes: self.live_bytes,
+        });
+        if self.all.len() > MOST_CHECKPOINTS || self.all.len() > FEWEST_CHECKPOINTS && self.bytes() > MOST_BYTES {
+            let mut is_kept = false;
+            self.all.retain(|_| {
+                is_kept = !is_kept;
+                is_kept
+            });
+            self.spacing *= 2;
+        }
+    }
+
+    /// A checkpoint holds its stack, and whatever is alive and was made since the one before.
+    fn bytes(&self) -> usize {
+        let made = |pair: &[Checkpoint]| {
+            pair[1].machine.meter.allocated().saturating_sub(pair[0].machine.meter.allocated()) as usize
+        };
+        self.all.windows(2).map(|pair| pair[1].stack_bytes + made(pair).min(pair[1].live_bytes)).sum()
+    }
+}

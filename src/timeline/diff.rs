@@ -1,0 +1,157 @@
+//! What differs between two states, given the places where they may.
+
+use std::fmt;
+
+use crate::state::{Change, State};
+use crate::value::{CellId, Repr, Slot, Symbol, Value};
+
+/// A name that was added, removed or changed.
+///
+/// It displays as `+ x = 1`, `- x = 1` or `~ x = 1 -> 2`, with long values cut short.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The name.
+    pub name: String,
+    /// What kind of name it is.
+    pub place: Place,
+    /// The value before, or `None` if the name was added.
+    pub before: Option<Value>,
+    /// The value after, or `None` if the name was removed.
+    pub after: Option<Value>,
+}
+
+/// Where a name is bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Place {
+    /// In a global layer.
+    Global,
+    /// In a first-class environment: a module or a property set.
+    Environment,
+    /// It is a variable that a closure or a frame has captured.
+    Captured,
+    /// It is a variable of a running function.
+    Local,
+    /// It is a symbol's own value.
+    SymbolValue,
+    /// It is a part of the state that has no name in Lisp, such as the random seed.
+    Internal,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, place, before, after } = self;
+        match (before, after) {
+            (Some(before), Some(after)) => write!(f, "~ {name} = {before:.60} -> {after:.60}")?,
+            (Some(before), None) => write!(f, "- {name} = {before:.60}")?,
+            (None, after) => write!(f, "+ {name} = {:.60}", after.as_ref().unwrap_or(&Value::UNDEFINED))?,
+        }
+        f.write_str(match place {
+            Place::Environment => " (in an environment)",
+            Place::Captured => " (captured)",
+            Place::SymbolValue => " (symbol value)",
+            Place::Global | Place::Local | Place::Internal => "",
+        })
+    }
+}
+
+/// Two states, and the first identity of the cells that were made after they parted.
+pub(super) struct Comparison<'a> {
+    pub before: &'a State,
+    pub after: &'a State,
+    pub horizon: CellId,
+}
+
+impl Comparison<'_> {
+    /// The differences at these places, ordered by kind and name.
+    pub fn differences(&self, changes: impl IntoIterator<Item = Change>) -> Vec<Difference> {
+        let mut found = self.outline();
+        changes.into_iter().for_each(|change| self.examine(change, &mut found));
+        found.sort_by(|a, b| (a.place, &a.name).cmp(&(b.place, &b.name)));
+        found
+    }
+
+    /// Whether a program could tell the states apart at this place.
+    pub fn matters(&self, change: Change) -> bool {
+        let mut found = Vec::new();
+        self.examine(change, &mut found);
+        !found.is_empty() && !matches!(change, Change::Stored(id, _) if id >= self.horizon)
+    }
+
+    fn outline(&self) -> Vec<Difference> {
+        let parts = |state: &State| -> [(&str, Value); 5] {
+            [
+                ("gensym count", state.gensyms.into()),
+                ("random seed", state.seed.into()),
+                ("current environment", state.current.clone()),
+                ("global layers", (state.globals.level + 1).into()),
+                ("frozen layers", state.globals.layers().filter(|layer| layer.frozen).count().into()),
+            ]
+        };
+        if self.before.has_same_outline(self.after) {
+            return Vec::new();
+        }
+        let changed =
+            parts(self.before).into_iter().zip(parts(self.after)).filter(|(before, after)| !before.1.is(&after.1));
+        changed
+            .map(|((name, before), (_, after))| Difference {
+                name: name.into(),
+                place: Place::Internal,
+                before: Some(before),
+                after: Some(after),
+            })
+            .collect()
+    }
+
+    fn examine(&self, change: Change, found: &mut Vec<Difference>) {
+        match change {
+            Change::Global(_, name) => found.extend(self.slot(change, name, Place::Global)),
+            Change::Own(name) => found.extend(self.slot(change, name, Place::SymbolValue)),
+            Change::Stored(id, member) => self.cell(id, member, found),
+        }
+    }
+
+    fn slot(&self, change: Change, name: Symbol, place: Place) -> Option<Difference> {
+        let before = self.before.table_for(change, self.after).and_then(|table| table.get(name));
+        let after = self.after.table_for(change, self.before).and_then(|table| table.get(name));
+        let value = |slot: Option<&Slot>| slot.map(|slot| visible(&slot.value).unwrap_or(Value::UNDEFINED));
+        let is_same = before.zip(after).map_or(before.is_none() && after.is_none(), |(before, after)| before.is(after));
+        (!is_same).then(|| difference(name, place, value(before), value(after)))
+    }
+
+    fn cell(&self, id: CellId, member: Option<Symbol>, found: &mut Vec<Difference>) {
+        let Some(entry) = self.after.store.entry(id).or_else(|| self.before.store.entry(id)) else { return };
+        let (cell, change) = (&entry.cell, Change::Stored(id, member));
+        // A cell that exists on one side only shows as the closure or the environment that holds it.
+        if id >= self.horizon && cell.name != Symbol::PUSHED {
+            return;
+        }
+        let (before, after) = (self.before.store.content(cell), self.after.store.content(cell));
+        let (Some(earlier), Some(later)) = (before.as_scope(), after.as_scope()) else {
+            return found.extend(
+                (!before.is(after)).then(|| difference(cell.name, Place::Captured, visible(before), visible(after))),
+            );
+        };
+        let place = if cell.name == Symbol::FRAME { Place::Captured } else { Place::Environment };
+        match member {
+            Some(name) => found.extend(self.slot(change, name, place)),
+            None => {
+                found.extend(earlier.table.differences(&later.table).filter_map(|name| self.slot(change, name, place)))
+            }
+        }
+        if member.is_none_or(|name| name == Symbol::ENVIRONMENT) && !earlier.parent.is(&later.parent) {
+            let (before, after) = (Some(earlier.parent.0.clone()), Some(later.parent.0.clone()));
+            found.push(Difference { name: "parent of an environment".into(), place: Place::Internal, before, after });
+        }
+    }
+}
+
+fn visible(value: &Value) -> Option<Value> {
+    (!matches!(value.0, Repr::Absent(_))).then(|| value.clone())
+}
+
+fn difference(name: Symbol, place: Place, before: Option<Value>, after: Option<Value>) -> Difference {
+    let place = if name.is_hidden() { Place::Internal } else { place };
+    Difference { name: name.name().trim_start_matches('\0').to_owned(), place, before, after }
+}

@@ -1,0 +1,135 @@
+//! Which objects a file already holds, so that sharing is kept and nothing is written twice.
+
+use std::sync::Arc;
+
+use crate::error::Source;
+use crate::expr::Function;
+use crate::value::{Code, IdMap, Object, Repr, Value};
+
+/// Anything that has a number in the file's table of objects.
+#[derive(Clone)]
+pub(super) enum Thing {
+    Value(Value),
+    Source(Source),
+    Function(Arc<Function>),
+    Code(triomphe::Arc<Code>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Identity {
+    Address(usize),
+    Symbol(u64),
+    Cell(u64),
+}
+
+impl Identity {
+    pub fn of(value: &Value) -> Self {
+        match &value.0 {
+            Repr::Symbol(symbol) => Self::Symbol(symbol.id()),
+            Repr::Cell(cell) | Repr::Scope(cell) => Self::Cell(cell.id),
+            Repr::Builtin(builtin) => Self::Address(std::ptr::from_ref(*builtin).addr()),
+            _ => Self::Address(value.address()),
+        }
+    }
+}
+
+impl Thing {
+    pub fn identity(&self) -> Identity {
+        match self {
+            Self::Value(value) => Identity::of(value),
+            Self::Source(source) => Identity::Address(source.address()),
+            Self::Function(function) => Identity::Address(Arc::as_ptr(function).addr()),
+            Self::Code(code) => Identity::Address(triomphe::Arc::as_ptr(code).addr()),
+        }
+    }
+
+    fn is_held_elsewhere(&self) -> bool {
+        match self {
+            Self::Value(value) => value.link().is_none_or(|link| link.owners > 1),
+            Self::Source(source) => source.owners() > 1,
+            Self::Function(function) => Arc::strong_count(function) > 1,
+            Self::Code(code) => !code.is_unique(),
+        }
+    }
+}
+
+/// The address of the token that all versions of a collection share.
+pub(super) fn family(value: &Value) -> Option<usize> {
+    let family = match value.object()? {
+        Object::Vector(vector) => &vector.family,
+        Object::Map(map) => &map.family,
+        Object::Scope(scope) => scope.table.family()?,
+        _ => return None,
+    };
+    Some(family.link().address)
+}
+
+#[derive(Default)]
+pub(super) struct Catalogue {
+    /// Each thing is kept alive, so that its address stays its own. Parts come before what holds them.
+    things: Vec<(usize, Thing)>,
+    numbers: IdMap<Identity, usize>,
+    /// For each family of collections, the member that was written last.
+    latest: IdMap<usize, usize>,
+    count: usize,
+    /// How much has been added or dropped since the last sweep, and how many things that left.
+    churn: usize,
+    swept: usize,
+}
+
+impl Catalogue {
+    pub fn number(&self, identity: Identity) -> Option<usize> {
+        self.numbers.get(&identity).copied()
+    }
+
+    /// How many numbers have been given out.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn add(&mut self, thing: Thing) {
+        if let Thing::Value(value) = &thing {
+            self.latest.extend(family(value).map(|family| (family, self.count)));
+        }
+        self.numbers.insert(thing.identity(), self.count);
+        self.things.push((self.count, thing));
+        self.count += 1;
+        self.churn += 1;
+    }
+
+    /// A collection in the file that this one can be written as changes to.
+    pub fn relative(&self, value: &Value) -> Option<(usize, Value)> {
+        let number = *self.latest.get(&family(value)?)?;
+        match &self.things[self.things.binary_search_by_key(&number, |(own, _)| *own).ok()?].1 {
+            Thing::Value(relative) if family(relative) == family(value) => Some((number, relative.clone())),
+            _ => None,
+        }
+    }
+
+    /// Forgets the things from a number on, whose record was not written after all.
+    pub fn truncate(&mut self, count: usize) {
+        while let Some((_, thing)) = self.things.pop_if(|(number, _)| *number >= count) {
+            self.numbers.remove(&thing.identity());
+        }
+        self.count = count;
+    }
+
+    /// Lets go of what nothing else holds, once enough has happened to pay for looking.
+    pub fn sweep(&mut self, dropped_versions: usize) {
+        self.churn += 64 * dropped_versions;
+        if self.churn <= self.swept {
+            return;
+        }
+        let mut kept = Vec::new();
+        while let Some((number, thing)) = self.things.pop() {
+            if thing.is_held_elsewhere() {
+                kept.push((number, thing));
+            } else {
+                self.numbers.remove(&thing.identity());
+            }
+        }
+        kept.reverse();
+        self.latest.retain(|_, latest| kept.binary_search_by_key(latest, |(number, _)| *number).is_ok());
+        (self.churn, self.swept, self.things) = (0, kept.len(), kept);
+    }
+}

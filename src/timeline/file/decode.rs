@@ -1,0 +1,218 @@
+//! Bytes to values. Nothing that is read is trusted: a checksum shows an accident, not an intent.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use num_bigint::BigInt;
+
+use super::catalogue::{Catalogue, Thing};
+use super::wire::{Input, ObjectTag, ValueTag, ensure, malformed};
+use crate::builtins::find_package;
+use crate::compute::lower;
+use crate::dialect::saved_builtin;
+use crate::environment::Environment;
+use crate::error::{Location, Result, Source, error};
+use crate::expr::Function;
+use crate::limits::Meter;
+use crate::value::{
+    CellIds, Closure, Code, FunctionKind, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value,
+    number,
+};
+
+pub(super) struct Decoder {
+    things: Vec<Thing>,
+    /// The functions that are part of another. None is part of two, or lowering could take exponential time.
+    pub nested: IdSet<usize>,
+    host_functions: HashMap<Box<str>, Value>,
+    pub ids: CellIds,
+    meter: Meter,
+}
+
+impl Decoder {
+    /// A decoder that takes host functions from the global layers of an environment.
+    pub fn new(supplier: &Environment) -> Self {
+        let mut host_functions = HashMap::new();
+        for (_, slot) in supplier.state.globals.layers().flat_map(|layer| layer.table.unordered()) {
+            if let Some(function) = slot.value.host_function() {
+                host_functions.entry(function.name.clone()).or_insert_with(|| slot.value.clone());
+            }
+        }
+        let meter = Meter::new(supplier.limits().steps(u64::MAX), supplier.settings.interrupt.clone());
+        Self { things: Vec::new(), nested: IdSet::default(), host_functions, ids: CellIds::default(), meter }
+    }
+
+    /// What a writer needs to go on where the file ends.
+    pub fn into_catalogue(self) -> Catalogue {
+        let mut catalogue = Catalogue::default();
+        self.things.into_iter().for_each(|thing| catalogue.add(thing));
+        catalogue
+    }
+
+    /// Reads the new objects at the start of a record.
+    pub fn objects(&mut self, input: &mut Input<'_>) -> Result<()> {
+        loop {
+            let thing = match input.tag()? {
+                ObjectTag::End => return Ok(()),
+                ObjectTag::Source => Thing::Source(Source::verbatim(input.text()?, input.text()?)),
+                ObjectTag::Function => Thing::Function(Arc::new(self.function_definition(input)?)),
+                ObjectTag::Code => {
+                    let (code, home) = (lower(&self.function(input.index()?)?), self.value(input)?);
+                    Thing::Code(if home.is_nil() { code } else { code.at_home(&home) })
+                }
+                tag => Thing::Value(self.object(tag, input)?),
+            };
+            self.meter.poll()?;
+            self.things.push(thing);
+        }
+    }
+
+    fn object(&mut self, tag: ObjectTag, input: &mut Input<'_>) -> Result<Value> {
+        Ok(match tag {
+            ObjectTag::Symbol => Value::symbol(input.text()?),
+            ObjectTag::Text => input.text()?.into(),
+            ObjectTag::Big => Some(number::integer(BigInt::from_signed_bytes_le(input.bytes()?)))
+                .filter(Value::is_counted)
+                .ok_or_else(malformed)?,
+            ObjectTag::Package => find_package(input.text()?).ok_or_else(malformed)?,
+            ObjectTag::Pair => Value::cons(self.value(input)?, self.value(input)?).written_at(self.origin(input)?),
+            ObjectTag::Tagged => Object::Tagged(input.text()?.into(), Nested(self.value(input)?)).into(),
+            ObjectTag::Parsed => Object::Parsed(self.code(input, true)?).into(),
+            ObjectTag::Closure => {
+                Closure::value(self.code(input, false)?, input.many(|input| self.value(input))?.into())
+            }
+            ObjectTag::Cell | ObjectTag::Scope => {
+                let (name, initial) = (self.symbol(input)?, self.value(input)?);
+                let cell = self.ids.cell(name, initial);
+                Value(if tag == ObjectTag::Scope { Repr::Scope(cell) } else { Repr::Cell(cell) })
+            }
+            ObjectTag::Vector => self.vector(input)?,
+            ObjectTag::Map => self.map(input)?,
+            ObjectTag::Contents => self.scope(input)?,
+            ObjectTag::Builtin => {
+                let name = input.text()?;
+                saved_builtin(name)
+                    .ok_or_else(|| error!(Host, "it needs the builtin {name}, which this release does not have"))?
+                    .value()
+            }
+            ObjectTag::Host => {
+                let name = input.text()?;
+                self.host_functions
+                    .get(name)
+                    .cloned()
+                    .ok_or_else(|| error!(Host, "it needs the host function {name}; register that first"))?
+            }
+            ObjectTag::End | ObjectTag::Source | ObjectTag::Function | ObjectTag::Code => return Err(malformed()),
+        })
+    }
+
+    pub fn value(&self, input: &mut Input<'_>) -> Result<Value> {
+        Ok(match input.tag()? {
+            ValueTag::Nil => Value::NIL,
+            ValueTag::Undefined => Value::UNDEFINED,
+            ValueTag::False => Value(Repr::False),
+            ValueTag::True => Value(Repr::True),
+            ValueTag::Globals => Value(Repr::Globals),
+            ValueTag::Int => input.signed()?.into(),
+            ValueTag::Float => number::float(f64::from_bits(input.number()?.swap_bytes())).map_err(|_| malformed())?,
+            ValueTag::Char => char::from_u32(input.index()? as u32).ok_or_else(malformed)?.into(),
+            ValueTag::Layer => Value(Repr::Layer(input.index()?)),
+            ValueTag::Absent => Value::absent(input.tag()?),
+            ValueTag::Generated => Symbol::generated(input.number()?).into(),
+            ValueTag::Object => self.numbered_value(input.index()?)?,
+        })
+    }
+
+    fn numbered_value(&self, number: usize) -> Result<Value> {
+        if let Some(Thing::Value(value)) = self.things.get(number) { Ok(value.clone()) } else { Err(malformed()) }
+    }
+
+    pub fn symbol(&self, input: &mut Input<'_>) -> Result<Symbol> {
+        self.value(input)?.to_symbol().ok_or_else(malformed)
+    }
+
+    pub fn source(&self, input: &mut Input<'_>) -> Result<&Source> {
+        if let Some(Thing::Source(source)) = self.things.get(input.index()?) { Ok(source) } else { Err(malformed()) }
+    }
+
+    pub fn function(&self, number: usize) -> Result<Arc<Function>> {
+        if let Some(Thing::Function(function)) = self.things.get(number) {
+            Ok(function.clone())
+        } else {
+            Err(malformed())
+        }
+    }
+
+    fn code(&self, input: &mut Input<'_>, is_top_level: bool) -> Result<triomphe::Arc<Code>> {
+        match self.things.get(input.index()?) {
+            Some(Thing::Code(code)) if (code.kind == FunctionKind::TopLevel) == is_top_level => Ok(code.clone()),
+            _ => Err(malformed()),
+        }
+    }
+
+    pub fn location(&self, input: &mut Input<'_>) -> Result<Option<Location>> {
+        if !input.tag()? {
+            return Ok(None);
+        }
+        let source = self.source(input)?;
+        range(source, input).map(|range| Some(source.locate(range)))
+    }
+
+    fn origin(&self, input: &mut Input<'_>) -> Result<Option<Origin>> {
+        let Some(list) = self.location(input)? else { return Ok(None) };
+        let items =
+            input.many(|input| range(list.source(), input).map(|range| (range.start as u32, range.end as u32)))?;
+        Ok(Some(Origin::new(list, &items)))
+    }
+
+    pub fn slot(&self, input: &mut Input<'_>) -> Result<(Symbol, Option<Slot>)> {
+        let name = self.symbol(input)?;
+        if !input.tag()? {
+            return Ok((name, None));
+        }
+        Ok((name, Some(Slot { access: input.tag()?, rank: input.index()? as u32, value: self.value(input)? })))
+    }
+
+    /// The collection that another is written as changes to.
+    fn base(&self, input: &mut Input<'_>) -> Result<Option<Value>> {
+        input.optional()?.map(|number| self.numbered_value(number)).transpose()
+    }
+
+    fn vector(&self, input: &mut Input<'_>) -> Result<Value> {
+        let (base, changes) = (self.base(input)?, input.many(|input| Ok((input.index()?, self.value(input)?)))?);
+        let Some(mut vector) = base else {
+            ensure(!changes.is_empty())?;
+            return Ok(Value::vector(changes.into_iter().map(|(_, item)| item)));
+        };
+        let items = vector.vector_mut().ok_or_else(malformed)?;
+        changes.into_iter().for_each(|(index, item)| items.put(index, item));
+        Ok(vector)
+    }
+
+    fn map(&mut self, input: &mut Input<'_>) -> Result<Value> {
+        let mut map =
+            self.base(input)?.map_or(Some(Default::default()), |base| base.as_map().cloned()).ok_or_else(malformed)?;
+        for key in input.many(|input| self.value(input))? {
+            map.remove(&map.key(&key, &mut self.meter)?);
+        }
+        for (key, value) in input.many(|input| Ok((self.value(input)?, self.value(input)?)))? {
+            map.insert(map.key(&key, &mut self.meter)?, value);
+        }
+        Ok(map.into())
+    }
+
+    fn scope(&self, input: &mut Input<'_>) -> Result<Value> {
+        let mut table = self
+            .base(input)?
+            .map_or(Some(Table::default()), |base| Some(base.as_scope()?.table.0.clone()))
+            .ok_or_else(malformed)?;
+        let (parent, continues) = (self.value(input)?, input.tag()?);
+        input.many(|input| self.slot(input))?.into_iter().for_each(|(name, slot)| table.restore(name, slot));
+        Ok(Object::Scope(Scope { continues, ..Scope::new(table, parent) }).into())
+    }
+}
+
+fn range(source: &Source, input: &mut Input<'_>) -> Result<std::ops::Range<usize>> {
+    let start = input.index()?;
+    let range = start..start + input.index()?;
+    ensure(source.text().get(range.clone()).is_some()).map(|()| range)
+}

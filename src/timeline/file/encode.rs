@@ -1,0 +1,248 @@
+//! Values to bytes.
+//!
+//! An object is written after its parts, and is then known by its number. Nothing recurses: an attempt to write
+//! something notes the parts that have no number yet, and is repeated once they have.
+
+use std::cmp::Ordering;
+
+use super::catalogue::{Catalogue, Identity, Thing};
+use super::wire::{ObjectTag, Output, ValueTag};
+use crate::dialect::saved_name;
+use crate::error::{Location, Result, bail, error};
+use crate::expr::Function;
+use crate::value::{Map, Object, Repr, Scope, Slot, Symbol, Value, Vector, order};
+
+pub(super) struct Encoder<'a> {
+    catalogue: &'a mut Catalogue,
+    pub out: Output,
+    missing: Vec<Thing>,
+}
+
+/// The payload of a record: the objects that it is the first to need, and then what `body` writes.
+pub(super) fn payload(catalogue: &mut Catalogue, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
+    let (mut encoder, mut objects) =
+        (Encoder { catalogue, out: Output::default(), missing: Vec::new() }, Output::default());
+    body(&mut encoder);
+    while let Some(thing) = encoder.missing.pop() {
+        if encoder.catalogue.number(thing.identity()).is_some() {
+            continue;
+        }
+        encoder.missing.push(thing.clone());
+        let waiting = encoder.missing.len();
+        encoder.out.0.clear();
+        encoder.define(&thing)?;
+        if encoder.missing.len() == waiting {
+            objects.0.append(&mut encoder.out.0);
+            encoder.catalogue.add(thing);
+        }
+    }
+    objects.tag(ObjectTag::End);
+    encoder.out = objects;
+    body(&mut encoder);
+    Ok(encoder.out.0)
+}
+
+impl Encoder<'_> {
+    fn refer(&mut self, identity: Identity, thing: impl FnOnce() -> Thing) {
+        match self.catalogue.number(identity) {
+            Some(number) => self.out.count(number),
+            None => self.missing.push(thing()),
+        }
+    }
+
+    pub fn thing(&mut self, thing: Thing) {
+        self.refer(thing.identity(), || thing);
+    }
+
+    pub fn symbol(&mut self, symbol: Symbol) {
+        self.value(&symbol.into());
+    }
+
+    pub fn value(&mut self, value: &Value) {
+        let (tag, number) = match value.0 {
+            Repr::Nil => (ValueTag::Nil, None),
+            Repr::Undefined | Repr::Lent(_) => (ValueTag::Undefined, None),
+            Repr::False => (ValueTag::False, None),
+            Repr::True => (ValueTag::True, None),
+            Repr::Globals => (ValueTag::Globals, None),
+            Repr::Float(number) => (ValueTag::Float, Some(number.get().to_bits().swap_bytes())),
+            Repr::Char(char) => (ValueTag::Char, Some(char.get().into())),
+            Repr::Layer(level) => (ValueTag::Layer, Some(level as u64)),
+            Repr::Symbol(symbol) if symbol.serial().is_some() => (ValueTag::Generated, symbol.serial()),
+            Repr::Int(number) => {
+                self.out.tag(ValueTag::Int);
+                return self.out.signed(number);
+            }
+            Repr::Absent(why) => {
+                self.out.tag(ValueTag::Absent);
+                return self.out.tag(why);
+            }
+            _ => {
+                self.out.tag(ValueTag::Object);
+                return self.refer(Identity::of(value), || Thing::Value(value.clone()));
+            }
+        };
+        self.out.tag(tag);
+        number.into_iter().for_each(|number| self.out.number(number));
+    }
+
+    /// A count, and then each item.
+    pub fn many<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
+        mut one: impl FnMut(&mut Self, T),
+    ) {
+        let items = items.into_iter();
+        self.out.count(items.len());
+        items.for_each(|item| one(self, item));
+    }
+
+    pub fn location(&mut self, location: Option<&Location>) {
+        self.out.tag(location.is_some());
+        if let Some(location) = location {
+            self.refer(Identity::Address(location.source().address()), || Thing::Source(location.source().clone()));
+            self.out.count(location.range().start);
+            self.out.count(location.range().len());
+        }
+    }
+
+    /// A binding, or its removal.
+    pub fn slot(&mut self, name: Symbol, slot: Option<&Slot>) {
+        self.symbol(name);
+        self.out.tag(slot.is_some());
+        if let Some(slot) = slot {
+            self.out.tag(slot.access);
+            self.out.number(slot.rank.into());
+            self.value(&slot.value);
+        }
+    }
+
+    fn define(&mut self, thing: &Thing) -> Result<()> {
+        match thing {
+            Thing::Value(value) => return self.define_value(value),
+            Thing::Source(source) => {
+                self.out.tag(ObjectTag::Source);
+                self.out.text(source.name());
+                self.out.text(source.text());
+            }
+            Thing::Function(function) => {
+                self.out.tag(ObjectTag::Function);
+                self.function(function);
+            }
+            Thing::Code(code) => {
+                self.out.tag(ObjectTag::Code);
+                self.thing(Thing::Function(
+                    Function::of(code).ok_or_else(|| error!(Host, "{} has no definition", code.name()))?,
+                ));
+                self.value(&code.home);
+            }
+        }
+        Ok(())
+    }
+
+    fn named(&mut self, tag: ObjectTag, name: &str) {
+        self.out.tag(tag);
+        self.out.text(name);
+    }
+
+    fn define_value(&mut self, value: &Value) -> Result<()> {
+        match &value.0 {
+            Repr::Symbol(symbol) => self.named(ObjectTag::Symbol, &symbol.name()),
+            Repr::Builtin(builtin) => self.named(ObjectTag::Builtin, &saved_name(builtin)),
+            Repr::Text(text) => self.named(ObjectTag::Text, text),
+            Repr::Pair(pair) => {
+                self.out.tag(ObjectTag::Pair);
+                self.value(&pair.car);
+                self.value(&pair.cdr);
+                self.location(pair.origin.as_ref().map(|origin| origin.list()));
+                if let Some(origin) = &pair.origin {
+                    self.many(origin.items(), |this, (start, end)| {
+                        [start, &(end - start)].into_iter().for_each(|n| this.out.number((*n).into()))
+                    });
+                }
+            }
+            Repr::Closure(closure) => {
+                self.out.tag(ObjectTag::Closure);
+                self.thing(Thing::Code(closure.code.clone()));
+                self.many(closure.captures.iter(), Self::value);
+            }
+            Repr::Cell(cell) | Repr::Scope(cell) => {
+                self.out.tag(if value.is_scope() { ObjectTag::Scope } else { ObjectTag::Cell });
+                self.symbol(cell.name);
+                self.value(&cell.initial);
+            }
+            Repr::Object(object) => return self.define_object(object, self.catalogue.relative(value)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn define_object(&mut self, object: &Object, relative: Option<(usize, Value)>) -> Result<()> {
+        let (base_number, base) = relative.map_or((None, Value::NIL), |(number, base)| (Some(number), base));
+        match object {
+            Object::Big(number) => {
+                self.out.tag(ObjectTag::Big);
+                self.out.bytes(&number.to_signed_bytes_le());
+            }
+            Object::Vector(vector) => {
+                self.vector(vector, base_number.zip(base.as_vector()).filter(|(_, base)| base.len() <= vector.len()))
+            }
+            Object::Map(map) => self.map(map, base_number.zip(base.as_map())),
+            Object::Scope(scope) => self.scope(scope, base_number.zip(base.as_scope())),
+            Object::Parsed(code) => {
+                self.out.tag(ObjectTag::Parsed);
+                self.thing(Thing::Code(code.clone()));
+            }
+            Object::Package(name) => self.named(ObjectTag::Package, name),
+            Object::Host(function) => self.named(ObjectTag::Host, &function.name),
+            Object::Tagged(name, content) => {
+                self.named(ObjectTag::Tagged, name);
+                self.value(content);
+            }
+            Object::Opaque(name, _) => bail!(Host, "a host object of type {name} cannot be saved"),
+        }
+        Ok(())
+    }
+
+    fn vector(&mut self, vector: &Vector, base: Option<(usize, &Vector)>) {
+        self.out.tag(ObjectTag::Vector);
+        self.out.optional(base.map(|(number, _)| number));
+        let mut old = base.into_iter().flat_map(|(_, base)| base.iter());
+        let changed: Vec<_> =
+            vector.iter().enumerate().filter(|(_, item)| !old.next().is_some_and(|old| old.is(item))).collect();
+        self.many(changed, |this, (index, item)| {
+            this.out.count(index);
+            this.value(item);
+        });
+    }
+
+    fn map(&mut self, map: &Map, base: Option<(usize, &Map)>) {
+        self.out.tag(ObjectTag::Map);
+        self.out.optional(base.map(|(number, _)| number));
+        let (mut old, mut removed, mut changed) =
+            (base.into_iter().flat_map(|(_, base)| base.iter()).peekable(), Vec::new(), Vec::new());
+        for (key, value) in map.iter() {
+            removed.extend(
+                std::iter::from_fn(|| old.next_if(|(old, _)| order(old, key) == Ordering::Less)).map(|(key, _)| key),
+            );
+            if !old.next_if(|(old, _)| order(old, key).is_eq()).is_some_and(|old| old.0.is(key) && old.1.is(value)) {
+                changed.push([key, value]);
+            }
+        }
+        removed.extend(old.map(|(key, _)| key));
+        self.many(removed, Self::value);
+        self.many(changed, |this, entry| entry.into_iter().for_each(|half| this.value(half)));
+    }
+
+    fn scope(&mut self, scope: &Scope, base: Option<(usize, &Scope)>) {
+        self.out.tag(ObjectTag::Contents);
+        self.out.optional(base.map(|(number, _)| number));
+        self.value(&scope.parent);
+        self.out.tag(scope.continues);
+        let names: Vec<_> = match base {
+            Some((_, base)) => scope.table.differences(&base.table).collect(),
+            None => scope.table.ordered().into_iter().map(|(name, _)| name).collect(),
+        };
+        self.many(names, |this, name| this.slot(name, scope.table.get(name)));
+    }
+}

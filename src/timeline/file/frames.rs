@@ -1,0 +1,81 @@
+//! The outer layer of the format: a header, then records with checksums.
+
+use crate::error::{Result, bail, error};
+
+/// The high bit and the line ends show at once if something has treated the file as text.
+const MAGIC: &[u8; 12] = b"\x89everlisp\r\n\x1a";
+const FORMAT: u32 = 1;
+
+/// Bytes followed by their checksum.
+fn checked(bytes: &[u8]) -> Vec<u8> {
+    [bytes, &crc32fast::hash(bytes).to_le_bytes()].concat()
+}
+
+pub(crate) fn header() -> Vec<u8> {
+    checked(&[&MAGIC[..], &FORMAT.to_le_bytes()].concat())
+}
+
+/// The length has a checksum of its own, so that a damaged one is not taken for a record that was cut short.
+pub(crate) fn record(payload: &[u8]) -> Result<Vec<u8>> {
+    let length = u32::try_from(payload.len()).map_err(|_| error!(Host, "one change cannot be larger than 4 GiB"))?;
+    Ok([checked(&length.to_le_bytes()), checked(payload)].concat())
+}
+
+/// The whole records of a file.
+pub(crate) struct Records<'a> {
+    pub payloads: Vec<&'a [u8]>,
+    /// Where the last one ends. Anything after that is a record whose writing was interrupted.
+    pub length: usize,
+}
+
+enum Piece<'a> {
+    Whole(&'a [u8]),
+    Short,
+    Wrong,
+}
+
+fn take_checked<'a>(rest: &mut &'a [u8], length: usize) -> Piece<'a> {
+    match rest.split_off(..length.saturating_add(4)).map(|piece| piece.split_at(length)) {
+        Some((bytes, checksum)) if crc32fast::hash(bytes).to_le_bytes() == checksum => Piece::Whole(bytes),
+        Some(_) => Piece::Wrong,
+        None => Piece::Short,
+    }
+}
+
+fn number(bytes: &[u8]) -> u32 {
+    bytes.last_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes))
+}
+
+pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
+    let (mut rest, mut records) = (file, Records { payloads: Vec::new(), length: 0 });
+    if header().starts_with(file) {
+        return Ok(records);
+    }
+    match take_checked(&mut rest, MAGIC.len() + 4) {
+        _ if !file.starts_with(MAGIC) => bail!(Host, "it is not an everlisp timeline"),
+        Piece::Whole(header) if number(header) == FORMAT => {}
+        _ if file.get(..MAGIC.len() + 4).is_some_and(|header| number(header) > FORMAT) => {
+            bail!(
+                Host,
+                "it has format {}, which is newer than this release's format {FORMAT}",
+                number(&file[..MAGIC.len() + 4])
+            );
+        }
+        _ => bail!(Host, "it is damaged: the header fails its checksum"),
+    }
+    // After a crash, some file systems show the blocks that were never written as zeros.
+    while rest.iter().any(|byte| *byte != 0) {
+        let start = file.len() - rest.len();
+        let piece = match take_checked(&mut rest, 4) {
+            Piece::Whole(length) => take_checked(&mut rest, number(length) as usize),
+            other => other,
+        };
+        match piece {
+            Piece::Whole(payload) => records.payloads.push(payload),
+            Piece::Short => break,
+            Piece::Wrong => bail!(Host, "it is damaged: the record at byte {start} fails its checksum"),
+        }
+        records.length = file.len() - rest.len();
+    }
+    Ok(records)
+}

@@ -1,0 +1,206 @@
+//! Functions in a file: their expressions, never their instructions.
+//!
+//! The nodes are written children first, so reading them needs a stack and no recursion.
+
+use super::catalogue::Thing;
+use super::decode::Decoder;
+use super::encode::Encoder;
+use super::wire::{Input, NodeTag, PlaceTag, ensure, malformed};
+use crate::error::Result;
+use crate::expr::{Capture, Function, Group, Kind, Node, Place, VarId, Variable};
+use crate::value::FunctionKind;
+
+impl Encoder<'_> {
+    pub fn function(&mut self, function: &Function) {
+        self.out.tag(function.kind);
+        self.out.text(function.name.as_deref().unwrap_or_default());
+        self.many(&function.variables, |this, variable| {
+            this.symbol(variable.name);
+            this.out.tag(variable.keeping);
+            this.out.tag(variable.is_captured);
+        });
+        self.group(&function.parameters);
+        self.out.count(function.required);
+        self.out.tag(function.has_rest);
+        self.many(&function.captures, |this, capture| {
+            [capture.outer, capture.inner].into_iter().for_each(|variable| this.out.count(variable))
+        });
+        self.out.optional(function.outer_frame);
+        self.value(&function.enclosing);
+        function.nodes().collect::<Vec<_>>().into_iter().rev().for_each(|node| self.node(node));
+        self.out.tag(NodeTag::End);
+    }
+
+    fn group(&mut self, group: &Group) {
+        self.many(&group.variables, |this, variable| this.out.count(*variable));
+        self.out.count(group.values.len());
+        self.out.optional(group.frame);
+    }
+
+    fn place(&mut self, place: Place) {
+        match place {
+            Place::Local(variable) => {
+                self.out.tag(PlaceTag::Local);
+                self.out.count(variable);
+            }
+            Place::Global(name) | Place::Named(name) => {
+                self.out.tag(if place == Place::Global(name) { PlaceTag::Global } else { PlaceTag::Named });
+                self.symbol(name);
+            }
+        }
+    }
+
+    fn node(&mut self, node: &Node) {
+        self.out.tag(tag_of(&node.kind));
+        self.out.count(node.children().count());
+        match &node.kind {
+            Kind::Literal(value) => self.value(value),
+            Kind::Constant(name, value) => {
+                self.symbol(*name);
+                self.value(value);
+            }
+            Kind::Get(place) | Kind::Set(place, _) | Kind::Define(place, _) => self.place(*place),
+            Kind::Take(variable) => self.out.count(*variable),
+            Kind::DefineConstant(name, _) => self.symbol(*name),
+            Kind::Let(groups, _) => self.many(groups, Self::group),
+            Kind::Try(group, _) => self.group(group),
+            Kind::Guard(guard, _) => self.out.tag(*guard),
+            Kind::Lambda(function) => self.thing(Thing::Function(function.clone())),
+            Kind::If(_)
+            | Kind::Begin(_)
+            | Kind::Begin1(_)
+            | Kind::And(_)
+            | Kind::Or(_)
+            | Kind::While(_)
+            | Kind::Call(_) => {}
+        }
+        self.location(node.location.as_ref());
+    }
+}
+
+fn tag_of(kind: &Kind) -> NodeTag {
+    match kind {
+        Kind::Literal(_) => NodeTag::Literal,
+        Kind::Constant(..) => NodeTag::Constant,
+        Kind::Get(_) => NodeTag::Get,
+        Kind::Take(_) => NodeTag::Take,
+        Kind::Set(..) => NodeTag::Set,
+        Kind::Define(..) => NodeTag::Define,
+        Kind::DefineConstant(..) => NodeTag::DefineConstant,
+        Kind::If(_) => NodeTag::If,
+        Kind::Begin(_) => NodeTag::Begin,
+        Kind::Begin1(_) => NodeTag::Begin1,
+        Kind::And(_) => NodeTag::And,
+        Kind::Or(_) => NodeTag::Or,
+        Kind::While(_) => NodeTag::While,
+        Kind::Let(..) => NodeTag::Let,
+        Kind::Lambda(_) => NodeTag::Lambda,
+        Kind::Call(_) => NodeTag::Call,
+        Kind::Try(..) => NodeTag::Try,
+        Kind::Guard(..) => NodeTag::Guard,
+    }
+}
+
+impl Decoder {
+    pub fn function_definition(&mut self, input: &mut Input<'_>) -> Result<Function> {
+        let (kind, name) = (input.tag()?, input.text()?);
+        let variables = input.many(|input| {
+            Ok(Variable { name: self.symbol(input)?, keeping: input.tag()?, is_captured: input.tag()? })
+        })?;
+        let mut reader = Reader { decoder: self, input, variables: variables.len(), children: Vec::new().into_iter() };
+        let (parameters, required, has_rest) = (reader.group()?, reader.input.index()?, reader.input.tag()?);
+        let count = reader.input.count()?;
+        let captures = (0..count)
+            .map(|_| Ok(Capture { outer: reader.input.index()?, inner: reader.variable()? }))
+            .collect::<Result<Vec<_>>>()?;
+        let (outer_frame, enclosing) = (reader.optional_variable()?, reader.decoder.value(reader.input)?);
+        let (body, is_top_level) = (reader.body()?, kind == FunctionKind::TopLevel);
+        ensure(required + usize::from(has_rest) <= if is_top_level { 0 } else { parameters.variables.len() })?;
+        ensure(captures.is_empty() || matches!(kind, FunctionKind::Lambda | FunctionKind::Macro))?;
+        let name = (!is_top_level).then(|| name.into());
+        Ok(Function { kind, name, variables, parameters, required, has_rest, captures, outer_frame, enclosing, body })
+    }
+}
+
+struct Reader<'a, 'b> {
+    decoder: &'a mut Decoder,
+    input: &'a mut Input<'b>,
+    variables: usize,
+    /// The children of the node that is being read.
+    children: std::vec::IntoIter<Node>,
+}
+
+impl Reader<'_, '_> {
+    fn variable(&mut self) -> Result<VarId> {
+        Some(self.input.index()?).filter(|variable| *variable < self.variables).ok_or_else(malformed)
+    }
+
+    fn optional_variable(&mut self) -> Result<Option<VarId>> {
+        let variable = self.input.optional()?;
+        ensure(variable.is_none_or(|variable| variable < self.variables)).map(|()| variable)
+    }
+
+    fn child(&mut self) -> Result<Node> {
+        self.children.next().ok_or_else(malformed)
+    }
+
+    fn group(&mut self) -> Result<Group> {
+        let variables = (0..self.input.count()?).map(|_| self.variable()).collect::<Result<_>>()?;
+        let values = (0..self.input.index()?).map(|_| self.child()).collect::<Result<_>>()?;
+        Ok(Group { variables, values, frame: self.optional_variable()?, recursive: 0 })
+    }
+
+    fn place(&mut self) -> Result<Place> {
+        match self.input.tag()? {
+            PlaceTag::Local => self.variable().map(Place::Local),
+            PlaceTag::Global => self.decoder.symbol(self.input).map(Place::Global),
+            PlaceTag::Named => self.decoder.symbol(self.input).map(Place::Named),
+        }
+    }
+
+    fn body(&mut self) -> Result<Node> {
+        let mut nodes = Vec::new();
+        loop {
+            let tag = self.input.tag()?;
+            if tag == NodeTag::End {
+                return nodes.pop().filter(|_| nodes.is_empty()).ok_or_else(malformed);
+            }
+            let first_child = nodes.len().checked_sub(self.input.index()?).ok_or_else(malformed)?;
+            self.children = nodes.drain(first_child..).collect::<Vec<_>>().into_iter();
+            nodes.push(Node { kind: self.kind(tag)?, location: self.decoder.location(self.input)? });
+            ensure(self.children.len() == 0)?;
+        }
+    }
+
+    fn kind(&mut self, tag: NodeTag) -> Result<Kind> {
+        Ok(match tag {
+            NodeTag::Literal => Kind::Literal(self.decoder.value(self.input)?),
+            NodeTag::Constant => Kind::Constant(self.decoder.symbol(self.input)?, self.decoder.value(self.input)?),
+            NodeTag::Get => Kind::Get(self.place()?),
+            NodeTag::Take => Kind::Take(self.variable()?),
+            NodeTag::Set => Kind::Set(self.place()?, self.child()?.into()),
+            NodeTag::Define => Kind::Define(self.place()?, self.child()?.into()),
+            NodeTag::DefineConstant => Kind::DefineConstant(self.decoder.symbol(self.input)?, self.child()?.into()),
+            NodeTag::If => Kind::If(self.children.by_ref().collect()),
+            NodeTag::Begin => Kind::Begin(self.children.by_ref().collect()),
+            NodeTag::Begin1 => Kind::Begin1(self.children.by_ref().collect()),
+            NodeTag::And => Kind::And(self.children.by_ref().collect()),
+            NodeTag::Or => Kind::Or(self.children.by_ref().collect()),
+            NodeTag::Call => Kind::Call(self.children.by_ref().collect()),
+            NodeTag::While => Kind::While([self.child()?, self.child()?].into()),
+            NodeTag::Let => {
+                Kind::Let((0..self.input.count()?).map(|_| self.group()).collect::<Result<_>>()?, self.child()?.into())
+            }
+            NodeTag::Try => Kind::Try(self.group()?.into(), [self.child()?, self.child()?].into()),
+            NodeTag::Guard => Kind::Guard(self.input.tag()?, self.child()?.into()),
+            NodeTag::Lambda => {
+                let number = self.input.index()?;
+                let function = self.decoder.function(number)?;
+                ensure(self.decoder.nested.insert(number) && function.kind != FunctionKind::TopLevel)?;
+                ensure(function.captures.iter().all(|capture| capture.outer < self.variables))?;
+                Kind::Lambda(function)
+            }
+            NodeTag::End => return Err(malformed()),
+        })
+    }
+}

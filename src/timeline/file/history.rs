@@ -1,0 +1,229 @@
+//! The records of a timeline: its start, its versions as changes to their parents, its visits and its tags.
+
+use triomphe::Arc;
+
+use super::catalogue::Thing;
+use super::decode::Decoder;
+use super::encode::Encoder;
+use super::wire::{ChangeTag, Input, RecordTag, ensure, malformed};
+use crate::dialect::Dialect;
+use crate::error::{Result, error};
+use crate::state::{Binding, Change, Journal, State};
+use crate::timeline::tree::{self, Tree, Version};
+use crate::value::{Repr, Value};
+
+pub(in crate::timeline) enum Event<'a> {
+    /// The oldest version, whole.
+    Start(Dialect, &'a Version),
+    Versions(&'a [Version]),
+    Visit(usize),
+    Tag(&'a str, usize),
+}
+
+/// The state that the oldest version is written as changes to. Starting from the dialect's own root lets a later
+/// release add builtins; a root with a chosen subset starts from nothing, so that it gains none.
+fn foundation(dialect: Dialect, is_standard: bool) -> State {
+    if is_standard { State::clone(&dialect.environment().state) } else { State::new(Arc::default()) }
+}
+
+impl Encoder<'_> {
+    pub fn event(&mut self, event: &Event<'_>) {
+        match event {
+            Event::Start(dialect, version) => {
+                let (standard, root) = (foundation(*dialect, true), &version.state.globals.layer(0).table);
+                let is_standard = standard.globals.layer(0).table.unordered().all(|(name, _)| root.get(name).is_some());
+                self.out.tag(RecordTag::Start);
+                self.out.text(dialect.name());
+                self.out.tag(is_standard);
+                self.version(version, &version.state.changes_from(&foundation(*dialect, is_standard)));
+            }
+            Event::Versions(versions) => {
+                self.out.tag(RecordTag::Versions);
+                self.many(*versions, |this, version| this.version(version, &version.changes));
+            }
+            Event::Visit(number) => {
+                self.out.tag(RecordTag::Visit);
+                self.out.count(*number);
+            }
+            Event::Tag(name, number) => {
+                self.out.tag(RecordTag::Tag);
+                self.out.text(name);
+                self.out.count(*number);
+            }
+        }
+    }
+
+    fn version(&mut self, version: &Version, changes: &[Change]) {
+        self.out.count(version.number);
+        self.out.optional(version.parent);
+        self.out.tag(matches!(version.input, tree::Input::Source(_)));
+        match &version.input {
+            tree::Input::Source(source) => self.thing(Thing::Source(source.clone())),
+            tree::Input::Host(label) => self.out.text(label),
+        }
+        self.value(&version.result);
+        let state = &*version.state;
+        self.out.number(state.gensyms);
+        self.out.number(state.seed);
+        self.value(&state.current);
+        self.many(state.globals.layers().collect::<Vec<_>>().into_iter().rev(), |this, layer| {
+            this.out.tag(layer.frozen)
+        });
+        let is_saved = |change: &&Change| match **change {
+            Change::Global(level, _) => level <= state.globals.level,
+            Change::Own(_) => true,
+            Change::Stored(id, _) => {
+                state.store.entry(id).is_some() || version.forgotten.iter().any(|cell| cell.id == id)
+            }
+        };
+        self.many(changes.iter().filter(is_saved).collect::<Vec<_>>(), |this, change| this.change(*change, version));
+    }
+
+    fn change(&mut self, change: Change, version: &Version) {
+        let state = &*version.state;
+        let slot = |name| state.table_for(change, state).and_then(|table| table.get(name));
+        match change {
+            Change::Global(level, name) => {
+                self.out.tag(ChangeTag::Global);
+                self.out.count(level);
+                self.slot(name, slot(name));
+            }
+            Change::Own(name) => {
+                self.out.tag(ChangeTag::Own);
+                self.slot(name, slot(name));
+            }
+            Change::Stored(id, member) => {
+                let cell = state
+                    .store
+                    .entry(id)
+                    .map(|entry| &entry.cell)
+                    .or_else(|| version.forgotten.iter().find(|cell| cell.id == id));
+                let Some(cell) = cell else { return };
+                self.out.tag(if member.is_some() { ChangeTag::Member } else { ChangeTag::Cell });
+                self.value(&Value(if cell.initial.as_scope().is_some() {
+                    Repr::Scope(cell.clone())
+                } else {
+                    Repr::Cell(cell.clone())
+                }));
+                self.value(state.store.content(cell));
+                member.into_iter().for_each(|name| self.symbol(name));
+            }
+        }
+    }
+}
+
+/// Rebuilds a timeline from the payloads of its records, and gives its dialect.
+pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree, Dialect)> {
+    let (mut tree, mut dialect) = (Tree::default(), Dialect::default());
+    for (index, payload) in payloads.iter().enumerate() {
+        let input = &mut Input(payload);
+        decoder.objects(input)?;
+        let tag = input.tag()?;
+        ensure((tag == RecordTag::Start) == (index == 0))?;
+        match tag {
+            RecordTag::Start => {
+                let name = input.text()?;
+                dialect = name
+                    .parse()
+                    .map_err(|_| error!(Host, "it is in the dialect {name}, which this release does not have"))?;
+                let start = foundation(dialect, input.tag()?);
+                let version = decoder.version(input, |parent| ensure(parent.is_none()).map(|()| start))?;
+                tree.current = version.number;
+                tree.add(version);
+            }
+            RecordTag::Versions => (0..input.count()?).try_for_each(|_| {
+                let parent_state = |parent: Option<usize>| {
+                    Ok(State::clone(&parent.and_then(|parent| tree.get(parent).ok()).ok_or_else(malformed)?.state))
+                };
+                let version = decoder.version(input, parent_state)?;
+                ensure(version.number >= tree.next_number).map(|()| tree.add(version))
+            })?,
+            RecordTag::Visit => tree.visit(existing(&tree, input)?),
+            RecordTag::Tag => drop(tree.tags.insert(input.text()?.to_owned(), existing(&tree, input)?)),
+        }
+        ensure(input.0.is_empty())?;
+    }
+    Ok((tree, dialect))
+}
+
+fn existing(tree: &Tree, input: &mut Input<'_>) -> Result<usize> {
+    Some(input.index()?).filter(|number| tree.versions.contains_key(number)).ok_or_else(malformed)
+}
+
+impl Decoder {
+    fn version(
+        &mut self,
+        input: &mut Input<'_>,
+        parent_state: impl FnOnce(Option<usize>) -> Result<State>,
+    ) -> Result<Version> {
+        let (number, parent) = (input.index()?, input.optional()?);
+        let source = if input.tag()? {
+            tree::Input::Source(self.source(input)?.clone())
+        } else {
+            tree::Input::Host(input.text()?.into())
+        };
+        let (result, mut state) = (self.value(input)?, parent_state(parent)?);
+        (state.gensyms, state.seed, state.current) = (input.number()?, input.number()?, self.value(input)?);
+        ensure(state.current.is_scope())?;
+        set_layers(&mut state, &input.many(Input::tag)?)?;
+        state.journal = None;
+        let changes = input.many(|input| self.change(input, &mut state))?.into();
+        state.journal = Some(Journal::unique());
+        let (state, horizon) = (Arc::new(state), self.ids.upcoming());
+        Ok(Version {
+            number,
+            parent,
+            children: Vec::new(),
+            last_visited: None,
+            input: source,
+            result,
+            state,
+            changes,
+            horizon,
+            forgotten: Box::default(),
+        })
+    }
+
+    fn change(&self, input: &mut Input<'_>, state: &mut State) -> Result<Change> {
+        match input.tag()? {
+            ChangeTag::Global => {
+                let (level, (name, slot)) = (input.index()?, self.slot(input)?);
+                ensure(level <= state.globals.level)?;
+                state.layer_mut(level, name).restore(name, slot);
+                Ok(Change::Global(level, name))
+            }
+            ChangeTag::Own => {
+                let (name, slot) = self.slot(input)?;
+                state.own.restore(name, slot);
+                Ok(Change::Own(name))
+            }
+            tag @ (ChangeTag::Cell | ChangeTag::Member) => {
+                let (holder, content) = (self.value(input)?, self.value(input)?);
+                let cell = holder.cell().or(holder.scope_cell()).ok_or_else(malformed)?;
+                // A parent is older than its child and can only be cut off, so parents form no cycle.
+                let keeps_parent = |scope: &crate::value::Scope| {
+                    scope.parent.is_undefined()
+                        || cell.initial.as_scope().is_some_and(|initial| initial.parent.is(&scope.parent))
+                };
+                ensure(content.as_scope().is_none_or(keeps_parent))?;
+                state.store.set(cell.clone(), content);
+                Ok(Change::Stored(cell.id, (tag == ChangeTag::Member).then(|| self.symbol(input)).transpose()?))
+            }
+        }
+    }
+}
+
+/// Gives a state one global layer for each flag, frozen as it says.
+fn set_layers(state: &mut State, frozen: &[bool]) -> Result<()> {
+    ensure(!frozen.is_empty())?;
+    while let Some(parent) = state.globals.parent().filter(|_| state.globals.level >= frozen.len()) {
+        state.globals = parent.clone();
+    }
+    while state.globals.level + 1 < frozen.len() {
+        state.globals = Binding::child(&state.globals);
+    }
+    let differing: Vec<_> =
+        state.globals.layers().filter(|layer| layer.frozen != frozen[layer.level]).map(|layer| layer.level).collect();
+    differing.into_iter().for_each(|level| Binding::layer_mut(&mut state.globals, level).frozen = frozen[level]);
+    Ok(())
+}

@@ -1,0 +1,205 @@
+//! Timelines and environments on disk. `docs/file-format.md` describes the bytes.
+
+mod catalogue;
+mod decode;
+mod encode;
+pub(crate) mod frames;
+mod functions;
+mod history;
+mod wire;
+
+use std::fs::{File, TryLockError};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+pub(super) use history::Event;
+
+use super::Timeline;
+use crate::environment::Environment;
+use crate::error::{Error, Result, bail, error};
+use catalogue::Catalogue;
+use decode::Decoder;
+
+/// A file that a timeline appends to. It is locked for as long as this exists.
+pub(super) struct Log {
+    file: File,
+    path: PathBuf,
+    /// Where the last whole record ends.
+    length: u64,
+    /// Whether a failed write may have left something after that.
+    has_debris: bool,
+    catalogue: Catalogue,
+}
+
+fn record(event: &Event<'_>, catalogue: &mut Catalogue) -> Result<Vec<u8>> {
+    frames::record(&encode::payload(catalogue, |encoder| encoder.event(event))?)
+}
+
+impl Log {
+    /// Returns once the event is on disk. If it fails, the file holds what it did before.
+    pub fn append(&mut self, event: &Event<'_>) -> Result<()> {
+        let known = self.catalogue.count();
+        let written = record(event, &mut self.catalogue).and_then(|record| self.write(&record).map_err(Error::host));
+        written.map_err(|error| {
+            self.catalogue.truncate(known);
+            error.reworded(|cause| format!("cannot save to {}: {cause}", self.path.display()))
+        })
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.remove_debris()?;
+        let written = self
+            .file
+            .seek(SeekFrom::Start(self.length))
+            .and_then(|_| self.file.write_all(bytes))
+            .and_then(|()| self.file.sync_data());
+        self.has_debris = written.is_err();
+        // If this fails too, the next write or the next opening deals with it.
+        let _ = self.remove_debris();
+        written.map(|()| self.length += bytes.len() as u64)
+    }
+
+    fn remove_debris(&mut self) -> io::Result<()> {
+        if self.has_debris {
+            self.file.set_len(self.length)?;
+            self.file.sync_data()?;
+            self.has_debris = false;
+        }
+        Ok(())
+    }
+
+    pub fn forget_dropped(&mut self, versions: usize) {
+        self.catalogue.sweep(versions);
+    }
+}
+
+impl Timeline {
+    /// Opens a timeline that lives in a file, or starts one there with `environment` as its version 0.
+    ///
+    /// An existing file takes only the settings and the host functions from `environment`, and keeps its own
+    /// dialect. A last record whose writing was interrupted is dropped, and [`notice`](Self::notice) says so. Any
+    /// other damage, a newer format, a missing host function or another writer is an error that leaves the file
+    /// as it is.
+    pub fn open(path: impl AsRef<Path>, environment: Environment) -> Result<Self> {
+        let path = path.as_ref();
+        Self::open_file(path, environment)
+            .map_err(|error| error.reworded(|cause| format!("cannot open {}: {cause}", path.display())))
+    }
+
+    fn open_file(path: &Path, environment: Environment) -> Result<Self> {
+        let (file, bytes) = lock_and_read(path)?;
+        let records = frames::records(&bytes)?;
+        let (mut timeline, mut catalogue) = match records.payloads[..] {
+            [] => (Self::new(environment), Catalogue::default()),
+            _ => Self::decode(&records.payloads, environment)
+                .map(|(timeline, decoder)| (timeline, decoder.into_catalogue()))?,
+        };
+        let start = records.payloads.is_empty().then(|| timeline.encode(&mut catalogue)).transpose()?;
+        let torn = bytes.len() - records.length;
+        let mut log =
+            Log { file, path: path.to_owned(), length: records.length as u64, has_debris: torn > 0, catalogue };
+        match start {
+            Some(start) => log.write(&start).and_then(|()| sync_directory(path)),
+            None => log.remove_debris(),
+        }
+        .map_err(Error::host)?;
+        timeline.log = Some(log);
+        timeline.notice =
+            (torn > 0).then(|| format!("dropped {torn} bytes of an unfinished last record from {}", path.display()));
+        Ok(timeline)
+    }
+
+    /// What was repaired when the file was opened, for the user to be told.
+    pub fn notice(&self) -> Option<&str> {
+        self.notice.as_deref()
+    }
+
+    /// The whole timeline, as the bytes of a file. It is an error if it holds an opaque host object.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.encode(&mut Catalogue::default())
+    }
+
+    /// Reads the bytes of a file, with the settings and the host functions of `supplier`. The timeline then lives
+    /// in memory alone.
+    pub fn from_bytes(bytes: &[u8], supplier: Environment) -> Result<Self> {
+        let load = || {
+            let records = frames::records(bytes)?;
+            if records.payloads.is_empty() {
+                bail!(Host, "it ends before its first version does");
+            }
+            let (timeline, torn) = (Self::decode(&records.payloads, supplier)?.0, bytes.len() - records.length);
+            Ok(Self {
+                notice: (torn > 0).then(|| format!("dropped {torn} bytes of an unfinished last record")),
+                ..timeline
+            })
+        };
+        load().map_err(|error: Error| error.reworded(|cause| format!("cannot load the saved state: {cause}")))
+    }
+
+    fn decode(payloads: &[&[u8]], mut environment: Environment) -> Result<(Self, Decoder)> {
+        let mut decoder = Decoder::new(&environment);
+        let (tree, dialect) = history::replay(payloads, &mut decoder)?;
+        if dialect != environment.dialect() {
+            environment.settings_mut().language = dialect.environment().settings.language.clone();
+        }
+        Ok((Self::from_tree(tree, environment), decoder))
+    }
+
+    fn encode(&self, catalogue: &mut Catalogue) -> Result<Vec<u8>> {
+        let versions = self.versions().map(|version| match version.parent {
+            None => Event::Start(self.environment.dialect(), version),
+            Some(_) => Event::Versions(std::slice::from_ref(version)),
+        });
+        // Visiting each fork's last child, the latest forks first, leaves every `redo` as it is now.
+        let forks = self.tree.versions.values().rev().filter(|version| version.children.len() > 1);
+        let visits = forks
+            .filter_map(|fork| fork.last_visited)
+            .chain([self.tree.current])
+            .filter(|_| self.tree.versions.len() > 1);
+        let events =
+            versions.chain(self.tags().map(|(name, number)| Event::Tag(name, number))).chain(visits.map(Event::Visit));
+        events.into_iter().try_fold(frames::header(), |mut bytes, event| {
+            bytes.append(&mut record(&event, catalogue)?);
+            Ok(bytes)
+        })
+    }
+}
+
+impl Environment {
+    /// The state, as the bytes of a timeline file with one version. Closures, macros and sharing are kept, and
+    /// host functions are named. It is an error if the state holds an opaque host object.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        Timeline::new(self.clone()).to_bytes()
+    }
+
+    /// The current version of a saved timeline or environment, with the settings and the host functions of
+    /// `supplier`. Unlike a timeline, it refuses bytes that are cut short.
+    pub fn from_bytes(bytes: &[u8], supplier: Self) -> Result<Self> {
+        let Timeline { mut environment, notice, .. } = Timeline::from_bytes(bytes, supplier)?;
+        environment.state_mut().journal = None;
+        notice.map_or(Ok(environment), |_| {
+            Err(error!(Host, "cannot load the saved state: it ends in the middle of a record"))
+        })
+    }
+}
+
+fn lock_and_read(path: &Path) -> Result<(File, Vec<u8>)> {
+    let mut file =
+        File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(Error::host)?;
+    if !file.metadata().map_err(Error::host)?.is_file() {
+        bail!(Host, "it is not a regular file");
+    }
+    file.try_lock().map_err(|failure| match failure {
+        TryLockError::WouldBlock => error!(Host, "it is in use by another writer"),
+        TryLockError::Error(cause) => Error::host(cause),
+    })?;
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes).map_err(Error::host)?;
+    Ok((file, bytes))
+}
+
+/// A new file survives a power cut only once its directory has been written too. Only Unix can ask for that.
+fn sync_directory(file: &Path) -> io::Result<()> {
+    let directory = file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if cfg!(unix) { File::open(directory)?.sync_all() } else { Ok(()) }
+}

@@ -1,0 +1,297 @@
+//! Time travel: an undo tree, runs that pause and fork, stepping backwards, and history on disk.
+
+mod amend;
+mod checkpoints;
+mod diff;
+mod file;
+mod moment;
+mod recording;
+mod run;
+mod tree;
+
+use std::fmt;
+
+pub use diff::{Difference, Place};
+pub use moment::Moment;
+pub use recording::{Direction, Recording};
+pub use run::{Run, Status};
+pub use tree::Version;
+
+use crate::environment::Environment;
+use crate::error::{Result, Source, bail, error};
+use crate::state::{Change, Journal};
+use crate::value::{CellId, CellIds, Value};
+use diff::Comparison;
+use file::{Event, Log};
+use tree::{Input, Tree};
+
+/// An undo tree of environments. Each input that changes the state makes a new [`Version`], as a child of the
+/// current one, so undoing and then doing something else loses nothing.
+///
+/// A timeline that is [opened](Self::open) from a file has each change on disk before the method that made it
+/// returns. If that fails, so does the method, and nothing has changed.
+///
+/// | Operation | Cost |
+/// |---|---|
+/// | [`eval`](Self::eval), [`commit`](Self::commit) | the evaluation, and O(log n) for each changed name |
+/// | [`undo`](Self::undo), [`redo`](Self::redo), [`go_to`](Self::go_to) | the distance in the tree |
+/// | [`diff`](Self::diff) | the changes along the way, whatever the size of the state |
+///
+/// ```
+/// # use everlisp::{Environment, Timeline};
+/// let mut timeline = Timeline::new(Environment::new());
+/// timeline.eval("(defvar x 1)")?;
+/// timeline.eval("(set! x 2)")?;
+/// timeline.undo(1)?;
+/// assert_eq!(timeline.eval("x")?, 1);
+/// assert_eq!(timeline.diff(1, 2)?[0].to_string(), "~ x = 1 -> 2");
+/// # Ok::<(), everlisp::Error>(())
+/// ```
+pub struct Timeline {
+    tree: Tree,
+    /// The current version, and any cells that inputs have made since without changing anything else.
+    environment: Environment,
+    /// Cells from this identity on are such cells.
+    horizon: CellId,
+    capacity: usize,
+    log: Option<Log>,
+    notice: Option<String>,
+}
+
+impl Timeline {
+    /// A timeline whose version 0 is the environment. The environment's settings apply to all versions.
+    pub fn new(mut environment: Environment) -> Self {
+        let mut tree = Tree::default();
+        tree.add(Version::of(&mut environment, 0, None, Input::Host("".into()), Value::UNDEFINED, Vec::new()));
+        Self::from_tree(tree, environment)
+    }
+
+    fn from_tree(tree: Tree, environment: Environment) -> Self {
+        let mut timeline = Self { tree, environment, horizon: 0, capacity: usize::MAX, log: None, notice: None };
+        timeline.check_out();
+        timeline
+    }
+
+    /// The current state. To change it from Rust, change a snapshot of it and [`commit`](Self::commit) that.
+    pub fn environment(&self) -> &Environment {
+        &self.environment
+    }
+
+    /// A snapshot of any version, to look at or to evaluate in without changing the timeline.
+    pub fn at(&self, version: usize) -> Result<Environment> {
+        let mut environment = self.environment.clone();
+        environment.set_state(self.tree.get(version)?.state.clone());
+        Ok(environment)
+    }
+
+    /// The current version.
+    pub fn current(&self) -> &Version {
+        self.tree.current()
+    }
+
+    /// The version with that number.
+    pub fn version(&self, number: usize) -> Result<&Version> {
+        self.tree.get(number)
+    }
+
+    /// All versions, oldest first.
+    pub fn versions(&self) -> impl Iterator<Item = &Version> {
+        self.tree.versions.values()
+    }
+
+    /// Evaluates a source in the current version. If it changes anything that outlives it, that is a new version.
+    pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
+        let (source, mut environment) = (source.into(), self.environment.clone());
+        let result = environment.eval(source.clone())?;
+        self.absorb(environment, Input::Source(source), result.clone())?;
+        Ok(result)
+    }
+
+    /// Makes an environment the next version, unless it is the same as the current one, and takes on its settings.
+    ///
+    /// This costs what has changed if the environment comes from the current version, and O(size) otherwise.
+    pub fn commit(&mut self, label: &str, environment: Environment) -> Result<()> {
+        if environment.dialect() != self.environment.dialect() {
+            bail!(
+                Host,
+                "a timeline of {} cannot hold an environment of {}",
+                self.environment.dialect().name(),
+                environment.dialect().name()
+            );
+        }
+        self.absorb(environment, Input::Host(label.into()), Value::UNDEFINED)
+    }
+
+    fn absorb(&mut self, mut environment: Environment, input: Input, result: Value) -> Result<()> {
+        let Some(changes) = changes_since(self.tree.current(), &environment, self.horizon) else {
+            environment.rest();
+            self.environment = environment;
+            return Ok(());
+        };
+        let version =
+            Version::of(&mut environment, self.tree.next_number, Some(self.tree.current()), input, result, changes);
+        self.grow(vec![version])?;
+        self.environment = environment;
+        Ok(())
+    }
+
+    /// Adds a chain of versions, all or none, and goes to the last.
+    fn grow(&mut self, versions: Vec<Version>) -> Result<()> {
+        self.write(&Event::Versions(&versions))?;
+        versions.into_iter().for_each(|version| self.tree.add(version));
+        self.horizon = CellIds::horizon();
+        self.trim();
+        Ok(())
+    }
+
+    fn write(&mut self, event: &Event<'_>) -> Result<()> {
+        self.log.as_mut().map_or(Ok(()), |log| log.append(event))
+    }
+
+    fn check_out(&mut self) {
+        self.environment.set_state(self.tree.current().state.clone());
+        self.horizon = CellIds::horizon();
+    }
+
+    /// Goes to any version.
+    pub fn go_to(&mut self, version: usize) -> Result<()> {
+        self.tree.get(version)?;
+        self.write(&Event::Visit(version))?;
+        self.tree.visit(version);
+        self.check_out();
+        Ok(())
+    }
+
+    /// Goes back by so many versions. It is a range error if there are fewer.
+    pub fn undo(&mut self, count: usize) -> Result<()> {
+        self.travel(count, "undo", |version| version.parent)
+    }
+
+    /// Goes forward by so many versions, each time to the child that was visited last.
+    pub fn redo(&mut self, count: usize) -> Result<()> {
+        self.travel(count, "redo", |version| version.last_visited)
+    }
+
+    fn travel(&mut self, count: usize, verb: &str, next: fn(&Version) -> Option<usize>) -> Result<()> {
+        let mut number = self.tree.current;
+        for done in 0..count {
+            number = next(self.tree.get(number)?).ok_or_else(|| match done {
+                0 => error!(Range, "there is nothing to {verb}"),
+                1 => error!(Range, "there is only 1 version to {verb}"),
+                _ => error!(Range, "there are only {done} versions to {verb}"),
+            })?;
+        }
+        self.go_to(number)
+    }
+
+    /// Names the current version. A name that is in use moves here.
+    pub fn tag(&mut self, name: &str) -> Result<()> {
+        self.write(&Event::Tag(name, self.tree.current))?;
+        self.tree.tags.insert(name.to_owned(), self.tree.current);
+        Ok(())
+    }
+
+    /// The tags and their versions, by name.
+    pub fn tags(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.tree.tags.iter().map(|(name, version)| (name.as_str(), *version))
+    }
+
+    /// What is added, removed and changed on the way from one version to another.
+    pub fn diff(&self, from: usize, to: usize) -> Result<Vec<Difference>> {
+        let (before, after) = (&self.tree.get(from)?.state, &self.tree.get(to)?.state);
+        let fork = self.tree.get(self.tree.fork(from, to))?;
+        let side = |end| self.tree.lineage(end).take_while(|version| version.number != fork.number);
+        let mut changes: Vec<_> = side(from).chain(side(to)).flat_map(|version| &version.changes).copied().collect();
+        changes.sort_unstable();
+        // A change to a whole cell covers those to its members, which follow it.
+        changes.dedup_by(|later, earlier| {
+            later == earlier || matches!((*earlier, *later), (Change::Stored(a, None), Change::Stored(b, _)) if a == b)
+        });
+        Ok(Comparison { before, after, horizon: fork.horizon }.differences(changes))
+    }
+
+    /// The versions that changed a name on the way to the current one, oldest first, and how.
+    pub fn blame(&self, name: &str) -> Vec<(usize, Difference)> {
+        let mut found = Vec::new();
+        for (version, comparison) in
+            self.tree.lineage(self.tree.current).filter_map(|version| Some((version, self.tree.step(version)?)))
+        {
+            let differences = comparison.differences(version.changes.iter().copied());
+            found.extend(
+                differences
+                    .into_iter()
+                    .filter(|difference| difference.name == name)
+                    .map(|difference| (version.number, difference)),
+            );
+        }
+        found.reverse();
+        found
+    }
+
+    /// Keeps no more than so many versions in memory. The oldest go first, with their tags and the branches that
+    /// start from them; the current one always stays. A file still holds them all.
+    pub fn set_capacity(&mut self, versions: usize) {
+        self.capacity = versions;
+        self.trim();
+    }
+
+    fn trim(&mut self) {
+        let dropped = self.tree.trim(self.capacity);
+        self.log.iter_mut().for_each(|log| log.forget_dropped(dropped));
+    }
+}
+
+/// The places where an environment differs from a version, or `None` if no program could tell them apart.
+fn changes_since(version: &Version, environment: &Environment, horizon: CellId) -> Option<Vec<Change>> {
+    let (before, after) = (&*version.state, &*environment.state);
+    let journal = after
+        .journal
+        .as_ref()
+        .filter(|journal| before.journal.as_ref().is_some_and(|own| own.origin == journal.origin));
+    let changes = journal.map_or_else(|| after.changes_from(before), |journal| journal.changes().collect());
+    let comparison = Comparison { before, after, horizon };
+    (!before.has_same_outline(after) || changes.iter().any(|change| comparison.matters(*change))).then_some(changes)
+}
+
+impl Version {
+    /// A version of an environment, whose journal starts afresh.
+    fn of(
+        environment: &mut Environment,
+        number: usize,
+        parent: Option<&Self>,
+        input: Input,
+        result: Value,
+        changes: Vec<Change>,
+    ) -> Self {
+        let forgotten = |change: &Change| match *change {
+            Change::Stored(id, _) if environment.state.store.entry(id).is_none() => {
+                Some(parent?.state.store.entry(id)?.cell.clone())
+            }
+            _ => None,
+        };
+        let (forgotten, parent) = (changes.iter().filter_map(forgotten).collect(), parent.map(|parent| parent.number));
+        environment.state_mut().journal = Some(Journal::unique());
+        let (state, horizon) = (environment.state.clone(), CellIds::horizon());
+        Self {
+            number,
+            parent,
+            children: Vec::new(),
+            last_visited: None,
+            input,
+            result,
+            state,
+            changes: changes.into(),
+            forgotten,
+            horizon,
+        }
+    }
+}
+
+impl fmt::Debug for Timeline {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Timeline")
+            .field("versions", &self.tree.versions.len())
+            .field("current", &self.tree.current)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,260 @@
+//! Stepping backwards.
+//!
+//! Evaluation is deterministic, so the past need not be stored: it is computed again, at full speed, from the
+//! nearest checkpoint. Only what the host did is kept, on a tape. A search goes instruction by instruction; a
+//! search backwards scans ever larger windows of the past forwards, and takes the last match.
+
+use std::fmt;
+
+use super::checkpoints::Checkpoints;
+use super::{Difference, Moment, Place};
+use crate::compute::{Machine, Outcome, Tape, Watched};
+use crate::environment::Environment;
+use crate::error::{Location, Result, Source};
+use crate::value::{CellIds, Symbol, Value};
+
+/// The identities that a recording sets aside, so that its replays give each cell the one that it had.
+const CELL_IDS: u64 = 1 << 34;
+const FIRST_WINDOW: u64 = 16;
+
+/// An evaluation that can go backwards as well as forwards.
+///
+/// Host functions, the loader and output act once, when the recording first gets that far. Memory stays bounded
+/// on a long run, apart from the results of effectful host functions, which are all kept. A recording cannot be
+/// [suspended](crate::Context::suspend).
+///
+/// The methods that move it fail only if it is [interrupted](crate::Interrupt). An error in the program is its
+/// [outcome](Self::outcome): the recording stops just before the expression that fails.
+///
+/// ```
+/// # use everlisp::{Direction, Environment, Recording};
+/// let program = "(defun countdown (n) (div 6 n) (countdown (- n 1))) (countdown 3)";
+/// let mut recording = Recording::new(&Environment::new(), program)?;
+/// recording.seek(u64::MAX)?;
+/// assert!(recording.outcome().is_some_and(|outcome| outcome.is_err()));
+/// assert_eq!(recording.moment().eval("n")?, 0);
+/// recording.find(Direction::Backward, |moment| moment.starts_function())?;
+/// assert_eq!(recording.moment().eval("n")?, 1);
+/// # Ok::<(), everlisp::Error>(())
+/// ```
+pub struct Recording {
+    machine: Machine,
+    /// The instructions run since the current step began.
+    offset: u64,
+    checkpoints: Checkpoints,
+    /// The time of the last instruction, which is not run again, and what it leads to.
+    end: Option<(Time, Result<Value>)>,
+}
+
+/// Which way to go through a [`Recording`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(clippy::exhaustive_enums, reason = "time has two directions")]
+pub enum Direction {
+    /// Towards the end.
+    Forward,
+    /// Towards the start.
+    Backward,
+}
+
+/// A step, and a number of instructions into it.
+type Time = (u64, u64);
+
+/// What a search makes of one moment.
+#[derive(PartialEq)]
+enum Verdict {
+    No,
+    Here,
+    /// The instruction that led here is what was wanted.
+    JustBefore,
+}
+
+impl Recording {
+    /// Reads a source, and stands at its start in a snapshot of the environment.
+    pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
+        let mut machine = *environment.machine();
+        (machine.moves, machine.work.ids, machine.tape.tape) =
+            (false, CellIds::reserve(CELL_IDS), Some(Tape::default()));
+        machine.start(&source.into())?;
+        Ok(Self { checkpoints: Checkpoints::new(&machine), machine, offset: 0, end: None })
+    }
+
+    /// Where the recording stands.
+    pub fn moment(&self) -> Moment<'_> {
+        Moment(&self.machine)
+    }
+
+    /// The program's value or error, if the recording stands at its end.
+    pub fn outcome(&self) -> Option<&Result<Value>> {
+        self.end.as_ref().filter(|(end, _)| self.time() >= *end).map(|(_, outcome)| outcome)
+    }
+
+    /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if that comes first.
+    pub fn seek(&mut self, step: u64) -> Result<()> {
+        self.go_to((step, 0))?;
+        while !self.machine.is_at_step() && self.advance()? {}
+        Ok(())
+    }
+
+    /// Goes to the nearest moment in that direction that is wanted, and says whether there was one. If not, the
+    /// recording is left at its end or its start. `is_wanted` is asked about moments in no particular order.
+    pub fn find(&mut self, direction: Direction, mut is_wanted: impl FnMut(Moment<'_>) -> bool) -> Result<bool> {
+        self.search(direction, |machine, _| {
+            if machine.is_at_stop() && is_wanted(Moment(machine)) { Verdict::Here } else { Verdict::No }
+        })
+    }
+
+    /// Goes to the nearest change of the variable that `name` means now: forwards to just after it, backwards to
+    /// just before. Gives the change and the expression that made it.
+    pub fn watch(&mut self, direction: Direction, name: &str) -> Result<Option<(Difference, Option<Location>)>> {
+        let variable = self.machine.watch(Symbol::new(name));
+        let place = match variable {
+            Watched::Global(_) => Place::Global,
+            Watched::Cell(..) => Place::Captured,
+            Watched::Local { .. } => Place::Local,
+        };
+        let (mut before, mut location, mut latest) = (None::<Value>, None, None);
+        self.search(direction, |machine, is_first| {
+            let after = machine.watched(&variable);
+            let is_change = !is_first
+                && after.as_ref().is_some_and(|after| !before.as_ref().is_some_and(|before| before.is(after)));
+            if is_change {
+                latest = Some((
+                    Difference { name: name.to_owned(), place, before: before.take(), after: after.clone() },
+                    location.take(),
+                ));
+            }
+            (before, location) = (after, machine.upcoming_location().cloned());
+            if is_change { Verdict::JustBefore } else { Verdict::No }
+        })?;
+        Ok(latest)
+    }
+
+    fn time(&self) -> Time {
+        (self.machine.meter.steps(), self.offset)
+    }
+
+    /// `judge` sees consecutive moments, and is told which is the first of such a series.
+    fn search(&mut self, direction: Direction, mut judge: impl FnMut(&Machine, bool) -> Verdict) -> Result<bool> {
+        if direction == Direction::Backward {
+            return self.search_back(judge);
+        }
+        judge(&self.machine, true);
+        while self.advance()? {
+            if judge(&self.machine, false) != Verdict::No {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn search_back(&mut self, mut judge: impl FnMut(&Machine, bool) -> Verdict) -> Result<bool> {
+        let (mut until, mut window) = (self.time(), FIRST_WINDOW);
+        while until > (0, 0) {
+            let start = (until.0.saturating_sub(window), 0);
+            self.go_to(start)?;
+            let (base, mut found, mut previous) = (self.machine.clone(), None, start);
+            loop {
+                let now = self.time();
+                match judge(&self.machine, now == start) {
+                    Verdict::Here if now < until => found = Some(now),
+                    Verdict::JustBefore => found = Some(previous),
+                    _ => {}
+                }
+                previous = now;
+                if now >= until || !self.advance()? {
+                    break;
+                }
+            }
+            self.restore(base);
+            if let Some(found) = found {
+                return self.go_to(found).map(|()| true);
+            }
+            (until, window) = (start, (8 * window).min(4 * self.checkpoints.spacing()));
+        }
+        Ok(false)
+    }
+
+    /// Continues from a machine that stands at the beginning of a step.
+    fn restore(&mut self, mut machine: Machine) {
+        machine.tape.tape = self.machine.tape.tape.take();
+        (self.machine, self.offset) = (machine, 0);
+    }
+
+    fn go_to(&mut self, time: Time) -> Result<()> {
+        let time = self.end.as_ref().map_or(time, |(end, _)| time.min(*end));
+        let checkpoint = self.checkpoints.before(time.0);
+        if time < self.time() || checkpoint.meter.steps() > self.time().0 {
+            self.restore(checkpoint.clone());
+        }
+        while self.time().0 < time.0 {
+            // The instruction that begins the step is run singly, so that the offset is known.
+            let pause = time.0.min(self.checkpoints.due()).saturating_sub(1).max(self.time().0);
+            match self.machine.run(pause) {
+                Ok(Outcome::Paused) => self.offset = u64::MAX - 1,
+                outcome => return self.conclude(outcome),
+            }
+            if !self.run_instruction()? {
+                return Ok(());
+            }
+        }
+        while self.time() < time && self.advance()? {}
+        Ok(())
+    }
+
+    /// Runs one instruction, unless the recording is at its end.
+    fn advance(&mut self) -> Result<bool> {
+        if self.outcome().is_some() { Ok(false) } else { self.run_instruction() }
+    }
+
+    fn run_instruction(&mut self) -> Result<bool> {
+        match self.step().transpose() {
+            Some(outcome) => self.conclude(outcome).map(|()| false),
+            None => {
+                if self.offset == 0 && self.time().0 >= self.checkpoints.due() {
+                    self.checkpoints.take(&self.machine);
+                }
+                Ok(true)
+            }
+        }
+    }
+
+    fn step(&mut self) -> Result<Option<Outcome>> {
+        let steps = self.machine.meter.steps();
+        let outcome = self.machine.step()?;
+        self.offset = if self.machine.meter.steps() == steps { self.offset + 1 } else { 0 };
+        Ok(outcome)
+    }
+
+    /// The run has ended, and taken the machine past anything worth looking at. Finds its last instruction by
+    /// replaying, and stands before that.
+    fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
+        let (last_step, interruption) = (self.machine.meter.steps(), self.machine.meter.poll());
+        let outcome = outcome.map(|outcome| if let Outcome::Done(value) = outcome { value } else { Value::UNDEFINED });
+        let near_end = (last_step.saturating_sub(1), 0);
+        self.restore(self.checkpoints.before(near_end.0).clone());
+        interruption?;
+        self.go_to(near_end)?;
+        // A hook that is not deterministic can make a replay end sooner, and then it has concluded already.
+        if self.outcome().is_some() {
+            return Ok(());
+        }
+        let (base, mut end) = (self.machine.clone(), near_end);
+        while matches!(self.step(), Ok(None)) && self.time().0 <= last_step {
+            end = self.time();
+        }
+        let interruption = self.machine.meter.poll();
+        self.restore(base);
+        interruption?;
+        self.end = Some((end, outcome));
+        self.go_to(end)
+    }
+}
+
+impl fmt::Debug for Recording {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Recording")
+            .field("moment", &self.moment())
+            .field("outcome", &self.outcome())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,107 @@
+use std::fmt;
+
+use crate::compute::{Machine, Outcome};
+use crate::environment::Environment;
+use crate::error::{Result, Source, bail};
+use crate::limits::Interrupt;
+use crate::value::{CellIds, Value};
+
+/// An evaluation that goes only as far as it is told to.
+///
+/// It can pause between any two steps, inside `map`, `sort-by` and `eval` too, though not inside a macro or a
+/// host function. A clone is an independent fork that can go to another thread; it costs a copy of the call
+/// stack. The environment that the run started from is never changed.
+///
+/// ```
+/// # use everlisp::{Environment, Run, Status};
+/// let mut run = Run::new(&Environment::new(), "(fold + 0 (range 1000))")?;
+/// assert_eq!(run.resume(100)?, Status::Paused);
+/// let mut fork = run.clone();
+/// assert_eq!(run.resume(u64::MAX)?, Status::Done(499_500.into()));
+/// assert_eq!(fork.resume(u64::MAX)?, Status::Done(499_500.into()));
+/// # Ok::<(), everlisp::Error>(())
+/// ```
+pub struct Run {
+    machine: Box<Machine>,
+    start: Environment,
+    status: Result<Status>,
+}
+
+/// Where a [`Run`] stands.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// It has used its budget of steps.
+    Paused,
+    /// A host function has [suspended](crate::Context::suspend) it with this request.
+    Waiting(Value),
+    /// It has ended with this value.
+    Done(Value),
+}
+
+impl Run {
+    /// Reads a source, and prepares to evaluate it in a snapshot of the environment.
+    pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
+        let mut machine = environment.machine();
+        machine.start(&source.into())?;
+        Ok(Self { machine, start: environment.clone(), status: Ok(Status::Paused) })
+    }
+
+    /// Goes on for at most so many steps. A step is a call, a turn of a loop or the start of a top-level form.
+    ///
+    /// A run that is waiting, done or failed stays so, and says so again.
+    pub fn resume(&mut self, steps: u64) -> Result<Status> {
+        if let Ok(Status::Paused) = self.status {
+            self.status = self.machine.run(self.steps().saturating_add(steps)).map(|outcome| match outcome {
+                Outcome::Paused => Status::Paused,
+                Outcome::Waiting(request) => Status::Waiting(request),
+                Outcome::Done(value) => Status::Done(value),
+            });
+        }
+        self.status.clone()
+    }
+
+    /// Gives a waiting run the result of the host function that suspended it. It is then paused.
+    pub fn supply(&mut self, result: Result<Value>) -> Result<()> {
+        let Ok(Status::Waiting(_)) = self.status else { bail!(Host, "this run is not waiting for a result") };
+        self.status = self.machine.supply(result).map(|()| Status::Paused);
+        Ok(())
+    }
+
+    /// The steps taken so far.
+    pub fn steps(&self) -> u64 {
+        self.machine.meter.steps()
+    }
+
+    /// A snapshot of the state so far. For a run that has failed, it is the state that the run started from.
+    pub fn environment(&self) -> Environment {
+        if self.status.is_ok() { snapshot(&self.machine) } else { self.start.clone() }
+    }
+
+    /// Makes this run watch another switch than its environment's, so that one fork can be stopped alone.
+    pub fn set_interrupt(&mut self, interrupt: Interrupt) {
+        self.machine.meter.interrupt = Some(interrupt);
+    }
+}
+
+/// The state of a machine, without disturbing the machine.
+pub(super) fn snapshot(machine: &Machine) -> Environment {
+    let mut environment = Environment::from_parts(machine.work.clone().settled().clone(), machine.settings.clone());
+    environment.debt = machine.work.debt;
+    environment
+}
+
+impl Clone for Run {
+    fn clone(&self) -> Self {
+        let mut machine = self.machine.clone();
+        // From here on the two make different cells.
+        machine.work.ids = CellIds::default();
+        Self { machine, start: self.start.clone(), status: self.status.clone() }
+    }
+}
+
+impl fmt::Debug for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Run").field("steps", &self.steps()).field("status", &self.status).finish_non_exhaustive()
+    }
+}

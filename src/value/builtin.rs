@@ -1,0 +1,197 @@
+use std::any::Any;
+use std::fmt;
+
+use super::number::Operation;
+use super::{Repr, Value};
+use crate::error::{Result, bail};
+use crate::limits::Meter;
+
+/// One row in a table of builtin functions and forms. The help text and the reference come from these.
+pub(crate) struct Builtin {
+    /// How it is used, without the brackets: the name, then the parameters. A parameter in `[ ]` is optional,
+    /// and one followed by `...` repeats.
+    pub usage: &'static str,
+    pub doc: &'static str,
+    pub arity: Arity,
+    pub role: Role,
+    pub action: Action,
+    /// The instruction that can stand in for a call.
+    pub primitive: Option<Primitive>,
+    /// Whether it looks at its caller's variables by name.
+    pub reads_frames: bool,
+    /// Whether code keeps it when the name is shadowed later, as with all of sx's builtins.
+    pub constant: bool,
+}
+
+/// A function of its arguments alone. It may move them out once it can no longer fail.
+pub(crate) type PureFn = fn(&mut [Value], &mut Meter) -> Result<Value>;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Action {
+    Pure(PureFn),
+    /// Something that the parser or the machine does, whose type only they know.
+    Staged(&'static (dyn Any + Send + Sync)),
+}
+
+/// What a value does at the head of a list. Macros and special forms get their arguments unevaluated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Function,
+    Macro,
+    Special,
+}
+
+impl Role {
+    pub fn type_name(self) -> &'static str {
+        match self {
+            Self::Function => "function",
+            Self::Macro => "macro",
+            Self::Special => "special",
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Primitive {
+    Arithmetic(Operation),
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    Not,
+    IsNil,
+    IsPair,
+    Car,
+    Cdr,
+    Cons,
+    Nth,
+    /// `vset!`, which also assigns to its first argument.
+    Assigning,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Arity {
+    pub min: usize,
+    pub max: usize,
+}
+
+impl Arity {
+    pub const fn new(required: usize, has_rest: bool) -> Self {
+        Self { min: required, max: if has_rest { usize::MAX } else { required } }
+    }
+
+    /// Counts the parameters in a usage text. A group in round brackets is one parameter.
+    const fn of_usage(usage: &str) -> Self {
+        let (bytes, mut arity, mut at, mut depth) = (usage.as_bytes(), Self::new(0, false), 0, 0);
+        let mut is_optional = false;
+        while at < bytes.len() {
+            match bytes[at] {
+                b'(' => depth += 1,
+                b')' => depth -= 1,
+                b' ' if depth == 0 => {
+                    is_optional = bytes[at + 1] == b'[';
+                    arity.min += !is_optional as usize;
+                    arity.max = arity.max.saturating_add(1);
+                }
+                b'.' if depth == 0 && bytes[at - 1] != b'.' => {
+                    arity.min -= !is_optional as usize;
+                    arity.max = usize::MAX;
+                }
+                _ => {}
+            }
+            at += 1;
+        }
+        arity
+    }
+
+    #[inline]
+    pub fn admits(self, count: usize) -> bool {
+        (self.min..=self.max).contains(&count)
+    }
+
+    #[inline]
+    pub fn check(self, name: &str, count: usize) -> Result<()> {
+        if !self.admits(count) {
+            bail!(Arity, "{name} takes {self}, but got {count}");
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Arity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plural = if self.min == 1 { "" } else { "s" };
+        match self.max {
+            usize::MAX => write!(f, "at least {} argument{plural}", self.min),
+            max if max == self.min => write!(f, "{max} argument{plural}"),
+            max => write!(f, "{} to {max} arguments", self.min),
+        }
+    }
+}
+
+impl Builtin {
+    const fn new(usage: &'static str, doc: &'static str, action: Action) -> Self {
+        let arity = Arity::of_usage(usage);
+        Self { usage, doc, arity, role: Role::Function, action, primitive: None, reads_frames: false, constant: false }
+    }
+
+    pub const fn pure(usage: &'static str, doc: &'static str, function: PureFn) -> Self {
+        Self::new(usage, doc, Action::Pure(function))
+    }
+
+    pub const fn staged(usage: &'static str, doc: &'static str, action: &'static (dyn Any + Send + Sync)) -> Self {
+        Self::new(usage, doc, Action::Staged(action))
+    }
+
+    /// Marks one of sx's own builtins, which are constants.
+    pub const fn sx(self) -> Self {
+        Self { constant: true, ..self }
+    }
+
+    pub const fn primitive(self, primitive: Primitive) -> Self {
+        Self { primitive: Some(primitive), ..self }
+    }
+
+    pub const fn reading_frames(self) -> Self {
+        Self { reads_frames: true, ..self }
+    }
+
+    pub const fn acting_as(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.usage.split(' ').next().unwrap_or_default()
+    }
+
+    pub fn action<T: Any>(&self) -> Option<&'static T> {
+        if let Action::Staged(action) = self.action { action.downcast_ref() } else { None }
+    }
+
+    #[inline]
+    pub fn check_arity(&self, count: usize) -> Result<()> {
+        if self.arity.admits(count) { Ok(()) } else { self.arity.check(self.name(), count) }
+    }
+
+    pub const fn value(&'static self) -> Value {
+        Value(Repr::Builtin(self))
+    }
+}
+
+impl fmt::Debug for Builtin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl Value {
+    #[inline]
+    pub(crate) fn builtin(&self) -> Option<&'static Builtin> {
+        if let Repr::Builtin(builtin) = self.0 { Some(builtin) } else { None }
+    }
+
+    pub(crate) fn is_builtin(&self, builtin: &Builtin) -> bool {
+        self.builtin().is_some_and(|own| std::ptr::eq(own, builtin))
+    }
+}

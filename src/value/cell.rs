@@ -1,0 +1,117 @@
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use triomphe::Arc;
+
+use super::{Nested, Object, Repr, Symbol, Table, Value};
+
+pub(crate) type CellId = u64;
+
+/// The identity of something that can be assigned: a captured variable, a frame or an environment.
+///
+/// Its content is in the store of each state. A state that has no entry for it, because the cell was never
+/// assigned or comes from another branch of history, sees the initial content.
+pub(crate) struct Cell {
+    pub id: CellId,
+    pub name: Symbol,
+    pub initial: Nested<Value>,
+    /// Whether any state has an entry for it. This only saves looking in vain.
+    assigned: AtomicBool,
+}
+
+impl Cell {
+    /// What a cell takes on the heap, with its entry in the store.
+    pub const BYTES: usize = 160;
+
+    #[inline]
+    pub fn was_ever_assigned(&self) -> bool {
+        self.assigned.load(Ordering::Relaxed)
+    }
+
+    pub fn note_assignment(&self) {
+        self.assigned.store(true, Ordering::Relaxed);
+    }
+}
+
+/// A private range of identities, so that threads do not contend for each one. They rise over time.
+///
+/// A clone hands out the same identities again, which is right for a replay and for nothing else.
+#[derive(Clone, Default)]
+pub(crate) struct CellIds {
+    next: CellId,
+    end: CellId,
+}
+
+static UNRESERVED: AtomicU64 = AtomicU64::new(1);
+
+impl CellIds {
+    pub fn reserve(count: u64) -> Self {
+        let next = UNRESERVED.fetch_add(count, Ordering::Relaxed);
+        Self { next, end: next + count }
+    }
+
+    /// An identity above that of every cell so far, and below all that are reserved later.
+    pub fn horizon() -> CellId {
+        UNRESERVED.load(Ordering::Relaxed)
+    }
+
+    /// The identity that the next cell will get.
+    pub fn upcoming(&mut self) -> CellId {
+        if self.next == self.end {
+            *self = Self::reserve(4096);
+        }
+        self.next
+    }
+
+    /// Whether this range has yet to hand out `id`.
+    pub fn is_ahead(&self, id: CellId) -> bool {
+        (self.next..self.end).contains(&id)
+    }
+
+    pub fn cell(&mut self, name: Symbol, initial: Value) -> Arc<Cell> {
+        let id = self.upcoming();
+        self.next += 1;
+        Arc::new(Cell { id, name, initial: Nested(initial), assigned: AtomicBool::new(false) })
+    }
+}
+
+/// What a frame or a first-class environment holds.
+#[derive(Clone, Default)]
+pub(crate) struct Scope {
+    /// A slot that holds a cell stands for that variable, which compiled code shares.
+    pub table: Nested<Table>,
+    /// Another scope; `()` for a frame at top level; the undefined value for an environment with no parent.
+    pub parent: Nested<Value>,
+    /// Whether this is a later part of its parent frame, as each name of a `let*` after the first is.
+    pub continues: bool,
+}
+
+impl Scope {
+    pub fn new(table: Table, parent: Value) -> Self {
+        Self { table: Nested(table), parent: Nested(parent), continues: false }
+    }
+}
+
+impl Value {
+    pub(crate) fn as_scope(&self) -> Option<&Scope> {
+        if let Object::Scope(scope) = self.object()? { Some(scope) } else { None }
+    }
+
+    pub(crate) fn scope_mut(&mut self) -> Option<&mut Scope> {
+        let copy = |object: &Object| if let Object::Scope(s) = object { Some(Object::Scope(s.clone())) } else { None };
+        if let Object::Scope(scope) = self.object_mut(copy)? { Some(scope) } else { None }
+    }
+
+    /// The cell that a frame or a stored environment is.
+    pub(crate) fn scope_cell(&self) -> Option<&Arc<Cell>> {
+        if let Repr::Scope(cell) = &self.0 { Some(cell) } else { None }
+    }
+
+    /// Whether names can be looked up in this: a frame or any environment.
+    pub(crate) fn is_scope(&self) -> bool {
+        matches!(self.0, Repr::Scope(_) | Repr::Globals | Repr::Layer(_))
+    }
+
+    pub(crate) fn is_frame(&self) -> bool {
+        self.scope_cell().is_some_and(|cell| cell.name == Symbol::FRAME)
+    }
+}

@@ -1,0 +1,154 @@
+//! Compiled functions, as plain data. Lowering makes them and the machine runs them.
+
+use std::any::Any;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use triomphe::Arc;
+
+use super::{Arity, Builtin, CellId, Instruction, Nested, Register, Repr, Symbol, Traced, Value};
+use crate::error::Location;
+
+pub(crate) struct Closure {
+    pub code: Arc<Code>,
+    /// Copies of the variables that it uses from enclosing functions, or their cells if they are assigned.
+    pub captures: Nested<Box<[Value]>>,
+}
+
+impl Closure {
+    /// What a closure takes on the heap besides its captures.
+    pub const OVERHEAD: usize = size_of::<Self>() + 2 * size_of::<usize>();
+
+    pub fn value(code: Arc<Code>, captures: Box<[Value]>) -> Value {
+        Value(Repr::Closure(Arc::new(Self { code, captures: Nested(captures) })))
+    }
+}
+
+/// The expression that code was lowered from. It is what a saved file holds.
+pub(crate) trait Definition: Traced + Any + Send + Sync {}
+
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub(crate) enum FunctionKind {
+    Lambda,
+    /// Its frame's parent is the caller's frame.
+    Dynamic,
+    Macro,
+    /// A whole form, as run by the host or by `eval`.
+    TopLevel,
+    /// A few instructions of the machine's own, which backtraces and frames skip.
+    #[default]
+    Routine,
+}
+
+/// A function's instructions, and what errors, frames and the debugger need to know about them.
+///
+/// A call puts the arguments in the first registers. The next one holds the running closure if the code
+/// needs it, or the parent frame for dynamic and top-level code. The result goes to register 0.
+#[derive(Clone, Default)]
+pub(crate) struct Code {
+    /// Unique in the process. Call frames hold it in place of a counted reference.
+    pub id: u64,
+    pub instructions: Box<[Instruction]>,
+    pub registers: u32,
+    /// The argument count of a call that needs no preparation, or `u32::MAX` if every call does.
+    pub direct_arity: u32,
+    pub required: u32,
+    pub has_rest: bool,
+    pub needs_closure: bool,
+    pub kind: FunctionKind,
+    pub name: Option<std::sync::Arc<str>>,
+    pub constants: Nested<Box<[Value]>>,
+    /// The code of the closures that this makes.
+    pub children: Nested<Box<[Arc<Code>]>>,
+    /// The pushed layer that the function was defined in and searches first, or `()`.
+    pub home: Nested<Value>,
+    pub home_id: CellId,
+    /// One for each instruction.
+    pub sites: Box<[Site]>,
+    pub locals: Box<[Local]>,
+    /// The names of all variables of enclosing functions, as a list.
+    pub enclosing: Nested<Value>,
+    pub definition: Nested<Option<std::sync::Arc<dyn Definition>>>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Site {
+    pub location: Option<Location>,
+    /// The innermost variable in scope, as an index into [`Code::locals`].
+    pub innermost: Option<u32>,
+    /// The builtin that the instruction stands in for.
+    pub builtin: Option<&'static Builtin>,
+    /// Whether the instruction does the work of an expression, so that the debugger stops before it.
+    pub is_stop: bool,
+}
+
+/// A variable in scope. The one named [`Symbol::FRAME`] holds a frame with all that are further out.
+#[derive(Clone)]
+pub(crate) struct Local {
+    pub name: Symbol,
+    pub storage: Storage,
+    /// Whether the storage holds a cell in place of the value.
+    pub is_cell: bool,
+    /// Whether a closure holds a copy of the value.
+    pub is_copied: bool,
+    /// Whether this is the first variable of its `let` or parameter list.
+    pub starts_frame: bool,
+    pub outer: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Storage {
+    Register(Register),
+    Capture(u32),
+    /// The running closure, which a local function refers to by its own name.
+    Itself,
+}
+
+impl Code {
+    pub fn fresh_id() -> u64 {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        NEXT.fetch_add(1, Ordering::Relaxed)
+    }
+
+    pub fn arity(&self) -> Arity {
+        Arity::new(self.required as usize, self.has_rest)
+    }
+
+    pub fn name(&self) -> &str {
+        self.name.as_deref().unwrap_or("top level")
+    }
+
+    /// The register after the parameters.
+    pub fn closure_register(&self) -> Register {
+        self.required + u32::from(self.has_rest)
+    }
+
+    /// The variables in scope at an instruction, innermost first.
+    pub fn locals_at(&self, pc: usize) -> impl Iterator<Item = &Local> {
+        let local = |index: Option<u32>| self.locals.get(index? as usize);
+        std::iter::successors(local(self.sites.get(pc).and_then(|site| site.innermost)), move |inner| {
+            local(inner.outer)
+        })
+    }
+
+    /// A copy that searches `home` first, as do all closures that it makes.
+    pub fn at_home(&self, home: &Value) -> Arc<Self> {
+        let children = self.children.iter().map(|child| crate::limits::deeper(|| child.at_home(home))).collect();
+        Arc::new(Self {
+            id: Self::fresh_id(),
+            home: Nested(home.clone()),
+            home_id: home.scope_cell().map_or(0, |cell| cell.id),
+            children: Nested(children),
+            ..self.clone()
+        })
+    }
+
+    /// The size of this code and of all that it makes closures of.
+    pub fn total_bytes(&self) -> usize {
+        let (mut bytes, mut pending) = (0, vec![self]);
+        while let Some(code) = pending.pop() {
+            bytes += code.bytes();
+            pending.extend(code.children.iter().map(|child| &**child));
+        }
+        bytes
+    }
+}

@@ -1,0 +1,200 @@
+//! Equality, identity and the order of keys.
+
+use std::cmp::Ordering;
+
+use super::{IdSet, Object, Repr, Value, number};
+use crate::error::Result;
+use crate::limits::Meter;
+
+/// After this many steps a comparison remembers which containers it has found equal, so that shared
+/// structure is compared once.
+const STEPS_BEFORE_REMEMBERING: usize = 256;
+
+/// The classes of values in key order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Class {
+    Undefined,
+    Boolean,
+    Number,
+    Char,
+    String,
+    Symbol,
+    Keyword,
+    Nil,
+    Pair,
+    Vector,
+    Map,
+    Tagged,
+    /// Functions, environments and the like: equal only to themselves, and in no order.
+    Other,
+}
+
+impl Value {
+    fn class(&self) -> Class {
+        match (&self.0, self.object()) {
+            (Repr::Undefined, _) => Class::Undefined,
+            (Repr::False | Repr::True, _) => Class::Boolean,
+            (Repr::Int(_) | Repr::Float(_), _) | (_, Some(Object::Big(_))) => Class::Number,
+            (Repr::Char(_), _) => Class::Char,
+            (Repr::Text(_), _) => Class::String,
+            (Repr::Symbol(symbol), _) if symbol.is_keyword() => Class::Keyword,
+            (Repr::Symbol(_), _) => Class::Symbol,
+            (Repr::Nil, _) => Class::Nil,
+            (Repr::Pair(_), _) => Class::Pair,
+            (_, Some(Object::Vector(_))) => Class::Vector,
+            (_, Some(Object::Map(_))) => Class::Map,
+            (_, Some(Object::Tagged(..))) => Class::Tagged,
+            _ => Class::Other,
+        }
+    }
+
+    pub(super) fn has_order(&self) -> bool {
+        self.class() != Class::Other
+    }
+
+    /// Whether `==` can tell this from an equal value.
+    pub(crate) fn has_identity(&self) -> bool {
+        self.is_counted() && self.class() >= Class::Pair
+    }
+
+    /// Whether no program can tell the two apart: Lisp's `==`, except that `0.0` is not `-0.0`.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Repr::Int(a), Repr::Int(b)) => a == b,
+            (Repr::Float(a), Repr::Float(b)) => a == b,
+            (Repr::Char(a), Repr::Char(b)) => a == b,
+            (Repr::Symbol(a), Repr::Symbol(b)) => a == b,
+            (Repr::Builtin(a), Repr::Builtin(b)) => std::ptr::eq(*a, *b),
+            (Repr::Layer(a), Repr::Layer(b)) | (Repr::Lent(a), Repr::Lent(b)) => a == b,
+            (Repr::Absent(a), Repr::Absent(b)) => a == b,
+            (Repr::Scope(a), Repr::Scope(b)) | (Repr::Cell(a), Repr::Cell(b)) => a.id == b.id,
+            _ if self.is_counted() && self.address() == other.address() => true,
+            (Repr::Text(a), Repr::Text(b)) => ***a == ***b,
+            (Repr::Object(a), Repr::Object(b)) => match (&**a, &**b) {
+                (Object::Big(a), Object::Big(b)) => a == b,
+                (Object::Package(a), Object::Package(b)) => a == b,
+                _ => false,
+            },
+            (a, b) => !self.is_counted() && std::mem::discriminant(a) == std::mem::discriminant(b),
+        }
+    }
+
+    /// The bytes that comparing this atom may have to read.
+    pub(crate) fn comparison_bytes(&self) -> usize {
+        match (&self.0, self.object()) {
+            (Repr::Text(text), _) => text.len(),
+            (_, Some(Object::Big(number))) => (number.bits() / 8) as usize,
+            _ => 0,
+        }
+    }
+}
+
+/// Lisp's `=`.
+#[inline]
+pub(crate) fn equal(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
+    match (&a.0, &b.0) {
+        (Repr::Symbol(a), Repr::Symbol(b)) => Ok(a == b),
+        (Repr::Int(a), Repr::Int(b)) => Ok(a == b),
+        _ => compare(a, b, |bytes| meter.scan(bytes)).map(Ordering::is_eq),
+    }
+}
+
+/// The order of keys. Values that have none come out unequal, in no meaningful order.
+#[inline]
+pub(crate) fn order(a: &Value, b: &Value) -> Ordering {
+    match (&a.0, &b.0) {
+        (Repr::Int(a), Repr::Int(b)) => a.cmp(b),
+        _ => {
+            let Ok(ordering) = compare(a, b, |_| Ok::<_, std::convert::Infallible>(()));
+            ordering
+        }
+    }
+}
+
+type Parts<'a> = Box<dyn Iterator<Item = &'a Value> + 'a>;
+
+enum Pending<'a> {
+    Tails(&'a Value, &'a Value),
+    Parts(Parts<'a>, Parts<'a>),
+}
+
+/// Compares depth first. `scan` is told the work in bytes, and may end it.
+fn compare<'a, E>(
+    mut a: &'a Value,
+    mut b: &'a Value,
+    mut scan: impl FnMut(usize) -> Result<(), E>,
+) -> Result<Ordering, E> {
+    let mut pending = Vec::new();
+    // Values have no cycles and the first difference ends the comparison, so what is met twice was equal.
+    let mut met = IdSet::default();
+    let mut is_tail = false;
+    for step in 0.. {
+        let ordering = shallow(a, b);
+        scan(a.comparison_bytes().min(b.comparison_bytes()) + 64 * usize::from(step > 0))?;
+        if ordering.is_ne() {
+            return Ok(ordering);
+        }
+        let remember = step > STEPS_BEFORE_REMEMBERING && !is_tail;
+        if a.has_identity() && a.address() != b.address() && (!remember || met.insert((a.address(), b.address()))) {
+            if let (Some(left), Some(right)) = (a.as_pair(), b.as_pair()) {
+                pending.push(Pending::Tails(left.1, right.1));
+                (a, b, is_tail) = (left.0, right.0, false);
+                continue;
+            }
+            pending.extend(a.parts().zip(b.parts()).map(|(left, right)| Pending::Parts(left, right)));
+        }
+        (a, b, is_tail) = loop {
+            match pending.pop() {
+                None => return Ok(Ordering::Equal),
+                Some(Pending::Tails(left, right)) => break (left, right, true),
+                Some(Pending::Parts(mut lefts, mut rights)) => match (lefts.next(), rights.next()) {
+                    (None, None) => {}
+                    (Some(left), Some(right)) => {
+                        pending.push(Pending::Parts(lefts, rights));
+                        break (left, right, false);
+                    }
+                    (left, right) => return Ok(left.is_some().cmp(&right.is_some())),
+                },
+            }
+        };
+    }
+    Ok(Ordering::Equal)
+}
+
+/// Compares everything but the parts of containers.
+#[inline]
+fn shallow(a: &Value, b: &Value) -> Ordering {
+    let class = a.class();
+    class.cmp(&b.class()).then_with(|| match (&a.0, &b.0) {
+        (Repr::Text(a), Repr::Text(b)) => str::cmp(a, b),
+        (Repr::Symbol(a), Repr::Symbol(b)) => a.by_name(*b),
+        (Repr::Char(a), Repr::Char(b)) => a.get().cmp(&b.get()),
+        _ => match (class, a.object(), b.object()) {
+            (Class::Number, ..) => number::compare(a, b).unwrap_or(Ordering::Equal),
+            (Class::Boolean, ..) => a.is_true().cmp(&b.is_true()),
+            (_, Some(Object::Tagged(a, _)), Some(Object::Tagged(b, _))) => a.cmp(b),
+            (Class::Other, ..) if !a.is(b) => Ordering::Less,
+            _ => Ordering::Equal,
+        },
+    })
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Self) -> bool {
+        order(self, other).is_eq()
+    }
+}
+
+impl Eq for Value {}
+
+macro_rules! comparable_with {
+    ($($other:ty),*) => {$(
+        impl PartialEq<$other> for Value {
+            fn eq(&self, other: &$other) -> bool {
+                order(self, &Self::from(*other)).is_eq()
+            }
+        }
+    )*};
+}
+
+comparable_with!(i32, i64, f64, bool, char, &str);

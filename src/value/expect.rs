@@ -1,0 +1,85 @@
+//! Checks of a value's type that fail with a message for the user.
+
+use super::number::Number;
+use super::{Map, Repr, Symbol, Text, Value};
+use crate::error::{Error, Result, error};
+use crate::limits::Meter;
+
+impl Value {
+    #[cold]
+    pub(crate) fn unexpected(&self, wanted: &str) -> Error {
+        error!(Type, "expected {wanted}, got {}", self.brief())
+    }
+
+    #[inline]
+    pub(crate) fn text(&self) -> Result<&Text> {
+        if let Repr::Text(text) = &self.0 { Ok(text) } else { Err(self.unexpected("a string")) }
+    }
+
+    pub(crate) fn name(&self) -> Result<Symbol> {
+        self.to_symbol().ok_or_else(|| self.unexpected("a symbol"))
+    }
+
+    pub(crate) fn character(&self) -> Result<char> {
+        if let Repr::Char(char) = self.0 { Ok(char.get()) } else { Err(self.unexpected("a character")) }
+    }
+
+    #[inline]
+    pub(crate) fn pair(&self) -> Result<(&Self, &Self)> {
+        self.as_pair().ok_or_else(|| self.unexpected("a pair"))
+    }
+
+    pub(crate) fn entries(&self) -> Result<&Map> {
+        self.as_map().ok_or_else(|| self.unexpected("a map"))
+    }
+
+    pub(crate) fn function(&self) -> Result<&Self> {
+        if self.is_callable() { Ok(self) } else { Err(self.unexpected("a function")) }
+    }
+
+    /// An integer as a position or a count. One too large for an `i64` is as good as the nearest that is not.
+    #[inline]
+    pub(crate) fn clamped_integer(&self) -> Result<i64> {
+        match self.as_number() {
+            Some(Number::Int(number)) => Ok(number),
+            Some(Number::Big(number)) if number.sign() == num_bigint::Sign::Minus => Ok(i64::MIN),
+            Some(Number::Big(_)) => Ok(i64::MAX),
+            _ => Err(self.unexpected("an integer")),
+        }
+    }
+
+    /// An index below `length`.
+    #[inline]
+    pub(crate) fn index(&self, length: usize) -> Result<usize> {
+        let index = usize::try_from(self.clamped_integer()?).ok().filter(|index| *index < length);
+        index.ok_or_else(|| error!(Range, "index {} is out of range for length {length}", self.brief()))
+    }
+
+    /// The length of a list and what ends it, paid for.
+    pub(crate) fn spine(&self, meter: &mut Meter) -> Result<(usize, &Self)> {
+        if !matches!(self.0, Repr::Nil | Repr::Pair(_)) {
+            return Err(self.unexpected("a list"));
+        }
+        let mut items = self.items();
+        let length = items.by_ref().count();
+        meter.charge(length / 4)?;
+        Ok((length, items.rest))
+    }
+
+    /// The length of a proper list, paid for.
+    pub(crate) fn proper_length(&self, meter: &mut Meter) -> Result<usize> {
+        match self.spine(meter)? {
+            (length, end) if end.is_nil() => Ok(length),
+            _ => Err(self.unexpected("a proper list")),
+        }
+    }
+
+    /// The items of a proper list, paid for.
+    pub(crate) fn to_vec(&self, meter: &mut Meter) -> Result<Vec<Self>> {
+        let length = self.proper_length(meter)?;
+        meter.reserve_each(length, size_of::<Self>())?;
+        let mut items = Vec::with_capacity(length);
+        items.extend(self.items().cloned());
+        Ok(items)
+    }
+}

@@ -1,0 +1,202 @@
+//! The machine's instruction set.
+//!
+//! Operands are 32 bits wide, so no program is too large for them. `to` is the register written, and `target`
+//! an instruction index. A conditional jump is taken if its test comes out as `when`. An operand marked `take`
+//! is at its last use, and may be moved instead of copied.
+
+use super::{Builtin, Symbol};
+
+pub(crate) type Register = u32;
+
+#[derive(Clone, Copy, Debug)]
+#[rustfmt::skip]
+pub(crate) enum Instruction {
+    // Registers.
+    Nil { to: Register },
+    Int { to: Register, value: i64 },
+    Symbol { to: Register, symbol: Symbol },
+    Constant { to: Register, index: u32 },
+    Copy { to: Register, from: Register },
+    /// Moves a temporary.
+    Move { to: Register, from: Register },
+    /// Moves a variable at its last use, unless a debugger wants to see it.
+    Take { to: Register, from: Register },
+    Clear { first: Register, count: u32 },
+
+    // Closures and cells. `closure` is the register of the running closure.
+    /// Makes a closure of a child code, moving its captures from the registers at `first`.
+    Closure { first: Register, count: u32, child: u32 },
+    Itself { to: Register, closure: Register },
+    Capture { to: Register, closure: Register, index: u32 },
+    /// Replaces the value in a register by a cell that holds it.
+    MakeCell { at: Register, name: Symbol },
+    GetCell { to: Register, cell: Register },
+    SetCell { cell: Register, from: Register, take: bool },
+    GetCapturedCell { to: Register, closure: Register, index: u32 },
+    SetCapturedCell { from: Register, closure: Register, index: u32, take: bool },
+
+    // Globals.
+    GetGlobal { to: Register, name: Symbol, is_operator: bool },
+    /// Fails as an assignment would, before the new value is computed.
+    CheckGlobal { name: Symbol },
+    SetGlobal { from: Register, name: Symbol, take: bool },
+    Define { from: Register, name: Symbol, constant: bool },
+
+    // Variables by name. The frame is the innermost one in scope at the instruction.
+    /// Makes a frame of the `count` innermost variables in scope.
+    Frame { to: Register, count: u32, continues: bool },
+    GetNamed { to: Register, name: Symbol, is_operator: bool },
+    CheckNamed { name: Symbol },
+    SetNamed { from: Register, name: Symbol },
+    DefineNamed { from: Register, name: Symbol },
+
+    // Builtins with instructions of their own. Past the common case, they call the builtin of their site.
+    Add { to: Register, a: Register, b: Register },
+    Subtract { to: Register, a: Register, b: Register },
+    Multiply { to: Register, a: Register, b: Register },
+    Quotient { to: Register, a: Register, b: Register },
+    Remainder { to: Register, a: Register, b: Register },
+    AddInt { to: Register, a: Register, b: i32 },
+    SubtractInt { to: Register, a: Register, b: i32 },
+    MultiplyInt { to: Register, a: Register, b: i32 },
+    QuotientInt { to: Register, a: Register, b: i32 },
+    RemainderInt { to: Register, a: Register, b: i32 },
+    /// Division by two to the power of `shift`, without a division.
+    QuotientPower { to: Register, a: Register, shift: u8 },
+    RemainderPower { to: Register, a: Register, shift: u8 },
+    Car { to: Register, from: Register },
+    Cdr { to: Register, from: Register },
+    TakeCar { to: Register, from: Register, is_variable: bool },
+    TakeCdr { to: Register, from: Register, is_variable: bool },
+    Nth { to: Register, a: Register, b: Register },
+    Cons { to: Register, car: Register, cdr: Register, take_car: bool, take_cdr: bool },
+
+    // Jumps.
+    Jump { target: u32 },
+    /// A jump that counts as a step.
+    Loop { target: u32 },
+    IfTrue { a: Register, when: bool, target: u32 },
+    IfNil { a: Register, when: bool, target: u32 },
+    IfPair { a: Register, when: bool, target: u32 },
+    IfEqual { a: Register, b: Register, when: bool, target: u32 },
+    IfEqualInt { a: Register, b: i32, when: bool, target: u32 },
+    /// `>=` and `<=` are `<` and `>` with `when` inverted.
+    IfLess { a: Register, b: Register, when: bool, target: u32 },
+    IfLessInt { a: Register, b: i32, when: bool, target: u32 },
+    IfGreater { a: Register, b: Register, when: bool, target: u32 },
+    IfGreaterInt { a: Register, b: i32, when: bool, target: u32 },
+
+    // Calls. The `count` arguments are in the registers at `first`, which also gets the result. A tail call
+    // is followed by a return, because only a call to a closure can really replace its caller.
+    Call { first: Register, count: u32, callee: Register },
+    TailCall { first: Register, count: u32, callee: Register },
+    CallGlobal { first: Register, count: u16, name: Symbol },
+    TailCallGlobal { first: Register, count: u16, name: Symbol },
+    CallItself { first: Register, count: u32 },
+    /// A tail call to the running closure. Bit `i` of `kept` says that argument `i` is the parameter itself,
+    /// and was not computed.
+    Repeat { first: Register, count: u8, kept: u16 },
+    /// The same if the global holds the running function, and a tail call otherwise.
+    RepeatGlobal { first: Register, count: u8, kept: u16, name: Symbol },
+    CallPure { first: Register, count: u16, builtin: &'static Builtin },
+    /// `CallPure` for a builtin whose result the next instruction stores where the first argument came from.
+    /// That variable lets go of its value for the call, so that a collection can change in place.
+    Update { first: Register, count: u16, builtin: &'static Builtin },
+    /// Returns, and clears the `used` first registers.
+    Return { from: Register, used: u32 },
+
+    // Guards, which act when the code that they enclose ends or fails.
+    /// The registers below `first` belong to the code outside. A handler gets the error in `first`.
+    Enter { guard: Guarded, first: Register, handler: u32 },
+    Leave,
+
+    // The machine's own routines.
+    /// Takes a result for `map` or its like and makes the next call, which returns to this instruction.
+    Walk,
+    /// Parses and starts the next form of a source, or jumps to `done`.
+    Load { done: u32 },
+    /// Gives control back to Rust.
+    Halt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Guarded {
+    Try,
+    Transaction,
+    Speculation,
+}
+
+impl Instruction {
+    /// Where this may go other than to the next instruction.
+    pub fn target_mut(&mut self) -> Option<&mut u32> {
+        match self {
+            Self::Jump { target }
+            | Self::Loop { target }
+            | Self::IfTrue { target, .. }
+            | Self::IfNil { target, .. }
+            | Self::IfPair { target, .. }
+            | Self::IfEqual { target, .. }
+            | Self::IfEqualInt { target, .. }
+            | Self::IfLess { target, .. }
+            | Self::IfLessInt { target, .. }
+            | Self::IfGreater { target, .. }
+            | Self::IfGreaterInt { target, .. }
+            | Self::Enter { guard: Guarded::Try, handler: target, .. } => Some(target),
+            _ => None,
+        }
+    }
+
+    /// The register that an arithmetic or list instruction writes.
+    pub fn destination(self) -> Option<Register> {
+        match self {
+            Self::Add { to, .. }
+            | Self::Subtract { to, .. }
+            | Self::Multiply { to, .. }
+            | Self::Quotient { to, .. }
+            | Self::Remainder { to, .. }
+            | Self::AddInt { to, .. }
+            | Self::SubtractInt { to, .. }
+            | Self::MultiplyInt { to, .. }
+            | Self::QuotientInt { to, .. }
+            | Self::RemainderInt { to, .. }
+            | Self::QuotientPower { to, .. }
+            | Self::RemainderPower { to, .. }
+            | Self::Nth { to, .. } => Some(to),
+            _ => None,
+        }
+    }
+
+    /// The first register and the number of a call's arguments.
+    pub fn arguments(self) -> Option<(Register, u32)> {
+        match self {
+            Self::Call { first, count, .. }
+            | Self::TailCall { first, count, .. }
+            | Self::CallItself { first, count } => Some((first, count)),
+            Self::CallGlobal { first, count, .. }
+            | Self::TailCallGlobal { first, count, .. }
+            | Self::CallPure { first, count, .. }
+            | Self::Update { first, count, .. } => Some((first, count.into())),
+            Self::Repeat { first, count, .. } | Self::RepeatGlobal { first, count, .. } => Some((first, count.into())),
+            _ => None,
+        }
+    }
+
+    /// Whether this counts as a step, so that a run can pause before it.
+    pub fn is_step(self) -> bool {
+        let is_call = self.arguments().is_some() && !matches!(self, Self::CallPure { .. } | Self::Update { .. });
+        is_call || matches!(self, Self::Loop { .. } | Self::Walk | Self::Load { .. })
+    }
+
+    pub fn is_tail_call(self) -> bool {
+        matches!(
+            self,
+            Self::TailCall { .. } | Self::TailCallGlobal { .. } | Self::Repeat { .. } | Self::RepeatGlobal { .. }
+        )
+    }
+}
+
+impl std::fmt::Debug for Symbol {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name().trim_start_matches('\0'))
+    }
+}

@@ -1,0 +1,307 @@
+//! Data. Everything here is immutable once shared, and no operation recurses on the native stack.
+
+mod builtin;
+mod cell;
+mod code;
+mod collections;
+mod compare;
+mod convert;
+mod expect;
+mod instruction;
+mod layout;
+pub(crate) mod number;
+mod object;
+mod pair;
+mod print;
+mod release;
+#[cfg(feature = "serde")]
+mod serde;
+mod symbol;
+mod table;
+mod text;
+mod trace;
+mod weight;
+
+use std::any::Any;
+
+use triomphe::Arc;
+
+pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
+pub(crate) use cell::{Cell, CellId, CellIds, Scope};
+pub(crate) use code::{Closure, Code, Definition, FunctionKind, Local, Site, Storage};
+pub(crate) use collections::{Key, Map, Vector};
+pub(crate) use compare::{equal, order};
+pub use convert::{FromValue, Rest};
+pub(crate) use instruction::{Guarded, Instruction, Register};
+pub(crate) use layout::lay_out;
+pub(crate) use object::{HostFunction, Object};
+pub(crate) use pair::{Origin, Pair};
+pub(crate) use print::{Notation, Printer, is_graphic};
+pub(crate) use release::{Nested, release};
+pub(crate) use symbol::{IdHasher, IdMap, IdSet, Symbol};
+pub(crate) use table::{Access, Slot, Table};
+pub(crate) use text::Text;
+pub(crate) use trace::{Family, Link, Links, Traced};
+pub(crate) use weight::weigh;
+
+/// Any Lisp value. It is immutable, `Send + Sync`, and O(1) to clone.
+///
+/// Make one with [`From`] or the constructors here, and take it apart with [`to`](Self::to) or the
+/// accessors. `==` is Lisp's `=`.
+///
+/// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`, cuts the text short at that many bytes; without
+/// one it is cut at 64 MiB, because shared structure can make a small value endless to print.
+#[derive(Clone, Default)]
+pub struct Value(pub(crate) Repr);
+
+/// Every payload is one integer or pointer wide, so that a value travels in two machine registers.
+#[derive(Clone, Default)]
+pub(crate) enum Repr {
+    #[default]
+    Nil,
+    Undefined,
+    Int(i64),
+    Float(Float),
+    Char(Char),
+    Symbol(Symbol),
+    /// The booleans of those dialects that have their own.
+    False,
+    True,
+    Builtin(&'static Builtin),
+    /// The environment that stands for the innermost global layer of whichever state it is used in.
+    Globals,
+    /// The environment that stands for the global layer so many levels above the root.
+    Layer(usize),
+    /// Why a variable has no value. Lisp code never holds one.
+    Absent(Absence),
+    /// In a register: the running closure, which a caller holds at this index of the stack.
+    Lent(usize),
+    Pair(Arc<Pair>),
+    Text(Arc<Text>),
+    Closure(Arc<Closure>),
+    /// A variable that lives in the store. Lisp code never holds one.
+    Cell(Arc<Cell>),
+    /// A frame or a first-class environment: a cell whose content is a [`Scope`].
+    Scope(Arc<Cell>),
+    Object(Arc<Object>),
+}
+
+/// A finite `f64`, kept as its bits.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Float(u64);
+
+impl Float {
+    #[inline]
+    pub fn new(number: f64) -> Option<Self> {
+        number.is_finite().then_some(Self(number.to_bits()))
+    }
+
+    #[inline]
+    pub fn get(self) -> f64 {
+        f64::from_bits(self.0)
+    }
+}
+
+/// A `char`, widened.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Char(u64);
+
+impl Char {
+    pub fn get(self) -> char {
+        char::from_u32(self.0 as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+#[repr(u64)]
+pub(crate) enum Absence {
+    /// Its definition has not run yet.
+    Undefined,
+    /// Its value was moved away at its last use.
+    Moved,
+    /// It belongs to an enclosing function and was not captured.
+    Uncaptured,
+    /// It was lent to a call that has ended.
+    Expired,
+}
+
+impl Value {
+    /// The empty list, which is also the empty vector and the usual false.
+    pub const NIL: Self = Self(Repr::Nil);
+    /// The undefined value.
+    pub const UNDEFINED: Self = Self(Repr::Undefined);
+    /// The symbol `T`, the usual true.
+    pub const TRUE: Self = Self(Repr::Symbol(Symbol::T));
+
+    /// The symbol of that name, or the keyword if the name starts with `:`.
+    pub fn symbol(name: &str) -> Self {
+        Symbol::new(name).into()
+    }
+
+    /// Wraps a Rust value that Lisp code can pass around and compare by identity, but not look into.
+    /// Snapshots share it: what it keeps behind a lock does not rewind.
+    pub fn opaque<T: Any + Send + Sync>(object: T) -> Self {
+        Object::Opaque(std::any::type_name::<T>(), Box::new(object)).into()
+    }
+
+    /// Converts to a Rust type, or says why it cannot.
+    pub fn to<T: FromValue>(&self) -> crate::error::Result<T> {
+        T::from_value(self)
+    }
+
+    /// Whether `if` takes this for true: anything but `()`, zero, `""` and the undefined value.
+    #[inline]
+    pub fn is_true(&self) -> bool {
+        match &self.0 {
+            Repr::Nil | Repr::Undefined | Repr::False => false,
+            Repr::Int(number) => *number != 0,
+            Repr::Float(number) => number.get() != 0.0,
+            Repr::Text(text) => !text.is_empty(),
+            _ => true,
+        }
+    }
+
+    /// Whether this is `()`.
+    #[inline]
+    pub fn is_nil(&self) -> bool {
+        matches!(self.0, Repr::Nil)
+    }
+
+    /// Whether this is the undefined value.
+    pub fn is_undefined(&self) -> bool {
+        matches!(self.0, Repr::Undefined)
+    }
+
+    /// The text of a string.
+    pub fn as_str(&self) -> Option<&str> {
+        self.text().ok().map(|text| &**text)
+    }
+
+    /// The name of a symbol; that of a keyword starts with `:`. A symbol from `gensym` has none.
+    pub fn as_symbol(&self) -> Option<&str> {
+        self.to_symbol()?.interned_name()
+    }
+
+    /// The Rust value that [`opaque`](Self::opaque) wrapped, if it is a `T`.
+    pub fn as_opaque<T: Any>(&self) -> Option<&T> {
+        match self.object()? {
+            Object::Opaque(_, object) => object.downcast_ref(),
+            _ => None,
+        }
+    }
+
+    /// The name that `type-of` gives.
+    pub fn type_name(&self) -> &'static str {
+        match &self.0 {
+            Repr::Nil | Repr::Pair(_) => "list",
+            Repr::Undefined | Repr::Absent(_) | Repr::Lent(_) | Repr::Cell(_) => "undefined",
+            Repr::Int(_) => "integer",
+            Repr::Float(_) => "float",
+            Repr::Char(_) => "char",
+            Repr::Symbol(symbol) if symbol.is_keyword() => "keyword",
+            Repr::Symbol(_) => "symbol",
+            Repr::False | Repr::True => "boolean",
+            Repr::Text(_) => "string",
+            Repr::Builtin(_) | Repr::Closure(_) => self.role().map_or("function", Role::type_name),
+            Repr::Scope(cell) if cell.name == Symbol::FRAME => "frame",
+            Repr::Globals | Repr::Layer(_) | Repr::Scope(_) => "environment",
+            Repr::Object(object) => object.type_name(),
+        }
+    }
+
+    /// What this does at the head of a list, if anything.
+    pub(crate) fn role(&self) -> Option<Role> {
+        match &self.0 {
+            Repr::Builtin(builtin) => Some(builtin.role),
+            Repr::Closure(closure) if closure.code.kind == FunctionKind::Macro => Some(Role::Macro),
+            Repr::Closure(_) => Some(Role::Function),
+            _ => self.host_function().map(|host| host.role),
+        }
+    }
+
+    pub(crate) fn is_callable(&self) -> bool {
+        self.role() == Some(Role::Function)
+    }
+
+    /// Whether calling this looks at the caller's variables by name.
+    pub(crate) fn reads_frames(&self) -> bool {
+        match &self.0 {
+            Repr::Builtin(builtin) => builtin.reads_frames,
+            Repr::Closure(closure) => closure.code.kind == FunctionKind::Dynamic,
+            _ => false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn to_symbol(&self) -> Option<Symbol> {
+        if let Repr::Symbol(symbol) = self.0 { Some(symbol) } else { None }
+    }
+
+    #[inline]
+    pub(crate) fn object(&self) -> Option<&Object> {
+        if let Repr::Object(object) = &self.0 { Some(object) } else { None }
+    }
+
+    pub(crate) fn host_function(&self) -> Option<&HostFunction> {
+        if let Object::Host(function) = self.object()? { Some(function) } else { None }
+    }
+
+    pub(crate) const fn absent(why: Absence) -> Self {
+        Self(Repr::Absent(why))
+    }
+
+    /// Whether dropping this has anything to do.
+    #[inline(always)]
+    pub(crate) fn is_counted(&self) -> bool {
+        use Repr::{Cell, Closure, Object, Pair, Scope, Text};
+        matches!(self.0, Pair(_) | Text(_) | Closure(_) | Cell(_) | Scope(_) | Object(_))
+    }
+
+    /// A clone, with the two commonest cases inline.
+    #[inline(always)]
+    pub(crate) fn copy(&self) -> Self {
+        match &self.0 {
+            Repr::Int(number) => Self(Repr::Int(*number)),
+            Repr::Pair(pair) => Self(Repr::Pair(pair.clone())),
+            _ => self.clone(),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn closure(&self) -> Option<&Closure> {
+        if let Repr::Closure(closure) = &self.0 { Some(closure) } else { None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn cell(&self) -> Option<&Arc<Cell>> {
+        if let Repr::Cell(cell) = &self.0 { Some(cell) } else { None }
+    }
+
+    /// Moves the value out and leaves `()`.
+    #[inline(always)]
+    pub(crate) fn take(&mut self) -> Self {
+        std::mem::take(self)
+    }
+
+    /// Assignment for hot paths: the common case, an old value with nothing to drop, is one test.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, value: Self) {
+        if self.is_counted() {
+            release(std::mem::replace(self, value));
+        } else {
+            std::mem::forget(std::mem::replace(self, value));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_and_instructions_are_two_words() {
+        assert_eq!(size_of::<Value>(), 16);
+        assert_eq!(size_of::<crate::error::Result<Value>>(), 16);
+        assert_eq!(size_of::<Instruction>(), 16);
+    }
+}

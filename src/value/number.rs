@@ -1,0 +1,222 @@
+//! Arithmetic on integers of any size and finite floats.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+use num_bigint::BigInt;
+use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
+
+use super::{Float, Object, Repr, Value};
+use crate::error::{Error, Result, bail, error};
+use crate::limits::Meter;
+
+/// A value that is known to be a number.
+#[derive(Clone, Copy)]
+pub(crate) enum Number<'a> {
+    Int(i64),
+    Big(&'a BigInt),
+    Float(f64),
+}
+
+impl Value {
+    #[inline]
+    pub(crate) fn number(&self) -> Result<Number<'_>> {
+        self.as_number().ok_or_else(|| self.unexpected("a number"))
+    }
+
+    #[inline]
+    pub(crate) fn as_number(&self) -> Option<Number<'_>> {
+        match (&self.0, self.object()) {
+            (Repr::Int(number), _) => Some(Number::Int(*number)),
+            (Repr::Float(number), _) => Some(Number::Float(number.get())),
+            (_, Some(Object::Big(number))) => Some(Number::Big(number)),
+            _ => None,
+        }
+    }
+}
+
+impl<'a> Number<'a> {
+    pub fn to_f64(self) -> Result<f64> {
+        match self {
+            Self::Int(number) => Ok(number as f64),
+            Self::Float(number) => Ok(number),
+            Self::Big(number) => number.to_f64().filter(|float| float.is_finite()).ok_or_else(not_finite),
+        }
+    }
+
+    /// The integer part.
+    pub fn to_big(self) -> Cow<'a, BigInt> {
+        match self {
+            Self::Int(number) => Cow::Owned(number.into()),
+            Self::Big(number) => Cow::Borrowed(number),
+            Self::Float(number) => Cow::Owned(BigInt::from_f64(number).unwrap_or_default()),
+        }
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::Float(_))
+    }
+
+    pub fn is_zero(self) -> bool {
+        matches!(self, Self::Int(0) | Self::Float(0.0))
+    }
+
+    pub fn words(self) -> usize {
+        if let Self::Big(number) = self { number.bits().div_ceil(64) as usize } else { 1 }
+    }
+}
+
+pub(crate) fn integer(number: BigInt) -> Value {
+    number.to_i64().map_or_else(|| Object::Big(number).into(), Value::from)
+}
+
+#[inline]
+pub(crate) fn float(number: f64) -> Result<Value> {
+    Float::new(number).map(|number| Value(Repr::Float(number))).ok_or_else(not_finite)
+}
+
+fn not_finite() -> Error {
+    error!(Arithmetic, "the result is not a finite number")
+}
+
+/// Pays for an operation that is quadratic at worst, such as multiplying or converting to digits.
+pub(crate) fn charge_product(left_words: usize, right_words: usize, meter: &mut Meter) -> Result<()> {
+    meter.charge(left_words.saturating_mul(right_words) / 64)?;
+    meter.reserve(Object::BYTES.saturating_add(left_words.saturating_add(right_words).saturating_mul(8)))
+}
+
+/// Compares two numbers exactly. It is a type error if either is not one.
+pub(crate) fn compare(a: &Value, b: &Value) -> Result<Ordering> {
+    Ok(match (a.number()?, b.number()?) {
+        (Number::Int(a), Number::Int(b)) => a.cmp(&b),
+        (Number::Float(a), Number::Float(b)) => a.partial_cmp(&b).unwrap_or(Ordering::Equal),
+        (Number::Float(a), b) => compare_with_float(b, a).reverse(),
+        (a, Number::Float(b)) => compare_with_float(a, b),
+        (a, b) => a.to_big().cmp(&b.to_big()),
+    })
+}
+
+fn compare_with_float(integer: Number<'_>, float: f64) -> Ordering {
+    let ordering = match integer {
+        Number::Int(small) if small.unsigned_abs() < 1 << 53 => (small as f64).partial_cmp(&float),
+        _ => Some(integer.to_big().cmp(&Number::Float(float).to_big())),
+    };
+    ordering.unwrap_or(Ordering::Equal)
+}
+
+/// The operations on two numbers that the machine has instructions for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Operation {
+    Add,
+    Subtract,
+    Multiply,
+    /// Division that truncates towards zero.
+    Quotient,
+    /// What `Quotient` leaves, with the sign of the dividend.
+    Remainder,
+}
+
+impl Operation {
+    /// The result, unless it overflows or the divisor is zero.
+    #[inline(always)]
+    pub fn on_small(self, a: i64, b: i64) -> Option<i64> {
+        match self {
+            Self::Add => a.checked_add(b),
+            Self::Subtract => a.checked_sub(b),
+            Self::Multiply => a.checked_mul(b),
+            Self::Quotient => a.checked_div(b),
+            Self::Remainder => a.checked_rem(b),
+        }
+    }
+
+    #[inline(always)]
+    pub fn on_floats(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Quotient => ((a - a % b) / b).round(),
+            Self::Remainder => a % b,
+        }
+    }
+
+    pub fn apply(self, a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
+        let (a, b) = (a.number()?, b.number()?);
+        if let (Number::Int(a), Number::Int(b)) = (a, b)
+            && let Some(result) = self.on_small(a, b)
+        {
+            return Ok(result.into());
+        }
+        if matches!(self, Self::Quotient | Self::Remainder) && b.is_zero() {
+            bail!(Arithmetic, "division by zero");
+        }
+        if a.is_float() || b.is_float() {
+            return float(self.on_floats(a.to_f64()?, b.to_f64()?));
+        }
+        match self {
+            Self::Add | Self::Subtract => charge_product(a.words().max(b.words()), 1, meter)?,
+            _ => charge_product(a.words(), b.words(), meter)?,
+        }
+        let (a, b) = (&*a.to_big(), &*b.to_big());
+        Ok(integer(match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Quotient => a / b,
+            Self::Remainder => a % b,
+        }))
+    }
+}
+
+/// Division that gives an integer when it is exact, and a float otherwise.
+pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
+    let (dividend, divisor) = (a.number()?, b.number()?);
+    if divisor.is_zero() {
+        bail!(Arithmetic, "division by zero");
+    }
+    if dividend.is_float() || divisor.is_float() {
+        return float(dividend.to_f64()? / divisor.to_f64()?);
+    }
+    if Operation::Remainder.apply(a, b, meter)?.number()?.is_zero() {
+        return Operation::Quotient.apply(a, b, meter);
+    }
+    match (dividend, divisor) {
+        (Number::Int(a), Number::Int(b)) if (a.unsigned_abs() | b.unsigned_abs()) < 1 << 53 => {
+            float(a as f64 / b as f64)
+        }
+        _ => float(ratio(&dividend.to_big(), &divisor.to_big())),
+    }
+}
+
+/// The float nearest to a fraction whose parts may be too large to be floats themselves.
+fn ratio(dividend: &BigInt, divisor: &BigInt) -> f64 {
+    let shift = 66 - (dividend.bits() as i64 - divisor.bits() as i64);
+    let (top, bottom) = (dividend.abs() << shift.max(0), divisor.abs() << (-shift).max(0));
+    // The lowest bit records that something was cut off, so that the one rounding goes the right way.
+    let inexact = BigInt::from(u8::from(!(&top % &bottom).is_zero()));
+    let scaled = ((top / bottom) | inexact).to_f64().unwrap_or(f64::INFINITY);
+    let exponent = (-shift).clamp(-2_000, 2_000) as i32;
+    let size = scaled * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2);
+    if dividend.is_negative() == divisor.is_negative() { size } else { -size }
+}
+
+/// Reads a whole token as a number, if it is written like one.
+pub(crate) fn parse(token: &str, meter: &mut Meter) -> Result<Option<Value>> {
+    let unsigned = token.strip_prefix(['+', '-']).unwrap_or(token);
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    if !unsigned.starts_with(|first: char| first.is_ascii_digit() || first == '.') {
+        return Ok(None);
+    }
+    if is_digits(unsigned) {
+        if let Ok(small) = token.parse::<i64>() {
+            return Ok(Some(small.into()));
+        }
+        charge_product(token.len() / 19, token.len() / 19, meter)?;
+        return Ok(token.parse().ok().map(integer));
+    }
+    let mantissa = unsigned.split(['e', 'E']).next().unwrap_or_default();
+    if mantissa.split_once('.').is_some_and(|(_, fraction)| !is_digits(fraction)) {
+        return Ok(None);
+    }
+    token.parse().ok().map(float).transpose()
+}

@@ -1,0 +1,72 @@
+use std::any::Any;
+
+use num_bigint::BigInt;
+use triomphe::Arc;
+
+use super::{Arity, Code, Map, Nested, Repr, Role, Scope, Value, Vector};
+
+/// The heap values that the machine's fast paths do not need to tell apart.
+pub(crate) enum Object {
+    /// An integer that does not fit in an `i64`.
+    Big(BigInt),
+    /// Never empty: the empty vector is `()`.
+    Vector(Vector),
+    Map(Map),
+    /// The content of a frame or an environment. Lisp code holds only the cell that names it.
+    Scope(Scope),
+    /// A parsed expression.
+    Parsed(Arc<Code>),
+    Package(&'static str),
+    /// A value wrapped in a type that the program named.
+    Tagged(Box<str>, Nested<Value>),
+    Host(HostFunction),
+    /// A host's object and the name of its Rust type.
+    Opaque(&'static str, Box<dyn Any + Send + Sync>),
+}
+
+/// A function or special form that the host supplied.
+pub(crate) struct HostFunction {
+    pub name: Box<str>,
+    pub arity: Arity,
+    pub role: Role,
+    /// Whether a call may be folded, and repeated on replay.
+    pub pure: bool,
+    /// The closure. Its signature names the machine, so only the machine knows its type.
+    pub body: Box<dyn Any + Send + Sync>,
+}
+
+impl Object {
+    /// What the object itself takes on the heap.
+    pub const BYTES: usize = size_of::<Self>() + size_of::<usize>();
+
+    pub fn type_name(&self) -> &'static str {
+        match self {
+            Self::Big(_) => "integer",
+            Self::Vector(_) => "vector",
+            Self::Map(_) => "map",
+            Self::Scope(_) => "environment",
+            Self::Parsed(_) => "expression",
+            Self::Package(_) => "package",
+            Self::Tagged(..) => "datum",
+            Self::Host(function) => function.role.type_name(),
+            Self::Opaque(..) => "opaque",
+        }
+    }
+}
+
+impl From<Object> for Value {
+    fn from(object: Object) -> Self {
+        Self(Repr::Object(Arc::new(object)))
+    }
+}
+
+impl Value {
+    /// The object, to change in place. If others hold it too, `copy` first makes one for this value alone.
+    pub(crate) fn object_mut(&mut self, copy: impl FnOnce(&Object) -> Option<Object>) -> Option<&mut Object> {
+        let Repr::Object(object) = &mut self.0 else { return None };
+        if !object.is_unique() {
+            *object = Arc::new(copy(object)?);
+        }
+        Arc::get_mut(object)
+    }
+}

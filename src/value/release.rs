@@ -1,0 +1,102 @@
+//! Dropping values of any depth on a bounded native stack.
+//!
+//! Pairs are taken apart in a loop. Every other container holds its parts in a [`Nested`], which counts how
+//! deep the drop has gone and, past a bound, queues its contents for the outermost drop to finish.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::mem::{self, ManuallyDrop};
+use std::ops::{Deref, DerefMut};
+
+use triomphe::Arc;
+
+use super::{Repr, Value};
+
+const MAX_CONTAINER_DEPTH: u32 = 16;
+const MAX_CAR_DEPTH: u32 = 24;
+
+thread_local! {
+    static DEPTH: Cell<u32> = const { Cell::new(0) };
+    /// Empty between drops. It has no destructor, so it still works while a thread's locals are destroyed.
+    static QUEUE: RefCell<ManuallyDrop<Vec<Box<dyn Any>>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
+}
+
+/// Contents that may hold containers in turn.
+#[derive(Clone, Default)]
+pub(crate) struct Nested<T: Default + 'static>(pub T);
+
+impl<T: Default> Deref for Nested<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T: Default> DerefMut for Nested<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}
+
+impl<T: Default> Drop for Nested<T> {
+    fn drop(&mut self) {
+        bounded(mem::take(&mut self.0), drop);
+    }
+}
+
+/// Disposes of `contents` now, or later if the drop in progress is deep already.
+pub(super) fn bounded<T: 'static>(contents: T, dispose: impl FnOnce(T)) {
+    let depth = DEPTH.get();
+    if depth >= MAX_CONTAINER_DEPTH {
+        return QUEUE.with_borrow_mut(|queue| queue.push(Box::new(contents)));
+    }
+    let _level = Level(DEPTH.replace(depth + 1));
+    dispose(contents);
+    while depth == 0 && QUEUE.with_borrow(|queue| !queue.is_empty()) {
+        drop(QUEUE.with_borrow_mut(|queue| mem::take(&mut **queue)));
+    }
+}
+
+/// Restores the depth even if a host object panics as it is dropped.
+struct Level(u32);
+
+impl Drop for Level {
+    fn drop(&mut self) {
+        DEPTH.set(self.0);
+    }
+}
+
+/// Drops a value. Pairs that nothing else holds are freed without an atomic operation.
+#[inline(never)]
+pub(crate) fn release(value: Value) {
+    match value.0 {
+        Repr::Pair(pair) if !pair.is_unique() => drop(pair),
+        other => release_tree(Value(other)),
+    }
+}
+
+#[inline(never)]
+fn release_tree(value: Value) {
+    let mut too_deep = Vec::new();
+    release_list(value, 0, &mut too_deep);
+    while let Some(value) = too_deep.pop() {
+        release_list(value, 0, &mut too_deep);
+    }
+}
+
+fn release_list(mut list: Value, depth: u32, too_deep: &mut Vec<Value>) {
+    while let Repr::Pair(pair) = list.0 {
+        let Ok(pair) = Arc::try_unwrap(pair) else { return };
+        let car;
+        (car, list) = pair.into_parts();
+        if !car.is_counted() {
+            mem::forget(car);
+        } else if depth < MAX_CAR_DEPTH {
+            release_list(car, depth + 1, too_deep);
+        } else {
+            too_deep.push(car);
+        }
+    }
+}

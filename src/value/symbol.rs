@@ -1,0 +1,174 @@
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::hash::{BuildHasherDefault, Hasher};
+use std::sync::{LazyLock, OnceLock, PoisonError, RwLock};
+
+use string_interner::StringInterner;
+use string_interner::backend::StringBackend;
+use string_interner::symbol::{Symbol as _, SymbolUsize};
+
+/// An interned name, or a symbol made by `gensym`, which is only a number.
+///
+/// The number of an interned name depends on what the process interned before. It may serve as a hash key, but
+/// must never show in a result: the derived order is for sets, and programs see [`Symbol::by_name`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Symbol(u64);
+
+const GENERATED: u64 = 1 << 63;
+const KEYWORD: u64 = 1 << 62;
+
+/// Declares the symbols that the implementation itself needs. They are interned first, in this order.
+macro_rules! well_known {
+    ($($constant:ident = $name:literal,)*) => {
+        #[expect(non_camel_case_types, clippy::upper_case_acronyms)]
+        enum Position { $($constant,)* }
+        impl Symbol { $(pub const $constant: Self = Self(Position::$constant as u64);)* }
+        const WELL_KNOWN: &[&str] = &[$($name,)*];
+    };
+}
+
+// A name that starts with a NUL cannot be written in a program, and listings leave it out.
+well_known! {
+    T = "T",
+    QUOTE = "quote",
+    QUASIQUOTE = "quasiquote",
+    UNQUOTE = "unquote",
+    UNQUOTE_SPLICING = "unquote-splicing",
+    DEFINE = "define",
+    ELSE = "else",
+    CATCH = "catch",
+    RESOLVE_SYMBOL = "*RESOLVE-SYMBOL*",
+    RESOLVE_CALLABLE = "*RESOLVE-CALLABLE*",
+    FRAME = "\0frame",
+    ENVIRONMENT = "\0environment",
+    PUSHED = "\0pushed",
+    TEMPORARY = "\0temporary",
+    TESTS = "\0tests",
+}
+
+type Interner = StringInterner<StringBackend<SymbolUsize>>;
+
+static INTERNER: LazyLock<RwLock<Interner>> = LazyLock::new(|| RwLock::new(WELL_KNOWN.iter().collect()));
+
+/// The names again, in blocks of doubling size that never move. Ordering and printing symbols read them
+/// here without the interner's lock, which threads would otherwise contend for on every map lookup.
+static NAMES: [OnceLock<Box<[NameSlot]>>; 48] = [const { OnceLock::new() }; 48];
+type NameSlot = OnceLock<Box<str>>;
+
+fn name_slot(index: usize) -> &'static NameSlot {
+    let position = index + 256;
+    let block = position.ilog2();
+    let slots = NAMES[block as usize].get_or_init(|| (0..1_usize << block).map(|_| OnceLock::new()).collect());
+    &slots[position - (1 << block)]
+}
+
+impl Symbol {
+    pub fn new(name: &str) -> Self {
+        Self::existing(name).unwrap_or_else(|| {
+            let mut interner = INTERNER.write().unwrap_or_else(PoisonError::into_inner);
+            let index = interner.get_or_intern(name).to_usize();
+            name_slot(index).get_or_init(|| name.into());
+            Self::at(index, name)
+        })
+    }
+
+    /// The symbol of that name if it was ever made. Asking for a name that was not leaves nothing behind.
+    pub fn existing(name: &str) -> Option<Self> {
+        let found = INTERNER.read().unwrap_or_else(PoisonError::into_inner).get(name);
+        found.map(|index| Self::at(index.to_usize(), name))
+    }
+
+    fn at(index: usize, name: &str) -> Self {
+        Self(index as u64 | if name.starts_with(':') { KEYWORD } else { 0 })
+    }
+
+    pub fn generated(serial: u64) -> Self {
+        Self(GENERATED | (serial & (KEYWORD - 1)))
+    }
+
+    /// The number that `gensym` gave this symbol.
+    pub fn serial(self) -> Option<u64> {
+        (self.0 & GENERATED != 0).then_some(self.0 & !GENERATED)
+    }
+
+    #[inline]
+    pub fn id(self) -> u64 {
+        self.0
+    }
+
+    /// The symbol whose [`id`](Self::id) this is.
+    pub fn from_id(id: u64) -> Self {
+        Self(id)
+    }
+
+    pub fn is_keyword(self) -> bool {
+        self.0 & KEYWORD != 0
+    }
+
+    /// Whether this is a name for the implementation's own bookkeeping.
+    pub fn is_hidden(self) -> bool {
+        self.interned_name().is_some_and(|name| name.starts_with('\0'))
+    }
+
+    pub fn interned_name(self) -> Option<&'static str> {
+        if self.serial().is_some() {
+            return None;
+        }
+        let index = (self.0 & !KEYWORD) as usize;
+        WELL_KNOWN.get(index).copied().or_else(|| name_slot(index).get().map(|name| &**name))
+    }
+
+    /// The name as printed, with the colon of a keyword.
+    pub fn name(self) -> Cow<'static, str> {
+        self.interned_name().map_or_else(|| format!("#:g{}", self.0 & !GENERATED).into(), Cow::Borrowed)
+    }
+
+    /// The order that programs see: by name, and generated symbols last, by age.
+    pub fn by_name(self, other: Self) -> Ordering {
+        if self == other {
+            return Ordering::Equal;
+        }
+        (self.serial(), self.interned_name()).cmp(&(other.serial(), other.interned_name()))
+    }
+}
+
+impl fmt::Display for Symbol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name())
+    }
+}
+
+/// Hashes symbols, identities and addresses: numbers that no program can choose.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct IdHasher(u64);
+
+pub(crate) type IdMap<K, V> = HashMap<K, V, BuildHasherDefault<IdHasher>>;
+pub(crate) type IdSet<K> = HashSet<K, BuildHasherDefault<IdHasher>>;
+
+impl IdHasher {
+    /// 2^64 divided by the golden ratio, whose multiples spread consecutive numbers evenly.
+    pub const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
+}
+
+impl Hasher for IdHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, number: u64) {
+        self.0 = (self.0 ^ number).wrapping_mul(Self::SPREAD).rotate_left(26);
+    }
+
+    #[inline]
+    fn write_usize(&mut self, number: usize) {
+        self.write_u64(number as u64);
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}

@@ -1,0 +1,200 @@
+//! The heap as a graph, for measuring memory and for finding cells that nothing reaches.
+
+use triomphe::Arc;
+
+use super::{Cell, Closure, Code, Map, Object, Pair, Repr, Slot, Table, Text, Value, Vector};
+
+/// A block on the heap.
+pub(crate) trait Traced {
+    /// Its own size, without what it links to.
+    fn bytes(&self) -> usize;
+
+    /// Reports each counted reference that it holds.
+    fn trace<'a>(&'a self, links: &mut Links<'a>);
+
+    fn as_cell(&self) -> Option<&Cell> {
+        None
+    }
+}
+
+/// A counted reference.
+#[derive(Clone, Copy)]
+pub(crate) struct Link<'a> {
+    pub address: usize,
+    /// How many references to the target exist anywhere.
+    pub owners: usize,
+    pub target: &'a dyn Traced,
+}
+
+impl<'a> Link<'a> {
+    pub fn to<T: Traced>(target: &'a Arc<T>) -> Self {
+        Self { address: Arc::as_ptr(target).addr(), owners: Arc::count(target), target: &**target }
+    }
+}
+
+/// A token that all versions of one collection hold.
+///
+/// The collection crates hide their nodes, so an item's count of owners does not tell how many versions reach
+/// it. The family's count does tell whether a trace has met every version that could.
+#[derive(Clone, Default)]
+pub(crate) struct Family(Arc<Kinship>);
+
+#[derive(Default)]
+struct Kinship;
+
+impl Family {
+    pub fn link(&self) -> Link<'_> {
+        Link::to(&self.0)
+    }
+}
+
+impl Traced for Kinship {
+    fn bytes(&self) -> usize {
+        0
+    }
+
+    fn trace<'a>(&'a self, _: &mut Links<'a>) {}
+}
+
+/// What one block reports.
+#[derive(Default)]
+pub(crate) struct Links<'a> {
+    pub own: Vec<Link<'a>>,
+    /// The items of a collection, which other members of its family may hold at the same addresses.
+    pub items: Option<SharedItems<'a>>,
+}
+
+pub(crate) struct SharedItems<'a> {
+    pub family: &'a Family,
+    pub bytes_each: usize,
+    pub values: Box<dyn Iterator<Item = &'a Value> + 'a>,
+}
+
+impl<'a> Links<'a> {
+    pub fn value(&mut self, value: &'a Value) {
+        self.own.extend(value.link());
+    }
+
+    pub fn values(&mut self, values: impl IntoIterator<Item = &'a Value>) {
+        self.own.extend(values.into_iter().filter_map(Value::link));
+    }
+
+    pub fn table(&mut self, table: &'a Table) {
+        let values = table.unordered().map(|(_, slot)| &slot.value);
+        match table.family() {
+            Some(family) => self.shared(family, Slot::BYTES, values),
+            None => self.values(values),
+        }
+    }
+
+    fn shared(&mut self, family: &'a Family, bytes_each: usize, values: impl Iterator<Item = &'a Value> + 'a) {
+        self.items = Some(SharedItems { family, bytes_each, values: Box::new(values) });
+    }
+}
+
+impl Value {
+    pub(crate) fn link(&self) -> Option<Link<'_>> {
+        match &self.0 {
+            Repr::Pair(pair) => Some(Link::to(pair)),
+            Repr::Text(text) => Some(Link::to(text)),
+            Repr::Closure(closure) => Some(Link::to(closure)),
+            Repr::Cell(cell) | Repr::Scope(cell) => Some(Link::to(cell)),
+            Repr::Object(object) => Some(Link::to(object)),
+            _ => None,
+        }
+    }
+
+    /// Where the value is on the heap, or 0 if it is not.
+    #[inline]
+    pub(crate) fn address(&self) -> usize {
+        self.link().map_or(0, |link| link.address)
+    }
+}
+
+impl Traced for Pair {
+    fn bytes(&self) -> usize {
+        Self::BYTES + self.origin.as_ref().map_or(0, |origin| 32 + size_of_val(origin.items()))
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.values([&self.cdr, &self.car]);
+    }
+}
+
+impl Traced for Text {
+    fn bytes(&self) -> usize {
+        Self::OVERHEAD + self.len()
+    }
+
+    fn trace<'a>(&'a self, _: &mut Links<'a>) {}
+}
+
+impl Traced for Closure {
+    fn bytes(&self) -> usize {
+        Self::OVERHEAD + size_of_val(&**self.captures)
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.own.push(Link::to(&self.code));
+        links.values(self.captures.iter());
+    }
+}
+
+impl Traced for Cell {
+    fn bytes(&self) -> usize {
+        Self::BYTES
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.value(&self.initial);
+    }
+
+    fn as_cell(&self) -> Option<&Cell> {
+        Some(self)
+    }
+}
+
+impl Traced for Code {
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.instructions) + size_of_val(&*self.sites) + size_of_val(&*self.locals)
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.values(self.constants.iter().chain([&*self.home, &*self.enclosing]));
+        links.own.extend(self.children.iter().map(Link::to));
+        links.own.extend(self.definition.as_ref().map(|definition| Link {
+            address: std::sync::Arc::as_ptr(definition).addr(),
+            owners: std::sync::Arc::strong_count(definition),
+            target: &**definition,
+        }));
+    }
+}
+
+impl Traced for Object {
+    fn bytes(&self) -> usize {
+        Self::BYTES
+            + match self {
+                Self::Big(number) => (number.bits() / 8) as usize,
+                // The nodes that one version of a collection has to itself.
+                Self::Vector(vector) => (vector.len() * 8 + 64).min(Vector::CHANGE_BYTES),
+                Self::Map(map) => (map.len() * 8).min(Map::CHANGE_BYTES),
+                Self::Scope(scope) => scope.table.len().min(32) * 32,
+                Self::Tagged(name, _) => name.len(),
+                _ => 0,
+            }
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        match self {
+            Self::Vector(vector) => links.shared(&vector.family, Vector::ITEM_BYTES, vector.iter()),
+            Self::Map(map) => links.shared(&map.family, Map::ENTRY_BYTES / 2, map.iter().flat_map(<[_; 2]>::from)),
+            Self::Scope(scope) => {
+                links.value(&scope.parent);
+                links.table(&scope.table);
+            }
+            Self::Parsed(code) => links.own.push(Link::to(code)),
+            Self::Tagged(_, content) => links.value(content),
+            Self::Big(_) | Self::Package(_) | Self::Host(_) | Self::Opaque(..) => {}
+        }
+    }
+}
