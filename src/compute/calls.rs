@@ -7,7 +7,7 @@ use super::operands::Registers;
 use super::routines::Routine;
 use super::{Load, Machine, Position, Walk, corrupt, walk};
 use crate::error::{Result, bail};
-use crate::value::{Access, Action, Builtin, Code, FunctionKind, Pair, Register, Repr, Role, Symbol, Value};
+use crate::value::{Access, Action, Builtin, Code, FunctionKind, NARROW, Pair, Register, Repr, Role, Symbol, Value};
 
 /// The action of a builtin that reads or changes the state.
 pub(crate) struct Effect(pub fn(&mut Machine, &[Value]) -> Result<Value>);
@@ -142,8 +142,8 @@ impl Machine {
     fn call_builtin(&mut self, builtin: &'static Builtin, first: Register, count: u32, frame: Value) -> Result<Next> {
         builtin.check_arity(count as usize)?;
         if let Action::Pure(_) = builtin.action {
-            let mut registers = Registers::at(&mut self.stack, self.at.base);
-            registers.call_pure(builtin, first, count, &mut self.meter)?;
+            let mut registers = Registers::all(&mut self.stack, self.at.base);
+            registers.call_pure(builtin, first..first + count, &mut self.meter)?;
             return Ok(Next::Value(registers.take(first)));
         }
         let outer_frame = std::mem::replace(&mut self.frame, frame);
@@ -217,7 +217,8 @@ impl Machine {
             self.register(first + code.required).set(rest);
         }
         if manner == Manner::Tail {
-            self.registers().shift_down(std::mem::take(&mut first), code.closure_register());
+            let used = self.code().registers;
+            self.registers().shift_down(std::mem::take(&mut first), code.closure_register(), used);
             self.at = Position { code: self.pin(code), pc: 0, ..self.at };
         } else {
             self.enter(code, first)?;
@@ -280,14 +281,14 @@ impl Machine {
 
     #[inline]
     fn make_room(&mut self, base: u32, registers: u32) -> Result<()> {
-        let needed = base as usize + registers as usize;
+        let needed = base as usize + registers.max(NARROW) as usize;
         if needed > self.stack.len() {
             let length = needed + needed / 4 + 4;
             if length > i32::MAX as usize {
                 return Err(self.meter.limits.too_much_memory());
             }
             self.meter.count((length - self.stack.len()) * size_of::<Value>());
-            self.stack.resize_with(length, Value::default);
+            self.resize_stack(length);
         }
         Ok(())
     }

@@ -3,26 +3,30 @@
 //! It borrows the running code from the machine's pins and the registers from its stack, so a call or a read
 //! touches no reference count. Each arm either finishes its instruction, or changes nothing but the step count
 //! and leaves it to the general path.
+//!
+//! It is one long function because its few variables have to stay in processor registers from one instruction to
+//! the next. What an arm does to values is in [`super::operands`].
 
 use std::cmp::Ordering;
+use std::hint::cold_path;
 
 use triomphe::Arc;
 
-use super::guards::Duty;
-use super::operands::{Registers, compare_with, is_less, present};
-use super::{Machine, Position, walk};
+use super::operands::{Registers, Window, compare_with, increase, is_less, is_multiple, present};
+use super::{Machine, Position, corrupt, walk};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
-use crate::value::{Cell, Code, Instruction, Pair, Repr, Value, equal};
+use crate::value::{Code, Instruction as I, NARROW, Repr, Value, equal};
 
 pub(super) enum Exit {
     /// The instruction at the position is a step, and has not begun.
     OutOfFuel,
     /// The instruction before the position needs the general path.
-    Uncommon(Instruction),
+    Uncommon,
     /// A builtin has allocated enough that the machine should look at its memory.
     Allocated,
+    /// Nothing needs attention.
     Stepped,
     Halted,
     Failed(Error),
@@ -30,333 +34,343 @@ pub(super) enum Exit {
 
 /// The pinned code of a closure that takes exactly `count` arguments and needs no preparation.
 #[inline(always)]
-fn direct<'a>(callee: &Value, count: u32, running: &'a Code, pins: &'a IdTable<Arc<Code>>) -> Option<&'a Code> {
+fn direct<'a>(callee: &Value, count: u32, likely: &'a Code, pins: &'a IdTable<Arc<Code>>) -> Option<&'a Code> {
     let code = &*callee.closure()?.code;
-    let pinned = if std::ptr::eq(code, running) { running } else { &**pins.get(code.id)? };
-    (pinned.direct_arity == count).then_some(pinned)
+    if code.direct_arity != count {
+        return None;
+    }
+    if std::ptr::eq(code, likely) { Some(likely) } else { pins.get(code.id).map(|code| &**code) }
 }
 
 impl Machine {
-    /// Runs until something needs attention, or for one instruction if `SINGLE`.
-    pub(super) fn dispatch<const SINGLE: bool>(&mut self) -> Exit {
-        let Self { stack, at, callers, caller_room, pins, guards, work, meter, moves, settings, .. } = self;
-        let (pins, stack) = (&*pins, stack.as_mut_slice());
-        let Some(mut code) = pins.get(at.code).map(|code| &**code) else { return Exit::Failed(super::corrupt()) };
+    /// Runs until something needs attention, or for one instruction if `SINGLE`. Code that does not fit the window
+    /// `W` must not be run with it.
+    #[inline(never)]
+    #[rustfmt::skip]
+    pub(super) fn dispatch<W: Window + ?Sized, const SINGLE: bool>(&mut self) -> Exit {
+        let Self { stack, at, callers, caller_room, stack_room, pins, guards, work, meter, moves, settings, .. } = self;
+        let (Some(code), Some(mut r)) = (pins.get(at.code), Registers::<W>::at(stack, at.base as usize)) else {
+            return Exit::Failed(corrupt());
+        };
+        let mut code: &Code = code;
         let (mut instructions, mut pc) = (&*code.instructions, at.pc as usize);
-        let mut r = Registers::at(stack, at.base);
+        // The code that ran before this. Calls and returns mostly go back to it, and then need not search the pins.
+        let mut previous = code;
         let is_hooked = SINGLE && settings.hooks.is_some();
+        // The code that is known to be what its own global name holds, until some global is assigned.
+        let mut still_named: *const Code = std::ptr::null();
 
         let exit = 'run: loop {
-            let instruction = &instructions[pc];
-            pc += 1;
-
             /// Unwraps the common case, or leaves the instruction to the general path.
             macro_rules! common {
                 ($attempt:expr) => {
                     match $attempt {
                         Some(outcome) => outcome,
-                        None => break 'run Exit::Uncommon(*instruction),
+                        None => { cold_path(); break 'run Exit::Uncommon }
                     }
                 };
+            }
+            macro_rules! require {
+                ($condition:expr) => { common!($condition.then_some(())) };
             }
             macro_rules! fallible {
                 ($attempt:expr) => {
                     match $attempt {
                         Ok(outcome) => outcome,
-                        Err(error) => break 'run Exit::Failed(error),
+                        Err(error) => { cold_path(); break 'run Exit::Failed(error) }
                     }
                 };
             }
             macro_rules! pay_step {
                 () => {
-                    if meter.fuel == 0 {
-                        pc -= 1;
-                        break 'run Exit::OutOfFuel;
-                    }
-                    meter.fuel -= 1;
+                    let Some(fuel) = meter.fuel.checked_sub(1) else { cold_path(); break 'run Exit::OutOfFuel };
+                    meter.fuel = fuel;
                 };
             }
             /// Only the general path tells the hooks about a call.
-            macro_rules! unless_hooked {
-                () => {
-                    common!((!is_hooked).then_some(()))
-                };
+            macro_rules! begin_call {
+                () => { pay_step!(); require!(!is_hooked) };
+            }
+            macro_rules! jump {
+                ($target:expr) => { pc = ($target as usize).wrapping_sub(1) };
             }
             macro_rules! jump_if {
-                ($test:expr, $when:expr, $target:expr) => {
-                    if $test == $when {
-                        pc = $target as usize;
-                    }
-                };
+                ($test:expr, $when:expr, $target:expr) => { if $test == $when { jump!($target) } };
+            }
+            macro_rules! require_room {
+                ($first:expr) => { require!(callers.len() < *caller_room && r.base() + $first as usize <= *stack_room) };
             }
             macro_rules! switch_to {
-                ($code:expr, $pc:expr) => {
-                    (code, pc) = ($code, $pc);
+                ($code:expr) => {
+                    (previous, code) = (code, $code);
                     instructions = &code.instructions;
                 };
             }
-            /// Calls `$callee` on the arguments at `$first`. `$closure` is how it will find its closure.
-            macro_rules! call {
-                ($callee:expr, $first:expr, $count:expr, $closure:expr) => {{
-                    let callee: &Code = $callee;
-                    common!(
-                        (callers.len() < *caller_room && ($first + callee.registers) as usize <= r.own.len())
-                            .then_some(())
-                    );
-                    if callee.needs_closure
-                        && let Some(closure) = $closure
-                    {
-                        r.set($first + $count, closure);
-                    }
+            /// Moves the registers up to `$first` for a call that will return to `$pc`.
+            macro_rules! descend {
+                ($first:expr, $pc:expr) => {
                     let base = r.base();
-                    callers.push(Position { code: code.id, pc: pc as u32, base });
-                    r = Registers::at(stack, base + $first);
-                    switch_to!(callee, 0);
-                }};
+                    callers.push(Position { code: code.id, pc: $pc as u32, base: base as u32 });
+                    let Some(registers) = Registers::at(stack, base + $first as usize) else { return Exit::Failed(corrupt()) };
+                    r = registers;
+                };
             }
+            macro_rules! call {
+                ($callee:expr, $first:expr, $pc:expr) => {
+                    descend!($first, $pc);
+                    switch_to!($callee);
+                    jump!(0);
+                };
+            }
+            /// `$closure` is how the callee will find its closure, if it needs to.
             macro_rules! tail_call {
-                ($callee:expr, $first:expr, $count:expr, $closure:expr) => {{
-                    let callee: &Code = $callee;
-                    common!((callee.registers as usize <= r.own.len()).then_some(()));
-                    let closure = if callee.needs_closure { $closure } else { Value::NIL };
-                    r.shift_down($first, $count);
+                ($callee:expr, $first:expr, $count:expr, $closure:expr) => {
+                    let closure = if $callee.needs_closure { $closure } else { Value::NIL };
+                    r.shift_down($first, $count, code.registers);
                     r.set($count, closure);
-                    switch_to!(callee, 0);
-                }};
+                    switch_to!($callee);
+                    jump!(0);
+                };
+            }
+            macro_rules! call_pure {
+                ($builtin:expr, $first:expr, $count:expr) => {
+                    let next = instructions.get(pc + 1).filter(|_| *moves);
+                    fallible!(r.widened().call_before(next, $builtin, $first..$first + $count, code, work, meter));
+                    if meter.needs_housekeeping() { break 'run Exit::Allocated }
+                };
+            }
+            /// Goes on with `$then` if the callee is a closure, and calls it if it is a pure builtin.
+            macro_rules! with_callee {
+                ($callee:expr, $first:expr, $count:expr, |$function:ident| $then:block) => {
+                    if let Some($function) = direct($callee, $count, previous, pins) $then else {
+                        let builtin = common!($callee.builtin().filter(|builtin| builtin.is_pure_function_of($count as usize)));
+                        call_pure!(builtin, $first, $count);
+                    }
+                };
+            }
+            macro_rules! require_still_named {
+                ($name:expr) => {
+                    if !std::ptr::eq(still_named, code) {
+                        let closure = common!(work.cached($name, code.home_id).and_then(Value::closure));
+                        require!(std::ptr::eq(&*closure.code, code));
+                        still_named = code;
+                    }
+                };
             }
 
-            match *instruction {
-                Instruction::Nil { to } => r.set(to, Value::NIL),
-                Instruction::Int { to, value } => r.set(to, value.into()),
-                Instruction::Symbol { to, symbol } => r.set(to, symbol.into()),
-                Instruction::Constant { to, index } => r.set(to, code.constants[index as usize].copy()),
-                Instruction::Copy { to, from } => r.set(to, r.get(from).copy()),
-                Instruction::Move { to, from } => {
-                    let value = r.take(from);
-                    r.set(to, value);
-                }
-                Instruction::Take { to, from } => {
-                    let value = r.take_variable(from, *moves);
-                    r.set(to, value);
-                }
-                Instruction::Clear { first, count } => r.clear(first..first + count),
+            match *common!(instructions.get(pc)) {
+                I::Nil { to } => r.set(to, Value::NIL),
+                I::Int { to, value } => r.set(to, value.into()),
+                I::Symbol { to, symbol } => r.set(to, symbol.into()),
+                I::Constant { to, index } => r.set(to, code.constants[index as usize].copy()),
+                I::Copy { to, from } => r.set(to, r.get(from).copy()),
+                I::Move { to, from } => r.shift(to, from),
+                I::Take { to, from } => r.take_variable(to, from, *moves),
+                I::Clear { first, count } => r.clear(first..first + count),
 
-                Instruction::Closure { first, count, child } => {
-                    common!(matches!(work.outline().current.0, Repr::Globals).then_some(()));
+                I::Closure { first, count, child } => {
+                    require!(matches!(work.outline().current.0, Repr::Globals));
                     r.close(first, count, &code.children[child as usize], meter);
                 }
-                Instruction::Itself { to, closure } => r.set(to, common!(r.itself(closure)).clone()),
-                Instruction::Capture { to, closure, index } => r.set(to, common!(r.capture(closure, index)).copy()),
-                Instruction::MakeCell { at, name } => {
-                    meter.count(Cell::BYTES);
-                    let cell = work.ids.cell(name, r.take(at));
-                    r.set(at, Value(Repr::Cell(cell)));
+                I::Itself { to, closure } => r.set(to, common!(r.itself(closure)).clone()),
+                I::Capture { to, closure, index } => r.set(to, common!(r.capture(closure, index)).copy()),
+                I::MakeCell { at, name } => {
+                    let cell = work.new_variable(name, r.take(at), meter);
+                    r.set(at, cell);
                 }
-                Instruction::GetCell { to, cell } => {
-                    r.set(to, common!(present(work.content(common!(r.get(cell).cell())))))
-                }
-                Instruction::GetCapturedCell { to, closure, index } => {
+                I::GetCell { to, cell } => r.set(to, common!(present(work.content(common!(r.get(cell).cell()))))),
+                I::GetCapturedCell { to, closure, index } => {
                     r.set(to, common!(present(work.content(common!(r.captured_cell(closure, index))))));
                 }
-                Instruction::SetCell { cell, from, take } => {
+                I::SetCell { cell, from, take } => {
                     let value = r.take_if(from, take);
                     work.set_content(common!(r.get(cell).cell()), value);
                 }
-                Instruction::SetCapturedCell { from, closure, index, take } => {
+                I::SetCapturedCell { from, closure, index, take } => {
                     let value = r.take_if(from, take);
                     work.set_content(common!(r.captured_cell(closure, index)), value);
                 }
 
-                Instruction::GetGlobal { to, name, .. } => r.set(to, common!(work.cached(name, code.home_id)).copy()),
-                Instruction::CheckGlobal { name } => _ = common!(work.cached_mut(name, code.home_id)),
-                Instruction::SetGlobal { from, name, take } => {
-                    common!(work.cached_mut(name, code.home_id)).set(r.take_if(from, take))
-                }
-
-                Instruction::Add { to, a, b } => common!(r.arithmetic(Add, to, a, b)),
-                Instruction::Subtract { to, a, b } => common!(r.arithmetic(Subtract, to, a, b)),
-                Instruction::Multiply { to, a, b } => common!(r.arithmetic(Multiply, to, a, b)),
-                Instruction::Quotient { to, a, b } => common!(r.arithmetic(Quotient, to, a, b)),
-                Instruction::Remainder { to, a, b } => common!(r.arithmetic(Remainder, to, a, b)),
-                Instruction::AddInt { to, a, b } => common!(r.arithmetic_with(Add, to, a, b)),
-                Instruction::SubtractInt { to, a, b } => common!(r.arithmetic_with(Subtract, to, a, b)),
-                Instruction::MultiplyInt { to, a, b } => common!(r.arithmetic_with(Multiply, to, a, b)),
-                Instruction::QuotientInt { to, a, b } => common!(r.arithmetic_with(Quotient, to, a, b)),
-                Instruction::RemainderInt { to, a, b } => common!(r.arithmetic_with(Remainder, to, a, b)),
-                Instruction::QuotientPower { to, a, shift } => {
-                    r.set(to, common!(r.divided_by_power(a, shift)).0.into())
-                }
-                Instruction::RemainderPower { to, a, shift } => {
-                    r.set(to, common!(r.divided_by_power(a, shift)).1.into())
-                }
-
-                Instruction::Car { to, from } => r.set(to, common!(r.get(from).as_pair()).0.copy()),
-                Instruction::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy()),
-                Instruction::TakeCar { to, from, is_variable } => {
-                    let car = common!(r.take_half(from, true, *moves || !is_variable));
-                    r.set(to, car);
-                }
-                Instruction::TakeCdr { to, from, is_variable } => {
-                    let cdr = common!(r.take_half(from, false, *moves || !is_variable));
-                    r.set(to, cdr);
-                }
-                Instruction::Nth { to, a, b } => {
-                    let index =
-                        common!(if let Repr::Int(index) = r.get(b).0 { usize::try_from(index).ok() } else { None });
-                    r.set(to, common!(r.get(a).as_vector().and_then(|vector| vector.get(index))).copy());
-                }
-                Instruction::Cons { to, car, cdr, take_car, take_cdr } => {
-                    meter.count(Pair::BYTES);
-                    let pair = Value::cons(r.take_if(car, take_car), r.take_if(cdr, take_cdr));
-                    r.set(to, pair);
-                }
-
-                Instruction::Jump { target } => pc = target as usize,
-                Instruction::Loop { target } => {
-                    pay_step!();
-                    pc = target as usize;
-                }
-                Instruction::IfTrue { a, when, target } => jump_if!(r.get(a).is_true(), when, target),
-                Instruction::IfNil { a, when, target } => jump_if!(r.get(a).is_nil(), when, target),
-                Instruction::IfPair { a, when, target } => jump_if!(r.get(a).as_pair().is_some(), when, target),
-                Instruction::IfEqual { a, b, when, target } => {
-                    jump_if!(fallible!(equal(r.get(a), r.get(b), meter)), when, target)
-                }
-                Instruction::IfEqualInt { a, b, when, target } => {
-                    jump_if!(compare_with(r.get(a), b, Ordering::Equal).unwrap_or(false), when, target);
-                }
-                Instruction::IfLess { a, b, when, target } => {
-                    jump_if!(common!(is_less(r.get(a), r.get(b))), when, target)
-                }
-                Instruction::IfGreater { a, b, when, target } => {
-                    jump_if!(common!(is_less(r.get(b), r.get(a))), when, target)
-                }
-                Instruction::IfLessInt { a, b, when, target } => {
-                    jump_if!(common!(compare_with(r.get(a), b, Ordering::Less)), when, target)
-                }
-                Instruction::IfGreaterInt { a, b, when, target } => {
-                    jump_if!(common!(compare_with(r.get(a), b, Ordering::Greater)), when, target);
-                }
-
-                Instruction::Call { first, count, callee } => {
-                    pay_step!();
-                    unless_hooked!();
-                    call!(
-                        common!(direct(r.get(callee), count, code, pins)),
-                        first,
-                        count,
-                        (callee != first + count).then(|| r.lend(callee))
-                    );
-                }
-                Instruction::CallGlobal { first, count, name } => {
-                    pay_step!();
-                    unless_hooked!();
-                    let (function, count) = (common!(work.cached(name, code.home_id)), u32::from(count));
-                    call!(common!(direct(function, count, code, pins)), first, count, Some(function.clone()));
-                }
-                Instruction::CallItself { first, count } => {
-                    pay_step!();
-                    unless_hooked!();
-                    call!(code, first, count, Some(r.lend(count)));
-                }
-                Instruction::TailCall { first, count, callee } => {
-                    pay_step!();
-                    unless_hooked!();
-                    tail_call!(common!(direct(r.get(callee), count, code, pins)), first, count, r.take(callee));
-                }
-                Instruction::TailCallGlobal { first, count, name } => {
-                    pay_step!();
-                    unless_hooked!();
-                    let (function, count) = (common!(work.cached(name, code.home_id)), u32::from(count));
-                    tail_call!(common!(direct(function, count, code, pins)), first, count, function.clone());
-                }
-                Instruction::Repeat { first, count, kept } => {
-                    pay_step!();
-                    unless_hooked!();
-                    r.repeat(first, count, kept, true);
-                    pc = 0;
-                }
-                Instruction::RepeatGlobal { first, count, kept, name } => {
-                    pay_step!();
-                    unless_hooked!();
-                    let closure = common!(work.cached(name, code.home_id).and_then(Value::closure));
-                    common!(std::ptr::eq(&*closure.code, code).then_some(()));
-                    r.repeat(first, count, kept, false);
-                    pc = 0;
-                }
-                Instruction::CallPure { first, count, builtin } => {
-                    unless_hooked!();
-                    fallible!(r.call_pure(builtin, first, count.into(), meter));
-                    if meter.needs_housekeeping() {
-                        break Exit::Allocated;
+                // A shortcut is not taken in single steps, so that a debugger sees the long way.
+                I::IncreaseGlobal { name, by, skip } => {
+                    if !SINGLE && increase(work.cached_mut(name, code.home_id), r.amount(by)).is_some() {
+                        pc += usize::from(skip);
                     }
                 }
-                Instruction::Update { first, count, builtin } => {
-                    unless_hooked!();
-                    let (store, address) = (instructions[pc], r.get(first).address());
-                    let is_argument = |variable: &Value| *moves && address != 0 && variable.address() == address;
-                    let has_let_go = r.exchange(store, work, code, is_argument, Value::NIL).is_some();
-                    if let Err(error) = r.call_pure(builtin, first, count.into(), meter) {
-                        r.exchange(store, work, code, |_| has_let_go, r.get(first).clone());
-                        break Exit::Failed(error);
-                    }
-                    if meter.needs_housekeeping() {
-                        break Exit::Allocated;
+                I::IncreaseCapturedCell { closure, index, by, skip } => {
+                    let content = r.captured_cell(closure, index).and_then(|cell| work.written_content(cell));
+                    if !SINGLE && increase(content, r.amount(by)).is_some() {
+                        pc += usize::from(skip);
                     }
                 }
-                Instruction::Return { from, used } => {
+                I::GetGlobal { to, name, .. } => r.set(to, common!(work.cached(name, code.home_id)).copy()),
+                I::CheckGlobal { name } => _ = common!(work.cached_mut(name, code.home_id)),
+                I::CheckAndGetGlobal { to, name } => r.set(to, common!(work.cached_mut(name, code.home_id)).copy()),
+                I::SetGlobal { from, name, take } => {
+                    let global = common!(work.cached_mut(name, code.home_id));
+                    still_named = std::ptr::null();
+                    global.set(r.take_if(from, take));
+                }
+
+                I::Add { to, a, b } => common!(r.arithmetic(Add, to, a, b)),
+                I::Subtract { to, a, b } => common!(r.arithmetic(Subtract, to, a, b)),
+                I::Multiply { to, a, b } => common!(r.arithmetic(Multiply, to, a, b)),
+                I::Quotient { to, a, b } => common!(r.arithmetic(Quotient, to, a, b)),
+                I::Remainder { to, a, b } => common!(r.arithmetic(Remainder, to, a, b)),
+                I::AddInt { to, a, b } => common!(r.arithmetic_with(Add, to, a, b)),
+                I::SubtractInt { to, a, b } => common!(r.arithmetic_with(Subtract, to, a, b)),
+                I::MultiplyInt { to, a, b } => common!(r.arithmetic_with(Multiply, to, a, b)),
+                I::QuotientInt { to, a, b } => common!(r.arithmetic_with(Quotient, to, a, b)),
+                I::RemainderInt { to, a, b } => common!(r.arithmetic_with(Remainder, to, a, b)),
+                I::QuotientPower { to, a, shift } => r.set(to, common!(r.divided_by_power(a, shift)).0.into()),
+                I::RemainderPower { to, a, shift } => r.set(to, common!(r.divided_by_power(a, shift)).1.into()),
+
+                I::Car { to, from } => r.set(to, common!(r.get(from).as_pair()).0.copy()),
+                I::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy()),
+                I::TakeCar { to, from, is_variable } => common!(r.take_half(to, from, true, *moves || !is_variable)),
+                I::TakeCdr { to, from, is_variable } => common!(r.take_half(to, from, false, *moves || !is_variable)),
+                I::Nth { to, a, b } => r.set(to, common!(r.get(a).vector_item(r.get(b))).copy()),
+                I::Cons { to, car, cdr, take_car, take_cdr } => r.cons(to, (car, take_car), (cdr, take_cdr), meter),
+
+                I::Jump { target } => jump!(target),
+                I::Loop { target } => {
+                    pay_step!();
+                    jump!(target);
+                }
+                I::IfTrue { a, when, target } => jump_if!(r.get(a).is_true(), when, target),
+                I::IfNil { a, when, target } => jump_if!(r.get(a).is_nil(), when, target),
+                I::IfPair { a, when, target } => jump_if!(r.get(a).as_pair().is_some(), when, target),
+                I::IfEqual { a, b, when, target } => jump_if!(fallible!(equal(r.get(a), r.get(b), meter)), when, target),
+                I::IfEqualInt { a, b, when, target } => jump_if!(compare_with(r.get(a), b, Ordering::Equal).unwrap_or(false), when, target),
+                I::IfMultiple { a, b, when, target } => {
+                    if !SINGLE && let Some(is_multiple) = is_multiple(r.get(a), b) {
+                        if is_multiple == when { jump!(target) } else { pc += 2 }
+                    }
+                }
+                I::IfLess { a, b, when, target } => jump_if!(common!(is_less(r.get(a), r.get(b))), when, target),
+                I::IfGreater { a, b, when, target } => jump_if!(common!(is_less(r.get(b), r.get(a))), when, target),
+                I::IfLessInt { a, b, when, target } => jump_if!(common!(compare_with(r.get(a), b, Ordering::Less)), when, target),
+                I::IfGreaterInt { a, b, when, target } => jump_if!(common!(compare_with(r.get(a), b, Ordering::Greater)), when, target),
+
+                I::Call { first, count, callee } => {
+                    begin_call!();
+                    with_callee!(r.get(callee), first, count, |function| {
+                        require_room!(first);
+                        if callee != first + count {
+                            r.set(first + count, r.lend(callee).into());
+                        } else if !function.needs_closure {
+                            r.set(callee, Value::NIL);
+                        }
+                        call!(function, first, pc + 1);
+                    });
+                }
+                I::CallGlobal { first, count, name } => {
+                    begin_call!();
+                    let (callee, count) = (common!(work.cached(name, code.home_id)), u32::from(count));
+                    with_callee!(callee, first, count, |function| {
+                        require_room!(first);
+                        if function.needs_closure {
+                            r.set(first + count, callee.clone());
+                        }
+                        call!(function, first, pc + 1);
+                    });
+                }
+                I::Recur { first, count } => {
+                    begin_call!();
+                    require_room!(first);
+                    r.set(first + count, r.lend(count).into());
+                    descend!(first, pc + 1);
+                    jump!(0);
+                }
+                I::RecurGlobal { first, name, .. } => {
+                    begin_call!();
+                    require_room!(first);
+                    require_still_named!(name);
+                    descend!(first, pc + 1);
+                    jump!(0);
+                }
+                I::TailCall { first, count, callee } => {
+                    begin_call!();
+                    with_callee!(r.get(callee), first, count, |function| { tail_call!(function, first, count, r.take(callee)); });
+                }
+                I::TailCallGlobal { first, count, name } => {
+                    begin_call!();
+                    let (callee, count) = (common!(work.cached(name, code.home_id)), u32::from(count));
+                    with_callee!(callee, first, count, |function| { tail_call!(function, first, count, callee.clone()); });
+                }
+                I::CallCapture { first, count, closure, index } => {
+                    begin_call!();
+                    require_room!(first);
+                    let callee = common!(r.capture(closure, index));
+                    let function = common!(direct(callee, count.into(), previous, pins));
+                    r.set(first + u32::from(count), r.lend(closure).capture(index).map_or_else(|| callee.clone(), Value::from));
+                    call!(function, first, pc + 1);
+                }
+                I::TailCallCapture { first, count, closure, index } => {
+                    begin_call!();
+                    let callee = common!(r.capture(closure, index));
+                    let function = common!(direct(callee, count.into(), previous, pins));
+                    // These registers are about to go, so only what a caller holds can be lent on.
+                    let loan = r.get(closure).lent().and_then(|own| own.capture(index));
+                    tail_call!(function, first, count.into(), loan.map_or_else(|| callee.clone(), Value::from));
+                }
+                I::Repeat { first, changed, .. } => {
+                    begin_call!();
+                    r.repeat(first, changed);
+                    jump!(0);
+                }
+                I::RepeatGlobal { first, changed, name, .. } => {
+                    begin_call!();
+                    require_still_named!(name);
+                    r.repeat(first, changed);
+                    jump!(0);
+                }
+                I::CallPure { first, count, builtin } => {
+                    require!(!is_hooked);
+                    call_pure!(builtin, first, u32::from(count));
+                }
+                I::Return { from, used } => {
                     let caller = common!(callers.pop());
                     if from != 0 {
-                        let result = r.take(from);
-                        r.set(0, result);
+                        r.shift(0, from);
                     }
-                    r.clear(1..used);
-                    r = Registers::at(stack, caller.base);
-                    if caller.code == code.id {
-                        pc = caller.pc as usize;
-                    } else {
-                        switch_to!(common!(pins.get(caller.code)), caller.pc as usize);
+                    r.clear_after_result(used);
+                    let Some(registers) = Registers::at(stack, caller.base as usize) else { return Exit::Failed(corrupt()) };
+                    r = registers;
+                    if caller.code != code.id {
+                        switch_to!(if caller.code == previous.id { previous } else { common!(pins.get(caller.code)) });
+                        if code.registers > NARROW {
+                            pc = caller.pc as usize;
+                            break Exit::Stepped;
+                        }
                     }
+                    jump!(caller.pc);
                 }
 
-                Instruction::Walk => {
+                I::Walk => {
                     pay_step!();
-                    let walk = common!(guards.last_mut().and_then(|guard| if let Duty::Walk(walk) = &mut guard.duty {
-                        Some(walk)
-                    } else {
-                        None
-                    }));
-                    let count =
-                        common!(walk.advance(common!(r.own[walk::FIRST_ARGUMENT as usize..].first_chunk_mut())));
-                    unless_hooked!();
-                    let callee = common!(direct(r.get(walk::FUNCTION), count, code, pins));
-                    common!(
-                        (callers.len() < *caller_room
-                            && (walk::FIRST_ARGUMENT + callee.registers) as usize <= r.own.len())
-                        .then_some(())
-                    );
-                    pc = 0;
-                    call!(callee, walk::FIRST_ARGUMENT, count, Some(r.lend(walk::FUNCTION)));
+                    let count = common!(walk::advance(guards, r.own.values_mut()));
+                    require!(!is_hooked);
+                    require_room!(walk::FIRST_ARGUMENT);
+                    let function = common!(direct(r.get(walk::FUNCTION), count, previous, pins));
+                    r.set(walk::FIRST_ARGUMENT + count, r.lend(walk::FUNCTION).into());
+                    call!(function, walk::FIRST_ARGUMENT, 0);
                 }
-                Instruction::Load { .. } => {
+                I::Load { .. } => {
                     pay_step!();
-                    break Exit::Uncommon(*instruction);
+                    break Exit::Uncommon;
                 }
-                Instruction::Halt => break Exit::Halted,
-                Instruction::Define { .. }
-                | Instruction::Frame { .. }
-                | Instruction::GetNamed { .. }
-                | Instruction::CheckNamed { .. }
-                | Instruction::SetNamed { .. }
-                | Instruction::DefineNamed { .. }
-                | Instruction::Enter { .. }
-                | Instruction::Leave => break Exit::Uncommon(*instruction),
+                I::Halt => break Exit::Halted,
+                I::Define { .. } | I::Frame { .. } | I::Enter { .. } | I::Leave => break Exit::Uncommon,
+                I::GetNamed { .. } | I::CheckNamed { .. } | I::SetNamed { .. } | I::DefineNamed { .. } => break Exit::Uncommon,
             }
+            pc = pc.wrapping_add(1);
             if SINGLE {
                 break Exit::Stepped;
             }
         };
-        *at = Position { code: code.id, pc: pc as u32, base: r.base() };
+        pc += usize::from(!matches!(exit, Exit::OutOfFuel | Exit::Stepped));
+        *at = Position { code: code.id, pc: pc as u32, base: r.base() as u32 };
         exit
     }
 }

@@ -38,7 +38,7 @@ impl Machine {
     pub(super) fn stored(&self, position: Position, code: &Code, local: &Local) -> Value {
         let register = |register: Register| self.stack.get((position.base + register) as usize);
         let closure = || match register(code.closure_register())? {
-            Value(Repr::Lent(index)) => self.stack.get(*index),
+            Value(Repr::Lent(lent)) => lent.find(&self.stack),
             closure => Some(closure),
         };
         let stored = match local.storage {
@@ -160,10 +160,9 @@ impl Machine {
             let stored = self.stored(position, code, local);
             match local.storage {
                 Storage::Register(register) if !local.is_cell && !local.is_copied => {
-                    self.meter.count(Cell::BYTES);
-                    let cell = self.work.ids.cell(local.name, stored);
-                    loan.cells.push(((position.base + register) as usize, cell.clone()));
-                    table.bind(local.name, Value(Repr::Cell(cell)), Access::Variable);
+                    let variable = self.work.new_variable(local.name, stored, &mut self.meter);
+                    loan.cells.extend(variable.cell().map(|cell| ((position.base + register) as usize, cell.clone())));
+                    table.bind(local.name, variable, Access::Variable);
                 }
                 _ => table.bind(local.name, stored, if local.is_cell { Access::Variable } else { Access::Copied }),
             }

@@ -9,7 +9,8 @@ use crate::state::{Beyond, absence_error, unbound};
 use crate::value::{Access, Action, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
 
 impl Machine {
-    pub(super) fn general(&mut self, instruction: Instruction) -> Result<()> {
+    pub(super) fn general(&mut self) -> Result<()> {
+        let instruction = self.code().instructions[self.at.current()];
         match instruction {
             Instruction::Closure { first, count, child } => self.close_at_home(first, count, child),
             Instruction::GetCell { cell, .. } => Err(self.absence(self.registers_ref(cell).cell())),
@@ -21,6 +22,9 @@ impl Machine {
             Instruction::GetGlobal { to, name, is_operator } => self.get(to, name, &Value::NIL, is_operator),
             Instruction::GetNamed { to, name, is_operator } => self.get(to, name, &self.innermost_frame(), is_operator),
             Instruction::CheckGlobal { name } => self.check(name, &Value::NIL),
+            Instruction::CheckAndGetGlobal { to, name } => {
+                self.check(name, &Value::NIL).and_then(|()| self.get(to, name, &Value::NIL, false))
+            }
             Instruction::CheckNamed { name } => self.check(name, &self.innermost_frame()),
             Instruction::SetGlobal { from, name, .. } => self.assign(from, name, &Value::NIL),
             Instruction::SetNamed { from, name } => self.assign(from, name, &self.innermost_frame()),
@@ -45,7 +49,7 @@ impl Machine {
     }
 
     pub(super) fn registers(&mut self) -> Registers<'_> {
-        Registers::at(&mut self.stack, self.at.base)
+        Registers::all(&mut self.stack, self.at.base)
     }
 
     fn registers_ref(&self, register: Register) -> &Value {
@@ -69,7 +73,7 @@ impl Machine {
             self.meter.reserve(child.total_bytes())?;
             child = child.at_home(&self.work.outline().current);
         }
-        Registers::at(&mut self.stack, self.at.base).close(first, count, &child, &mut self.meter);
+        Registers::all(&mut self.stack, self.at.base).close(first, count, &child, &mut self.meter);
         Ok(())
     }
 
@@ -175,8 +179,8 @@ impl Machine {
     fn call_instruction(&mut self, instruction: Instruction) -> Result<()> {
         use Instruction as I;
         let (first, count) = instruction.arguments().ok_or_else(corrupt)?;
-        if let I::Repeat { kept, .. } | I::RepeatGlobal { kept, .. } = instruction {
-            for index in (0..count).filter(|index| kept & (1 << index) != 0) {
+        if let I::Repeat { changed, .. } | I::RepeatGlobal { changed, .. } = instruction {
+            for index in (0..count).filter(|index| changed & (1 << index) == 0) {
                 let parameter = self.register(index).clone();
                 self.register(first + index).set(parameter);
             }
@@ -184,10 +188,14 @@ impl Machine {
         let callee = match instruction {
             I::Call { callee, .. } | I::TailCall { callee, .. } if callee >= first => self.register(callee).take(),
             I::Call { callee, .. } | I::TailCall { callee, .. } => self.register(callee).clone(),
-            I::CallGlobal { name, .. } | I::TailCallGlobal { name, .. } | I::RepeatGlobal { name, .. } => {
-                self.value_of(name, &Value::NIL, true)?
+            I::CallGlobal { name, .. }
+            | I::TailCallGlobal { name, .. }
+            | I::RecurGlobal { name, .. }
+            | I::RepeatGlobal { name, .. } => self.value_of(name, &Value::NIL, true)?,
+            I::CallCapture { closure, index, .. } | I::TailCallCapture { closure, index, .. } => {
+                self.registers().capture(closure, index).ok_or_else(corrupt)?.clone()
             }
-            I::CallPure { builtin, .. } | I::Update { builtin, .. } => builtin.value(),
+            I::CallPure { builtin, .. } => builtin.value(),
             _ => self.registers().itself(count).ok_or_else(corrupt)?.clone(),
         };
         self.invoke(callee, first, count, if instruction.is_tail_call() { Manner::Tail } else { Manner::Nested })

@@ -4,7 +4,7 @@ use super::frames::Loan;
 use super::{Load, Machine, Position, Walk};
 use crate::error::{Error, ErrorKind, Result};
 use crate::state::Savepoint;
-use crate::value::{Guarded, Map, Register, Text, Value};
+use crate::value::{Guarded, Map, NARROW, Register, Text, Value};
 
 #[derive(Clone)]
 pub(super) struct Guard {
@@ -92,7 +92,7 @@ impl Machine {
         let catch =
             self.guards[floor..].iter().rposition(|guard| is_catchable && matches!(guard.duty, Duty::Catch(..)));
         let error = if catch.is_some() { error } else { self.report(error) };
-        let end = (self.at.base + self.code().registers) as usize;
+        let end = (self.at.base + self.code().registers.max(NARROW)) as usize;
         while self.guards.len() > floor
             && let Some(guard) = self.guards.pop()
         {

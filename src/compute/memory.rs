@@ -5,11 +5,11 @@
 //! same whatever other threads hold.
 
 use super::guards::{Duty, Guard, Transaction};
-use super::{Machine, Position};
+use super::{FIRST_STACK, Machine, Position};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::State;
-use crate::value::{Cell, IdSet, Link, Links, Value};
+use crate::value::{Cell, IdSet, Link, Links, NARROW, Value};
 
 /// Code is unpinned when there is more than this, besides a share for each call in progress.
 const FEW_PINS: usize = 256;
@@ -43,12 +43,10 @@ impl Machine {
         self.pins.retain(|id, _| running.contains(&id));
     }
 
-    /// Drops what calls that have returned left on the stack.
+    /// Gives back the stack that calls which have returned needed.
     fn trim_stack(&mut self) {
-        let end = |position: Position| (position.base + self.code_at(position).registers) as usize;
-        let (live, needed) = (end(self.at), self.positions().map(end).max().unwrap_or(0));
-        self.stack.truncate(needed);
-        self.stack.iter_mut().skip(live).for_each(|register| register.set(Value::NIL));
+        let end = |position: Position| (position.base + self.code_at(position).registers.max(NARROW)) as usize;
+        self.resize_stack(self.positions().map(end).fold(FIRST_STACK, usize::max));
     }
 
     /// The live bytes, and how many items of collections were looked at more than once.
@@ -56,7 +54,7 @@ impl Machine {
         let mut census = Census::default();
         census.state(&self.start);
         census.run(&self.meter, usize::MAX, |cell| self.start.store.content(cell))?;
-        census.bytes = self.footprint();
+        census.bytes = self.footprint() - FIRST_STACK * size_of::<Value>();
         census.repeated = 0;
 
         census.values(self.stack.iter().chain(&self.expansions).chain(self.work.cached_globals()));

@@ -41,10 +41,14 @@ pub(crate) use walk::Walk;
 use crate::error::{Error, Result};
 use crate::limits::{Meter, deeper};
 use crate::state::{IdTable, State, Working};
-use crate::value::{Code, Register, Value};
+use crate::value::{Code, NARROW, Register, Value};
 use dispatch::Exit;
 use guards::Guard;
+use operands::Narrow;
 use routines::Routine;
+
+/// The stack that a machine starts with, which is not counted as memory.
+const FIRST_STACK: usize = NARROW as usize + 32;
 
 /// A place in running code.
 #[derive(Clone, Copy, Default)]
@@ -59,7 +63,10 @@ struct Position {
 
 #[derive(Clone)]
 pub(crate) struct Machine {
+    /// The registers of all calls in progress. Those past the running function's hold nothing on the heap.
     stack: Vec<Value>,
+    /// The highest base that leaves room for [`NARROW`] registers.
+    stack_room: usize,
     at: Position,
     /// Where each call in progress will return to.
     callers: Vec<Position>,
@@ -98,7 +105,8 @@ pub(crate) enum Outcome {
 impl Machine {
     pub fn new(state: Arc<State>, settings: Arc<Settings>) -> Self {
         Self {
-            stack: Vec::new(),
+            stack: std::iter::repeat_with(Value::default).take(FIRST_STACK).collect(),
+            stack_room: FIRST_STACK - NARROW as usize,
             at: Position::default(),
             callers: Vec::new(),
             caller_room: 0,
@@ -133,8 +141,10 @@ impl Machine {
 
     /// Lets go of what the evaluation was holding.
     fn rest(&mut self) {
-        self.stack.clear();
-        self.stack.shrink_to(1024);
+        if self.stack.len() != FIRST_STACK {
+            self.resize_stack(FIRST_STACK);
+            self.stack.shrink_to_fit();
+        }
         self.callers.shrink_to(1024);
         self.caller_room = 0;
         self.at = Position::default();
@@ -149,7 +159,7 @@ impl Machine {
     /// Runs one instruction. `None` says that the run goes on.
     pub fn step(&mut self) -> Result<Option<Outcome>> {
         loop {
-            let exit = self.dispatch::<true>();
+            let exit = self.dispatch::<[Value], true>();
             let was_out_of_fuel = matches!(exit, Exit::OutOfFuel);
             let outcome = self.attend(exit, u64::MAX).or_else(|error| self.recover(error, 0).map(|()| None))?;
             if !was_out_of_fuel {
@@ -163,7 +173,8 @@ impl Machine {
         self.meter.end_slice();
         let is_hooked = self.settings.hooks.is_some();
         loop {
-            let exit = if is_hooked { self.dispatch::<true>() } else { self.dispatch::<false>() };
+            let is_fast = !is_hooked && self.code().registers <= NARROW;
+            let exit = if is_fast { self.dispatch::<Narrow, false>() } else { self.dispatch::<[Value], true>() };
             match self.attend(exit, until) {
                 Ok(None) => {}
                 Ok(Some(outcome)) => return Ok(outcome),
@@ -176,7 +187,7 @@ impl Machine {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.register(0).take()))),
             Exit::Failed(error) => return Err(error),
-            Exit::Uncommon(instruction) => self.general(instruction)?,
+            Exit::Uncommon => self.general()?,
             Exit::OutOfFuel if self.meter.steps() >= until => return Ok(Some(Outcome::Paused)),
             Exit::OutOfFuel => {
                 self.keep_house()?;
@@ -215,6 +226,11 @@ impl Machine {
         self.callers.truncate(depth);
         self.at = at;
         outcome.map(|outcome| if let Outcome::Done(value) = outcome { value } else { Value::UNDEFINED })
+    }
+
+    fn resize_stack(&mut self, length: usize) {
+        self.stack.resize_with(length, Value::default);
+        self.stack_room = length - NARROW as usize;
     }
 
     /// The code at a position.

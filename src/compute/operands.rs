@@ -1,45 +1,188 @@
 //! What single instructions do to registers, in the common case. `None` leaves the instruction to the general
 //! path, and nothing has been changed then.
 
+use std::cmp::Ordering;
+use std::ops::Range;
+
 use triomphe::Arc;
 
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::Working;
 use crate::value::number::{Number, Operation};
-use crate::value::{Absence, Action, Builtin, Cell, Closure, Code, Float, Instruction, Register, Repr, Value};
+use crate::value::{
+    Absence, Action, Amount, Builtin, Cell, Closure, Code, Float, Instruction, Lent, NARROW, Pair, Register, Repr,
+    Value,
+};
+
+/// The stack from the running function's register 0 on.
+pub(super) trait Window {
+    fn of(stack: &mut [Value]) -> Option<&mut Self>;
+    fn values(&self) -> &[Value];
+    fn values_mut(&mut self) -> &mut [Value];
+    fn index(register: Register) -> usize;
+}
+
+/// For code with few registers. A byte is always a valid index here, so no access is checked.
+pub(super) type Narrow = [Value; NARROW as usize];
+
+impl Window for Narrow {
+    #[inline(always)]
+    fn of(stack: &mut [Value]) -> Option<&mut Self> {
+        stack.first_chunk_mut()
+    }
+
+    #[inline(always)]
+    fn values(&self) -> &[Value] {
+        self
+    }
+
+    #[inline(always)]
+    fn values_mut(&mut self) -> &mut [Value] {
+        self
+    }
+
+    #[inline(always)]
+    fn index(register: Register) -> usize {
+        usize::from(register as u8)
+    }
+}
+
+impl Window for [Value] {
+    fn of(stack: &mut [Value]) -> Option<&mut Self> {
+        Some(stack)
+    }
+
+    fn values(&self) -> &[Value] {
+        self
+    }
+
+    fn values_mut(&mut self) -> &mut [Value] {
+        self
+    }
+
+    fn index(register: Register) -> usize {
+        register as usize
+    }
+}
 
 /// The stack, split at the running function's register 0.
-pub(super) struct Registers<'a> {
-    pub below: &'a [Value],
-    pub own: &'a mut [Value],
+pub(super) struct Registers<'a, W: ?Sized = [Value]> {
+    below: &'a [Value],
+    pub own: &'a mut W,
 }
 
 impl<'a> Registers<'a> {
-    #[inline(always)]
-    pub fn at(stack: &'a mut [Value], base: u32) -> Self {
+    pub fn all(stack: &'a mut [Value], base: u32) -> Self {
         let (below, own) = stack.split_at_mut(base as usize);
         Self { below, own }
     }
 
+    /// Calls a pure builtin, and leaves the result in the first argument's place.
+    ///
+    /// If the `next` instruction assigns the result to a variable that holds the first argument, that variable lets go
+    /// for the call, so that the builtin can change a collection in place.
+    #[inline(never)]
+    pub fn call_before(
+        mut self,
+        next: Option<&Instruction>,
+        builtin: &Builtin,
+        arguments: Range<Register>,
+        code: &Code,
+        work: &mut Working,
+        meter: &mut Meter,
+    ) -> Result<()> {
+        let first = arguments.start;
+        if arguments.is_empty() || !matches!(self.get(first).0, Repr::Object(_) | Repr::Text(_)) {
+            return self.call_pure(builtin, arguments, meter);
+        }
+        let address = self.get(first).address();
+        let held = self.assigned_by(next, first, work, code).filter(|held| held.address() == address);
+        let has_let_go = held.map(|held| held.set(Value::NIL)).is_some();
+        self.call_pure(builtin, arguments, meter).inspect_err(|_| {
+            let argument = self.get(first).clone();
+            self.assigned_by(next, first, work, code)
+                .filter(|_| has_let_go)
+                .into_iter()
+                .for_each(|held| *held = argument.clone());
+        })
+    }
+
     #[inline(always)]
-    pub fn base(&self) -> u32 {
-        self.below.len() as u32
+    pub fn call_pure(&mut self, builtin: &Builtin, arguments: Range<Register>, meter: &mut Meter) -> Result<()> {
+        let Action::Pure(function) = builtin.action else { return Err(super::corrupt()) };
+        let result = function(&mut self.own[arguments.start as usize..arguments.end as usize], meter);
+        self.set(arguments.start, result.map_err(|error| error.within(builtin.name()))?);
+        self.clear(arguments.start + 1..arguments.end);
+        Ok(())
+    }
+
+    /// The variable that an instruction assigns a register to, if it is at hand.
+    #[inline(always)]
+    fn assigned_by<'s>(
+        &'s mut self,
+        instruction: Option<&Instruction>,
+        source: Register,
+        work: &'s mut Working,
+        code: &Code,
+    ) -> Option<&'s mut Value> {
+        match *instruction? {
+            Instruction::Copy { to, from } | Instruction::Move { to, from } if from == source => Some(self.slot(to)),
+            Instruction::SetGlobal { name, from, .. } if from == source => work.cached_mut(name, code.home_id),
+            Instruction::SetCell { cell, from, .. } if from == source => work.written_content(self.get(cell).cell()?),
+            Instruction::SetCapturedCell { closure, index, from, .. } if from == source => {
+                work.written_content(self.captured_cell(closure, index)?)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl<'a, W: Window + ?Sized> Registers<'a, W> {
+    #[inline(always)]
+    pub fn at(stack: &'a mut [Value], base: usize) -> Option<Self> {
+        let (below, own) = stack.split_at_mut_checked(base)?;
+        Some(Self { below, own: W::of(own)? })
+    }
+
+    #[inline(always)]
+    pub fn widened(&mut self) -> Registers<'_> {
+        Registers { below: self.below, own: self.own.values_mut() }
+    }
+
+    #[inline(always)]
+    pub fn base(&self) -> usize {
+        self.below.len()
     }
 
     #[inline(always)]
     pub fn get(&self, register: Register) -> &Value {
-        &self.own[register as usize]
+        &self.own.values()[W::index(register)]
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, register: Register) -> &mut Value {
+        &mut self.own.values_mut()[W::index(register)]
     }
 
     #[inline(always)]
     pub fn set(&mut self, register: Register, value: Value) {
-        self.own[register as usize].set(value);
+        self.slot(register).set(value);
     }
 
     #[inline(always)]
     pub fn take(&mut self, register: Register) -> Value {
-        self.own[register as usize].take()
+        self.slot(register).take()
+    }
+
+    #[inline(always)]
+    pub fn shift(&mut self, to: Register, from: Register) {
+        // Copied whole, a value that was just stored in two halves would stall the processor.
+        if let Repr::Int(number) = self.get(from).0 {
+            return self.set(to, number.into());
+        }
+        let value = self.take(from);
+        self.set(to, value);
     }
 
     #[inline(always)]
@@ -49,47 +192,48 @@ impl<'a> Registers<'a> {
 
     /// Moves a variable's value if that saves anything, and leaves word that it did.
     #[inline(always)]
-    pub fn take_variable(&mut self, register: Register, moves: bool) -> Value {
-        let variable = &mut self.own[register as usize];
-        if moves && variable.is_counted() {
+    pub fn take_variable(&mut self, to: Register, from: Register, moves: bool) {
+        let variable = self.slot(from);
+        let value = if variable.is_counted() && moves {
             std::mem::replace(variable, Value::absent(Absence::Moved))
         } else {
             variable.copy()
-        }
+        };
+        self.set(to, value);
     }
 
     #[inline(always)]
-    pub fn clear(&mut self, registers: std::ops::Range<Register>) {
-        for register in self.own.get_mut(registers.start as usize..registers.end as usize).unwrap_or_default() {
-            if register.is_counted() {
-                register.set(Value::NIL);
+    pub fn clear(&mut self, registers: Range<Register>) {
+        for register in registers {
+            if self.get(register).is_counted() {
+                self.set(register, Value::NIL);
             }
         }
     }
 
-    /// Makes the `count` values at `first` the only ones, as the parameters of a tail call.
+    /// Clears a returning function's registers. Most have only a few, and nothing on the heap in those.
     #[inline(always)]
-    pub fn shift_down(&mut self, first: Register, count: u32) {
-        for index in 0..count {
-            let argument = self.take(first + index);
-            self.set(index, argument);
+    pub fn clear_after_result(&mut self, used: u32) {
+        const FEW: u32 = 6;
+        if (1..FEW).fold(used > FEW, |any, register| any | self.get(register).is_counted()) {
+            self.clear(1..used);
         }
-        self.clear(count..first);
     }
 
-    /// The same for a function that calls itself, and so keeps its closure and the parameters in `kept`.
+    /// Makes the `count` values at `first` the parameters of a tail call, and clears the rest of `used` registers.
     #[inline(always)]
-    pub fn repeat(&mut self, first: Register, count: u8, kept: u16, needs_closure: bool) {
-        let mut changed = !u32::from(kept) & ((1 << (count % 32)) - 1);
+    pub fn shift_down(&mut self, first: Register, count: u32, used: u32) {
+        (0..count).for_each(|index| self.shift(index, first + index));
+        self.clear(count..used);
+    }
+
+    /// The same for a function that calls itself, and so keeps its closure and the parameters that are not `changed`.
+    #[inline(always)]
+    pub fn repeat(&mut self, first: Register, mut changed: u16) {
         while changed != 0 {
             let index = changed.trailing_zeros();
-            let argument = self.take(first + index);
-            self.set(index, argument);
+            self.shift(index, first + index);
             changed &= changed - 1;
-        }
-        let variables = u32::from(count) + u32::from(needs_closure);
-        if variables < first {
-            self.clear(variables..first);
         }
     }
 
@@ -97,17 +241,28 @@ impl<'a> Registers<'a> {
     #[inline(always)]
     pub fn itself(&self, closure: Register) -> Option<&Value> {
         match self.get(closure) {
-            Value(Repr::Lent(index)) => self.below.get(*index),
+            Value(Repr::Lent(lent)) => lent.find(self.below),
             value => Some(value),
         }
     }
 
     /// What a callee needs in order to find the closure in one of these registers without a reference of its own.
     #[inline(always)]
-    pub fn lend(&self, closure: Register) -> Value {
-        match self.get(closure).0 {
-            Repr::Lent(index) => Value(Repr::Lent(index)),
-            _ => Value(Repr::Lent(self.below.len() + closure as usize)),
+    pub fn lend(&self, closure: Register) -> Lent {
+        self.get(closure).lent().unwrap_or(Lent::at(self.below.len() + closure as usize))
+    }
+
+    #[inline(always)]
+    pub fn amount(&self, amount: Amount) -> Option<i64> {
+        match amount {
+            Amount::Fixed(number) => Some(number.into()),
+            Amount::In(register) => {
+                if let Repr::Int(number) = self.get(register.into()).0 {
+                    Some(number)
+                } else {
+                    None
+                }
+            }
         }
     }
 
@@ -123,25 +278,35 @@ impl<'a> Registers<'a> {
 
     #[inline(always)]
     pub fn close(&mut self, first: Register, count: u32, code: &Arc<Code>, meter: &mut Meter) {
-        meter.count(Closure::OVERHEAD + count as usize * size_of::<Value>());
-        let captures = self.own[first as usize..][..count as usize].iter_mut().map(Value::take).collect();
-        self.set(first, Closure::value(code.clone(), captures));
+        let closure = new_closure(code, &mut self.own.values_mut()[first as usize..][..count as usize], meter);
+        self.set(first, closure);
+    }
+
+    #[inline(always)]
+    pub fn cons(&mut self, to: Register, car: (Register, bool), cdr: (Register, bool), meter: &mut Meter) {
+        meter.count(Pair::BYTES);
+        let pair = Value::cons(self.take_if(car.0, car.1), self.take_if(cdr.0, cdr.1));
+        self.set(to, pair);
     }
 
     #[inline(always)]
     pub fn arithmetic(&mut self, operation: Operation, to: Register, a: Register, b: Register) -> Option<()> {
-        match (&self.get(a).0, &self.get(b).0) {
-            (Repr::Int(a), Repr::Int(b)) => self.set(to, operation.on_small(*a, *b)?.into()),
-            _ => self.set(to, on_floats(operation, self.get(a), self.get(b))?),
+        if let (Repr::Int(a), Repr::Int(b)) = (&self.get(a).0, &self.get(b).0) {
+            self.set(to, operation.on_small(*a, *b)?.into());
+        } else {
+            std::hint::cold_path();
+            self.set(to, on_floats(operation, self.get(a), self.get(b))?);
         }
         Some(())
     }
 
     #[inline(always)]
     pub fn arithmetic_with(&mut self, operation: Operation, to: Register, a: Register, b: i32) -> Option<()> {
-        match &self.get(a).0 {
-            Repr::Int(a) => self.set(to, operation.on_small(*a, b.into())?.into()),
-            _ => self.set(to, on_floats(operation, self.get(a), &b.into())?),
+        if let Repr::Int(a) = self.get(a).0 {
+            self.set(to, operation.on_small(a, b.into())?.into());
+        } else {
+            std::hint::cold_path();
+            self.set(to, finite(operation.on_floats(exact_float(self.get(a))?, b.into()))?);
         }
         Some(())
     }
@@ -155,10 +320,10 @@ impl<'a> Registers<'a> {
         Some((rounded >> (shift % 64), a.wrapping_sub(rounded & !mask)))
     }
 
-    /// Takes a pair out of a register, and gives one half. If nothing else holds the pair, no count changes.
+    /// Takes a pair out of a register, and keeps one half. If nothing else holds the pair, no count changes.
     #[inline(always)]
-    pub fn take_half(&mut self, from: Register, is_car: bool, may_take: bool) -> Option<Value> {
-        let register = &mut self.own[from as usize];
+    pub fn take_half(&mut self, to: Register, from: Register, is_car: bool, may_take: bool) -> Option<()> {
+        let register = self.slot(from);
         let Repr::Pair(pair) = &mut register.0 else { return None };
         let half = match Arc::get_mut(pair).filter(|_| may_take) {
             Some(pair) if is_car => pair.car.take(),
@@ -169,86 +334,77 @@ impl<'a> Registers<'a> {
         if may_take {
             register.set(Value::absent(Absence::Moved));
         }
-        Some(half)
+        self.set(to, half);
+        Some(())
     }
+}
 
-    /// Calls a pure builtin, and leaves the result in the first argument's place.
-    #[inline(always)]
-    pub fn call_pure(&mut self, builtin: &Builtin, first: Register, count: u32, meter: &mut Meter) -> Result<()> {
-        let Action::Pure(function) = builtin.action else { return Err(super::corrupt()) };
-        let arguments = &mut self.own[first as usize..][..count as usize];
-        let result = function(arguments, meter).map_err(|error| error.within(builtin.name()))?;
-        self.clear(first + 1..first + count);
-        self.set(first, result);
-        Ok(())
-    }
-
-    /// Exchanges the value of the variable that `store` is about to assign, if it is at hand and `is_wanted`.
-    pub fn exchange(
-        &mut self,
-        store: Instruction,
-        work: &mut Working,
-        code: &Code,
-        is_wanted: impl Fn(&Value) -> bool,
-        value: Value,
-    ) -> Option<Value> {
-        let variable = match store {
-            Instruction::Copy { to, .. } | Instruction::Move { to, .. } => &mut self.own[to as usize],
-            Instruction::SetGlobal { name, .. } => work.cached_mut(name, code.home_id)?,
-            Instruction::SetCell { cell, .. } => work.written_content(self.get(cell).cell()?)?,
-            Instruction::SetCapturedCell { closure, index, .. } => {
-                work.written_content(self.captured_cell(closure, index)?)?
-            }
-            _ => return None,
-        };
-        is_wanted(variable).then(|| std::mem::replace(variable, value))
-    }
+#[inline(never)]
+fn new_closure(code: &Arc<Code>, captures: &mut [Value], meter: &mut Meter) -> Value {
+    meter.count(Closure::OVERHEAD + size_of_val(captures));
+    Closure::value(code.clone(), captures.iter_mut().map(Value::take).collect())
 }
 
 /// A number as a float, where that loses nothing.
 #[inline(always)]
 fn exact_float(value: &Value) -> Option<f64> {
-    match value.as_number()? {
-        Number::Float(number) => Some(number),
-        Number::Int(number) if number.unsigned_abs() < 1 << 53 => Some(number as f64),
+    match value.0 {
+        Repr::Float(number) => Some(number.get()),
+        Repr::Int(number) if Number::is_exact_as_float(number) => Some(number as f64),
         _ => None,
     }
+}
+
+#[inline(always)]
+fn finite(number: f64) -> Option<Value> {
+    Float::new(number).map(|number| Value(Repr::Float(number)))
 }
 
 #[inline(always)]
 fn on_floats(operation: Operation, a: &Value, b: &Value) -> Option<Value> {
-    let (a, b) = match (&a.0, &b.0) {
-        (Repr::Float(a), Repr::Float(b)) => (a.get(), b.get()),
-        _ => mixed(a, b)?,
-    };
-    Float::new(operation.on_floats(a, b)).map(|result| Value(Repr::Float(result)))
-}
-
-#[inline(never)]
-fn mixed(a: &Value, b: &Value) -> Option<(f64, f64)> {
-    exact_float(a).zip(exact_float(b))
+    finite(operation.on_floats(exact_float(a)?, exact_float(b)?))
 }
 
 #[inline(always)]
 pub(super) fn is_less(a: &Value, b: &Value) -> Option<bool> {
-    match (&a.0, &b.0) {
-        (Repr::Int(a), Repr::Int(b)) => Some(a < b),
-        _ => mixed(a, b).map(|(a, b)| a < b),
+    if let (Repr::Int(a), Repr::Int(b)) = (&a.0, &b.0) {
+        return Some(a < b);
     }
+    std::hint::cold_path();
+    Some(exact_float(a)? < exact_float(b)?)
 }
 
 /// Whether a number of ordinary size compares with an integer as `wanted`.
 #[inline(always)]
-pub(super) fn compare_with(a: &Value, b: i32, wanted: std::cmp::Ordering) -> Option<bool> {
-    match a.0 {
-        Repr::Int(a) => Some(a.cmp(&b.into()) == wanted),
-        Repr::Float(a) => Some(a.get().partial_cmp(&b.into()) == Some(wanted)),
-        _ => None,
+pub(super) fn compare_with(a: &Value, b: i32, wanted: Ordering) -> Option<bool> {
+    if let Repr::Int(a) = a.0 {
+        return Some(a.cmp(&b.into()) == wanted);
     }
+    std::hint::cold_path();
+    Some(exact_float(a)?.partial_cmp(&b.into()) == Some(wanted))
+}
+
+#[inline(always)]
+pub(super) fn is_multiple(a: &Value, divisor: u32) -> Option<bool> {
+    let Repr::Int(a) = a.0 else { return None };
+    let (a, divisor) = (a.unsigned_abs(), u64::from(divisor));
+    Some(if divisor & divisor.wrapping_sub(1) == 0 { a & divisor.wrapping_sub(1) } else { a % divisor } == 0)
+}
+
+/// Adds to a small integer in place.
+#[inline(always)]
+pub(super) fn increase(variable: Option<&mut Value>, amount: Option<i64>) -> Option<()> {
+    let Repr::Int(number) = &mut variable?.0 else { return None };
+    *number = number.checked_add(amount?)?;
+    Some(())
 }
 
 /// The value of a variable in a cell, if it has one.
 #[inline(always)]
 pub(super) fn present(content: &Value) -> Option<Value> {
-    (!matches!(content.0, Repr::Absent(_))).then(|| content.copy())
+    match content.0 {
+        Repr::Int(number) => Some(number.into()),
+        Repr::Absent(_) => None,
+        _ => Some(content.clone()),
+    }
 }

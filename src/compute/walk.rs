@@ -1,5 +1,6 @@
 //! The progress of `map` and the other builtins that call a function on each item of a list.
 
+use super::guards::{Duty, Guard};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::Value;
@@ -31,6 +32,14 @@ enum Style {
     Ignore,
 }
 
+/// Takes the last call's result from a walk's registers, and puts the next call's arguments there. Gives their
+/// number, or `None` after the last item.
+#[inline(never)]
+pub(super) fn advance(guards: &mut [Guard], registers: &mut [Value]) -> Option<u32> {
+    let Duty::Walk(walk) = &mut guards.last_mut()?.duty else { return None };
+    walk.advance(registers.get_mut(FIRST_ARGUMENT as usize..)?.first_chunk_mut()?)
+}
+
 impl Walk {
     fn new(items: Vec<Value>, style: Style) -> Self {
         let results = Vec::with_capacity(if matches!(style, Style::Collect { .. }) { items.len() } else { 0 });
@@ -55,10 +64,8 @@ impl Walk {
         Self::new(items, Style::Collect { keeps_items: true, finish })
     }
 
-    /// Takes the last call's result from `arguments[0]`, and puts the next call's arguments there.
-    /// Gives their number, or `None` after the last item.
-    #[inline]
-    pub(super) fn advance(&mut self, arguments: &mut [Value; 2]) -> Option<u32> {
+    #[inline(always)]
+    fn advance(&mut self, arguments: &mut [Value; 2]) -> Option<u32> {
         let result = arguments[0].take();
         let is_first = self.next == 0;
         let item = self.items.get_mut(self.next);

@@ -4,7 +4,8 @@ use triomphe::Arc;
 
 use super::collect::garbage;
 use super::{Change, Working};
-use crate::value::{Cell, CellId, IdSet, Scope, Symbol, Value};
+use crate::limits::Meter;
+use crate::value::{Cell, CellId, IdSet, Repr, Scope, Symbol, Value};
 
 /// No collection is worth starting for less allocation than this.
 const LEAST_DEBT: u64 = 256 << 10;
@@ -21,12 +22,24 @@ pub(super) struct CachedCell {
 }
 
 impl Working {
+    /// A cell for a local variable.
+    #[inline(never)]
+    pub fn new_variable(&mut self, name: Symbol, value: Value, meter: &mut Meter) -> Value {
+        meter.count(Cell::BYTES);
+        Value(Repr::Cell(self.ids.cell(name, value)))
+    }
+
     #[inline(always)]
     pub fn content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
         match self.cells.get(cell.id) {
             Some(cached) => &cached.content,
-            None => self.state.store.content(cell),
+            None => self.stored_content(cell),
         }
+    }
+
+    #[inline(never)]
+    fn stored_content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        self.state.store.content(cell)
     }
 
     /// The content of the cell with this identity, if it has been assigned.
@@ -44,6 +57,7 @@ impl Working {
     }
 
     /// The content of a cell that this run has already written.
+    #[inline(always)]
     pub fn written_content(&mut self, cell: &Cell) -> Option<&mut Value> {
         self.cells.get_mut(cell.id).map(|cached| &mut cached.content)
     }

@@ -28,24 +28,25 @@ impl<T> IdTable<T> {
     #[inline(always)]
     fn position(&self, key: u64) -> Option<usize> {
         let mut at = self.first_probe(key);
-        loop {
-            match self.slots.get(at)?.0 {
-                found if found == key => return Some(at),
-                VACANT => return None,
-                _ => at += 1,
+        while self.slots.get(at)?.0 != key {
+            std::hint::cold_path();
+            if self.slots[at].0 == VACANT {
+                return None;
             }
+            at += 1;
         }
+        Some(at)
     }
 
     #[inline(always)]
     pub fn get(&self, key: u64) -> Option<&T> {
-        self.slots[self.position(key)?].1.as_ref()
+        self.slots.get(self.position(key)?)?.1.as_ref()
     }
 
     #[inline(always)]
     pub fn get_mut(&mut self, key: u64) -> Option<&mut T> {
         let at = self.position(key)?;
-        self.slots[at].1.as_mut()
+        self.slots.get_mut(at)?.1.as_mut()
     }
 
     pub fn insert(&mut self, key: u64, value: T) -> &mut T {

@@ -344,8 +344,9 @@ impl Writer {
                 .map(|name| format!("(try (vset! {name} (mod $I 4) $I) (catch e 0))")),
             7 => self.name(|kind| kind == Type::Map).map(|name| format!("(set! {name} (map-set {name} $I $I))")),
             8 => {
-                return self
-                    .with(&[("i", Type::Fixed)], |this| this.fill("(let ((i 0)) (while (< i 2) $S (set! i (+ i 1))))"));
+                return self.with(&[("i", Type::Fixed)], |this| {
+                    this.fill("(let ((i 0)) (while (< i 2) $S (set! i (+ i 1))))")
+                });
             }
             _ => None,
         };

@@ -165,6 +165,11 @@ impl Builtin {
         self.usage.split(' ').next().unwrap_or_default()
     }
 
+    #[inline(always)]
+    pub fn is_pure_function_of(&self, count: usize) -> bool {
+        self.role == Role::Function && matches!(self.action, Action::Pure(_)) && self.arity.admits(count)
+    }
+
     pub fn action<T: Any>(&self) -> Option<&'static T> {
         if let Action::Staged(action) = self.action { action.downcast_ref() } else { None }
     }

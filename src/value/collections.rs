@@ -174,6 +174,13 @@ impl Value {
         if let Object::Vector(vector) = self.object()? { Some(vector) } else { None }
     }
 
+    /// The item at an index, if this is a vector that has one.
+    #[inline(never)]
+    pub(crate) fn vector_item(&self, index: &Self) -> Option<&Self> {
+        let Repr::Int(index) = index.0 else { return None };
+        self.as_vector()?.get(usize::try_from(index).ok()?)
+    }
+
     pub(crate) fn as_map(&self) -> Option<&Map> {
         if let Object::Map(map) = self.object()? { Some(map) } else { None }
     }

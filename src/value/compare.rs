@@ -65,7 +65,7 @@ impl Value {
             (Repr::Char(a), Repr::Char(b)) => a == b,
             (Repr::Symbol(a), Repr::Symbol(b)) => a == b,
             (Repr::Builtin(a), Repr::Builtin(b)) => std::ptr::eq(*a, *b),
-            (Repr::Layer(a), Repr::Layer(b)) | (Repr::Lent(a), Repr::Lent(b)) => a == b,
+            (Repr::Layer(a), Repr::Layer(b)) => a == b,
             (Repr::Absent(a), Repr::Absent(b)) => a == b,
             (Repr::Scope(a), Repr::Scope(b)) | (Repr::Cell(a), Repr::Cell(b)) => a.id == b.id,
             _ if self.is_counted() && self.address() == other.address() => true,
@@ -90,13 +90,18 @@ impl Value {
 }
 
 /// Lisp's `=`.
-#[inline]
+#[inline(always)]
 pub(crate) fn equal(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
-    match (&a.0, &b.0) {
-        (Repr::Symbol(a), Repr::Symbol(b)) => Ok(a == b),
-        (Repr::Int(a), Repr::Int(b)) => Ok(a == b),
-        _ => compare(a, b, |bytes| meter.scan(bytes)).map(Ordering::is_eq),
+    if let (Repr::Int(a), Repr::Int(b)) = (&a.0, &b.0) {
+        return Ok(a == b);
     }
+    std::hint::cold_path();
+    if let Repr::Symbol(b) = b.0 { Ok(a.to_symbol() == Some(b)) } else { equal_structure(a, b, meter) }
+}
+
+#[inline(never)]
+fn equal_structure(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
+    compare(a, b, |bytes| meter.scan(bytes)).map(Ordering::is_eq)
 }
 
 /// The order of keys. Values that have none come out unequal, in no meaningful order.

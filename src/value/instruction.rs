@@ -8,8 +8,12 @@ use super::{Builtin, Symbol};
 
 pub(crate) type Register = u32;
 
+/// Code with no more registers than this runs in the machine's fastest loop.
+pub(crate) const NARROW: u32 = 1 << u8::BITS;
+
 #[derive(Clone, Copy, Debug)]
 #[rustfmt::skip]
+
 pub(crate) enum Instruction {
     // Registers.
     Nil { to: Register },
@@ -39,8 +43,13 @@ pub(crate) enum Instruction {
     GetGlobal { to: Register, name: Symbol, is_operator: bool },
     /// Fails as an assignment would, before the new value is computed.
     CheckGlobal { name: Symbol },
+    CheckAndGetGlobal { to: Register, name: Symbol },
     SetGlobal { from: Register, name: Symbol, take: bool },
     Define { from: Register, name: Symbol, constant: bool },
+
+    // Shortcuts for adding to a variable. If all is small integers they do it, and `skip` the usual instructions.
+    IncreaseGlobal { name: Symbol, by: Amount, skip: u8 },
+    IncreaseCapturedCell { closure: Register, index: u32, by: Amount, skip: u8 },
 
     // Variables by name. The frame is the innermost one in scope at the instruction.
     /// Makes a frame of the `count` innermost variables in scope.
@@ -80,6 +89,8 @@ pub(crate) enum Instruction {
     IfPair { a: Register, when: bool, target: u32 },
     IfEqual { a: Register, b: Register, when: bool, target: u32 },
     IfEqualInt { a: Register, b: i32, when: bool, target: u32 },
+    /// A shortcut for the two instructions after it, which compare a remainder with zero.
+    IfMultiple { a: Register, b: u32, when: bool, target: u32 },
     /// `>=` and `<=` are `<` and `>` with `when` inverted.
     IfLess { a: Register, b: Register, when: bool, target: u32 },
     IfLessInt { a: Register, b: i32, when: bool, target: u32 },
@@ -92,16 +103,18 @@ pub(crate) enum Instruction {
     TailCall { first: Register, count: u32, callee: Register },
     CallGlobal { first: Register, count: u16, name: Symbol },
     TailCallGlobal { first: Register, count: u16, name: Symbol },
-    CallItself { first: Register, count: u32 },
-    /// A tail call to the running closure. Bit `i` of `kept` says that argument `i` is the parameter itself,
-    /// and was not computed.
-    Repeat { first: Register, count: u8, kept: u16 },
+    CallCapture { first: Register, count: u16, closure: Register, index: u32 },
+    TailCallCapture { first: Register, count: u16, closure: Register, index: u32 },
+    /// A call to the running closure.
+    Recur { first: Register, count: u32 },
+    /// The same if the global holds the running function, and an ordinary call otherwise.
+    RecurGlobal { first: Register, count: u16, name: Symbol },
+    /// A tail call to the running closure. Bit `i` of `changed` says that argument `i` was computed. The others
+    /// are the parameters as they are.
+    Repeat { first: Register, count: u8, changed: u16 },
     /// The same if the global holds the running function, and a tail call otherwise.
-    RepeatGlobal { first: Register, count: u8, kept: u16, name: Symbol },
+    RepeatGlobal { first: Register, count: u8, changed: u16, name: Symbol },
     CallPure { first: Register, count: u16, builtin: &'static Builtin },
-    /// `CallPure` for a builtin whose result the next instruction stores where the first argument came from.
-    /// That variable lets go of its value for the call, so that a collection can change in place.
-    Update { first: Register, count: u16, builtin: &'static Builtin },
     /// Returns, and clears the `used` first registers.
     Return { from: Register, used: u32 },
 
@@ -117,6 +130,12 @@ pub(crate) enum Instruction {
     Load { done: u32 },
     /// Gives control back to Rust.
     Halt,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Amount {
+    Fixed(i16),
+    In(u16),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -137,6 +156,7 @@ impl Instruction {
             | Self::IfPair { target, .. }
             | Self::IfEqual { target, .. }
             | Self::IfEqualInt { target, .. }
+            | Self::IfMultiple { target, .. }
             | Self::IfLess { target, .. }
             | Self::IfLessInt { target, .. }
             | Self::IfGreater { target, .. }
@@ -169,13 +189,15 @@ impl Instruction {
     /// The first register and the number of a call's arguments.
     pub fn arguments(self) -> Option<(Register, u32)> {
         match self {
-            Self::Call { first, count, .. }
-            | Self::TailCall { first, count, .. }
-            | Self::CallItself { first, count } => Some((first, count)),
+            Self::Call { first, count, .. } | Self::TailCall { first, count, .. } | Self::Recur { first, count } => {
+                Some((first, count))
+            }
             Self::CallGlobal { first, count, .. }
+            | Self::RecurGlobal { first, count, .. }
+            | Self::CallCapture { first, count, .. }
+            | Self::TailCallCapture { first, count, .. }
             | Self::TailCallGlobal { first, count, .. }
-            | Self::CallPure { first, count, .. }
-            | Self::Update { first, count, .. } => Some((first, count.into())),
+            | Self::CallPure { first, count, .. } => Some((first, count.into())),
             Self::Repeat { first, count, .. } | Self::RepeatGlobal { first, count, .. } => Some((first, count.into())),
             _ => None,
         }
@@ -183,14 +205,18 @@ impl Instruction {
 
     /// Whether this counts as a step, so that a run can pause before it.
     pub fn is_step(self) -> bool {
-        let is_call = self.arguments().is_some() && !matches!(self, Self::CallPure { .. } | Self::Update { .. });
+        let is_call = self.arguments().is_some() && !matches!(self, Self::CallPure { .. });
         is_call || matches!(self, Self::Loop { .. } | Self::Walk | Self::Load { .. })
     }
 
     pub fn is_tail_call(self) -> bool {
         matches!(
             self,
-            Self::TailCall { .. } | Self::TailCallGlobal { .. } | Self::Repeat { .. } | Self::RepeatGlobal { .. }
+            Self::TailCall { .. }
+                | Self::TailCallCapture { .. }
+                | Self::TailCallGlobal { .. }
+                | Self::Repeat { .. }
+                | Self::RepeatGlobal { .. }
         )
     }
 }

@@ -28,11 +28,11 @@ use triomphe::Arc;
 
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
-pub(crate) use code::{Closure, Code, Definition, FunctionKind, Local, Site, Storage};
+pub(crate) use code::{Closure, Code, Definition, FunctionKind, Lent, Local, Site, Storage};
 pub(crate) use collections::{Key, Map, Vector};
 pub(crate) use compare::{equal, order};
 pub use convert::{FromValue, Rest};
-pub(crate) use instruction::{Guarded, Instruction, Register};
+pub(crate) use instruction::{Amount, Guarded, Instruction, NARROW, Register};
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
 pub(crate) use pair::{Origin, Pair};
@@ -56,6 +56,7 @@ pub struct Value(pub(crate) Repr);
 
 /// Every payload is one integer or pointer wide, so that a value travels in two machine registers.
 #[derive(Clone, Default)]
+#[repr(u64)]
 pub(crate) enum Repr {
     #[default]
     Nil,
@@ -74,9 +75,10 @@ pub(crate) enum Repr {
     Layer(usize),
     /// Why a variable has no value. Lisp code never holds one.
     Absent(Absence),
-    /// In a register: the running closure, which a caller holds at this index of the stack.
-    Lent(usize),
-    Pair(Arc<Pair>),
+    /// In a register: the running closure, which a caller keeps alive.
+    Lent(Lent),
+    /// From here on the tags have a bit in common, so that several values can be tested for it at once.
+    Pair(Arc<Pair>) = 16,
     Text(Arc<Text>),
     Closure(Arc<Closure>),
     /// A variable that lives in the store. Lisp code never holds one.
@@ -260,16 +262,24 @@ impl Value {
     /// A clone, with the two commonest cases inline.
     #[inline(always)]
     pub(crate) fn copy(&self) -> Self {
-        match &self.0 {
-            Repr::Int(number) => Self(Repr::Int(*number)),
-            Repr::Pair(pair) => Self(Repr::Pair(pair.clone())),
-            _ => self.clone(),
+        if let Repr::Int(number) = self.0 {
+            return Self(Repr::Int(number));
         }
+        if let Repr::Pair(pair) = &self.0 {
+            return Self(Repr::Pair(pair.clone()));
+        }
+        std::hint::cold_path();
+        self.clone()
     }
 
     #[inline(always)]
     pub(crate) fn closure(&self) -> Option<&Closure> {
         if let Repr::Closure(closure) = &self.0 { Some(closure) } else { None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lent(&self) -> Option<Lent> {
+        if let Repr::Lent(lent) = self.0 { Some(lent) } else { None }
     }
 
     #[inline(always)]
@@ -287,6 +297,8 @@ impl Value {
     #[inline(always)]
     pub(crate) fn set(&mut self, value: Self) {
         if self.is_counted() {
+            // It is not rare, but a call is dear anyway, and this keeps the other path free of its preparations.
+            std::hint::cold_path();
             release(std::mem::replace(self, value));
         } else {
             std::mem::forget(std::mem::replace(self, value));

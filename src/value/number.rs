@@ -36,6 +36,11 @@ impl Value {
 }
 
 impl<'a> Number<'a> {
+    #[inline(always)]
+    pub fn is_exact_as_float(integer: i64) -> bool {
+        integer.unsigned_abs() < 1 << f64::MANTISSA_DIGITS
+    }
+
     pub fn to_f64(self) -> Result<f64> {
         match self {
             Self::Int(number) => Ok(number as f64),
@@ -98,7 +103,7 @@ pub(crate) fn compare(a: &Value, b: &Value) -> Result<Ordering> {
 
 fn compare_with_float(integer: Number<'_>, float: f64) -> Ordering {
     let ordering = match integer {
-        Number::Int(small) if small.unsigned_abs() < 1 << 53 => (small as f64).partial_cmp(&float),
+        Number::Int(small) if Number::is_exact_as_float(small) => (small as f64).partial_cmp(&float),
         _ => Some(integer.to_big().cmp(&Number::Float(float).to_big())),
     };
     ordering.unwrap_or(Ordering::Equal)
@@ -181,7 +186,7 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
         return Operation::Quotient.apply(a, b, meter);
     }
     match (dividend, divisor) {
-        (Number::Int(a), Number::Int(b)) if (a.unsigned_abs() | b.unsigned_abs()) < 1 << 53 => {
+        (Number::Int(a), Number::Int(b)) if Number::is_exact_as_float(a) && Number::is_exact_as_float(b) => {
             float(a as f64 / b as f64)
         }
         _ => float(ratio(&dividend.to_big(), &divisor.to_big())),

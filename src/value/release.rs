@@ -73,7 +73,9 @@ impl Drop for Level {
 pub(crate) fn release(value: Value) {
     match value.0 {
         Repr::Pair(pair) if !pair.is_unique() => drop(pair),
-        other => release_tree(Value(other)),
+        Repr::Pair(_) => release_tree(value),
+        Repr::Closure(closure) => drop(closure),
+        _ => drop(value),
     }
 }
 

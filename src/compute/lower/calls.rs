@@ -1,8 +1,8 @@
 //! Lowering calls.
 
 use super::{Destination, Lowerer};
-use crate::expr::{Kind, Node, Place};
-use crate::value::{Action, Builtin, FunctionKind, Instruction, Register, Role, Storage};
+use crate::expr::{Keeping, Kind, Node, Place};
+use crate::value::{Action, Builtin, FunctionKind, Instruction, Register, Role, Storage, Symbol};
 
 /// The builtin that an operator is known to be, if it is a pure function.
 pub(super) fn pure_builtin(operator: &Node) -> Option<&'static Builtin> {
@@ -20,15 +20,20 @@ impl<'a> Lowerer<'a> {
         }
         let (first, is_tail) =
             (self.next(), destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel);
-        let instruction = match self.repetition(operator, arguments).filter(|_| is_tail) {
-            Some(repeat) => repeat(self.changed_arguments(arguments)),
-            None => {
+        let count = u8::try_from(arguments.len()).ok().filter(|count| is_tail && u32::from(*count) <= u16::BITS);
+        let instruction = match (count, self.own_name(operator, arguments.len())) {
+            (Some(count), Some(name)) => {
+                Instruction::RepeatGlobal { first, count, changed: self.changed_arguments(arguments), name }
+            }
+            (Some(count), None) if self.is_itself(operator, arguments.len()) => {
+                Instruction::Repeat { first, count, changed: self.changed_arguments(arguments) }
+            }
+            _ => {
                 arguments.iter().for_each(|argument| _ = self.push(argument));
                 self.invocation(operator, first, is_tail)
             }
         };
-        // The callee's closure may go in the register after the arguments.
-        self.next();
+        self.used = self.used.max(first + 1);
         self.perform(instruction);
         self.deliver(first, destination);
     }
@@ -42,45 +47,39 @@ impl<'a> Lowerer<'a> {
         self.function.kind == FunctionKind::Lambda && !self.function.has_rest && self.function.required == count
     }
 
-    /// The instruction for a tail call that is likely to be to the running function, given which arguments
-    /// are kept.
-    fn repetition(&self, operator: &Node, arguments: &[Node]) -> Option<impl FnOnce(u16) -> Instruction + use<>> {
-        let (first, count) =
-            (self.free, u8::try_from(arguments.len()).ok().filter(|count| u32::from(*count) <= u16::BITS)?);
-        let global = match operator.kind {
-            _ if self.is_itself(operator, arguments.len()) => None,
-            Kind::Get(Place::Global(name))
-                if self.takes_exactly(arguments.len())
-                    && self.function.captures.is_empty()
-                    && self.function.name.as_deref() == name.interned_name() =>
-            {
-                Some(name)
-            }
-            _ => return None,
-        };
-        Some(move |kept| match global {
-            Some(name) => Instruction::RepeatGlobal { first, count, kept, name },
-            None => Instruction::Repeat { first, count, kept },
-        })
+    /// The global name that an operator is, if that is likely to hold the running function.
+    fn own_name(&self, operator: &Node, count: usize) -> Option<Symbol> {
+        let Kind::Get(Place::Global(name)) = operator.kind else { return None };
+        let is_own = self.function.name.as_deref() == name.interned_name();
+        (is_own && self.takes_exactly(count) && self.function.captures.is_empty()).then_some(name)
     }
 
     /// Computes the arguments that are not simply the parameter in their position, and says which those are.
     fn changed_arguments(&mut self, arguments: &'a [Node]) -> u16 {
-        let mut kept = 0;
+        let mut changed = 0;
         for (index, argument) in arguments.iter().enumerate() {
             if self.undisturbed(argument, &arguments[index + 1..]) == Some(index as Register) {
-                kept |= 1 << index;
                 self.reserve();
             } else {
+                changed |= 1 << index;
                 self.push(argument);
             }
         }
-        kept
+        changed
     }
 
     /// The instruction that calls the operator on the arguments from `first` on.
     fn invocation(&mut self, operator: &'a Node, first: Register, is_tail: bool) -> Instruction {
-        let count = self.free - first;
+        let (count, closure) = (self.free - first, self.closure_register());
+        if let (Some(variable), Ok(count)) = (operator.variable(), u16::try_from(count))
+            && let (Some(Storage::Capture(index)), Keeping::Plain) = (self.storage[variable], self.keeping(variable))
+        {
+            return if is_tail {
+                Instruction::TailCallCapture { first, count, closure, index }
+            } else {
+                Instruction::CallCapture { first, count, closure, index }
+            };
+        }
         match (&operator.kind, pure_builtin(operator), u16::try_from(count)) {
             (_, Some(builtin), Ok(count)) if builtin.arity.admits(count.into()) => {
                 Instruction::CallPure { first, count, builtin }
@@ -88,8 +87,11 @@ impl<'a> Lowerer<'a> {
             (&Kind::Get(Place::Global(name)), _, Ok(count)) if is_tail => {
                 Instruction::TailCallGlobal { first, count, name }
             }
+            (&Kind::Get(Place::Global(name)), _, Ok(count)) if self.own_name(operator, count.into()).is_some() => {
+                Instruction::RecurGlobal { first, count, name }
+            }
             (&Kind::Get(Place::Global(name)), _, Ok(count)) => Instruction::CallGlobal { first, count, name },
-            _ if !is_tail && self.is_itself(operator, count as usize) => Instruction::CallItself { first, count },
+            _ if !is_tail && self.is_itself(operator, count as usize) => Instruction::Recur { first, count },
             _ => {
                 let callee = self.operand(operator, &[]);
                 if let (

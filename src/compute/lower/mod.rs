@@ -14,7 +14,7 @@ use std::sync::Arc;
 use crate::error::Location;
 use crate::expr::{Function, Keeping, Kind, Node, Place};
 use crate::limits::deeper;
-use crate::value::{Code, FunctionKind, Instruction, Local, Nested, Register, Repr, Site, Storage, Value};
+use crate::value::{Code, FunctionKind, Instruction, Local, NARROW, Nested, Register, Repr, Site, Storage, Value};
 
 /// Code that runs straight on pays one step for this many instructions, so that a step is bounded work.
 const INSTRUCTIONS_PER_STEP: u32 = 256;
@@ -33,8 +33,9 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
     };
     lowerer.prologue();
     lowerer.node(&function.body, Destination::Caller);
-    let Lowerer { code, used, .. } = lowerer;
-    let is_direct = function.kind == FunctionKind::Lambda && !function.has_rest;
+    let Lowerer { mut code, used, .. } = lowerer;
+    code.clear_all_after_repeating(used);
+    let is_direct = function.kind == FunctionKind::Lambda && !function.has_rest && used < NARROW;
     triomphe::Arc::new(Code {
         id: Code::fresh_id(),
         instructions: code.instructions.into(),
@@ -63,6 +64,23 @@ struct Assembly {
     constants: Vec<Value>,
     children: Vec<triomphe::Arc<Code>>,
     locals: Vec<Local>,
+}
+
+impl Assembly {
+    /// A function that starts again may have used any of its registers by the time that it returns.
+    fn clear_all_after_repeating(&mut self, all: u32) {
+        if self
+            .instructions
+            .iter()
+            .any(|one| matches!(one, Instruction::Repeat { .. } | Instruction::RepeatGlobal { .. }))
+        {
+            for instruction in &mut self.instructions {
+                if let Instruction::Return { used, .. } = instruction {
+                    *used = all;
+                }
+            }
+        }
+    }
 }
 
 /// Where an expression's value goes.
@@ -176,13 +194,19 @@ impl<'a> Lowerer<'a> {
     /// Finishes an expression whose value is in a temporary.
     fn deliver(&mut self, from: Register, destination: Destination) {
         if destination == Destination::Caller {
-            self.emit(Instruction::Return { from, used: self.used });
+            // The variables are out of scope: one of them may have been overwritten by the result.
+            self.emit(Instruction::Return { from, used: self.used }).innermost = None;
         }
+    }
+
+    /// Where an expression's last instruction should write. A function's result is wanted in register 0.
+    fn result_register(&mut self, destination: Destination) -> Register {
+        if destination == Destination::Caller { 0 } else { self.next() }
     }
 
     /// Finishes an expression with one instruction that writes its value to a register.
     fn produce(&mut self, destination: Destination, instruction: impl FnOnce(Register) -> Instruction) {
-        let to = self.next();
+        let to = self.result_register(destination);
         // A bare name or literal is worth a stop only when it is all that its branch does.
         self.emit(instruction(to)).is_stop = destination == Destination::Caller;
         self.deliver(to, destination);
@@ -219,6 +243,10 @@ impl<'a> Lowerer<'a> {
         let result = self.push(first);
         self.sequence(others, Destination::Nowhere);
         self.deliver(result, destination);
+    }
+
+    fn is_step_near(&self) -> bool {
+        self.unpaid + 8 >= INSTRUCTIONS_PER_STEP
     }
 
     fn closure_register(&self) -> Register {

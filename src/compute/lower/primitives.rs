@@ -3,9 +3,9 @@
 use super::branches::Label;
 use super::calls::pure_builtin;
 use super::{Destination, Lowerer};
-use crate::expr::{Kind, Node};
+use crate::expr::{Kind, Node, Place};
 use crate::value::number::Operation;
-use crate::value::{Builtin, Instruction, Primitive, Register, Repr};
+use crate::value::{Amount, Builtin, Instruction, Primitive, Register, Repr, Storage};
 
 /// A call to a primitive builtin, with a number of arguments that it takes.
 fn primitive_call(node: &Node) -> Option<(&'static Builtin, Primitive, &[Node])> {
@@ -55,14 +55,14 @@ impl<'a> Lowerer<'a> {
     /// Lowers the call if it has an instruction, and says whether it had.
     pub(super) fn primitive(&mut self, call: &'a Node, destination: Destination) -> bool {
         let Some((builtin, primitive, arguments)) = primitive_call(call) else { return false };
-        let to = self.next();
+        let to = self.result_register(destination);
         let instruction = match (primitive, arguments) {
             _ if is_predicate(primitive, arguments.len()) => {
                 self.truth(call, destination);
                 return true;
             }
             (Primitive::Arithmetic(operation), [_, _]) => self.arithmetic(operation, arguments, to),
-            (Primitive::Arithmetic(operation), [_, _, _, ..]) => self.chain(builtin, operation, arguments),
+            (Primitive::Arithmetic(operation), [_, _, _, ..]) => self.chain(builtin, operation, arguments, to),
             (Primitive::Car | Primitive::Cdr, [pair]) => self.half(primitive == Primitive::Car, pair, to),
             (Primitive::Nth, [a, b]) => {
                 Instruction::Nth { to, a: self.operand(a, &arguments[1..]), b: self.operand(b, &[]) }
@@ -90,6 +90,28 @@ impl<'a> Lowerer<'a> {
         true
     }
 
+    /// A shortcut for an assignment that adds a constant or a register to the variable.
+    pub(super) fn increase(&mut self, place: Place, value: &Node) -> Option<Instruction> {
+        let (_, Primitive::Arithmetic(operation), [variable, amount]) = primitive_call(value)? else { return None };
+        let by = match (operation, small_integer(amount)) {
+            (Operation::Add, Some(number)) => Amount::Fixed(number.try_into().ok()?),
+            (Operation::Subtract, Some(number)) => Amount::Fixed(number.checked_neg()?.try_into().ok()?),
+            (Operation::Add, None) => Amount::In(self.register_of(amount.variable()?)?.try_into().ok()?),
+            _ => return None,
+        };
+        // A step must not be among the instructions that are skipped.
+        if !matches!(variable.kind, Kind::Get(read) if read == place) || self.is_step_near() {
+            return None;
+        }
+        match place {
+            Place::Global(name) => Some(Instruction::IncreaseGlobal { name, by, skip: 0 }),
+            Place::Local(variable) if let Some(Storage::Capture(index)) = self.storage[variable] => {
+                Some(Instruction::IncreaseCapturedCell { closure: self.closure_register(), index, by, skip: 0 })
+            }
+            _ => None,
+        }
+    }
+
     fn arithmetic(&mut self, operation: Operation, arguments: &'a [Node], to: Register) -> Instruction {
         let (a, b) = (&arguments[0], &arguments[1]);
         match (small_integer(a), small_integer(b), operation) {
@@ -100,22 +122,28 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Every argument is computed before the first operation, as for any call. Gives the last operation.
-    fn chain(&mut self, builtin: &'static Builtin, operation: Operation, arguments: &'a [Node]) -> Instruction {
-        let to = self.reserve();
+    fn chain(
+        &mut self,
+        builtin: &'static Builtin,
+        operation: Operation,
+        arguments: &'a [Node],
+        to: Register,
+    ) -> Instruction {
+        let partial = self.reserve();
         let operands: Vec<_> =
             arguments.iter().enumerate().map(|(index, node)| self.operand(node, &arguments[index + 1..])).collect();
-        let mut instruction = on_registers(operation, to, operands[0], operands[1]);
-        for &operand in &operands[2..] {
-            self.emit(instruction).builtin = Some(builtin);
-            instruction = on_registers(operation, to, to, operand);
+        let mut so_far = operands[0];
+        for &operand in &operands[1..operands.len() - 1] {
+            self.emit(on_registers(operation, partial, so_far, operand)).builtin = Some(builtin);
+            so_far = partial;
         }
-        instruction
+        on_registers(operation, to, so_far, operands[operands.len() - 1])
     }
 
     /// `car` or `cdr`. A pair that nothing needs any more is taken apart.
     fn half(&mut self, is_car: bool, pair: &'a Node, to: Register) -> Instruction {
-        let from = self.operand(pair, &[]);
-        let is_variable = from < to;
+        let (temporaries, from) = (self.free, self.operand(pair, &[]));
+        let is_variable = from < temporaries;
         match (is_car, !is_variable || matches!(pair.kind, Kind::Take(_))) {
             (true, true) => Instruction::TakeCar { to, from, is_variable },
             (false, true) => Instruction::TakeCdr { to, from, is_variable },
@@ -130,6 +158,18 @@ impl<'a> Lowerer<'a> {
         in_place.map_or_else(|| (self.push(node), true), |register| (register, false))
     }
 
+    /// Emits a shortcut for `(= (mod variable divisor) 0)`, which the two usual instructions then follow.
+    fn divisibility_shortcut(&mut self, arguments: &[Node], when: bool, label: &mut Label) {
+        if let (Some((_, Primitive::Arithmetic(Operation::Remainder), [dividend, divisor])), Some(0)) =
+            (primitive_call(&arguments[0]), small_integer(&arguments[1]))
+            && let (Some(a), Some(b @ 1..)) = (self.undisturbed(dividend, &[]), small_integer(divisor))
+            && !self.is_step_near()
+        {
+            self.emit(Instruction::IfMultiple { a, b: b.unsigned_abs(), when, target: 0 });
+            self.aim(label);
+        }
+    }
+
     /// Lowers a test if it has a conditional jump for an instruction, and says whether it had.
     pub(super) fn primitive_branch(&mut self, test: &'a Node, when: bool, label: &mut Label) -> bool {
         let Some((builtin, primitive, arguments)) =
@@ -140,6 +180,9 @@ impl<'a> Lowerer<'a> {
         if primitive == Primitive::Not {
             self.branch(&arguments[0], !when, label);
             return true;
+        }
+        if primitive == Primitive::Equal {
+            self.divisibility_shortcut(arguments, when, label);
         }
         let (a, target) = (self.operand(&arguments[0], &arguments[1..]), 0);
         let when = when != matches!(primitive, Primitive::GreaterOrEqual | Primitive::LessOrEqual);

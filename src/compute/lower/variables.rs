@@ -103,21 +103,11 @@ impl<'a> Lowerer<'a> {
             let storage =
                 self.storage[capture.outer].filter(|_| function.variables[capture.inner].keeping != Keeping::Itself);
             let to = self.reserve();
-            self.emit(self.copy(storage, to));
+            self.emit(copy(storage, self.closure_register(), to));
         }
         self.code.children.push(lower(function));
         self.emit(Instruction::Closure { first, count: self.free - first, child: self.code.children.len() as u32 - 1 });
         self.deliver(first, destination);
-    }
-
-    /// Copies what a variable's storage holds, be it a value or a cell.
-    fn copy(&self, storage: Option<Storage>, to: Register) -> Instruction {
-        match storage {
-            Some(Storage::Register(from)) => Instruction::Copy { to, from },
-            Some(Storage::Capture(index)) => Instruction::Capture { to, closure: self.closure_register(), index },
-            Some(Storage::Itself) => Instruction::Itself { to, closure: self.closure_register() },
-            None => Instruction::Nil { to },
-        }
     }
 
     /// The register that holds a variable's value, if one does.
@@ -183,10 +173,7 @@ impl<'a> Lowerer<'a> {
             (Some(Storage::Register(from)), _, Destination::Caller) => {
                 _ = self.perform(Instruction::Return { from, used: self.used })
             }
-            (storage, ..) => {
-                let copy = self.copy(storage, self.free);
-                self.produce(destination, |_| copy);
-            }
+            (storage, ..) => self.produce(destination, |to| copy(storage, closure, to)),
         }
     }
 
@@ -204,20 +191,43 @@ impl<'a> Lowerer<'a> {
         {
             return self.get(place, destination);
         }
-        // An assignment that cannot succeed fails before its value is computed.
-        match place {
-            Place::Global(name) => _ = self.emit(Instruction::CheckGlobal { name }),
-            Place::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
-            Place::Local(_) => {}
-        }
-        let from = self.push(value);
-        if let (Kind::Call(_), Some(last)) = (&value.kind, self.code.instructions.last_mut())
-            && let Instruction::CallPure { first, count: count @ 1.., builtin } = *last
-        {
-            *last = Instruction::Update { first, count, builtin };
-        }
+        let shortcut = self.increase(place, value).filter(|_| destination == Destination::Nowhere).map(|shortcut| {
+            self.emit(shortcut);
+            self.code.instructions.len() - 1
+        });
+        let from = self.assigned_value(place, value);
         self.perform(self.store(place, from, destination == Destination::Nowhere));
+        if let Some(
+            [Instruction::IncreaseGlobal { skip, .. } | Instruction::IncreaseCapturedCell { skip, .. }, usual @ ..],
+        ) = shortcut.map(|at| &mut self.code.instructions[at..])
+        {
+            *skip = usual.len() as u8;
+        }
         self.deliver(from, destination);
+    }
+
+    /// An assignment that cannot succeed fails before its value is computed. If the value starts by reading the same
+    /// global, one instruction does both.
+    fn assigned_value(&mut self, place: Place, value: &'a Node) -> Register {
+        let first_argument = |node: &&'a Node| match &node.kind {
+            Kind::Call(nodes) if nodes.len() > 1 => nodes.first(),
+            _ => None,
+        };
+        let first_step = std::iter::successors(Some(value), first_argument).last();
+        let is_merged = matches!((place, first_step.map(|node| &node.kind)), (Place::Global(_), Some(Kind::Get(read))) if *read == place);
+        match place {
+            Place::Global(name) if !is_merged => _ = self.emit(Instruction::CheckGlobal { name }),
+            Place::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
+            _ => {}
+        }
+        let (start, register) = (self.code.instructions.len(), self.push(value));
+        let first = self.code.instructions[start..].iter().position(|first| !matches!(first, Instruction::Loop { .. }));
+        if let Some(read) = first.filter(|_| is_merged).map(|offset| &mut self.code.instructions[start + offset])
+            && let Instruction::GetGlobal { to, name, .. } = *read
+        {
+            *read = Instruction::CheckAndGetGlobal { to, name };
+        }
+        register
     }
 
     fn store(&self, place: Place, from: Register, take: bool) -> Instruction {
@@ -235,5 +245,15 @@ impl<'a> Lowerer<'a> {
             (Some(Storage::Register(to)), _) => Instruction::Copy { to, from },
             (Some(Storage::Itself) | None, _) => Instruction::Clear { first: from, count: 0 },
         }
+    }
+}
+
+/// Copies what a variable's storage holds, be it a value or a cell.
+fn copy(storage: Option<Storage>, closure: Register, to: Register) -> Instruction {
+    match storage {
+        Some(Storage::Register(from)) => Instruction::Copy { to, from },
+        Some(Storage::Capture(index)) => Instruction::Capture { to, closure, index },
+        Some(Storage::Itself) => Instruction::Itself { to, closure },
+        None => Instruction::Nil { to },
     }
 }
