@@ -74,4 +74,6 @@ pub use error::{Call, Error, ErrorKind, Location, Result, Source};
 pub use expr::Expr;
 pub use limits::{Interrupt, Limits};
 pub use timeline::{Difference, Direction, Moment, Place, Recording, Run, Status, Timeline, Version};
+#[cfg(feature = "serde")]
+pub use value::Serde;
 pub use value::{FromValue, Rest, Value};

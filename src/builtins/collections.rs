@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::limits::Meter;
-use crate::value::{Builtin, Map, Object, Pair, Primitive, Value, Vector};
+use crate::value::{Builtin, Key, Map, Object, Pair, Primitive, Value, Vector};
 
 pub(super) static COLLECTIONS: &[Builtin] = &[
     Builtin::pure("vector item...", "A vector. The empty one is ().", |a, m| {
@@ -24,7 +24,7 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
     .sx(),
     Builtin::pure("seq->list sequence", "The list of a vector's items. A list gives itself.", sequence_to_list).sx(),
     Builtin::pure("map-get map key [default]", "The value under the key, or else the default, or ().", |a, m| {
-        Ok(find(a, m)?.or(a.get(2)).into())
+        Ok(find(a, m)?.or_else(|| a.get_mut(2).map(Value::take)).into())
     }),
     Builtin::pure("map-has? map key", "Whether the map has the key.", |a, m| Ok(find(a, m)?.is_some().into())),
     Builtin::pure("map-set map key value", "The map with the value under the key.", map_change),
@@ -41,7 +41,7 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
 ];
 
 fn new_vector(length: usize, items: impl Iterator<Item = Value>, meter: &mut Meter) -> Result<Value> {
-    meter.reserve_each(length + 4, Vector::ITEM_BYTES)?;
+    meter.reserve(Vector::CHANGE_BYTES + length * Vector::ITEM_BYTES)?;
     Ok(Value::vector(items))
 }
 
@@ -77,14 +77,19 @@ fn sequence_to_list(arguments: &mut [Value], meter: &mut Meter) -> Result<Value>
     }
 }
 
-fn find<'a>(arguments: &'a [Value], meter: &mut Meter) -> Result<Option<&'a Value>> {
-    let map = arguments[0].entries()?;
-    Ok(map.get(&map.key(&arguments[1], meter)?))
+fn key(arguments: &mut [Value], meter: &mut Meter) -> Result<Key> {
+    let key = arguments[1].take();
+    arguments[0].entries()?.key(key, meter)
+}
+
+fn find(arguments: &mut [Value], meter: &mut Meter) -> Result<Option<Value>> {
+    let key = key(arguments, meter)?;
+    Ok(arguments[0].entries()?.get(&key).map(Value::copy))
 }
 
 /// Sets a key if there is a value for it, and otherwise removes it.
 fn map_change(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (key, value) = (arguments[0].entries()?.key(&arguments[1], meter)?, arguments.get_mut(2).map(Value::take));
+    let (key, value) = (key(arguments, meter)?, arguments.get_mut(2).map(Value::take));
     meter.count(Map::CHANGE_BYTES);
     match (arguments[0].map_mut(), value) {
         (Some(map), Some(value)) => map.insert(key, value),
@@ -96,7 +101,7 @@ fn map_change(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn insert(map: &mut Map, (key, value): (&Value, &Value), meter: &mut Meter) -> Result<()> {
     meter.reserve(2 * Map::ENTRY_BYTES)?;
-    map.insert(map.key(key, meter)?, value.clone());
+    map.insert(map.key(key.clone(), meter)?, value.clone());
     Ok(())
 }
 

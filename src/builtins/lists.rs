@@ -64,28 +64,29 @@ pub(super) static LISTS: &[Builtin] = &[
 ];
 
 macro_rules! accessors {
-    ($($path:literal)*) => {
-        &[$(Builtin::pure(concat!("c", $path, "r pair"), "Takes car for each a and cdr for each d, from the right. After the first, () gives ().", |a, _| {
-            follow(&a[0], $path)
-        }).sx()),*]
+    ($($letters:literal)*) => {
+        &[$(Builtin::pure(concat!("c", $letters, "r pair"), ACCESSOR_DOC, |a, _| {
+            a[0].follow(path($letters)).cloned().map_err(|at| at.unexpected("a pair"))
+        })
+            .sx()
+            .primitive(Primitive::Path(path($letters)))),*]
     };
 }
+
+const ACCESSOR_DOC: &str = "Takes car for each a and cdr for each d, from the right. After the first, () gives ().";
 
 pub(super) static ACCESSORS: &[Builtin] = accessors!(
     "aa" "ad" "da" "dd" "aaa" "aad" "ada" "add" "daa" "dad" "dda" "ddd" "aaaa" "aaad" "aada" "aadd"
     "adaa" "adad" "adda" "addd" "daaa" "daad" "dada" "dadd" "ddaa" "ddad" "ddda" "dddd"
 );
 
-#[inline(always)]
-fn follow(mut value: &Value, path: &str) -> Result<Value> {
-    value.pair()?;
-    for step in path.bytes().rev() {
-        if !value.is_nil() {
-            let (car, cdr) = value.pair()?;
-            value = if step == b'a' { car } else { cdr };
-        }
+const fn path(letters: &str) -> u8 {
+    let (mut path, mut index) = (1, 0);
+    while index < letters.len() {
+        path = path << 1 | (letters.as_bytes()[index] == b'd') as u8;
+        index += 1;
     }
-    Ok(value.copy())
+    path
 }
 
 /// A list of the items, paid for first.
@@ -213,6 +214,9 @@ fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let whole_steps =
         Operation::Quotient.apply(&distance, step, meter)?.to::<f64>().map_or(usize::MAX, |steps| steps as usize);
     meter.reserve_each(whole_steps.saturating_add(1), Pair::BYTES)?;
+    if let (Repr::Int(from), Repr::Int(to), Repr::Int(1)) = (&from.0, &to.0, &step.0) {
+        return Ok(Value::list_onto((*from..*to).map(Value::from), Value::NIL));
+    }
     let mut list = Value::NIL;
     for index in (0..=whole_steps).rev() {
         let item = Operation::Add.apply(from, &Operation::Multiply.apply(step, &index.into(), meter)?, meter)?;

@@ -1,7 +1,7 @@
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::number::Number;
-use crate::value::{Builtin, Primitive, Repr, Symbol, Value, equal};
+use crate::value::{Builtin, Primitive, Repr, Symbol, Value, equal, identical};
 
 /// A row for a test of one value.
 macro_rules! predicate {
@@ -26,7 +26,8 @@ pub(super) static PREDICATES: &[Builtin] = &[
         "Whether all are the same object. Numbers, strings and symbols compare by value.",
         all_identical,
     )
-    .sx(),
+    .sx()
+    .primitive(Primitive::Identical),
     Builtin::pure("!= a b more...", "The opposite of =.", |a, m| Ok(all_equal(a, m)?.is_nil().into())),
     Builtin::pure("equal? a b more...", "Another name for =.", all_equal),
     Builtin::pure("eq? a b more...", "Another name for ==.", all_identical),
@@ -38,14 +39,18 @@ pub(super) static PREDICATES: &[Builtin] = &[
     Builtin::pure("list? value", "Whether the value is a proper list or ().", is_list).sx(),
     predicate!("vector?", "Whether the value is a vector or ().", |v| v.is_nil() || v.as_vector().is_some()).sx(),
     predicate!("map?", "Whether the value is a map.", |v| v.as_map().is_some()),
-    predicate!("number?", "Whether the value is a number.", |v| v.as_number().is_some()).sx(),
+    predicate!("number?", "Whether the value is a number.", |v| v.as_number().is_some())
+        .sx()
+        .primitive(Primitive::IsNumber),
     predicate!("integer?", "Whether the value is an integer.", |v| v
         .as_number()
         .is_some_and(|number| !number.is_float())),
     predicate!("float?", "Whether the value is a float.", |v| v.as_number().is_some_and(Number::is_float)),
     predicate!("string?", "Whether the value is a string.", |v| matches!(v.0, Repr::Text(_))),
     predicate!("char?", "Whether the value is a character.", |v| matches!(v.0, Repr::Char(_))),
-    predicate!("symbol?", "Whether the value is a symbol or a keyword.", |v| v.to_symbol().is_some()).sx(),
+    predicate!("symbol?", "Whether the value is a symbol or a keyword.", |v| v.to_symbol().is_some())
+        .sx()
+        .primitive(Primitive::IsSymbol),
     predicate!("keyword?", "Whether the value is a keyword.", |v| v.to_symbol().is_some_and(Symbol::is_keyword)).sx(),
     predicate!("callable?", "Whether the value is a function. Macros and special forms are not.", |v| v.is_callable())
         .sx(),
@@ -57,17 +62,15 @@ pub(super) static PREDICATES: &[Builtin] = &[
 ];
 
 fn all_equal(values: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    for other in &values[1..] {
-        if !equal(&values[0], other, meter)? {
-            return Ok(Value::NIL);
-        }
-    }
-    Ok(Value::TRUE)
+    all(values, |first, other| equal(first, other, meter))
 }
 
 fn all_identical(values: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    meter.scan(values[0].comparison_bytes().saturating_mul(values.len()))?;
-    Ok(values[1..].iter().all(|other| values[0].is(other)).into())
+    all(values, |first, other| identical(first, other, meter))
+}
+
+fn all(values: &[Value], mut is_same: impl FnMut(&Value, &Value) -> Result<bool>) -> Result<Value> {
+    values[1..].iter().try_fold(true, |so_far, other| Ok(so_far && is_same(&values[0], other)?)).map(Value::from)
 }
 
 fn is_list(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {

@@ -62,7 +62,7 @@ impl Machine {
         function: &Value,
         arguments: impl IntoIterator<Item = Value>,
     ) -> Result<Value> {
-        self.atomically(|this| {
+        self.atomically(Routine::Halt, |this| {
             let count = this.place_arguments(0, arguments)?;
             this.invoke(function.clone(), 0, count, manner)
         })
@@ -193,7 +193,8 @@ impl Machine {
                     let previous = self.work.set_current(environment);
                     self.guard_call(&mut first, Duty::Current(previous))?;
                 }
-                self.start_load(load, Routine::Import, first)?;
+                self.enter_routine(Routine::Import, first)?;
+                self.start_load(load);
             }
         }
         self.keep_house()

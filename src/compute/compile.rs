@@ -13,7 +13,7 @@ use crate::parse::{self, Setting};
 use crate::read::{Author, Form, read_all};
 use crate::rework;
 use crate::state::{Beyond, Found};
-use crate::value::{Code, Register, Symbol, Value};
+use crate::value::{Code, Symbol, Value};
 
 /// A source whose forms are being run, one after the other.
 #[derive(Clone)]
@@ -32,20 +32,22 @@ impl Machine {
     /// Prepares to [`run`](Self::run) a program. Its value is that of its last form.
     pub fn start(&mut self, source: &Source) -> Result<()> {
         let load = self.read(source)?;
-        self.start_load(load, Routine::Program, 0)
+        self.enter_routine(Routine::Program, 0).map(|()| self.start_load(load))
     }
 
     /// Runs a program to its end, inside whatever is running now.
     pub fn evaluate(&mut self, source: &Source) -> Result<Value> {
         let load = self.read(source)?;
-        self.atomically(|this| this.start_load(load, Routine::Import, 0))
+        self.atomically(Routine::Program, |this| {
+            this.start_load(load);
+            Ok(())
+        })
     }
 
-    pub(super) fn start_load(&mut self, load: Load, routine: Routine, first: Register) -> Result<()> {
+    /// Gives the routine that has just been entered its forms.
+    pub(super) fn start_load(&mut self, load: Load) {
         self.guard(Duty::Load(load));
-        self.enter_routine(routine, first)?;
         self.register(0).set(Value::UNDEFINED);
-        Ok(())
     }
 
     /// The sources whose forms are being run, outermost first.
@@ -117,7 +119,7 @@ impl Machine {
 
     /// Runs top-level code to its end.
     pub fn compute(&mut self, code: &triomphe::Arc<Code>) -> Result<Value> {
-        self.atomically(|this| this.enter_form(code, 0, Value::NIL))
+        self.atomically(Routine::Halt, |this| this.enter_form(code, 0, Value::NIL))
     }
 
     /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.

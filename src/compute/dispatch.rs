@@ -17,7 +17,7 @@ use super::{Machine, Position, corrupt, walk};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
-use crate::value::{Code, Instruction as I, NARROW, Repr, Value, equal};
+use crate::value::{Code, Instruction as I, NARROW, Repr, Value, equal, identical};
 
 pub(super) enum Exit {
     /// The instruction at the position is a step, and has not begun.
@@ -40,6 +40,12 @@ fn direct<'a>(callee: &Value, count: u32, likely: &'a Code, pins: &'a IdTable<Ar
         return None;
     }
     if std::ptr::eq(code, likely) { Some(likely) } else { pins.get(code.id).map(|code| &**code) }
+}
+
+/// Stops the compiler from turning a jump into arithmetic on the position, which the processor could not predict.
+#[inline(always)]
+fn keep_branch() {
+    std::hint::black_box(());
 }
 
 impl Machine {
@@ -95,7 +101,7 @@ impl Machine {
                 ($target:expr) => { pc = ($target as usize).wrapping_sub(1) };
             }
             macro_rules! jump_if {
-                ($test:expr, $when:expr, $target:expr) => { if $test == $when { jump!($target) } };
+                ($test:expr, $when:expr, $target:expr) => { if $test == $when { jump!($target); keep_branch() } };
             }
             macro_rules! require_room {
                 ($first:expr) => { require!(callers.len() < *caller_room && r.base() + $first as usize <= *stack_room) };
@@ -161,6 +167,7 @@ impl Machine {
             match *common!(instructions.get(pc)) {
                 I::Nil { to } => r.set(to, Value::NIL),
                 I::Int { to, value } => r.set(to, value.into()),
+                I::Float { to, value } => r.set(to, Value(Repr::Float(value))),
                 I::Symbol { to, symbol } => r.set(to, symbol.into()),
                 I::Constant { to, index } => r.set(to, code.constants[index as usize].copy()),
                 I::Copy { to, from } => r.set(to, r.get(from).copy()),
@@ -229,6 +236,7 @@ impl Machine {
                 I::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy()),
                 I::TakeCar { to, from, is_variable } => common!(r.take_half(to, from, true, *moves || !is_variable)),
                 I::TakeCdr { to, from, is_variable } => common!(r.take_half(to, from, false, *moves || !is_variable)),
+                I::Path { to, from, path } => r.set(to, common!(r.get(from).follow(path).ok()).copy()),
                 I::Nth { to, a, b } => r.set(to, common!(r.get(a).vector_item(r.get(b))).copy()),
                 I::Cons { to, car, cdr, take_car, take_cdr } => r.cons(to, (car, take_car), (cdr, take_cdr), meter),
 
@@ -240,11 +248,15 @@ impl Machine {
                 I::IfTrue { a, when, target } => jump_if!(r.get(a).is_true(), when, target),
                 I::IfNil { a, when, target } => jump_if!(r.get(a).is_nil(), when, target),
                 I::IfPair { a, when, target } => jump_if!(r.get(a).as_pair().is_some(), when, target),
+                I::IfNumber { a, when, target } => jump_if!(r.get(a).as_number().is_some(), when, target),
+                I::IfSymbol { a, when, target } => jump_if!(r.get(a).to_symbol().is_some(), when, target),
+                I::IfIdentical { a, b, when, target } => jump_if!(fallible!(identical(r.get(a), r.get(b), meter)), when, target),
                 I::IfEqual { a, b, when, target } => jump_if!(fallible!(equal(r.get(a), r.get(b), meter)), when, target),
                 I::IfEqualInt { a, b, when, target } => jump_if!(compare_with(r.get(a), b, Ordering::Equal).unwrap_or(false), when, target),
                 I::IfMultiple { a, b, when, target } => {
                     if !SINGLE && let Some(is_multiple) = is_multiple(r.get(a), b) {
-                        if is_multiple == when { jump!(target) } else { pc += 2 }
+                        pc += 2;
+                        jump_if!(is_multiple, when, target);
                     }
                 }
                 I::IfLess { a, b, when, target } => jump_if!(common!(is_less(r.get(a), r.get(b))), when, target),

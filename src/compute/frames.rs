@@ -164,7 +164,7 @@ impl Machine {
                     loan.cells.extend(variable.cell().map(|cell| ((position.base + register) as usize, cell.clone())));
                     table.bind(local.name, variable, Access::Variable);
                 }
-                _ => table.bind(local.name, stored, if local.is_cell { Access::Variable } else { Access::Copied }),
+                _ => table.bind(local.name, stored, if local.is_copied { Access::Copied } else { Access::Variable }),
             }
         }
     }

@@ -153,9 +153,11 @@ impl Machine {
             I::QuotientPower { a, shift, .. } | I::RemainderPower { a, shift, .. } => {
                 (a, Some((1_i64 << shift).into()))
             }
-            I::Car { from, .. } | I::Cdr { from, .. } | I::TakeCar { from, .. } | I::TakeCdr { from, .. } => {
-                (from, None)
-            }
+            I::Path { from, .. }
+            | I::Car { from, .. }
+            | I::Cdr { from, .. }
+            | I::TakeCar { from, .. }
+            | I::TakeCdr { from, .. } => (from, None),
             _ => return Err(corrupt()),
         };
         let count = 1 + usize::from(b.is_some());

@@ -24,9 +24,16 @@ impl<T: Into<Value>> HostResult for T {
     }
 }
 
-impl<T: Into<Value>, E: Into<Box<dyn std::error::Error + Send + Sync>>> HostResult for Result<T, E> {
+#[cfg(feature = "serde")]
+impl<T: serde::Serialize> HostResult for crate::value::Serde<T> {
     fn into_result(self) -> Result<Value> {
-        self.map(T::into).map_err(Error::host)
+        self.try_into()
+    }
+}
+
+impl<T: HostResult, E: Into<Box<dyn std::error::Error + Send + Sync>>> HostResult for Result<T, E> {
+    fn into_result(self) -> Result<Value> {
+        self.map_err(Error::host)?.into_result()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use super::routines::Routine;
 use super::{Machine, Position};
 use crate::error::{Call, Location, Result, Source};
 use crate::parse::Setting;
@@ -166,7 +167,7 @@ impl Machine {
         let (frame, mut value) = (frame.map_or(Value::NIL, |(frame, _)| frame), Value::UNDEFINED);
         for form in read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)? {
             let code = self.compile(&form.value, Some(&form.location), &Setting::Known(frame.clone()))?;
-            value = self.atomically(|this| this.enter_form(&code, 0, frame.clone()))?;
+            value = self.atomically(Routine::Halt, |this| this.enter_form(&code, 0, frame.clone()))?;
         }
         Ok(value)
     }

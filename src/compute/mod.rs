@@ -199,8 +199,8 @@ impl Machine {
         Ok(self.host.take_request().map(Outcome::Waiting))
     }
 
-    /// Runs what `start` begins to its end, above whatever is running now.
-    fn atomically(&mut self, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
+    /// Enters a routine that halts, above whatever is running now, and runs what `start` begins there to its end.
+    fn atomically(&mut self, routine: Routine, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
         let (at, depth, floor, steps) = (self.at, self.callers.len(), self.guards.len(), self.meter.steps());
         let is_outermost = self.pins.get(at.code).is_none();
         let first = self.pins.get(at.code).map_or(0, |code| code.registers);
@@ -211,7 +211,7 @@ impl Machine {
         }
         self.atomic += 1;
         let run = |this: &mut Self| {
-            let started = this.enter_routine(Routine::Halt, first).and_then(|()| start(this));
+            let started = this.enter_routine(routine, first).and_then(|()| start(this));
             started.or_else(|error| this.recover(error, floor)).and_then(|()| this.run_above(floor, u64::MAX))
         };
         let outcome = if is_nested { deeper(|| run(self)) } else { run(self) };

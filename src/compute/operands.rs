@@ -181,6 +181,9 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         if let Repr::Int(number) = self.get(from).0 {
             return self.set(to, number.into());
         }
+        if let Repr::Float(number) = self.get(from).0 {
+            return self.set(to, Value(Repr::Float(number)));
+        }
         let value = self.take(from);
         self.set(to, value);
     }
@@ -293,6 +296,8 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     pub fn arithmetic(&mut self, operation: Operation, to: Register, a: Register, b: Register) -> Option<()> {
         if let (Repr::Int(a), Repr::Int(b)) = (&self.get(a).0, &self.get(b).0) {
             self.set(to, operation.on_small(*a, *b)?.into());
+        } else if let (Repr::Float(a), Repr::Float(b)) = (&self.get(a).0, &self.get(b).0) {
+            self.set(to, finite(operation.on_floats(a.get(), b.get()))?);
         } else {
             std::hint::cold_path();
             self.set(to, on_floats(operation, self.get(a), self.get(b))?);

@@ -18,7 +18,9 @@ impl Machine {
             .under(Circumstance::None),
             _ => error,
         };
-        error.at(self.location()).traced(|| self.backtrace(self.positions()))
+        // If Rust made the failing call, whatever made Rust do so knows the place better.
+        let location = self.calling_position().and_then(|_| self.location());
+        error.at(location).traced(|| self.backtrace(self.positions()))
     }
 
     /// The innermost expression in progress that has a place in the source.

@@ -30,7 +30,8 @@ pub(crate) struct Function {
 pub(crate) struct Variable {
     pub name: Symbol,
     pub keeping: Keeping,
-    pub is_captured: bool,
+    /// Whether some closure relies on its value never changing.
+    pub is_copied: bool,
 }
 
 /// How a variable holds its value.
@@ -72,7 +73,7 @@ impl Function {
     }
 
     pub fn declare(&mut self, name: Symbol) -> VarId {
-        self.variables.push(Variable { name, keeping: Keeping::Plain, is_captured: false });
+        self.variables.push(Variable { name, keeping: Keeping::Plain, is_copied: false });
         self.variables.len() - 1
     }
 

@@ -290,7 +290,8 @@ impl Parser<'_> {
     }
 
     fn expansion(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Node> {
-        let expansion = self.surroundings.expand(expander, arguments)?;
+        let expansion =
+            self.surroundings.expand(expander, arguments).map_err(|error| error.expanding(self.location.as_ref()))?;
         self.node(Piece::loose(&expansion))
     }
 

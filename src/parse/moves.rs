@@ -66,10 +66,12 @@ impl Walk<'_> {
         let function = Arc::make_mut(function);
         for capture in &function.captures {
             self.need(capture.outer);
-            function.variables[capture.inner].keeping = match self.variables[capture.outer].keeping {
+            let (outer, inner) = (&self.variables[capture.outer], &mut function.variables[capture.inner]);
+            inner.is_copied = outer.is_copied;
+            inner.keeping = match outer.keeping {
+                _ if outer.is_copied && own_name == Some(capture.outer) => Keeping::Itself,
                 Keeping::Cell => Keeping::Cell,
-                _ if own_name == Some(capture.outer) => Keeping::Itself,
-                _ => Keeping::Plain,
+                Keeping::Plain | Keeping::Itself => Keeping::Plain,
             };
         }
         mark(function, self.facts);

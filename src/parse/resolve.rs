@@ -48,6 +48,7 @@ struct Resolver<'a> {
     most_captures: usize,
 }
 
+#[derive(Default)]
 struct Level {
     function: Function,
     /// The variable of the level above that this function is the definition of.
@@ -55,6 +56,9 @@ struct Level {
     /// For a variable of the level above, its copy here.
     captured: IdMap<VarId, VarId>,
     assigned: IdSet<VarId>,
+    /// The variables that inner functions capture, and those among them that name the very function.
+    shared: IdSet<VarId>,
+    own_names: IdSet<VarId>,
 }
 
 #[derive(Clone, Copy)]
@@ -88,12 +92,7 @@ impl Resolver<'_> {
         let (mut body, mut parameters) = (std::mem::take(&mut function.body), std::mem::take(&mut function.parameters));
         let (barrier, visible) = (self.barrier, self.visible.clone());
         let (bound, kind) = (function.required + usize::from(function.has_rest), function.kind);
-        self.levels.push(Level {
-            function: std::mem::take(function),
-            defines,
-            captured: IdMap::default(),
-            assigned: IdSet::default(),
-        });
+        self.levels.push(Level { function: std::mem::take(function), defines, ..Level::default() });
         if gets_frame {
             self.barrier = self.depth();
             self.current().outer_frame = Some(self.declare_frame());
@@ -111,9 +110,13 @@ impl Resolver<'_> {
         }
         (self.barrier, self.visible) = (barrier, visible);
         let Some(mut level) = self.levels.pop() else { return };
-        for variable in level.assigned {
-            let variable = &mut level.function.variables[variable];
-            variable.keeping = if variable.is_captured { Keeping::Cell } else { variable.keeping };
+        for (variable, declared) in level.function.variables.iter_mut().enumerate() {
+            let (is_assigned, is_shared) = (level.assigned.contains(&variable), level.shared.contains(&variable));
+            if is_assigned && is_shared {
+                declared.keeping = Keeping::Cell;
+            }
+            let is_own_name = level.own_names.contains(&variable) && !is_assigned && !self.facts.needs_frames;
+            declared.is_copied = is_shared && (declared.keeping == Keeping::Plain || is_own_name);
         }
         *function = Function { body, parameters, ..level.function };
     }
@@ -176,11 +179,14 @@ impl Resolver<'_> {
         if progress != Progress::Defined && !is_own_name {
             self.levels[level].function.variables[variable].keeping = Keeping::Cell;
         }
+        if is_own_name {
+            self.levels[level].own_names.insert(variable);
+        }
         if is_assigned {
             self.levels[level].assigned.insert(variable);
         }
         for inner in level + 1..self.levels.len() {
-            self.levels[inner - 1].function.variables[variable].is_captured = true;
+            self.levels[inner - 1].shared.insert(variable);
             let (outer, Level { function, captured, .. }) = (variable, &mut self.levels[inner]);
             variable = *captured.entry(outer).or_insert_with(|| {
                 let inner = function.declare(name);
@@ -270,6 +276,7 @@ impl Resolver<'_> {
         if std::mem::replace(&mut declared.progress, Progress::Defined) == Progress::Defined {
             self.levels[depth].assigned.insert(variable);
         } else if !is_straight {
+            self.levels[depth].assigned.insert(variable);
             self.current().variables[variable].keeping = Keeping::Cell;
         }
     }

@@ -14,7 +14,7 @@ use crate::value::{Cell, CellId, IdMap, IdSet, Link, Links, Traced, Value};
 
 pub(super) struct Garbage {
     pub cells: IdSet<CellId>,
-    /// How many blocks and items were visited.
+    /// How many live blocks and items were visited. Only these will cost the next collection anything again.
     pub work: usize,
 }
 
@@ -28,13 +28,17 @@ pub(super) fn garbage<'a>(entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Valu
     graph.explore(budget);
     graph.mark_what_is_held();
     let dead = cells.iter().filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0);
-    Garbage { cells: dead.map(|(id, ..)| *id).collect(), work: graph.work + cells.len() }
+    Garbage {
+        cells: dead.map(|(id, ..)| *id).collect(),
+        work: graph.nodes.iter().filter(|node| node.unmet_owners != 0).map(|node| node.work).sum(),
+    }
 }
 
 /// A block with several owners, together with all that it alone owns.
 struct Node {
     unmet_owners: usize,
     successors: Vec<usize>,
+    work: usize,
 }
 
 #[derive(Default)]
@@ -52,7 +56,7 @@ impl<'a> Graph<'a> {
     fn meet(&mut self, link: Link<'a>) -> usize {
         let node = *self.by_address.entry(link.address).or_insert_with(|| {
             self.pending.push((self.nodes.len(), link.target));
-            self.nodes.push(Node { unmet_owners: link.owners, successors: Vec::new() });
+            self.nodes.push(Node { unmet_owners: link.owners, successors: Vec::new(), work: 0 });
             self.nodes.len() - 1
         });
         self.nodes[node].unmet_owners = self.nodes[node].unmet_owners.wrapping_sub(1);
@@ -73,19 +77,24 @@ impl<'a> Graph<'a> {
         to
     }
 
+    fn visit(&mut self, node: usize) {
+        self.work += 1;
+        self.nodes[node].work += 1;
+    }
+
     fn explore(&mut self, budget: usize) {
         let mut links = Links::default();
         while self.work < budget
             && let Some((node, block)) = self.pending.pop()
         {
-            self.work += 1;
+            self.visit(node);
             block.trace(&mut links);
             links.own.drain(..).for_each(|link| self.follow(node, Some(link)));
             let Some(items) = links.items.take() else { continue };
             // Any member of the family may hold an item, so the family as a whole owns them all.
             let family = self.connect(node, items.family.link());
             for item in items.values.take(budget - self.work) {
-                self.work += 1;
+                self.visit(family);
                 if item.is_counted() && self.counted_items.insert(std::ptr::from_ref(item).addr()) {
                     self.follow(family, item.link());
                 }

@@ -7,8 +7,12 @@ use std::ops::Range;
 
 use crate::builtins::next_random;
 
+pub(super) type Label = u8;
+
 pub(super) struct Choices {
     source: Origin,
+    /// While this is set, every choice is 0.
+    pub is_forced: bool,
     trace: Trace,
 }
 
@@ -21,16 +25,17 @@ enum Origin {
 #[derive(Clone, Default)]
 pub(super) struct Trace {
     choices: Vec<u64>,
-    parts: Vec<Range<usize>>,
+    /// Each with a label. Parts with the same label can stand in for each other.
+    parts: Vec<(Label, Range<usize>)>,
 }
 
 impl Choices {
     pub fn random(seed: u64) -> Self {
-        Self { source: Origin::Random(seed), trace: Trace::default() }
+        Self { source: Origin::Random(seed), is_forced: false, trace: Trace::default() }
     }
 
     pub fn given(choices: Vec<u64>) -> Self {
-        Self { source: Origin::Given(choices.into_iter()), trace: Trace::default() }
+        Self { source: Origin::Given(choices.into_iter()), is_forced: false, trace: Trace::default() }
     }
 
     /// A number from 0 to `most`.
@@ -39,6 +44,7 @@ impl Choices {
             Origin::Random(seed) => next_random(seed),
             Origin::Given(choices) => choices.next().unwrap_or(0),
         };
+        let raw = if self.is_forced { 0 } else { raw };
         *self.trace.choices.push_mut(most.checked_add(1).map_or(raw, |count| raw % count))
     }
 
@@ -62,8 +68,8 @@ impl Choices {
         self.trace.choices.len()
     }
 
-    pub fn end_part(&mut self, start: usize) {
-        self.trace.parts.push(start..self.position());
+    pub fn end_part(&mut self, label: Label, start: usize) {
+        self.trace.parts.push((label, start..self.position()));
     }
 
     /// Whether a series that should have `average` items goes on. Each item is a part that starts with this
@@ -86,13 +92,18 @@ impl Trace {
     /// Edits that may be simpler, the boldest first.
     pub fn edits(&self) -> impl Iterator<Item = Choices> + use<> {
         let mut parts = self.parts.clone();
-        parts.sort_by_key(|part| std::cmp::Reverse(part.len()));
+        parts.sort_by_key(|(_, part)| std::cmp::Reverse(part.len()));
         let mut edits: Vec<(Range<usize>, Replacement)> = Vec::new();
-        edits.extend(parts.iter().flat_map(|part| [0, 1, 2].map(|zeros| (part.clone(), Replacement::Zeros(zeros)))));
-        for outer in &parts {
-            let inner =
-                parts.iter().filter(|inner| *inner != outer && outer.start <= inner.start && inner.end <= outer.end);
-            edits.extend(inner.take(12).map(|inner| (outer.clone(), Replacement::Part(inner.clone()))));
+        edits.extend(
+            parts.iter().flat_map(|(_, part)| [0, 1, 2, 3].map(|zeros| (part.clone(), Replacement::Zeros(zeros)))),
+        );
+        for (label, outer) in &parts {
+            let inner = parts
+                .iter()
+                .filter(|(own, _)| own == label)
+                .map(|(_, inner)| inner)
+                .filter(|inner| *inner != outer && outer.start <= inner.start && inner.end <= outer.end);
+            edits.extend(inner.take(24).map(|inner| (outer.clone(), Replacement::Part(inner.clone()))));
         }
         for (index, &choice) in self.choices.iter().enumerate() {
             let distances =

@@ -128,7 +128,7 @@ impl Drawing {
         let start = choices.position();
         let value =
             deeper(|| self.draw_kind(kind.as_symbol().unwrap_or_default(), &arguments.to::<Vec<_>>()?, choices));
-        choices.end_part(start);
+        choices.end_part(0, start);
         self.meter.leave();
         value
     }

@@ -3,110 +3,12 @@
 //! Each expression is written to have a type, which is why most programs run to a value. Loops count down from
 //! small numbers and a function calls only those defined before it, which is why all of them end.
 
-use super::choices::Choices;
+use super::choices::{Choices, Label};
+use super::grammar::{
+    INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, STATEMENTS, TESTS, Type, VARIABLE_TYPES, VECTORS, literals,
+};
 
 const DEPTH: usize = 4;
-/// Few names, so that shadowing is common. `last` shadows a builtin.
-const LOCAL_NAMES: [&str; 5] = ["a", "b", "c", "g0", "last"];
-
-#[derive(Clone, Copy, PartialEq)]
-enum Type {
-    Integer,
-    List,
-    /// From one integer to an integer.
-    Function,
-    /// Of three integers.
-    Vector,
-    Map,
-    /// An integer that must not be assigned: a constant, or the counter of a loop.
-    Fixed,
-    /// Takes two forms that give integers.
-    Macro,
-    /// A dynamic function of one integer, which uses its caller's `d`.
-    Dynamic,
-}
-
-const VARIABLE_TYPES: [Type; 8] =
-    [Type::Integer, Type::Integer, Type::Integer, Type::Integer, Type::List, Type::Function, Type::Vector, Type::Map];
-
-/// In a template, `I`, `L`, `F`, `V` and `M` after a `$` stand for an expression of that type, `$B` for a test
-/// and `$S` for a statement.
-const INTEGERS: &[&str] = &[
-    "(+ $I $I)",
-    "(- $I $I)",
-    "(mod (* $I $I) 1009)",
-    "(+ $I $I $I)",
-    "(div $I 2)",
-    "(mod $I 4)",
-    "(- 3 $I)",
-    "(max $I $I)",
-    "(length $L)",
-    "($F $I)",
-    "($F $I)",
-    "(apply + $L)",
-    "(fold + $I $L)",
-    "(car (cons $I $L))",
-    "(nth $V (mod (abs $I) 3))",
-    "(map-get $M $I 0)",
-    "(or $I $I)",
-    "(and $I $I)",
-    "(cond ($B $I) ($B $S $I) (else $I))",
-    "(begin1 $I $S)",
-    "(div (* $I 9223372036854775807) 4611686018427387904)",
-    "(try $S $I (catch e (if (= (map-get e :kind) :user) 1 $I)))",
-    "(try (div $I $I) (catch e $I))",
-    "(try (car $L) (catch e -1))",
-    "(try (transaction $S $S (if $B (error \"undo\") $I)) (catch e $I))",
-    "(try $S (error \"stop\" $I) (catch e $I))",
-    "(round (* 1.5 $I))",
-    "(caddr (list $I $I $I))",
-    "(apply $F [$I])",
-];
-const LISTS: &[&str] = &[
-    "(list $I $I)",
-    "(cons $I $L)",
-    "[$I]",
-    "(map $F $L)",
-    "(filter $F $L)",
-    "(reverse $L)",
-    "(take (append $L $L) 6)",
-    "`(1 ,$I ,@(take $L 3) 2)",
-    "(cdr (cons $I $L))",
-    "(sort-by $F $L)",
-    "(seq->list $V)",
-    "(map-values $M)",
-    "(range (mod (abs $I) 4))",
-];
-const VECTORS: &[&str] = &["(vector $I $I $I)", "(vset $V 1 $I)"];
-const MAPS: &[&str] = &["{$I $I}", "(map-set $M $I $I)", "(map-remove $M $I)", "(map-merge $M $M)"];
-const TESTS: &[&str] = &[
-    "(< $I $I)",
-    "(= $I $I)",
-    "(>= $I 2)",
-    "(<= $I $I)",
-    "(> $I 0)",
-    "(= $I 0)",
-    "(null? $L)",
-    "(pair? $L)",
-    "(not $B)",
-    "(and $B $B)",
-    "(or $B $B)",
-    "$I",
-    "T",
-    "()",
-    "(= $L $L)",
-];
-const STATEMENTS: &[&str] = &[
-    "$I",
-    "(print $I)",
-    "(when $B $S)",
-    "(unless $B $S $S)",
-    "(for-each $F $L)",
-    "(speculate $S $S)",
-    "(transaction $S)",
-];
-const MACROS: &[&str] =
-    &["`(+ ,x ,y)", "`(if (< ,x 1) ,y ,x)", "`(begin ,y ,x)", "(list '- y x)", "`(let ((hidden ,x)) (+ ,y hidden))"];
 
 pub(super) struct Writer {
     pub choices: Choices,
@@ -123,15 +25,15 @@ impl Writer {
     }
 
     pub fn series<T>(&mut self, average: u64, most: usize, item: impl Fn(&mut Self) -> T) -> Vec<T> {
-        let next = |_| self.part(|this| this.choices.goes_on(average).then(|| item(this)));
+        let next = |_| self.part(b'*', |this| this.choices.goes_on(average).then(|| item(this)));
         (0..most).map_while(next).collect()
     }
 
     /// Writes something that shrinking may drop, or replace by one of its own parts.
-    fn part<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {
+    fn part<T>(&mut self, label: Label, write: impl FnOnce(&mut Self) -> T) -> T {
         let start = self.choices.position();
         let written = write(self);
-        self.choices.end_part(start);
+        self.choices.end_part(label, start);
         written
     }
 
@@ -154,7 +56,9 @@ impl Writer {
     fn name(&mut self, is_wanted: impl Fn(Type) -> bool) -> Option<String> {
         let mut names = self.visible(is_wanted);
         names.reverse();
-        (!names.is_empty()).then(|| self.choices.pick(&names).clone())
+        // The choice is made even if there is none, so that a part reads the same in any scope.
+        let index = self.choices.below(names.len().max(1));
+        names.into_iter().nth(index)
     }
 
     fn with<T>(&mut self, names: &[(&str, Type)], write: impl FnOnce(&mut Self) -> T) -> T {
@@ -174,8 +78,8 @@ impl Writer {
                 b'F' => self.expression(Type::Function),
                 b'V' => self.expression(Type::Vector),
                 b'M' => self.expression(Type::Map),
-                b'B' => self.deeper("T", |this| this.one_of(TESTS)),
-                b'S' => self.deeper("0", Self::statement),
+                b'B' => self.deeper(b'B', |this| this.one_of(TESTS)),
+                b'S' => self.deeper(b'S', Self::statement),
                 _ => self.expression(Type::Integer),
             };
             text + &filling + &piece[1..]
@@ -187,36 +91,28 @@ impl Writer {
         self.fill(template)
     }
 
-    fn deeper(&mut self, at_bottom: &str, write: impl FnOnce(&mut Self) -> String) -> String {
+    fn deeper(&mut self, label: Label, write: impl FnOnce(&mut Self) -> String) -> String {
+        let was_forced = self.choices.is_forced;
+        self.choices.is_forced |= self.depth > DEPTH;
         self.depth += 1;
-        let text = if self.depth > DEPTH + 1 { at_bottom.to_owned() } else { self.part(write) };
+        let text = self.part(label, write);
         self.depth -= 1;
+        self.choices.is_forced = was_forced;
         text
     }
 
     fn expression(&mut self, kind: Type) -> String {
         self.depth += 1;
-        let text = self.part(|this| match this.choices.below(if this.depth > DEPTH { 3 } else { 10 }) {
-            0 => this.literal(kind),
+        let text = self.part(kind as Label, |this| match this.choices.below(if this.depth > DEPTH { 3 } else { 10 }) {
+            0 => (*this.choices.pick(literals(kind))).to_owned(),
             1..=3 => this
                 .name(|own| own == kind || (own, kind) == (Type::Fixed, Type::Integer))
-                .unwrap_or_else(|| this.literal(kind)),
+                .unwrap_or_else(|| literals(kind)[0].to_owned()),
             4..=7 => this.operation(kind),
             _ => this.control(kind),
         });
         self.depth -= 1;
         text
-    }
-
-    fn literal(&mut self, kind: Type) -> String {
-        let literals: &[&str] = match kind {
-            Type::List => &["()", "'(1 2 3)"],
-            Type::Function => &["-", "abs"],
-            Type::Vector => &["(vector 1 2 3)"],
-            Type::Map => &["{}", "{1 2}"],
-            _ => &["0", "1", "2", "3", "-1", "7", "-5", "100"],
-        };
-        (*self.choices.pick(literals)).to_owned()
     }
 
     fn operation(&mut self, kind: Type) -> String {

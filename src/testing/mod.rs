@@ -24,6 +24,7 @@
 mod choices;
 mod declared;
 mod generate;
+mod grammar;
 mod program;
 mod reference;
 mod values;

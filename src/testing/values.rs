@@ -77,7 +77,7 @@ pub(super) fn series<T>(choices: &mut Choices, longest: usize, mut item: impl Fn
             return items;
         }
         items.push(item(choices));
-        choices.end_part(start);
+        choices.end_part(1, start);
     }
 }
 

@@ -23,7 +23,7 @@ pub(crate) struct Builtin {
     pub constant: bool,
 }
 
-/// A function of its arguments alone. It may move them out once it can no longer fail.
+/// A function of its arguments alone. It may move them out, but the first only once it can no longer fail.
 pub(crate) type PureFn = fn(&mut [Value], &mut Meter) -> Result<Value>;
 
 #[derive(Clone, Copy)]
@@ -62,6 +62,11 @@ pub(crate) enum Primitive {
     Not,
     IsNil,
     IsPair,
+    IsNumber,
+    IsSymbol,
+    Identical,
+    /// `cadr` and its like: a one, and below it a bit for each step, set for `cdr`. The first step is lowest.
+    Path(u8),
     Car,
     Cdr,
     Cons,

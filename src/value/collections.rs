@@ -15,41 +15,49 @@ use super::{Family, Nested, Object, Repr, Value, order, weigh};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 
-#[derive(Clone)]
+/// `rpds` boxes each element, so an element here is this many items.
+const CHUNK: usize = 16;
+
+#[derive(Clone, Default)]
 pub(crate) struct Vector {
-    /// `None` only while it is dropped, where an empty `rpds` vector would have to allocate.
-    items: Nested<Option<VectorSync<Value>>>,
+    /// `None` while it is empty or being dropped, where an `rpds` vector would have to allocate.
+    chunks: Nested<Option<VectorSync<[Value; CHUNK]>>>,
+    length: usize,
     pub family: Family,
 }
 
 impl Vector {
     /// What one item takes on the heap.
-    pub const ITEM_BYTES: usize = 48;
-    /// What a change allocates at most, in a vector of ordinary size.
-    pub const CHANGE_BYTES: usize = 768;
+    pub const ITEM_BYTES: usize = 18;
+    /// What the smallest vector takes, and what a change allocates at most in one of ordinary size.
+    pub const CHANGE_BYTES: usize = 512;
 
     pub fn len(&self) -> usize {
-        self.items.as_ref().map_or(0, VectorSync::len)
+        self.length
     }
 
     #[inline]
     pub fn get(&self, index: usize) -> Option<&Value> {
-        self.items.as_ref()?.get(index)
+        self.chunks.as_ref().filter(|_| index < self.length)?.get(index / CHUNK).map(|chunk| &chunk[index % CHUNK])
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Value> {
-        self.items.iter().flatten()
+        self.chunks.iter().flatten().flatten().take(self.length)
     }
 
     /// Replaces an item, or adds one if `index` is past the end.
     pub fn put(&mut self, index: usize, item: Value) {
-        let items = self.items.get_or_insert_with(VectorSync::new_sync);
-        if index < items.len() {
-            items.set_mut(index, item);
-        } else {
-            items.push_back_mut(item);
+        let (chunks, index) = (self.chunks.get_or_insert_with(VectorSync::new_sync), index.min(self.length));
+        match chunks.get_mut(index / CHUNK) {
+            Some(chunk) => chunk[index % CHUNK].set(item),
+            None => chunks.push_back_mut(chunk(&mut std::iter::once(item))),
         }
+        self.length = self.length.max(index + 1);
     }
+}
+
+fn chunk(items: &mut impl Iterator<Item = Value>) -> [Value; CHUNK] {
+    std::array::from_fn(|_| items.next().unwrap_or_default())
 }
 
 /// A value that is known to be data all the way down, and so has a place in the order of keys.
@@ -61,8 +69,10 @@ impl Key {
     /// Checks a value, and pays for comparing it with `comparisons` others.
     #[inline]
     pub fn check(value: &Value, comparisons: usize, meter: &mut Meter) -> Result<()> {
-        if matches!(value.0, Repr::Int(_) | Repr::Symbol(_)) {
-            return Ok(());
+        match &value.0 {
+            Repr::Int(_) | Repr::Float(_) | Repr::Char(_) | Repr::Symbol(_) => return Ok(()),
+            Repr::Text(text) => return meter.scan(text.len().saturating_mul(comparisons)),
+            _ => {}
         }
         let weight = weigh(value, meter)?;
         if let Some(part) = weight.first_without_order {
@@ -113,16 +123,16 @@ impl Map {
         meter.reserve_each(items.len() / 2 + 1, Self::ENTRY_BYTES)?;
         let mut map = Self::default();
         for entry in items.chunks_exact(2) {
-            map.insert(map.key(&entry[0], meter)?, entry[1].clone());
+            map.insert(map.key(entry[0].clone(), meter)?, entry[1].clone());
         }
         Ok(map)
     }
 
     /// Checks a key, and pays for finding it in this map.
     #[inline]
-    pub fn key(&self, value: &Value, meter: &mut Meter) -> Result<Key> {
-        Key::check(value, (self.len() + 1).ilog2() as usize + 1, meter)?;
-        Ok(Key(value.clone()))
+    pub fn key(&self, value: Value, meter: &mut Meter) -> Result<Key> {
+        Key::check(&value, (self.len() + 1).ilog2() as usize + 1, meter)?;
+        Ok(Key(value))
     }
 
     pub fn len(&self) -> usize {
@@ -156,11 +166,13 @@ impl From<Map> for Value {
 impl Value {
     /// A vector, or `()` if there are no items.
     pub fn vector<T: Into<Self>>(items: impl IntoIterator<Item = T>) -> Self {
-        let items: VectorSync<Self> = items.into_iter().map(T::into).collect();
-        if items.is_empty() {
-            return Self::NIL;
+        let (mut vector, mut length) = (Vector::default(), 0);
+        let mut items = items.into_iter().map(T::into).inspect(|_| length += 1).fuse().peekable();
+        while items.peek().is_some() {
+            vector.chunks.get_or_insert_with(VectorSync::new_sync).push_back_mut(chunk(&mut items));
         }
-        Object::Vector(Vector { items: Nested(Some(items)), family: Family::default() }).into()
+        drop(items);
+        if length == 0 { Self::NIL } else { Object::Vector(Vector { length, ..vector }).into() }
     }
 
     /// A map. It is a type error if a key holds a function or anything else that is not data.

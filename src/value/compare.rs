@@ -99,6 +99,15 @@ pub(crate) fn equal(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
     if let Repr::Symbol(b) = b.0 { Ok(a.to_symbol() == Some(b)) } else { equal_structure(a, b, meter) }
 }
 
+/// Lisp's `==`.
+#[inline(always)]
+pub(crate) fn identical(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
+    if let Repr::Symbol(b) = b.0 {
+        return Ok(a.to_symbol() == Some(b));
+    }
+    meter.scan(a.comparison_bytes()).map(|()| a.is(b))
+}
+
 #[inline(never)]
 fn equal_structure(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
     compare(a, b, |bytes| meter.scan(bytes)).map(Ordering::is_eq)
@@ -109,6 +118,8 @@ fn equal_structure(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
 pub(crate) fn order(a: &Value, b: &Value) -> Ordering {
     match (&a.0, &b.0) {
         (Repr::Int(a), Repr::Int(b)) => a.cmp(b),
+        (Repr::Text(a), Repr::Text(b)) => str::cmp(a, b),
+        (Repr::Symbol(a), Repr::Symbol(b)) if a.is_keyword() == b.is_keyword() => a.by_name(*b),
         _ => {
             let Ok(ordering) = compare(a, b, |_| Ok::<_, std::convert::Infallible>(()));
             ordering

@@ -4,7 +4,7 @@
 //! an instruction index. A conditional jump is taken if its test comes out as `when`. An operand marked `take`
 //! is at its last use, and may be moved instead of copied.
 
-use super::{Builtin, Symbol};
+use super::{Builtin, Float, Symbol};
 
 pub(crate) type Register = u32;
 
@@ -18,6 +18,7 @@ pub(crate) enum Instruction {
     // Registers.
     Nil { to: Register },
     Int { to: Register, value: i64 },
+    Float { to: Register, value: Float },
     Symbol { to: Register, symbol: Symbol },
     Constant { to: Register, index: u32 },
     Copy { to: Register, from: Register },
@@ -77,6 +78,7 @@ pub(crate) enum Instruction {
     Cdr { to: Register, from: Register },
     TakeCar { to: Register, from: Register, is_variable: bool },
     TakeCdr { to: Register, from: Register, is_variable: bool },
+    Path { to: Register, from: Register, path: u8 },
     Nth { to: Register, a: Register, b: Register },
     Cons { to: Register, car: Register, cdr: Register, take_car: bool, take_cdr: bool },
 
@@ -87,6 +89,9 @@ pub(crate) enum Instruction {
     IfTrue { a: Register, when: bool, target: u32 },
     IfNil { a: Register, when: bool, target: u32 },
     IfPair { a: Register, when: bool, target: u32 },
+    IfNumber { a: Register, when: bool, target: u32 },
+    IfSymbol { a: Register, when: bool, target: u32 },
+    IfIdentical { a: Register, b: Register, when: bool, target: u32 },
     IfEqual { a: Register, b: Register, when: bool, target: u32 },
     IfEqualInt { a: Register, b: i32, when: bool, target: u32 },
     /// A shortcut for the two instructions after it, which compare a remainder with zero.
@@ -154,6 +159,9 @@ impl Instruction {
             | Self::IfTrue { target, .. }
             | Self::IfNil { target, .. }
             | Self::IfPair { target, .. }
+            | Self::IfNumber { target, .. }
+            | Self::IfSymbol { target, .. }
+            | Self::IfIdentical { target, .. }
             | Self::IfEqual { target, .. }
             | Self::IfEqualInt { target, .. }
             | Self::IfMultiple { target, .. }
@@ -224,5 +232,11 @@ impl Instruction {
 impl std::fmt::Debug for Symbol {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(self.name().trim_start_matches('\0'))
+    }
+}
+
+impl std::fmt::Debug for Float {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.get().fmt(f)
     }
 }

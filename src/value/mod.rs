@@ -26,11 +26,13 @@ use std::any::Any;
 
 use triomphe::Arc;
 
+#[cfg(feature = "serde")]
+pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
 pub(crate) use code::{Closure, Code, Definition, FunctionKind, Lent, Local, Site, Storage};
 pub(crate) use collections::{Key, Map, Vector};
-pub(crate) use compare::{equal, order};
+pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
 pub(crate) use instruction::{Amount, Guarded, Instruction, NARROW, Register};
 pub(crate) use layout::lay_out;
@@ -259,17 +261,19 @@ impl Value {
         matches!(self.0, Pair(_) | Text(_) | Closure(_) | Cell(_) | Scope(_) | Object(_))
     }
 
-    /// A clone, with the two commonest cases inline.
+    /// A clone, with the commonest cases inline.
     #[inline(always)]
     pub(crate) fn copy(&self) -> Self {
         if let Repr::Int(number) = self.0 {
             return Self(Repr::Int(number));
         }
-        if let Repr::Pair(pair) = &self.0 {
-            return Self(Repr::Pair(pair.clone()));
-        }
         std::hint::cold_path();
-        self.clone()
+        match &self.0 {
+            Repr::Pair(pair) => Self(Repr::Pair(pair.clone())),
+            Repr::Float(number) => Self(Repr::Float(*number)),
+            Repr::Symbol(symbol) => Self(Repr::Symbol(*symbol)),
+            _ => self.clone(),
+        }
     }
 
     #[inline(always)]

@@ -88,6 +88,20 @@ impl Value {
         items.into_iter().rfold(tail, |rest, item| Self::cons(item, rest))
     }
 
+    /// What a [`Primitive::Path`](super::Primitive::Path) leads to, or the value on the way that is no pair.
+    #[inline(always)]
+    pub(crate) fn follow(&self, mut path: u8) -> Result<&Self, &Self> {
+        let mut at = self;
+        while path > 1 {
+            let Some((car, cdr)) = at.as_pair() else {
+                return if at.is_nil() && !self.is_nil() { Ok(at) } else { Err(at) };
+            };
+            at = if path & 1 == 0 { car } else { cdr };
+            path >>= 1;
+        }
+        Ok(at)
+    }
+
     pub(crate) fn origin(&self) -> Option<&Origin> {
         if let Repr::Pair(pair) = &self.0 { pair.origin.as_ref() } else { None }
     }

@@ -176,7 +176,7 @@ impl Traced for Object {
             + match self {
                 Self::Big(number) => (number.bits() / 8) as usize,
                 // The nodes that one version of a collection has to itself.
-                Self::Vector(vector) => (vector.len() * 8 + 64).min(Vector::CHANGE_BYTES),
+                Self::Vector(_) => Vector::CHANGE_BYTES - Self::BYTES,
                 Self::Map(map) => (map.len() * 8).min(Map::CHANGE_BYTES),
                 Self::Scope(scope) => scope.table.len().min(32) * 32,
                 Self::Tagged(name, _) => name.len(),

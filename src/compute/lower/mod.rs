@@ -218,6 +218,7 @@ impl<'a> Lowerer<'a> {
             _ if destination == Destination::Nowhere => {}
             Repr::Nil => self.produce(destination, |to| Instruction::Nil { to }),
             Repr::Int(value) => self.produce(destination, |to| Instruction::Int { to, value }),
+            Repr::Float(value) => self.produce(destination, |to| Instruction::Float { to, value }),
             Repr::Symbol(symbol) => self.produce(destination, |to| Instruction::Symbol { to, symbol }),
             _ => {
                 self.code.constants.push(value.clone());

@@ -43,8 +43,12 @@ fn on_integer(operation: Operation, to: Register, a: Register, b: i32) -> Instru
 }
 
 fn is_predicate(primitive: Primitive, count: usize) -> bool {
-    use Primitive::{Equal, Greater, GreaterOrEqual, IsNil, IsPair, Less, LessOrEqual, Not};
-    matches!((primitive, count), (Not | IsNil | IsPair, 1) | (Equal | Less | LessOrEqual | Greater | GreaterOrEqual, 2))
+    use Primitive as P;
+    match primitive {
+        P::Not | P::IsNil | P::IsPair | P::IsNumber | P::IsSymbol => true,
+        P::Equal | P::Identical | P::Less | P::LessOrEqual | P::Greater | P::GreaterOrEqual => count == 2,
+        _ => false,
+    }
 }
 
 impl<'a> Lowerer<'a> {
@@ -64,6 +68,7 @@ impl<'a> Lowerer<'a> {
             (Primitive::Arithmetic(operation), [_, _]) => self.arithmetic(operation, arguments, to),
             (Primitive::Arithmetic(operation), [_, _, _, ..]) => self.chain(builtin, operation, arguments, to),
             (Primitive::Car | Primitive::Cdr, [pair]) => self.half(primitive == Primitive::Car, pair, to),
+            (Primitive::Path(path), [pair]) => Instruction::Path { to, from: self.operand(pair, &[]), path },
             (Primitive::Nth, [a, b]) => {
                 Instruction::Nth { to, a: self.operand(a, &arguments[1..]), b: self.operand(b, &[]) }
             }
@@ -186,21 +191,24 @@ impl<'a> Lowerer<'a> {
         }
         let (a, target) = (self.operand(&arguments[0], &arguments[1..]), 0);
         let when = when != matches!(primitive, Primitive::GreaterOrEqual | Primitive::LessOrEqual);
-        let instruction =
-            match (primitive, arguments.get(1).map(|b| small_integer(b).ok_or_else(|| self.operand(b, &[])))) {
-                (Primitive::IsNil, None) => Instruction::IfNil { a, when, target },
-                (_, None) => Instruction::IfPair { a, when, target },
-                (Primitive::Equal, Some(Ok(b))) => Instruction::IfEqualInt { a, b, when, target },
-                (Primitive::Equal, Some(Err(b))) => Instruction::IfEqual { a, b, when, target },
-                (Primitive::Less | Primitive::GreaterOrEqual, Some(Ok(b))) => {
-                    Instruction::IfLessInt { a, b, when, target }
-                }
-                (Primitive::Less | Primitive::GreaterOrEqual, Some(Err(b))) => {
-                    Instruction::IfLess { a, b, when, target }
-                }
-                (_, Some(Ok(b))) => Instruction::IfGreaterInt { a, b, when, target },
-                (_, Some(Err(b))) => Instruction::IfGreater { a, b, when, target },
-            };
+        let instruction = match (
+            primitive,
+            arguments.get(1).map(|b| {
+                small_integer(b).filter(|_| primitive != Primitive::Identical).ok_or_else(|| self.operand(b, &[]))
+            }),
+        ) {
+            (Primitive::IsNil, None) => Instruction::IfNil { a, when, target },
+            (Primitive::IsNumber, None) => Instruction::IfNumber { a, when, target },
+            (Primitive::IsSymbol, None) => Instruction::IfSymbol { a, when, target },
+            (Primitive::Identical, Some(Err(b))) => Instruction::IfIdentical { a, b, when, target },
+            (_, None) => Instruction::IfPair { a, when, target },
+            (Primitive::Equal, Some(Ok(b))) => Instruction::IfEqualInt { a, b, when, target },
+            (Primitive::Equal, Some(Err(b))) => Instruction::IfEqual { a, b, when, target },
+            (Primitive::Less | Primitive::GreaterOrEqual, Some(Ok(b))) => Instruction::IfLessInt { a, b, when, target },
+            (Primitive::Less | Primitive::GreaterOrEqual, Some(Err(b))) => Instruction::IfLess { a, b, when, target },
+            (_, Some(Ok(b))) => Instruction::IfGreaterInt { a, b, when, target },
+            (_, Some(Err(b))) => Instruction::IfGreater { a, b, when, target },
+        };
         self.stand_in(builtin, instruction);
         self.aim(label);
         true

@@ -192,10 +192,10 @@ impl Decoder {
         let mut map =
             self.base(input)?.map_or(Some(Default::default()), |base| base.as_map().cloned()).ok_or_else(malformed)?;
         for key in input.many(|input| self.value(input))? {
-            map.remove(&map.key(&key, &mut self.meter)?);
+            map.remove(&map.key(key, &mut self.meter)?);
         }
         for (key, value) in input.many(|input| Ok((self.value(input)?, self.value(input)?)))? {
-            map.insert(map.key(&key, &mut self.meter)?, value);
+            map.insert(map.key(key, &mut self.meter)?, value);
         }
         Ok(map.into())
     }

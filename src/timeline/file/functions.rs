@@ -17,7 +17,7 @@ impl Encoder<'_> {
         self.many(&function.variables, |this, variable| {
             this.symbol(variable.name);
             this.out.tag(variable.keeping);
-            this.out.tag(variable.is_captured);
+            this.out.tag(variable.is_copied);
         });
         self.group(&function.parameters);
         self.out.count(function.required);
@@ -104,9 +104,8 @@ fn tag_of(kind: &Kind) -> NodeTag {
 impl Decoder {
     pub fn function_definition(&mut self, input: &mut Input<'_>) -> Result<Function> {
         let (kind, name) = (input.tag()?, input.text()?);
-        let variables = input.many(|input| {
-            Ok(Variable { name: self.symbol(input)?, keeping: input.tag()?, is_captured: input.tag()? })
-        })?;
+        let variables = input
+            .many(|input| Ok(Variable { name: self.symbol(input)?, keeping: input.tag()?, is_copied: input.tag()? }))?;
         let mut reader = Reader { decoder: self, input, variables: variables.len(), children: Vec::new().into_iter() };
         let (parameters, required, has_rest) = (reader.group()?, reader.input.index()?, reader.input.tag()?);
         let count = reader.input.count()?;

@@ -1,0 +1,2 @@
+(import "./shapes.inc")
+(list (area 3) (get 'square) (get '+scale))

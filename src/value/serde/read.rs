@@ -1,0 +1,107 @@
+//! Values to serde types.
+
+use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
+use serde::de::{self, IntoDeserializer, Visitor};
+
+use super::{Failure, one_deeper};
+use crate::limits::deeper;
+use crate::value::convert::sequence;
+use crate::value::number::Number;
+use crate::value::{Map, Repr, Value};
+
+#[derive(Clone, Copy)]
+pub(super) struct Reader<'a> {
+    pub value: &'a Value,
+    pub depth: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn inner(self) -> Result<Self, Failure> {
+        Ok(Self { depth: one_deeper(self.depth)?, ..self })
+    }
+
+    fn entries(self, map: &'a Map) -> MapDeserializer<'a, impl Iterator<Item = (Self, Self)>, Failure> {
+        MapDeserializer::new(map.iter().map(move |(key, value)| (Self { value: key, ..self }, Self { value, ..self })))
+    }
+
+    /// A string, or a symbol's name without the colon of a keyword.
+    fn word(self) -> Option<&'a str> {
+        self.value.as_str().or_else(|| self.value.as_symbol().map(|name| name.strip_prefix(':').unwrap_or(name)))
+    }
+}
+
+impl<'de> IntoDeserializer<'de, Failure> for Reader<'de> {
+    type Deserializer = Self;
+
+    fn into_deserializer(self) -> Self {
+        self
+    }
+}
+
+impl<'de> de::Deserializer<'de> for Reader<'de> {
+    type Error = Failure;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        let (value, inner) = (self.value, self.inner()?);
+        deeper(|| match (&value.0, value.as_number(), value.as_map()) {
+            (Repr::Undefined, ..) => visitor.visit_unit(),
+            (Repr::True | Repr::False, ..) => visitor.visit_bool(value.is_true()),
+            _ if value.is(&Value::TRUE) => visitor.visit_bool(true),
+            (Repr::Char(char), ..) => visitor.visit_char(char.get()),
+            (_, Some(Number::Int(number)), _) => visitor.visit_i64(number),
+            (_, Some(Number::Float(number)), _) => visitor.visit_f64(number),
+            (_, Some(Number::Big(_)), _) => match (value.to(), value.to()) {
+                (Ok(number), _) => visitor.visit_u64(number),
+                (_, Ok(number)) => visitor.visit_i128(number),
+                _ => visitor.visit_u128(value.to().map_err(Failure)?),
+            },
+            (.., Some(map)) => inner.entries(map).deserialize_any(visitor),
+            _ if let Some(word) = self.word() => visitor.visit_str(word),
+            _ => {
+                let items = sequence(value).map_err(|_| Failure(value.unexpected("data")))?;
+                SeqDeserializer::new(items.into_iter().map(|value| Self { value, ..inner })).deserialize_any(visitor)
+            }
+        })
+    }
+
+    fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        visitor.visit_bool(self.value.is_true())
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        let inner = self.inner()?;
+        if self.value.is_nil() || self.value.is_undefined() {
+            visitor.visit_none()
+        } else {
+            deeper(|| visitor.visit_some(inner))
+        }
+    }
+
+    fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        if self.value.is_nil() { visitor.visit_unit() } else { self.deserialize_any(visitor) }
+    }
+
+    fn deserialize_unit_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Failure> {
+        self.deserialize_unit(visitor)
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Failure> {
+        self.inner().and_then(|inner| deeper(|| visitor.visit_newtype_struct(inner)))
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Failure> {
+        let inner = self.inner()?;
+        match (self.word(), self.value.as_map()) {
+            (Some(name), _) => visitor.visit_enum(name.into_deserializer()),
+            (_, Some(map)) if map.len() == 1 => {
+                deeper(|| visitor.visit_enum(MapAccessDeserializer::new(inner.entries(map))))
+            }
+            _ => Err(Failure(self.value.unexpected("a keyword, or a map of one entry"))),
+        }
+    }
+
+    serde::forward_to_deserialize_any! {
+        i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf seq tuple tuple_struct map struct
+        identifier ignored_any
+    }
+}

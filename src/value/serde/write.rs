@@ -1,0 +1,188 @@
+//! Serde types to values.
+
+use serde::ser::{self, Serialize};
+
+use super::{Failure, one_deeper};
+use crate::limits::deeper;
+use crate::value::{Value, number};
+
+type Written<T = Value> = Result<T, Failure>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Writer {
+    pub depth: usize,
+}
+
+fn keyword(name: &str) -> Value {
+    Value::symbol(&format!(":{name}"))
+}
+
+impl Writer {
+    fn part<T: Serialize + ?Sized>(self, part: &T) -> Written {
+        let depth = one_deeper(self.depth)?;
+        deeper(|| part.serialize(Self { depth }))
+    }
+
+    fn compound(self, variant: Option<&'static str>) -> Written<Compound> {
+        Ok(Compound { writer: self, variant, items: Vec::new() })
+    }
+}
+
+macro_rules! plain {
+    ($($method:ident $type:ty,)*) => {$(
+        fn $method(self, value: $type) -> Written {
+            Ok(value.into())
+        }
+    )*};
+}
+
+impl ser::Serializer for Writer {
+    type Ok = Value;
+    type Error = Failure;
+    type SerializeSeq = Compound;
+    type SerializeTuple = Compound;
+    type SerializeTupleStruct = Compound;
+    type SerializeTupleVariant = Compound;
+    type SerializeMap = Compound;
+    type SerializeStruct = Compound;
+    type SerializeStructVariant = Compound;
+
+    plain! {
+        serialize_bool bool, serialize_char char, serialize_str &str,
+        serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64, serialize_i128 i128,
+        serialize_u8 u8, serialize_u16 u16, serialize_u32 u32, serialize_u64 u64, serialize_u128 u128,
+    }
+
+    fn serialize_f32(self, value: f32) -> Written {
+        self.serialize_f64(value.into())
+    }
+    fn serialize_f64(self, value: f64) -> Written {
+        number::float(value).map_err(Failure)
+    }
+    fn serialize_bytes(self, bytes: &[u8]) -> Written {
+        Ok(bytes.to_vec().into())
+    }
+    fn serialize_none(self) -> Written {
+        Ok(Value::NIL)
+    }
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Written {
+        self.part(value)
+    }
+    fn serialize_unit(self) -> Written {
+        Ok(Value::NIL)
+    }
+    fn serialize_unit_struct(self, _: &str) -> Written {
+        Ok(Value::NIL)
+    }
+    fn serialize_unit_variant(self, _: &str, _: u32, variant: &str) -> Written {
+        Ok(keyword(variant))
+    }
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Written {
+        self.part(value)
+    }
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(self, _: &str, _: u32, variant: &str, value: &T) -> Written {
+        tagged(Some(variant), self.part(value)?)
+    }
+    fn serialize_seq(self, _: Option<usize>) -> Written<Compound> {
+        self.compound(None)
+    }
+    fn serialize_tuple(self, _: usize) -> Written<Compound> {
+        self.compound(None)
+    }
+    fn serialize_tuple_struct(self, _: &str, _: usize) -> Written<Compound> {
+        self.compound(None)
+    }
+    fn serialize_tuple_variant(self, _: &str, _: u32, variant: &'static str, _: usize) -> Written<Compound> {
+        self.compound(Some(variant))
+    }
+    fn serialize_map(self, _: Option<usize>) -> Written<Compound> {
+        self.compound(None)
+    }
+    fn serialize_struct(self, _: &str, _: usize) -> Written<Compound> {
+        self.compound(None)
+    }
+    fn serialize_struct_variant(self, _: &str, _: u32, variant: &'static str, _: usize) -> Written<Compound> {
+        self.compound(Some(variant))
+    }
+}
+
+fn tagged(variant: Option<&str>, content: Value) -> Written {
+    match variant {
+        Some(variant) => Value::map([(keyword(variant), content)]).map_err(Failure),
+        None => Ok(content),
+    }
+}
+
+/// A list, or a map as its keys and values in turn.
+pub(super) struct Compound {
+    writer: Writer,
+    variant: Option<&'static str>,
+    items: Vec<Value>,
+}
+
+impl Compound {
+    fn push<T: Serialize + ?Sized>(&mut self, item: &T) -> Written<()> {
+        self.writer.part(item).map(|item| self.items.push(item))
+    }
+
+    fn into_map(self) -> Written {
+        tagged(
+            self.variant,
+            Value::map(self.items.as_chunks().0.iter().map(|[key, value]| (key, value))).map_err(Failure)?,
+        )
+    }
+}
+
+macro_rules! lists {
+    ($($trait:ident $method:ident,)*) => {$(
+        impl ser::$trait for Compound {
+            type Ok = Value;
+            type Error = Failure;
+
+            fn $method<T: Serialize + ?Sized>(&mut self, item: &T) -> Written<()> {
+                self.push(item)
+            }
+
+            fn end(self) -> Written {
+                tagged(self.variant, self.items.into())
+            }
+        }
+    )*};
+}
+
+lists!(SerializeSeq serialize_element, SerializeTuple serialize_element, SerializeTupleStruct serialize_field, SerializeTupleVariant serialize_field,);
+
+macro_rules! structs {
+    ($($trait:ident)*) => {$(
+        impl ser::$trait for Compound {
+            type Ok = Value;
+            type Error = Failure;
+
+            fn serialize_field<T: Serialize + ?Sized>(&mut self, name: &'static str, value: &T) -> Written<()> {
+                self.items.push(keyword(name));
+                self.push(value)
+            }
+
+            fn end(self) -> Written {
+                self.into_map()
+            }
+        }
+    )*};
+}
+
+structs!(SerializeStruct SerializeStructVariant);
+
+impl ser::SerializeMap for Compound {
+    type Ok = Value;
+    type Error = Failure;
+
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Written<()> {
+        self.push(key)
+    }
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Written<()> {
+        self.push(value)
+    }
+    fn end(self) -> Written {
+        self.into_map()
+    }
+}

@@ -1,0 +1,5 @@
+(defmacro first-of (form)
+  `(car ,form))
+
+(defmacro broken ()
+  (nth (list) 3))

@@ -1,0 +1,20 @@
+//! The tests that use the library and the command from outside.
+
+mod cases;
+mod checks;
+mod command;
+mod debugger;
+mod diagnostics;
+mod embedding;
+mod files;
+mod layers;
+mod limits;
+mod manual;
+mod memory;
+mod modules;
+mod properties;
+mod runs;
+#[cfg(feature = "serde")]
+mod serde;
+mod support;
+mod timeline;

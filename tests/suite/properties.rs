@@ -1,0 +1,105 @@
+//! The properties, on generated cases. `PROPERTY_SEED` and `PROPERTY_SCALE` choose other and more cases.
+
+use std::cell::Cell;
+
+use everlisp::testing::{Operations, Program, check};
+use everlisp::{Timeline, Value};
+use quickcheck::Arbitrary;
+
+use crate::checks::*;
+
+fn setting(name: &str) -> usize {
+    std::env::var(name).map_or(1, |text| text.parse().unwrap())
+}
+
+fn holds<T: Arbitrary + std::fmt::Debug>(cases: usize, property: impl Fn(&T) -> Verdict) {
+    check(setting("PROPERTY_SEED") as u64, cases * setting("PROPERTY_SCALE"), property)
+        .unwrap_or_else(|found| panic!("{found}"));
+}
+
+#[test]
+fn printing_then_reading_is_identity() {
+    holds(3_000, reads_back);
+}
+
+#[test]
+fn the_machine_agrees_with_the_reference() {
+    holds(2_000, |program| agrees_with_reference(program, true).and_then(|()| agrees_with_reference(program, false)));
+}
+
+#[test]
+fn no_later_work_changes_a_snapshot() {
+    holds(300, snapshots_stay);
+}
+
+#[test]
+fn failure_changes_no_state() {
+    holds(300, |program| for_each_form(program, failure_changes_nothing));
+}
+
+#[test]
+fn pausing_changes_no_result() {
+    holds(150, |program| for_each_form(program, pausing_changes_nothing));
+}
+
+#[test]
+fn seeking_back_finds_what_was_there() {
+    holds(100, |program| for_each_form(program, seeking_finds_the_past));
+}
+
+#[test]
+fn a_loaded_environment_behaves_the_same() {
+    holds(200, |program| for_each_form(program, loading_changes_nothing));
+}
+
+#[test]
+fn the_timeline_agrees_with_replay_from_scratch() {
+    holds(200, timeline_agrees_with_replay);
+}
+
+#[test]
+fn a_loaded_timeline_behaves_the_same() {
+    holds(60, |operations| timeline_survives_saving(operations, through_bytes));
+}
+
+#[test]
+fn a_reopened_timeline_behaves_the_same() {
+    holds(20, |operations: &Operations| {
+        let directory = tempfile::tempdir().unwrap();
+        timeline_survives_saving(operations, |open| {
+            drop(open);
+            // A child process that another test is starting shares the lock for an instant.
+            let attempts = (0..200).map(|_| Timeline::open(directory.path().join("timeline"), sandbox()));
+            attempts
+                .inspect(|attempt| {
+                    std::thread::sleep(std::time::Duration::from_millis(10 * u64::from(attempt.is_err())))
+                })
+                .flatten()
+                .next()
+                .unwrap()
+        })
+    });
+}
+
+#[test]
+fn most_programs_run_to_a_value() {
+    let successes = Cell::new(0);
+    let count = |program: &Program| {
+        successes.set(successes.get() + usize::from(sandbox().eval(program.forms().join("\n")).is_ok()));
+        Ok(())
+    };
+    check(1, 2_000, count).unwrap();
+    println!("{} of 2000 programs ran to a value", successes.get());
+    assert!((1_400..2_000).contains(&successes.get()), "{} of 2000", successes.get());
+}
+
+#[test]
+fn failures_shrink_to_small_cases() {
+    let lacks = |text: String, part: &str| if text.contains(part) { Err(text) } else { Ok(()) };
+    let program = check(1, 500, |program: &Program| lacks(program.forms().concat(), "(speculate")).unwrap_err();
+    assert!(program.reason.len() < 100, "{program}");
+    let operations = check(1, 500, |operations: &Operations| lacks(format!("{operations:?}"), "Amend")).unwrap_err();
+    assert_eq!(operations.case.operations().len(), 2, "{operations}");
+    let value = check(1, 500, |value: &Value| lacks(value.to_string(), "{")).unwrap_err();
+    assert!(value.reason.len() < 5 && value.to_string().contains("seed 1"), "{value}");
+}
