@@ -1,6 +1,6 @@
 //! The builtins that call a function. The machine makes the calls, so a run can pause between them.
 
-use super::lists::{new_list, sort_by_keys, with_tail};
+use super::lists::{new_list, sort_by_keys};
 use crate::compute::{Control, Machine, Next, Walk};
 use crate::error::Result;
 use crate::value::{Builtin, Pair, Value};
@@ -53,17 +53,18 @@ fn walk(machine: &mut Machine, arguments: &[Value], start: impl FnOnce(Vec<Value
 }
 
 fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let (function, list) = (arguments[0].function()?, &arguments[1]);
-    if list.spine(&mut machine.meter)?.1.is_nil() {
-        return walk(machine, arguments, |items| Walk::transform(items, |_, results, meter| new_list(results, meter)));
+    let (function, (mut items, end)) = (arguments[0].function()?.clone(), arguments[1].unpack(&mut machine.meter)?);
+    if end.is_nil() {
+        return Ok(Next::Walk(function, Walk::transform(items, |results, _, meter| new_list(results, meter))));
     }
-    let items: Vec<_> = with_tail(list, &mut machine.meter)?.cloned().collect();
-    machine.meter.reserve_each(items.len(), Pair::BYTES)?;
-    let dotted = |_, mut results: Vec<Value>, _: &mut _| {
-        let tail = results.pop().unwrap_or_default();
-        Ok(Value::list_onto(results, tail))
-    };
-    Ok(Next::Walk(function.clone(), Walk::transform(items, dotted)))
+    items.push(end.clone());
+    Ok(Next::Walk(
+        function,
+        Walk::transform(items, |mut results, _, meter| {
+            let tail = results.pop().unwrap_or_default();
+            meter.reserve_each(results.len(), Pair::BYTES).map(|()| Value::list_onto(results, tail))
+        }),
+    ))
 }
 
 fn fold(machine: &mut Machine, arguments: &[Value], is_reversed: bool) -> Result<Next> {
@@ -76,7 +77,7 @@ fn fold(machine: &mut Machine, arguments: &[Value], is_reversed: bool) -> Result
 }
 
 fn filter(items: Vec<Value>) -> Walk {
-    Walk::classify(items, |mut items, verdicts, meter| {
+    Walk::classify(items, |verdicts, mut items, meter| {
         let mut verdicts = verdicts.iter();
         items.retain(|_| verdicts.next().is_some_and(Value::is_true));
         new_list(items, meter)

@@ -100,17 +100,14 @@ pub(super) fn new_list(
 }
 
 /// The items of a list, and the tail of a dotted one.
-pub(super) fn with_tail<'a>(list: &'a Value, meter: &mut Meter) -> Result<impl Iterator<Item = &'a Value> + use<'a>> {
+fn with_tail<'a>(list: &'a Value, meter: &mut Meter) -> Result<impl Iterator<Item = &'a Value> + use<'a>> {
     let (_, end) = list.spine(meter)?;
     Ok(list.items().chain(Some(end).filter(|end| !end.is_nil())))
 }
 
 /// Goes at most `most` pairs down a list, and gives how many that were and what remains.
 fn advance<'a>(list: &'a Value, most: usize, meter: &mut Meter) -> Result<(usize, &'a Value)> {
-    if !matches!(list.0, Repr::Nil | Repr::Pair(_)) {
-        return Err(list.unexpected("a list"));
-    }
-    let mut items = list.items();
+    let mut items = list.list_items()?;
     let passed = items.by_ref().take(most).count();
     meter.charge(passed / 4)?;
     Ok((passed, items.rest))
@@ -170,7 +167,7 @@ fn find<'a>(
     meter: &mut Meter,
     key: fn(&Value) -> Option<&Value>,
 ) -> Result<Option<&'a Value>> {
-    let mut rest = advance(list, 0, meter)?.1;
+    let mut rest = list.list_items()?.rest;
     while let Some((item, after)) = rest.as_pair() {
         meter.charge(1)?;
         if key(item).map_or(Ok(false), |key| equal(key, wanted, meter))? {
@@ -236,7 +233,7 @@ fn zip(lists: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 /// The items in the order of their keys.
-pub(super) fn sort_by_keys(items: Vec<Value>, keys: Vec<Value>, meter: &mut Meter) -> Result<Value> {
+pub(super) fn sort_by_keys(keys: Vec<Value>, items: Vec<Value>, meter: &mut Meter) -> Result<Value> {
     let comparisons = (keys.len() + 1).ilog2() as usize + 1;
     meter.charge(keys.len() * comparisons / 4)?;
     meter.reserve_each(keys.len(), 3 * size_of::<Value>())?;

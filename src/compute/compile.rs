@@ -64,6 +64,10 @@ impl Machine {
             self.at.pc = done;
             return Ok(());
         };
+        // Unless a fork of the run still needs the form, a long program need not stay in memory.
+        if let Some(forms) = Arc::get_mut(&mut load.forms) {
+            forms[load.next].value = Value::NIL;
+        }
         load.next += 1;
         self.register(0).set(Value::NIL);
         let form = self.top_level(value).map_err(|error| error.at(Some(&location)))?;

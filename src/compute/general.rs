@@ -6,11 +6,12 @@ use super::operands::Registers;
 use super::{Machine, corrupt, walk};
 use crate::error::Result;
 use crate::state::{Beyond, absence_error, unbound};
-use crate::value::{Access, Action, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
+use crate::value::{Access, Action, CellId, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
 
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {
-        let instruction = self.code().instructions[self.at.current()];
+        let code = self.code();
+        let (instruction, home) = (code.instructions[self.at.current()], code.home_id);
         match instruction {
             Instruction::Closure { first, count, child } => self.close_at_home(first, count, child),
             Instruction::GetCell { cell, .. } => Err(self.absence(self.registers_ref(cell).cell())),
@@ -19,7 +20,9 @@ impl Machine {
                 Err(self.absence(cell.as_ref()))
             }
 
-            Instruction::GetGlobal { to, name, is_operator } => self.get(to, name, &Value::NIL, is_operator),
+            Instruction::GetGlobal { to, name, is_operator } => {
+                self.global(name, home, is_operator).map(|value| self.register(to).set(value))
+            }
             Instruction::GetNamed { to, name, is_operator } => self.get(to, name, &self.innermost_frame(), is_operator),
             Instruction::CheckGlobal { name } => self.check(name, &Value::NIL),
             Instruction::CheckAndGetGlobal { to, name } => {
@@ -43,8 +46,10 @@ impl Machine {
             }
             Instruction::Walk => self.walk(),
             Instruction::Load { done } => self.load_next(done),
-            _ if self.site().is_some_and(|site| site.builtin.is_some()) => self.primitive(instruction),
-            _ => self.call_instruction(instruction),
+            _ => match instruction.arguments() {
+                Some((first, count)) => self.call_instruction(instruction, first, count, home),
+                None => self.primitive(instruction),
+            },
         }
     }
 
@@ -92,6 +97,14 @@ impl Machine {
     /// The value that a name has for running code, searching from a frame.
     pub fn lookup(&mut self, name: Symbol, frame: &Value) -> Result<Option<Value>> {
         Ok(self.searching(|work, beyond, meter| work.lookup(name, frame, beyond, meter))?.map(|found| found.value))
+    }
+
+    #[inline]
+    fn global(&mut self, name: Symbol, home: CellId, is_operator: bool) -> Result<Value> {
+        let known = self.work.cached(name, home).map(Value::copy);
+        known
+            .or_else(|| self.work.cache_plain(name, home).map(Value::copy))
+            .map_or_else(|| self.value_of(name, &Value::NIL, is_operator), Ok)
     }
 
     fn value_of(&mut self, name: Symbol, frame: &Value, is_operator: bool) -> Result<Value> {
@@ -178,9 +191,9 @@ impl Machine {
         self.keep_house()
     }
 
-    fn call_instruction(&mut self, instruction: Instruction) -> Result<()> {
+    fn call_instruction(&mut self, instruction: Instruction, first: Register, count: u32, home: CellId) -> Result<()> {
         use Instruction as I;
-        let (first, count) = instruction.arguments().ok_or_else(corrupt)?;
+
         if let I::Repeat { changed, .. } | I::RepeatGlobal { changed, .. } = instruction {
             for index in (0..count).filter(|index| changed & (1 << index) == 0) {
                 let parameter = self.register(index).clone();
@@ -193,7 +206,7 @@ impl Machine {
             I::CallGlobal { name, .. }
             | I::TailCallGlobal { name, .. }
             | I::RecurGlobal { name, .. }
-            | I::RepeatGlobal { name, .. } => self.value_of(name, &Value::NIL, true)?,
+            | I::RepeatGlobal { name, .. } => self.global(name, home, true)?,
             I::CallCapture { closure, index, .. } | I::TailCallCapture { closure, index, .. } => {
                 self.registers().capture(closure, index).ok_or_else(corrupt)?.clone()
             }
@@ -212,7 +225,7 @@ impl Machine {
             return self.invoke(function, walk::FIRST_ARGUMENT, count, Manner::Nested);
         }
         let Some(Duty::Walk(walk)) = self.guards.pop().map(|guard| guard.duty) else { return Err(corrupt()) };
-        let result = walk.finish(&mut self.meter)?;
+        let result = walk.finish(self.register(walk::FIRST_ARGUMENT + 1).take(), &mut self.meter)?;
         self.register(0).set(result);
         self.keep_house()
     }

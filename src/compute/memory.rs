@@ -80,7 +80,7 @@ impl Machine {
     /// The size of the machine's own stacks, which is also what a clone of it costs.
     pub fn footprint(&self) -> usize {
         let guards = self.guards.iter().map(|guard| match &guard.duty {
-            Duty::Walk(walk) => walk.len() * size_of::<Value>(),
+            Duty::Walk(walk) => walk.values().into_iter().map(size_of_val).sum(),
             Duty::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
             _ => 0,
         });
@@ -124,7 +124,7 @@ impl<'a> Census<'a> {
 
     fn guard(&mut self, guard: &'a Guard) {
         match &guard.duty {
-            Duty::Walk(walk) => self.values(walk.values()),
+            Duty::Walk(walk) => self.values(walk.values().into_iter().flatten()),
             Duty::Current(environment) => self.values([environment]),
             Duty::Loan(loan) => self.pending.extend(loan.cells.iter().map(|(_, cell)| Link::to(cell))),
             Duty::Transaction(transaction) => {

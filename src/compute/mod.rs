@@ -24,6 +24,8 @@ mod settings;
 mod tape;
 mod walk;
 
+use std::cell::Cell;
+
 use triomphe::Arc;
 
 pub(crate) use calls::{Control, Effect, Import, Next};
@@ -49,6 +51,11 @@ use routines::Routine;
 
 /// The stack that a machine starts with, which is not counted as memory.
 const FIRST_STACK: usize = NARROW as usize + 32;
+
+thread_local! {
+    /// The stack of the last machine that was dropped at rest. Making one is much of a short evaluation's cost.
+    static SPARE_STACK: Cell<Option<Vec<Value>>> = const { Cell::new(None) };
+}
 
 /// A place in running code.
 #[derive(Clone, Copy, Default)]
@@ -105,7 +112,7 @@ pub(crate) enum Outcome {
 impl Machine {
     pub fn new(state: Arc<State>, settings: Arc<Settings>) -> Self {
         Self {
-            stack: std::iter::repeat_with(Value::default).take(FIRST_STACK).collect(),
+            stack: SPARE_STACK.try_with(Cell::take).ok().flatten().unwrap_or_else(|| vec![Value::NIL; FIRST_STACK]),
             stack_room: FIRST_STACK - NARROW as usize,
             at: Position::default(),
             callers: Vec::new(),
@@ -249,6 +256,15 @@ impl Machine {
     /// The current position and those of all callers, innermost first.
     fn positions(&self) -> impl DoubleEndedIterator<Item = Position> {
         std::iter::once(self.at).chain(self.callers.iter().rev().copied())
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        if self.at.code == 0 && self.stack.len() == FIRST_STACK {
+            // While a thread ends there is nowhere to keep it.
+            let _ = SPARE_STACK.try_with(|spare| spare.set(Some(std::mem::take(&mut self.stack))));
+        }
     }
 }
 

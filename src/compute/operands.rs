@@ -177,14 +177,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     #[inline(always)]
     pub fn shift(&mut self, to: Register, from: Register) {
-        // Copied whole, a value that was just stored in two halves would stall the processor.
-        if let Repr::Int(number) = self.get(from).0 {
-            return self.set(to, number.into());
-        }
-        if let Repr::Float(number) = self.get(from).0 {
-            return self.set(to, Value(Repr::Float(number)));
-        }
-        let value = self.take(from);
+        let value = self.slot(from).take_quickly();
         self.set(to, value);
     }
 

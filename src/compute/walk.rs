@@ -11,14 +11,14 @@ pub(super) const FIRST_ARGUMENT: u32 = 2;
 
 #[derive(Clone)]
 pub(crate) struct Walk {
+    /// Each item is moved out for its call, and the result may take its place.
     items: Vec<Value>,
+    /// How often the walk has advanced.
     next: usize,
-    /// What the function gave for each item so far, unless it is folded or ignored.
-    results: Vec<Value>,
     style: Style,
 }
 
-/// Makes the walk's value from the items and the results.
+/// Makes the walk's value from the results and, if they were kept, the items.
 type Finish = fn(Vec<Value>, Vec<Value>, &mut Meter) -> Result<Value>;
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ enum Style {
     /// The function takes an item and the result so far, which is this at first.
     Fold(Value),
     Collect {
-        keeps_items: bool,
+        originals: Vec<Value>,
         finish: Finish,
     },
     Ignore,
@@ -34,67 +34,45 @@ enum Style {
 
 /// Takes the last call's result from a walk's registers, and puts the next call's arguments there. Gives their
 /// number, or `None` after the last item.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn advance(guards: &mut [Guard], registers: &mut [Value]) -> Option<u32> {
     let Duty::Walk(walk) = &mut guards.last_mut()?.duty else { return None };
-    walk.advance(registers.get_mut(FIRST_ARGUMENT as usize..)?.first_chunk_mut()?)
+    let [first, second] = registers.get_mut(FIRST_ARGUMENT as usize..)?.first_chunk_mut()?;
+    let (index, Walk { items, style, .. }) = (walk.next, &mut **walk);
+    let count = match style {
+        Style::Fold(initial) => {
+            second.set(if index == 0 { initial } else { &mut *first }.take_quickly());
+            2
+        }
+        Style::Collect { .. } if index > 0 => {
+            items.get_mut(index - 1)?.set(first.take_quickly());
+            1
+        }
+        _ => 1,
+    };
+    let item = items.get_mut(index).map(Value::take_quickly);
+    walk.next += 1;
+    first.set(item?);
+    Some(count)
 }
 
 impl Walk {
-    fn new(items: Vec<Value>, style: Style) -> Self {
-        let results = Vec::with_capacity(if matches!(style, Style::Collect { .. }) { items.len() } else { 0 });
-        Self { items, next: 0, results, style }
-    }
-
     pub fn fold(items: Vec<Value>, initial: Value) -> Self {
-        Self::new(items, Style::Fold(initial))
+        Self { items, next: 0, style: Style::Fold(initial) }
     }
 
     pub fn for_effect(items: Vec<Value>) -> Self {
-        Self::new(items, Style::Ignore)
+        Self { items, next: 0, style: Style::Ignore }
     }
 
     /// `finish` needs only the results.
     pub fn transform(items: Vec<Value>, finish: Finish) -> Self {
-        Self::new(items, Style::Collect { keeps_items: false, finish })
+        Self { items, next: 0, style: Style::Collect { originals: Vec::new(), finish } }
     }
 
     /// `finish` needs the items too.
     pub fn classify(items: Vec<Value>, finish: Finish) -> Self {
-        Self::new(items, Style::Collect { keeps_items: true, finish })
-    }
-
-    #[inline(always)]
-    fn advance(&mut self, arguments: &mut [Value; 2]) -> Option<u32> {
-        let result = arguments[0].take();
-        let is_first = self.next == 0;
-        let item = self.items.get_mut(self.next);
-        self.next += 1;
-        match &mut self.style {
-            Style::Fold(initial) => {
-                let so_far = if is_first { initial.take() } else { result };
-                let Some(item) = item else {
-                    *initial = so_far;
-                    return None;
-                };
-                arguments[0].set(item.take());
-                arguments[1].set(so_far);
-                return Some(2);
-            }
-            Style::Collect { keeps_items, .. } => {
-                if !is_first {
-                    self.results.push(result);
-                }
-                arguments[0].set(if *keeps_items { item?.clone() } else { item?.take() });
-            }
-            Style::Ignore => arguments[0].set(item?.take()),
-        }
-        Some(1)
-    }
-
-    /// How many values it has room for.
-    pub(super) fn len(&self) -> usize {
-        self.items.len() + self.results.len()
+        Self { style: Style::Collect { originals: items.clone(), finish }, items, next: 0 }
     }
 
     pub(super) fn is_over(&self) -> bool {
@@ -105,16 +83,21 @@ impl Walk {
         if matches!(self.style, Style::Fold(_)) { 2 } else { 1 }
     }
 
-    pub(super) fn finish(self, meter: &mut Meter) -> Result<Value> {
+    /// The walk's value. `second` is what the register of the second argument holds.
+    pub(super) fn finish(self, second: Value, meter: &mut Meter) -> Result<Value> {
         match self.style {
-            Style::Fold(result) => Ok(result),
-            Style::Collect { finish, .. } => finish(self.items, self.results, meter),
+            Style::Fold(_) => Ok(second),
+            Style::Collect { originals, finish } => finish(self.items, originals, meter),
             Style::Ignore => Ok(Value::UNDEFINED),
         }
     }
 
-    pub(super) fn values(&self) -> impl Iterator<Item = &Value> {
-        let initial = if let Style::Fold(initial) = &self.style { Some(initial) } else { None };
-        self.items.iter().chain(&self.results).chain(initial)
+    /// All that it holds.
+    pub(super) fn values(&self) -> [&[Value]; 2] {
+        match &self.style {
+            Style::Fold(initial) => [&self.items, std::slice::from_ref(initial)],
+            Style::Collect { originals, .. } => [&self.items, originals],
+            Style::Ignore => [&self.items, &[]],
+        }
     }
 }

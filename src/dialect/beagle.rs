@@ -11,7 +11,7 @@ use crate::limits::Meter;
 use crate::read::LIST_LITERAL;
 use crate::state::{Beyond, State};
 use crate::value::number::float;
-use crate::value::{Access, Builtin, Nested, Notation, Object, Pair, Repr, Role, Symbol, Value};
+use crate::value::{Access, Builtin, Nested, Notation, Object, Pair, Role, Symbol, Value};
 
 pub(super) static DEFINITION: Definition = Definition {
     name: "beagle",
@@ -137,7 +137,7 @@ fn assign(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn list(value: &Value) -> Result<&Value> {
-    if matches!(value.0, Repr::Nil | Repr::Pair(_)) { Ok(value) } else { Err(value.unexpected("a list")) }
+    value.list_items().map(|_| value)
 }
 
 fn halves(value: &Value) -> Result<(&Value, &Value)> {

@@ -23,11 +23,12 @@ impl Environment {
         if name.is_keyword() {
             bail!(Constant, "{name} is a keyword, and always stands for itself");
         }
-        let (current, level) = (self.state.current.clone(), self.state.globals.level);
-        if current.scope_cell().is_some() {
+        if self.state.current.scope_cell().is_some() {
+            let current = self.state.current.clone();
             return self.with_machine(|machine| machine.work.define(&current, name, value, access, &mut machine.meter));
         }
         self.state.globals.check_open(name)?;
+        let level = self.state.globals.level;
         self.state_mut().layer_mut(level, name).bind(name, value, access);
         Ok(())
     }
@@ -56,14 +57,14 @@ impl Environment {
     /// done in the child is seen here.
     #[must_use]
     pub fn child(&self) -> Self {
-        self.with_state(State { globals: Binding::child(&self.state.globals), ..State::clone(&self.state) })
+        self.with_state(self.state.with_globals(Binding::child(&self.state.globals)))
     }
 
     /// A copy without the innermost global layer, unless that is the root.
     #[must_use]
     pub fn parent(&self) -> Option<Self> {
         let globals = self.state.globals.parent()?.clone();
-        Some(self.with_state(State { globals, journal: None, ..State::clone(&self.state) }))
+        Some(self.with_state(State { journal: None, ..self.state.with_globals(globals) }))
     }
 
     /// Makes every name of the innermost global layer a constant, and refuses new ones there. Programs that

@@ -38,8 +38,8 @@ fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
     }
     root.frozen = true;
     let mut state = State::new(Binding::child(&Arc::new(root)));
-    state.own.bind(Symbol::T, Value::TRUE, Access::Constant);
-    state.own.bind(nil, Value::NIL, Access::Constant);
+    state.own_mut(Symbol::T).bind(Symbol::T, Value::TRUE, Access::Constant);
+    state.own_mut(nil).bind(nil, Value::NIL, Access::Constant);
     state
 }
 

@@ -1,6 +1,7 @@
 use triomphe::Arc;
 
-use crate::error::{Error, Result, bail, error};
+use super::errors::constant_again;
+use crate::error::{Result, bail};
 use crate::value::{Access, Links, Nested, Symbol, Table, Traced, Value};
 
 /// One global layer: names bound to values, over the layers further out.
@@ -64,10 +65,6 @@ impl Binding {
             Some((layer.level, &slot.value, access))
         })
     }
-}
-
-pub(super) fn constant_again(name: Symbol) -> Error {
-    error!(Constant, "{name} is a constant and cannot be defined again")
 }
 
 impl Traced for Binding {

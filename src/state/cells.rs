@@ -79,7 +79,7 @@ impl Working {
         cached.content.scope_mut().map(change);
     }
 
-    pub(super) fn write_back_cells(&mut self) {
+    pub fn write_back_cells(&mut self) {
         if self.cells.len() == 0 {
             return;
         }

@@ -1,11 +1,10 @@
 use crate::value::IdHasher;
 
 const VACANT: u64 = u64::MAX;
-const FIRST_BITS: u32 = 3;
+const FIRST_BITS: u32 = 4;
 
 /// A table keyed by numbers, for the caches on the machine's hot path. A hit is usually one multiplication and
 /// one comparison, and clearing costs what was used, not what was allocated.
-#[derive(Clone)]
 pub(crate) struct IdTable<T> {
     /// Probing is linear and does not wrap around: the last slots overflow into new ones.
     slots: Vec<(u64, Option<T>)>,
@@ -16,6 +15,17 @@ pub(crate) struct IdTable<T> {
 impl<T> Default for IdTable<T> {
     fn default() -> Self {
         Self { slots: Vec::new(), used: Vec::new(), shift: u64::BITS - FIRST_BITS }
+    }
+}
+
+/// A clone costs what is in use, too.
+impl<T: Clone> Clone for IdTable<T> {
+    fn clone(&self) -> Self {
+        let mut clone = Self::default();
+        for (key, value) in self.used.iter().map(|&at| &self.slots[at]) {
+            value.iter().for_each(|value| _ = clone.insert(*key, value.clone()));
+        }
+        clone
     }
 }
 
@@ -67,6 +77,7 @@ impl<T> IdTable<T> {
         }
         if self.slots.len() < self.capacity() {
             self.slots.resize_with(self.capacity(), || (VACANT, None));
+            self.used.reserve(self.capacity() / 2);
         }
         let vacancy = (self.first_probe(key)..self.slots.len()).find(|&at| self.slots[at].0 == VACANT);
         let at = vacancy.unwrap_or_else(|| {

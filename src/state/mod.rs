@@ -3,6 +3,9 @@
 mod binding;
 mod cells;
 mod collect;
+mod definitions;
+mod errors;
+mod globals;
 mod id_table;
 mod journal;
 mod names;
@@ -10,13 +13,16 @@ mod store;
 mod working;
 
 pub(crate) use binding::Binding;
+pub(crate) use errors::{absence_error, unbound};
 pub(crate) use id_table::IdTable;
 pub(crate) use journal::{Change, Journal};
-pub(crate) use names::{Beyond, Found, Holder, absence_error, unbound};
+pub(crate) use names::{Beyond, Found, Holder};
 pub(crate) use store::Store;
 pub(crate) use working::{Debt, Savepoint, Working};
 
-use crate::value::{Repr, Slot, Symbol, Table, Value};
+use triomphe::Arc;
+
+use crate::value::{Access, Repr, Slot, Symbol, Table, Value};
 
 /// The whole state. Nothing outside it affects what a program computes, except the host.
 ///
@@ -27,9 +33,9 @@ use crate::value::{Repr, Slot, Symbol, Table, Value};
 #[derive(Clone)]
 pub(crate) struct State {
     /// The innermost global layer.
-    pub globals: triomphe::Arc<Binding>,
+    pub globals: Arc<Binding>,
     /// The symbols' own values.
-    pub own: Table,
+    pub own: Arc<Table>,
     pub store: Store,
     /// The innermost pushed layer, or [`Repr::Globals`].
     pub current: Value,
@@ -40,9 +46,23 @@ pub(crate) struct State {
 }
 
 impl State {
-    pub fn new(globals: triomphe::Arc<Binding>) -> Self {
+    pub fn new(globals: Arc<Binding>) -> Self {
         let current = Value(Repr::Globals);
-        Self { globals, own: Table::default(), store: Store::default(), current, gensyms: 0, seed: 0, journal: None }
+        Self { globals, own: Arc::default(), store: Store::default(), current, gensyms: 0, seed: 0, journal: None }
+    }
+
+    /// The same state with other global layers.
+    pub fn with_globals(&self, globals: Arc<Binding>) -> Self {
+        let Self { own, store, current, gensyms, seed, journal, globals: _ } = self;
+        Self {
+            globals,
+            own: own.clone(),
+            store: store.clone(),
+            current: current.copy(),
+            gensyms: *gensyms,
+            seed: *seed,
+            journal: journal.clone(),
+        }
     }
 
     pub fn note(&mut self, change: Change) {
@@ -59,13 +79,13 @@ impl State {
 
     pub fn own_mut(&mut self, name: Symbol) -> &mut Table {
         self.note(Change::Own(name));
-        &mut self.own
+        Arc::make_mut(&mut self.own)
     }
 
     /// A symbol's own value. A keyword is its own, for good.
     pub fn own_value(&self, name: Symbol) -> Option<Slot> {
         if name.is_keyword() {
-            return Some(Slot { value: name.into(), access: crate::value::Access::Constant, rank: 0 });
+            return Some(Slot { value: name.into(), access: Access::Constant, rank: 0 });
         }
         self.own.get(name).cloned()
     }

@@ -1,4 +1,4 @@
-//! Finding, assigning and defining names.
+//! Finding and assigning names.
 //!
 //! A search starts at a frame or an environment and follows parents. Running code then goes on to the layer
 //! that its function was defined in, the pushed layers, the global layers, and the symbol's own value.
@@ -6,13 +6,12 @@
 use triomphe::Arc;
 
 use super::Working;
-use super::binding::constant_again;
-use crate::error::{Circumstance, Error, Result, bail, error};
+use super::errors::{absence_error, out_of_reach, unbound};
+use super::globals::CachedGlobal;
+use crate::error::{Result, bail};
 use crate::limits::Meter;
-use crate::value::{Absence, Access, Cell, CellId, IdMap, Repr, Scope, Slot, Symbol, Table, Value};
+use crate::value::{Absence, Access, Cell, CellId, IdMap, Repr, Scope, Symbol, Table, Value};
 
-/// More cached globals than this are written back, so that the cache does not become a second state.
-const MOST_CACHED: usize = 1 << 16;
 /// A long search leaves a shortcut at every so many scopes.
 const SHORTCUT_SPACING: usize = 8;
 
@@ -42,50 +41,14 @@ pub(crate) enum Beyond<'a> {
     Globals(&'a Value),
 }
 
-/// The cache has one entry per name, so that two functions with different homes never hold two copies of one
-/// variable.
-#[derive(Clone)]
-pub(super) struct CachedGlobal {
-    home: CellId,
-    is_written: bool,
-    pub found: Found,
-}
-
-impl CachedGlobal {
-    pub fn is_written(&self) -> bool {
-        self.is_written
-    }
-}
-
 /// For a name and a scope, a scope further out with no binding of the name in between. Under dynamic scope
 /// the chain is as long as the call stack, and without these a recursion would take quadratic time.
 pub(super) type Shortcuts = IdMap<Symbol, IdMap<CellId, Value>>;
 
-enum Search {
+pub(super) enum Search {
     Found(Found),
     /// The first parent that is not a stored scope.
     Ended(Value),
-}
-
-pub(crate) fn unbound(name: Symbol) -> Error {
-    let text = name.name();
-    let brief = &text[..text.floor_char_boundary(200)];
-    error!(Unbound, "{brief} is not bound").under(Circumstance::Missing(brief.into()))
-}
-
-pub(crate) fn absence_error(name: Symbol, why: Absence) -> Error {
-    let reason = match why {
-        Absence::Undefined => return error!(Unbound, "{name} is used before its definition"),
-        Absence::Moved => "its value was moved away at its last use",
-        Absence::Uncaptured => "it belongs to an enclosing function and was not captured",
-        Absence::Expired => "the call that its frame was lent to has ended",
-    };
-    out_of_reach(name, reason)
-}
-
-fn out_of_reach(name: Symbol, reason: &str) -> Error {
-    let advice = "to keep every variable, mention current-frame anywhere in the top-level form that binds it";
-    error!(Unbound, "optimisation has put the variable {name} out of reach by name: {reason}; {advice}")
 }
 
 impl Found {
@@ -100,53 +63,7 @@ impl Found {
 }
 
 impl Working {
-    /// A global's value, if the cache has it.
-    #[inline(always)]
-    pub fn cached(&self, name: Symbol, home: CellId) -> Option<&Value> {
-        self.globals.get(name.id()).filter(|cached| cached.home == home).map(|cached| &cached.found.value)
-    }
-
-    /// A global's value, if the cache has it and it is ready to be assigned.
-    #[inline(always)]
-    pub fn cached_mut(&mut self, name: Symbol, home: CellId) -> Option<&mut Value> {
-        let cached = self.globals.get_mut(name.id()).filter(|cached| cached.home == home && cached.is_written);
-        cached.map(|cached| &mut cached.found.value)
-    }
-
-    /// Brings a global into the cache, if it is bound.
-    fn cache(&mut self, name: Symbol, home: &Value, meter: &mut Meter) -> Result<Option<&mut CachedGlobal>> {
-        let home_id = home.scope_cell().map_or(0, |cell| cell.id);
-        if self.cached(name, home_id).is_some() {
-            return Ok(self.globals.get_mut(name.id()));
-        }
-        self.evict(name);
-        if self.globals.len() >= MOST_CACHED {
-            self.write_back_globals();
-        }
-        // Whether the cache has a name must not show in the step count, so this search is free.
-        let free = &mut Meter::new(meter.limits.steps(u64::MAX), None);
-        let found = match self.search(name, home, free)? {
-            Search::Found(found) => Some(found),
-            Search::Ended(_) => self.lookup(name, &self.state.current.clone(), Beyond::Parents, free)?,
-        };
-        Ok(found.map(|found| self.globals.insert(name.id(), CachedGlobal { home: home_id, is_written: false, found })))
-    }
-
-    /// Writes a name's cached value back and forgets it, before the state is read or changed directly.
-    pub fn evict(&mut self, name: Symbol) {
-        if let Some(cached) = self.globals.remove(name.id()).filter(|cached| cached.is_written) {
-            self.write(name, cached.found.holder, cached.found.value);
-        }
-    }
-
-    pub(super) fn write_back_globals(&mut self) {
-        let written: Vec<_> = self.globals.drain().filter(|(_, cached)| cached.is_written).collect();
-        for (id, cached) in written {
-            self.write(Symbol::from_id(id), cached.found.holder, cached.found.value);
-        }
-    }
-
-    fn write(&mut self, name: Symbol, holder: Holder, value: Value) {
+    pub(super) fn write(&mut self, name: Symbol, holder: Holder, value: Value) {
         match holder {
             Holder::Layer(level) => self.outline_mut().layer_mut(level, name).bind(name, value, Access::Variable),
             Holder::Scope(cell) => {
@@ -213,7 +130,7 @@ impl Working {
     }
 
     /// Follows stored scopes only.
-    fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
+    pub(super) fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
         let (mut at, mut hops, mut passed) = (start, 0, Vec::new());
         let found = loop {
             let Some(cell) = at.scope_cell() else { break None };
@@ -308,102 +225,12 @@ impl Working {
         Ok(())
     }
 
-    /// The level that an environment stands for, if it is a global layer.
-    pub fn level(&self, environment: &Value) -> Option<usize> {
-        match environment.0 {
-            Repr::Scope(_) => None,
-            Repr::Layer(level) => Some(level.min(self.state.globals.level)),
-            _ => Some(self.state.globals.level),
-        }
-    }
-
-    /// The names bound in one environment or frame itself.
-    pub fn table<'a>(&'a mut self, environment: &'a Value) -> Option<&'a Table> {
-        self.write_back_globals();
-        self.stale_table(environment)
-    }
-
-    /// The same, with values that the cache may have overtaken.
-    pub fn stale_table<'a>(&'a self, environment: &'a Value) -> Option<&'a Table> {
-        match environment.scope_cell() {
-            Some(cell) => self.scope(cell).map(|scope| &*scope.table),
-            None => self.level(environment).map(|level| &self.state.globals.layer(level).table),
-        }
-    }
-
-    /// Binds a name in one environment or frame.
-    pub fn define(
-        &mut self,
-        environment: &Value,
-        name: Symbol,
-        value: Value,
-        access: Access,
-        meter: &mut Meter,
-    ) -> Result<()> {
-        match self.replaceable_slot(environment, name)? {
-            Some(Slot { value: Value(Repr::Cell(variable)), .. }) => {
-                self.set_content(&variable, value);
-            }
-            existing => {
-                if existing.is_none() {
-                    meter.count(Slot::BYTES);
-                }
-                self.change_table(environment, name, |table| table.bind(name, value, access));
-            }
-        }
-        Ok(())
-    }
-
-    /// Removes a name from one environment.
-    pub fn undefine(&mut self, environment: &Value, name: Symbol) -> Result<()> {
-        if self.replaceable_slot(environment, name)?.is_some() {
-            self.change_table(environment, name, |table| table.remove(name));
-        }
-        Ok(())
-    }
-
-    fn replaceable_slot(&mut self, environment: &Value, name: Symbol) -> Result<Option<Slot>> {
-        if let Some(level) = self.level(environment) {
-            self.state.globals.layer(level).check_open(name)?;
-        }
-        self.evict(name);
-        self.shortcuts.remove(&name);
-        let slot = self.stale_table(environment).and_then(|table| table.get(name)).cloned();
-        match slot.as_ref().map(|slot| slot.access) {
-            None | Some(Access::Variable) => Ok(slot),
-            Some(Access::Copied) => {
-                Err(out_of_reach(name, "it was copied into a closure, so it cannot be defined again"))
-            }
-            Some(_) => Err(constant_again(name)),
-        }
-    }
-
-    fn change_table(&mut self, environment: &Value, name: Symbol, change: impl FnOnce(&mut Table)) {
-        match (environment.scope_cell(), self.level(environment)) {
-            (Some(cell), _) => self.change_scope(cell, name, |scope| change(&mut scope.table)),
-            (None, level) => change(self.outline_mut().layer_mut(level.unwrap_or_default(), name)),
-        }
-    }
-
-    /// Cuts a stored environment off from its parent.
-    pub fn orphan(&mut self, cell: &Arc<Cell>) {
-        self.write_back_globals();
-        self.shortcuts.clear();
-        self.change_scope(cell, Symbol::ENVIRONMENT, |scope| *scope.parent = Value::UNDEFINED);
-    }
-
-    /// Makes an environment the innermost one for globals, and gives the one that was.
-    pub fn set_current(&mut self, environment: Value) -> Value {
-        self.write_back_globals();
-        std::mem::replace(&mut self.outline_mut().current, environment)
-    }
-
     /// The names that a global lookup can find, in an order that must not show in any result.
     pub fn visible_names(&self) -> impl Iterator<Item = Symbol> {
         let pushed =
             std::iter::successors(Some(&self.state.current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
         let pushed = pushed.filter_map(|scope| self.scope(scope.scope_cell()?)).map(|scope| &*scope.table);
-        let tables = pushed.chain(self.state.globals.layers().map(|layer| &layer.table)).chain([&self.state.own]);
+        let tables = pushed.chain(self.state.globals.layers().map(|layer| &layer.table)).chain([&*self.state.own]);
         tables.flat_map(Table::unordered).map(|(name, _)| name).filter(|name| !name.is_hidden())
     }
 

@@ -7,7 +7,8 @@
 use triomphe::Arc;
 
 use super::cells::CachedCell;
-use super::names::{CachedGlobal, Shortcuts};
+use super::globals::CachedGlobal;
+use super::names::Shortcuts;
 use super::{IdTable, Journal, State};
 use crate::value::{CellId, CellIds, Value};
 
@@ -63,7 +64,7 @@ impl Working {
 
     /// The state, up to date.
     pub fn settled(&mut self) -> &Arc<State> {
-        if self.globals.values().any(CachedGlobal::is_written) {
+        if self.globals.values().any(|cached| cached.is_written) {
             self.write_back_globals();
         }
         self.write_back_cells();

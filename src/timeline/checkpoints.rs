@@ -2,7 +2,7 @@
 
 use crate::compute::Machine;
 
-const FIRST_SPACING: u64 = 4_096;
+pub(super) const FIRST_SPACING: u64 = 16_384;
 const MOST_CHECKPOINTS: usize = 512;
 /// Checkpoints are thinned out when they are thought to hold more than this, as long as a few remain.
 const MOST_BYTES: usize = 96 << 20;
@@ -13,6 +13,9 @@ const SURVEY_INTERVAL: usize = 16;
 /// Evenly spaced, at the beginnings of steps. When there are too many, every other one goes.
 pub(super) struct Checkpoints {
     all: Vec<Checkpoint>,
+    /// One more, shortly before the last place that was sought. From there, going back a little is quick however
+    /// far apart the others are.
+    near: Option<Machine>,
     spacing: u64,
     taken: usize,
     live_bytes: usize,
@@ -27,7 +30,7 @@ struct Checkpoint {
 impl Checkpoints {
     pub fn new(start: &Machine) -> Self {
         let first = Checkpoint { machine: start.clone(), stack_bytes: 0, live_bytes: 0 };
-        Self { all: vec![first], spacing: FIRST_SPACING, taken: 0, live_bytes: 0 }
+        Self { all: vec![first], near: None, spacing: FIRST_SPACING, taken: 0, live_bytes: 0 }
     }
 
     pub fn spacing(&self) -> u64 {
@@ -45,7 +48,14 @@ impl Checkpoints {
 
     /// The latest one that is not after the step.
     pub fn before(&self, step: u64) -> &Machine {
-        &self.all[self.all.partition_point(|checkpoint| checkpoint.machine.meter.steps() <= step).max(1) - 1].machine
+        let spaced = &self.all
+            [self.all.partition_point(|checkpoint| checkpoint.machine.meter.steps() <= step).max(1) - 1]
+            .machine;
+        self.near.as_ref().filter(|near| (spaced.meter.steps()..=step).contains(&near.meter.steps())).unwrap_or(spaced)
+    }
+
+    pub fn keep_near(&mut self, machine: &Machine) {
+        self.near = Some(machine.clone());
     }
 
     pub fn take(&mut self, machine: &Machine) {

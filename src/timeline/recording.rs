@@ -6,7 +6,7 @@
 
 use std::fmt;
 
-use super::checkpoints::Checkpoints;
+use super::checkpoints::{Checkpoints, FIRST_SPACING};
 use super::{Difference, Moment, Place};
 use crate::compute::{Machine, Outcome, Tape, Watched};
 use crate::environment::Environment;
@@ -186,15 +186,20 @@ impl Recording {
         if time < self.time() || checkpoint.meter.steps() > self.time().0 {
             self.restore(checkpoint.clone());
         }
+        let near = time.0.saturating_sub(FIRST_SPACING);
         while self.time().0 < time.0 {
+            let goal = if self.time().0 < near { near } else { time.0 };
             // The instruction that begins the step is run singly, so that the offset is known.
-            let pause = time.0.min(self.checkpoints.due()).saturating_sub(1).max(self.time().0);
+            let pause = goal.min(self.checkpoints.due()).saturating_sub(1).max(self.time().0);
             match self.machine.run(pause) {
                 Ok(Outcome::Paused) => self.offset = u64::MAX - 1,
                 outcome => return self.conclude(outcome),
             }
             if !self.run_instruction()? {
                 return Ok(());
+            }
+            if self.time().0 == near {
+                self.checkpoints.keep_near(&self.machine);
             }
         }
         while self.time() < time && self.advance()? {}
@@ -211,6 +216,8 @@ impl Recording {
             Some(outcome) => self.conclude(outcome).map(|()| false),
             None => {
                 if self.offset == 0 && self.time().0 >= self.checkpoints.due() {
+                    // Checkpoints share what is in the store, and would each copy what is in the cache.
+                    self.machine.work.write_back_cells();
                     self.checkpoints.take(&self.machine);
                 }
                 Ok(true)

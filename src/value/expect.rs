@@ -1,6 +1,7 @@
 //! Checks of a value's type that fail with a message for the user.
 
 use super::number::Number;
+use super::pair::Items;
 use super::{Map, Repr, Symbol, Text, Value};
 use crate::error::{Error, Result, error};
 use crate::limits::Meter;
@@ -55,12 +56,14 @@ impl Value {
         index.ok_or_else(|| error!(Range, "index {} is out of range for length {length}", self.brief()))
     }
 
+    #[inline]
+    pub(crate) fn list_items(&self) -> Result<Items<'_>> {
+        if matches!(self.0, Repr::Nil | Repr::Pair(_)) { Ok(self.items()) } else { Err(self.unexpected("a list")) }
+    }
+
     /// The length of a list and what ends it, paid for.
     pub(crate) fn spine(&self, meter: &mut Meter) -> Result<(usize, &Self)> {
-        if !matches!(self.0, Repr::Nil | Repr::Pair(_)) {
-            return Err(self.unexpected("a list"));
-        }
-        let mut items = self.items();
+        let mut items = self.list_items()?;
         let length = items.by_ref().count();
         meter.charge(length / 4)?;
         Ok((length, items.rest))
@@ -74,12 +77,19 @@ impl Value {
         }
     }
 
+    /// The items of a list and what ends it, paid for. The copy is smaller than the list, so it can be made first.
+    pub(crate) fn unpack(&self, meter: &mut Meter) -> Result<(Vec<Self>, &Self)> {
+        let (mut items, mut all) = (self.list_items()?, Vec::with_capacity(if self.is_nil() { 0 } else { 16 }));
+        items.by_ref().for_each(|item| all.push(item.copy()));
+        meter.reserve_each(all.len(), 2 * size_of::<Self>())?;
+        Ok((all, items.rest))
+    }
+
     /// The items of a proper list, paid for.
     pub(crate) fn to_vec(&self, meter: &mut Meter) -> Result<Vec<Self>> {
-        let length = self.proper_length(meter)?;
-        meter.reserve_each(length, size_of::<Self>())?;
-        let mut items = Vec::with_capacity(length);
-        items.extend(self.items().cloned());
-        Ok(items)
+        match self.unpack(meter)? {
+            (items, end) if end.is_nil() => Ok(items),
+            _ => Err(self.unexpected("a proper list")),
+        }
     }
 }

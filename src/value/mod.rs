@@ -297,6 +297,16 @@ impl Value {
         std::mem::take(self)
     }
 
+    /// The same for hot paths, except that a number may be left behind. Copied whole, one that was just stored in
+    /// two halves would stall the processor.
+    #[inline(always)]
+    pub(crate) fn take_quickly(&mut self) -> Self {
+        if let Repr::Int(number) = self.0 {
+            return Self(Repr::Int(number));
+        }
+        if let Repr::Float(number) = self.0 { Self(Repr::Float(number)) } else { self.take() }
+    }
+
     /// Assignment for hot paths: the common case, an old value with nothing to drop, is one test.
     #[inline(always)]
     pub(crate) fn set(&mut self, value: Self) {

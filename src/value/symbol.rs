@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 use std::fmt;
@@ -57,6 +58,11 @@ static INTERNER: LazyLock<RwLock<Interner>> = LazyLock::new(|| RwLock::new(WELL_
 static NAMES: [OnceLock<Box<[NameSlot]>>; 48] = [const { OnceLock::new() }; 48];
 type NameSlot = OnceLock<Box<str>>;
 
+thread_local! {
+    /// The names that this thread looked up last, which saves taking the lock for most.
+    static RECENT: [Cell<(&'static str, Symbol)>; 256] = const { [const { Cell::new((WELL_KNOWN[0], Symbol(0))) }; 256] };
+}
+
 fn name_slot(index: usize) -> &'static NameSlot {
     let position = index + 256;
     let block = position.ilog2();
@@ -76,8 +82,16 @@ impl Symbol {
 
     /// The symbol of that name if it was ever made. Asking for a name that was not leaves nothing behind.
     pub fn existing(name: &str) -> Option<Self> {
-        let found = INTERNER.read().unwrap_or_else(PoisonError::into_inner).get(name);
-        found.map(|index| Self::at(index.to_usize(), name))
+        let hash = name.bytes().fold(0_usize, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
+        RECENT.with(|recent| {
+            let slot = &recent[hash % recent.len()];
+            if slot.get().0 != name {
+                let index = INTERNER.read().unwrap_or_else(PoisonError::into_inner).get(name)?.to_usize();
+                let symbol = Self::at(index, name);
+                slot.set((symbol.interned_name()?, symbol));
+            }
+            Some(slot.get().1)
+        })
     }
 
     fn at(index: usize, name: &str) -> Self {

@@ -42,6 +42,8 @@ impl Slot {
 pub(crate) struct Table {
     slots: Slots,
     next_rank: u32,
+    /// A bit for each name that has been bound, by its number, so that most misses cost no search.
+    sketch: u64,
 }
 
 #[derive(Clone)]
@@ -57,9 +59,16 @@ impl Default for Slots {
     }
 }
 
+fn bit(name: Symbol) -> u64 {
+    1 << (name.id() % 64)
+}
+
 impl Table {
     #[inline]
     pub fn get(&self, name: Symbol) -> Option<&Slot> {
+        if self.sketch & bit(name) == 0 {
+            return None;
+        }
         match &self.slots {
             Slots::Few(slots) => slots.iter().find(|(own, _)| *own == name).map(|(_, slot)| slot),
             Slots::Many(slots, _) => slots.get(&name).map(|slot| &**slot),
@@ -67,6 +76,7 @@ impl Table {
     }
 
     /// Binds or rebinds a name, whatever its access was.
+    #[inline]
     pub fn bind(&mut self, name: Symbol, value: Value, access: Access) {
         let rank = self.get(name).map_or(self.next_rank, |slot| slot.rank);
         self.put(name, Slot { value, access, rank });
@@ -80,13 +90,22 @@ impl Table {
         }
     }
 
+    #[inline]
     fn put(&mut self, name: Symbol, slot: Slot) {
+        let may_exist = self.sketch & bit(name) != 0;
+        self.sketch |= bit(name);
         self.next_rank = self.next_rank.max(slot.rank.saturating_add(1));
         match &mut self.slots {
             Slots::Many(slots, _) => drop(slots.insert(name, Arc::new(slot))),
-            Slots::Few(slots) => match slots.iter().position(|(own, _)| *own == name) {
+            Slots::Few(slots) => match may_exist.then(|| slots.iter().position(|(own, _)| *own == name)).flatten() {
                 Some(index) => slots[index].1 = slot,
-                None if slots.len() < FEW => slots.push((name, slot)),
+                None if slots.len() < FEW => {
+                    // Growing twice is cheaper than doubling.
+                    if slots.len() == slots.capacity() {
+                        slots.reserve_exact(if slots.len() < 4 { 4 } else { FEW } - slots.len());
+                    }
+                    slots.push((name, slot));
+                }
                 None => {
                     let all = slots.drain(..).chain([(name, slot)]).map(|(name, slot)| (name, Arc::new(slot)));
                     self.slots = Slots::Many(all.collect(), Family::default());

@@ -194,7 +194,7 @@ impl Decoder {
             }
             ChangeTag::Own => {
                 let (name, slot) = self.slot(input)?;
-                state.own.restore(name, slot);
+                state.own_mut(name).restore(name, slot);
                 Ok(Change::Own(name))
             }
             tag @ (ChangeTag::Cell | ChangeTag::Member) => {

@@ -1,0 +1,49 @@
+use everlisp::{Environment, Expr};
+
+use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
+
+pub const ENGINE: Engine = Engine { name: "everlisp", first_evaluation, restore, rule, call_script, call_host };
+
+fn prepare(env: &mut Environment, source: &str) -> Expr {
+    let parsed = env.parse(&env.read(source).unwrap()[0]).unwrap();
+    env.rework(&parsed).unwrap()
+}
+
+fn first_evaluation() -> Task {
+    Box::new(|| Environment::new().eval("(+ 1 2)").unwrap().to().unwrap())
+}
+
+fn restore() -> Task {
+    let mut env = Environment::new();
+    names(BINDINGS).iter().for_each(|(name, value)| env.bind(name, *value).unwrap());
+    let change = prepare(&mut env, "(set! v7 0)");
+    Box::new(move || {
+        let snapshot = env.snapshot();
+        env.compute(&change).unwrap();
+        env = snapshot;
+        env.get("v7").unwrap().to().unwrap()
+    })
+}
+
+fn rule() -> Task {
+    let (mut env, values) = (Environment::new(), names(HOST_VALUES));
+    let rule = prepare(&mut env, "(if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0)");
+    Box::new(move || {
+        let mut scope = env.child();
+        values.iter().for_each(|(name, value)| scope.bind(name, *value).unwrap());
+        scope.compute(&rule).unwrap().to().unwrap()
+    })
+}
+
+fn call_script() -> Task {
+    let mut env = Environment::new();
+    let add = env.eval("(lambda (a b) (+ a b))").unwrap();
+    Box::new(move || env.call(&add, [20, 22]).unwrap().to().unwrap())
+}
+
+fn call_host() -> Task {
+    let mut env = Environment::new();
+    env.register("increment", |n: i64| n + 1).unwrap();
+    let count = prepare(&mut env, &format!("(let ((n 0)) (while (< n {CALLBACKS}) (set! n (increment n))) n)"));
+    Box::new(move || env.compute(&count).unwrap().to().unwrap())
+}
