@@ -9,7 +9,7 @@ use crate::value::{Pair, Role, Symbol, Value};
 /// Expands a form whose head has the given meaning, if that is a macro.
 type Expand = fn(&mut Machine, &Value, &Value) -> Result<Option<Value>>;
 
-pub(crate) struct Prebinder<'a> {
+struct Prebinder<'a> {
     machine: &'a mut Machine,
     environment: Value,
     pass: Pass,
@@ -33,16 +33,21 @@ enum Part {
 }
 
 pub(crate) fn prebind(machine: &mut Machine, form: &Value) -> Result<Value> {
-    Prebinder { environment: current_environment(machine), machine, pass: Pass::Bind }.part(form, Part::Code)
+    walk(machine, form, Pass::Bind)
+}
+
+/// Expands the macros at every depth of a form, except in quoted data and parameter lists.
+pub(crate) fn expand_all(machine: &mut Machine, form: &Value, expand: Expand) -> Result<Value> {
+    walk(machine, form, Pass::Expand(expand))
+}
+
+fn walk(machine: &mut Machine, form: &Value, pass: Pass) -> Result<Value> {
+    machine.building(form, |machine| {
+        Prebinder { environment: current_environment(machine), machine, pass }.part(form, Part::Code)
+    })
 }
 
 impl Prebinder<'_> {
-    /// Expands the macros at every depth of a form, except in quoted data and parameter lists.
-    pub fn expand_all(machine: &mut Machine, form: &Value, expand: Expand) -> Result<Value> {
-        Prebinder { environment: current_environment(machine), machine, pass: Pass::Expand(expand) }
-            .part(form, Part::Code)
-    }
-
     fn meaning(&mut self, form: &Value) -> Result<Option<Value>> {
         match form.to_symbol() {
             Some(name) if !name.is_keyword() => search(self.machine, name, &self.environment),
@@ -113,7 +118,7 @@ impl Prebinder<'_> {
     /// A list at the same place in the source, with each item treated as `part` says for its index.
     fn rebuild(&mut self, list: &Value, head: Option<&Value>, part: impl Fn(usize) -> Part) -> Result<Value> {
         let (length, end) = list.spine(&mut self.machine.meter)?;
-        self.machine.meter.reserve_each(length, Pair::BYTES)?;
+        self.machine.meter.hold(length * Pair::BYTES)?;
         self.machine.meter.charge(length)?;
         let item = |(index, item)| {
             head.filter(|_| index == 0).map_or_else(|| self.part(item, part(index)), |head| Ok(head.clone()))

@@ -100,15 +100,30 @@ impl Machine {
         Ok(lower(&function))
     }
 
+    /// Builds something from a form on the Rust side. Until that is done, the memory limit counts the form, what is
+    /// [held](Meter::hold) and what is [expanded](Self::expand_into_form).
+    pub fn building<T>(&mut self, form: &Value, build: impl FnOnce(&mut Self) -> T) -> T {
+        let (held, expansions) = (self.meter.held, self.expansions.len());
+        self.expansions.push(form.clone());
+        let built = build(self);
+        self.meter.held = held;
+        self.expansions.truncate(expansions);
+        built
+    }
+
+    /// Runs a macro whose expansion becomes part of what is being built.
+    pub fn expand_into_form(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
+        let expansion = self.expand(expander, arguments)?;
+        self.expansions.push(expansion.clone());
+        self.keep_house().map(|()| expansion)
+    }
+
     pub fn parse(&mut self, form: &Value, location: Option<&Location>, setting: &Setting) -> Result<Arc<Function>> {
         let settings = self.settings.clone();
         let replacement = settings.hooks.as_ref().map(|hooks| hooks.parse(form)).transpose()?.flatten();
-        let (held, expansions) = (self.meter.held, self.expansions.len());
-        self.expansions.push(form.clone());
+        let replaced = replacement.as_ref().unwrap_or(form);
         let parsed =
-            parse::parse(replacement.as_ref().unwrap_or(form), location, setting, &settings.language.grammar, self);
-        self.meter.held = held;
-        self.expansions.truncate(expansions);
+            self.building(replaced, |this| parse::parse(replaced, location, setting, &settings.language.grammar, this));
         let function = Arc::new(parsed?);
         settings.hooks.iter().try_for_each(|hooks| hooks.parsed(form, &Expr::new(function.clone())))?;
         Ok(function)
@@ -142,10 +157,7 @@ impl parse::Surroundings for Machine {
     }
 
     fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
-        let expansion = Self::expand(self, expander, arguments)?;
-        self.expansions.push(expansion.clone());
-        self.keep_house()?;
-        Ok(expansion)
+        self.expand_into_form(expander, arguments)
     }
 
     fn executor(&self) -> Value {

@@ -337,6 +337,14 @@ impl Machine {
                     r.repeat(first, changed);
                     jump!(0);
                 }
+                I::CountAndRepeat { first, changed, counter, by, is_global } => {
+                    let is_ready = !SINGLE && meter.fuel > 0 && (!is_global || std::ptr::eq(still_named, code));
+                    if is_ready && r.increase(counter.into(), by).is_some() {
+                        meter.fuel -= 1;
+                        r.repeat(first, changed);
+                        jump!(0);
+                    }
+                }
                 I::CallPure { first, count, builtin } => {
                     require!(!is_hooked);
                     call_pure!(builtin, first, u32::from(count));

@@ -52,6 +52,9 @@ use routines::Routine;
 /// The stack that a machine starts with, which is not counted as memory.
 const FIRST_STACK: usize = NARROW as usize + 32;
 
+/// How much code an idle machine keeps pinned, for the next evaluation to find at once.
+const IDLE_PINS: usize = 32;
+
 thread_local! {
     /// The stack of the last machine that was dropped at rest. Making one is much of a short evaluation's cost.
     static SPARE_STACK: Cell<Option<Vec<Value>>> = const { Cell::new(None) };
@@ -141,6 +144,8 @@ impl Machine {
         if !Arc::ptr_eq(&self.start, self.work.settled()) {
             self.start = self.work.settled().clone();
             // The new state may have let go of code that is pinned.
+            self.pins.clear();
+        } else if self.pins.len() > IDLE_PINS {
             self.pins.clear();
         }
         &self.start

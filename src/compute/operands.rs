@@ -309,6 +309,11 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         Some(())
     }
 
+    #[inline(always)]
+    pub fn increase(&mut self, register: Register, by: i32) -> Option<()> {
+        increase(Some(self.slot(register)), Some(by.into()))
+    }
+
     /// The quotient and the remainder of a division by a power of two, truncating as `div` does.
     #[inline(always)]
     pub fn divided_by_power(&self, a: Register, shift: u8) -> Option<(i64, i64)> {

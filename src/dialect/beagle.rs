@@ -64,9 +64,9 @@ const NO_CLAUSE: usize = 4;
 
 static HELPERS: [Builtin; 5] = [
     Builtin::staged("list-rule form", "Every list is an application.", &Effect(application)).acting_as(Role::Special),
-    Builtin::staged("new-binding symbol value", "Does what define says.", &Effect(define)),
+    Builtin::staged("definition symbol value", "Does what define says.", &Effect(define)),
     Builtin::staged("assignment symbol value", "Does what set! says.", &Effect(assign)),
-    Builtin::pure("test value", "Refuses anything but a boolean.", |a, _| only_boolean(&a[0])),
+    Builtin::pure("cond-test value", "Refuses anything but a boolean.", |a, _| only_boolean(&a[0])),
     Builtin::pure("no-clause", "Ends a cond in which no test was true.", |_, _| {
         bail!(User, "no test of this cond is true")
     }),

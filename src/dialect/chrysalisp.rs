@@ -4,7 +4,7 @@ use triomphe::Arc;
 
 use super::application::{MACRO, macro_function, meaning, operator_first, parts};
 use super::{Definition, arithmetic, by_name, call, integers, open_root};
-use crate::builtins::{self, Prebinder, current_environment, evaluate_in, form, prebind, quoted};
+use crate::builtins::{self, current_environment, evaluate_in, expand_all, form, prebind, quoted};
 use crate::compute::{Control, Effect, Language, Machine, Next};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
@@ -117,14 +117,14 @@ fn truth(truth: bool) -> Value {
 }
 
 fn top_rule(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let expanded = Prebinder::expand_all(machine, &arguments[0], expansion)?;
+    let expanded = expand_all(machine, &arguments[0], expansion)?;
     prebind(machine, &expanded)
 }
 
 fn expansion(machine: &mut Machine, form: &Value, meaning: &Value) -> Result<Option<Value>> {
     let Some(function) = macro_function(meaning) else { return Ok(None) };
     let arguments = parts(form.pair()?.1, &mut machine.meter)?;
-    machine.expand(function, arguments).map(Some)
+    machine.expand_into_form(function, arguments).map(Some)
 }
 
 fn list_rule(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {

@@ -119,6 +119,8 @@ pub(crate) enum Instruction {
     Repeat { first: Register, count: u8, changed: u16 },
     /// The same if the global holds the running function, and a tail call otherwise.
     RepeatGlobal { first: Register, count: u8, changed: u16, name: Symbol },
+    /// A shortcut for the two instructions after it, which add to a parameter and repeat with the sum in its place.
+    CountAndRepeat { first: Register, changed: u16, counter: u8, by: i32, is_global: bool },
     CallPure { first: Register, count: u16, builtin: &'static Builtin },
     /// Returns, and clears the `used` first registers.
     Return { from: Register, used: u32 },

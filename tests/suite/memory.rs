@@ -102,3 +102,11 @@ fn an_evaluation_keeps_nothing_that_it_was_given() {
     env.call(&function, [token]).unwrap();
     assert_eq!(tokens.alive(), 0);
 }
+
+#[test]
+fn code_that_has_run_is_not_kept() {
+    let (mut env, tokens) = Tokens::environment();
+    env.eval("(defmacro fresh () (token))").unwrap();
+    let alive = (0..1_000).map(|_| env.eval("(fresh) 0").map(|_| tokens.alive()).unwrap());
+    assert!(alive.max().unwrap() < 50);
+}

@@ -23,10 +23,10 @@ impl<'a> Lowerer<'a> {
         let count = u8::try_from(arguments.len()).ok().filter(|count| is_tail && u32::from(*count) <= u16::BITS);
         let instruction = match (count, self.own_name(operator, arguments.len())) {
             (Some(count), Some(name)) => {
-                Instruction::RepeatGlobal { first, count, changed: self.changed_arguments(arguments), name }
+                Instruction::RepeatGlobal { first, count, changed: self.changed_arguments(arguments, true), name }
             }
             (Some(count), None) if self.is_itself(operator, arguments.len()) => {
-                Instruction::Repeat { first, count, changed: self.changed_arguments(arguments) }
+                Instruction::Repeat { first, count, changed: self.changed_arguments(arguments, false) }
             }
             _ => {
                 arguments.iter().for_each(|argument| _ = self.push(argument));
@@ -55,12 +55,19 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Computes the arguments that are not simply the parameter in their position, and says which those are.
-    fn changed_arguments(&mut self, arguments: &'a [Node]) -> u16 {
-        let mut changed = 0;
+    fn changed_arguments(&mut self, arguments: &'a [Node], is_global: bool) -> u16 {
+        let (first, mut changed) = (self.free, 0);
         for (index, argument) in arguments.iter().enumerate() {
             if self.undisturbed(argument, &arguments[index + 1..]) == Some(index as Register) {
                 self.reserve();
             } else {
+                let is_kept =
+                    |(later, argument): (usize, &Node)| self.undisturbed(argument, &[]) == Some(later as Register);
+                if let Some(by) = self.counted_by(argument, index as Register)
+                    && arguments.iter().enumerate().skip(index + 1).all(is_kept)
+                {
+                    self.emit(Instruction::CountAndRepeat { first, changed, counter: index as u8, by, is_global });
+                }
                 changed |= 1 << index;
                 self.push(argument);
             }

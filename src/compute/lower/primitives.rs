@@ -95,17 +95,34 @@ impl<'a> Lowerer<'a> {
         true
     }
 
+    /// The parts of an addition that a shortcut could skip: what is added to, and a constant or another operand.
+    fn addition<'n>(&self, node: &'n Node) -> Option<(&'n Node, Result<i32, &'n Node>)> {
+        // A step must not be among the instructions that are skipped.
+        let (_, Primitive::Arithmetic(operation), [a, b]) = primitive_call(node).filter(|_| !self.is_step_near())?
+        else {
+            return None;
+        };
+        match (operation, small_integer(b)) {
+            (Operation::Add, number) => Some((a, number.ok_or(b))),
+            (Operation::Subtract, number) => Some((a, Ok(number?.checked_neg()?))),
+            _ => None,
+        }
+    }
+
+    /// The constant that a node adds to the variable in a register.
+    pub(super) fn counted_by(&self, node: &Node, register: Register) -> Option<i32> {
+        let (variable, amount) = self.addition(node)?;
+        amount.ok().filter(|_| self.undisturbed(variable, &[]) == Some(register))
+    }
+
     /// A shortcut for an assignment that adds a constant or a register to the variable.
     pub(super) fn increase(&mut self, place: Place, value: &Node) -> Option<Instruction> {
-        let (_, Primitive::Arithmetic(operation), [variable, amount]) = primitive_call(value)? else { return None };
-        let by = match (operation, small_integer(amount)) {
-            (Operation::Add, Some(number)) => Amount::Fixed(number.try_into().ok()?),
-            (Operation::Subtract, Some(number)) => Amount::Fixed(number.checked_neg()?.try_into().ok()?),
-            (Operation::Add, None) => Amount::In(self.register_of(amount.variable()?)?.try_into().ok()?),
-            _ => return None,
+        let (variable, amount) = self.addition(value)?;
+        let by = match amount {
+            Ok(number) => Amount::Fixed(number.try_into().ok()?),
+            Err(other) => Amount::In(self.register_of(other.variable()?)?.try_into().ok()?),
         };
-        // A step must not be among the instructions that are skipped.
-        if !matches!(variable.kind, Kind::Get(read) if read == place) || self.is_step_near() {
+        if !matches!(variable.kind, Kind::Get(read) if read == place) {
             return None;
         }
         match place {
