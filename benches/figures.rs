@@ -128,8 +128,8 @@ fn threads() {
         let on = |count| {
             best(|| {
                 std::thread::scope(|scope| {
-                    (0..count).for_each(|_| _ = scope.spawn(|| env.snapshot().eval(last).unwrap()))
-                })
+                    (0..count).for_each(|_| _ = scope.spawn(|| env.snapshot().eval(last).unwrap()));
+                });
             })
         };
         println!("{name:10} two threads do {:.2}x the work of one", 2.0 * on(1) / on(2));

@@ -31,15 +31,15 @@ fn timelines(criterion: &mut Criterion) {
     for size in [10_000, 1_000_000] {
         let start = with_bindings(size);
         group.bench_function(BenchmarkId::new("evaluation and version", size), |bencher| {
-            bencher.iter_custom(|count| versions(&start, size, count))
+            bencher.iter_custom(|count| versions(&start, size, count));
         });
         let mut timeline = Timeline::new(start);
         (0..10_000).for_each(|n| _ = timeline.eval(increment(n, size)).unwrap());
         group.bench_function(BenchmarkId::new("undo and redo", size), |bencher| {
-            bencher.iter(|| timeline.undo(1).and_then(|()| timeline.redo(1)).unwrap())
+            bencher.iter(|| timeline.undo(1).and_then(|()| timeline.redo(1)).unwrap());
         });
         group.bench_function(BenchmarkId::new("diff of neighbours", size), |bencher| {
-            bencher.iter(|| timeline.diff(black_box(5_000), 5_001).unwrap())
+            bencher.iter(|| timeline.diff(black_box(5_000), 5_001).unwrap());
         });
     }
 }

@@ -31,7 +31,7 @@ fn main() -> everlisp::Result<()> {
     leaky.register("price", move |_: i64| sold.fetch_add(1, Ordering::Relaxed))?;
     let found = check(1, 200, |program| undo_is_complete(program, &leaky)).expect_err("the hidden counter is found");
     println!("{found}");
-    assert!(found.case.forms().concat().len() < 60, "the program is shrunk");
+    assert!(found.case.forms().len() <= 2, "the program is shrunk");
     Ok(())
 }
 

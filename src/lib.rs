@@ -77,3 +77,11 @@ pub use timeline::{Difference, Direction, Moment, Place, Recording, Run, Status,
 #[cfg(feature = "serde")]
 pub use value::Serde;
 pub use value::{FromValue, Rest, Value};
+
+/// Makes the Rust examples in the README and the manual run as tests.
+#[cfg(all(doctest, feature = "testing"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/embedding.md")]
+#[doc = include_str!("../docs/testing.md")]
+#[doc = include_str!("../docs/time-travel.md")]
+struct Manual;

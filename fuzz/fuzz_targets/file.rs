@@ -29,7 +29,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for (name, value) in env.bindings() {
         let results = [0, 1, 2].map(|count| env.snapshot().call(&value, vec![&value; count]));
         results.iter().for_each(|result| drop(format!("{result:.200?} {:?}", value.documentation())));
-        for use_of_it in ["(eval X)", "(X 1)", "(bindings X)", "(eval 'side X)", "(unparse-expression X)", "(sort (list X X))"] {
+        for use_of_it in
+            ["(eval X)", "(X 1)", "(bindings X)", "(eval 'side X)", "(unparse-expression X)", "(sort (list X X))"]
+        {
             let _ = env.snapshot().eval(use_of_it.replace('X', &name));
         }
     }

@@ -92,3 +92,52 @@ impl Value {
         find(name).map_or(Self::UNDEFINED, Builtin::value)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const INTRODUCTION: &str = "# Builtins
+
+This page is made from the tables in the source; `,doc NAME` at the REPL shows one row. A part in `[ ]` is optional, and one
+followed by `...` repeats. A star marks the builtins of sx, which are [constants](language.md#names). `T`, `NIL` and `UNDEFINED`
+are constants too.
+";
+
+    fn page() -> String {
+        let row = |builtin: &Builtin| {
+            format!(
+                "| `({})`{} | {} |\n",
+                builtin.usage,
+                if builtin.constant { " *" } else { "" },
+                builtin.doc.replace('`', "\\`")
+            )
+        };
+        let section = |(heading, tables): &(&str, &[&[Builtin]])| {
+            format!(
+                "\n## {heading}\n\n| Usage | Meaning |\n|---|---|\n{}",
+                tables.iter().copied().flatten().map(row).collect::<String>()
+            )
+        };
+        INTRODUCTION.to_owned() + &FAMILIES.iter().map(section).collect::<String>()
+    }
+
+    #[test]
+    fn the_manual_lists_the_tables() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/builtins.md");
+        if std::env::var_os("UPDATE_GOLDEN").is_some() {
+            std::fs::write(path, page()).unwrap();
+        }
+        assert!(
+            std::fs::read_to_string(path).unwrap() == page(),
+            "docs/builtins.md is out of date; UPDATE_GOLDEN=1 rewrites it"
+        );
+    }
+
+    /// A saved file finds a builtin by its name.
+    #[test]
+    fn each_name_is_that_of_one_builtin() {
+        all().for_each(|builtin| assert!(std::ptr::eq(find(builtin.name()).unwrap(), builtin), "{builtin:?}"));
+        assert_eq!(EXECUTOR.name(), "execute-expression");
+    }
+}

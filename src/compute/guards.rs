@@ -4,7 +4,7 @@ use super::frames::Loan;
 use super::{Load, Machine, Position, Walk};
 use crate::error::{Error, ErrorKind, Result};
 use crate::state::Savepoint;
-use crate::value::{Guarded, Map, NARROW, Register, Text, Value};
+use crate::value::{Guarded, Map, Register, Text, Value};
 
 #[derive(Clone)]
 pub(super) struct Guard {
@@ -67,7 +67,7 @@ impl Machine {
     pub(super) fn leave_guard(&mut self) {
         match self.guards.pop().map(|guard| guard.duty) {
             Some(Duty::Transaction(transaction)) if !transaction.is_speculation => {
-                self.work.commit(&transaction.savepoint)
+                self.work.commit(&transaction.savepoint);
             }
             duty => duty.into_iter().for_each(|duty| self.abandon(duty)),
         }
@@ -92,7 +92,6 @@ impl Machine {
         let catch =
             self.guards[floor..].iter().rposition(|guard| is_catchable && matches!(guard.duty, Duty::Catch(..)));
         let error = if catch.is_some() { error } else { self.report(error) };
-        let end = (self.at.base + self.code().registers.max(NARROW)) as usize;
         while self.guards.len() > floor
             && let Some(guard) = self.guards.pop()
         {
@@ -101,10 +100,9 @@ impl Machine {
                 continue;
             };
             if is_catchable {
+                self.clear_stack_from(handler.base + register);
                 self.callers.truncate(guard.depth);
                 self.at = handler;
-                let abandoned = self.stack.iter_mut().take(end).skip((handler.base + register) as usize);
-                abandoned.for_each(|register| register.set(Value::NIL));
                 return self
                     .describe(&error)
                     .map(|description| self.register(register).set(description))

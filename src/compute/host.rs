@@ -217,7 +217,8 @@ impl Machine {
     pub(super) fn note_callback<T>(&mut self, result: Result<T>) -> Result<T> {
         self.host.callbacks += 1;
         result.inspect_err(|error| {
-            self.host.exceeded = (error.kind() == ErrorKind::Limit).then(|| error.clone()).or(self.host.exceeded.take())
+            self.host.exceeded =
+                (error.kind() == ErrorKind::Limit).then(|| error.clone()).or(self.host.exceeded.take());
         })
     }
 

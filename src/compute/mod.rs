@@ -160,7 +160,7 @@ impl Machine {
         self.callers.shrink_to(1024);
         self.caller_room = 0;
         self.at = Position::default();
-        self.work.forget_shortcuts();
+        self.work.rest();
     }
 
     /// Runs until the program ends, or until step `until` is next.
@@ -233,7 +233,7 @@ impl Machine {
         }
         self.meter.rebook_since(steps);
         if outcome.is_err() {
-            self.stack.iter_mut().skip((at.base + first) as usize).for_each(|register| register.set(Value::NIL));
+            self.clear_stack_from(at.base + first);
         }
         self.callers.truncate(depth);
         self.at = at;
@@ -243,6 +243,12 @@ impl Machine {
     fn resize_stack(&mut self, length: usize) {
         self.stack.resize_with(length, Value::default);
         self.stack_room = length - NARROW as usize;
+    }
+
+    /// Drops what calls that have been abandoned hold, up to the one that is running.
+    fn clear_stack_from(&mut self, start: u32) {
+        let end = self.at.base + self.code().registers.max(NARROW);
+        self.stack.iter_mut().take(end as usize).skip(start as usize).for_each(|register| register.set(Value::NIL));
     }
 
     /// The code at a position.

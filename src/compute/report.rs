@@ -9,7 +9,11 @@ const INNERMOST_LINES: usize = 12;
 const OUTERMOST_LINES: usize = 4;
 
 impl Machine {
-    pub(super) fn report(&self, error: Error) -> Error {
+    pub(super) fn report(&mut self, error: Error) -> Error {
+        // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next step says so.
+        let names =
+            if let Circumstance::Missing(_) = error.circumstance() { self.work.visible_names().count() } else { 0 };
+        let _ = self.meter.charge(names + self.callers.len() / 8);
         let error = match error.circumstance().clone() {
             Circumstance::Missing(name) => match self.near_name(&name) {
                 Some(near) => error.reworded(|message| format!("{message}; did you mean {near}?")),

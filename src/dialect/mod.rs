@@ -172,3 +172,15 @@ fn arithmetic(values: &[Value], operate: fn(i64, i64) -> Option<i64>) -> Result<
     let numbers = integers(values)?;
     numbers[1..].iter().try_fold(numbers[0], |a, &b| operate(a, b).ok_or_else(|| failure(b))).map(Value::from)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_builtin_is_found_again_by_its_saved_name() {
+        own_builtins().for_each(|(_, builtin)| {
+            assert!(std::ptr::eq(saved_builtin(&saved_name(builtin)).unwrap(), builtin), "{builtin:?}");
+        });
+    }
+}

@@ -42,11 +42,9 @@ impl Working {
         if self.globals.len() >= MOST_CACHED {
             self.write_back_globals();
         }
-        // Whether the cache has a name must not show in the step count, so this search is free.
-        let free = &mut Meter::new(meter.limits.steps(u64::MAX), None);
-        let found = match self.search(name, home, free)? {
+        let found = match self.search(name, home, meter)? {
             Search::Found(found) => Some(found),
-            Search::Ended(_) => self.lookup(name, &self.state.current.clone(), Beyond::Parents, free)?,
+            Search::Ended(_) => self.lookup(name, &self.state.current.clone(), Beyond::Parents, meter)?,
         };
         Ok(found.map(|found| self.globals.insert(name.id(), CachedGlobal { home: home_id, is_written: false, found })))
     }
@@ -59,6 +57,7 @@ impl Working {
     }
 
     pub(super) fn write_back_globals(&mut self) {
+        self.has_written_globals = false;
         let written: Vec<_> = self.globals.drain().filter(|(_, cached)| cached.is_written).collect();
         for (id, cached) in written {
             self.write(Symbol::from_id(id), cached.found.holder, cached.found.value);

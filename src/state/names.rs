@@ -67,7 +67,7 @@ impl Working {
         match holder {
             Holder::Layer(level) => self.outline_mut().layer_mut(level, name).bind(name, value, Access::Variable),
             Holder::Scope(cell) => {
-                self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable))
+                self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable));
             }
             Holder::Variable(cell) => self.set_content(&cell, value),
             Holder::Own => {}
@@ -146,6 +146,7 @@ impl Working {
         };
         let end = at.clone();
         if passed.len() > 1 {
+            self.has_searched_far = true;
             meter.charge(passed.len())?;
             meter.count(passed.len() * size_of::<(CellId, Value)>());
             self.shortcuts.entry(name).or_default().extend(passed.into_iter().map(|id| (id, end.clone())));
@@ -203,7 +204,7 @@ impl Working {
         let found = self.lookup(name, start, beyond, meter)?.ok_or_else(|| unbound(name))?;
         found.check_assignable(name)?;
         if let Some(cached) = self.globals.get_mut(name.id()).filter(|_| start.is_nil()) {
-            cached.is_written = true;
+            (cached.is_written, self.has_written_globals) = (true, true);
         }
         Ok(found.holder)
     }
@@ -232,6 +233,15 @@ impl Working {
         let pushed = pushed.filter_map(|scope| self.scope(scope.scope_cell()?)).map(|scope| &*scope.table);
         let tables = pushed.chain(self.state.globals.layers().map(|layer| &layer.table)).chain([&*self.state.own]);
         tables.flat_map(Table::unordered).map(|(name, _)| name).filter(|name| !name.is_hidden())
+    }
+
+    /// Between evaluations. A long search costs steps, and a warm cache must not make the next one cheaper than it
+    /// would be in a snapshot.
+    pub fn rest(&mut self) {
+        if std::mem::take(&mut self.has_searched_far) {
+            self.write_back_globals();
+            self.shortcuts.clear();
+        }
     }
 
     pub fn forget_shortcuts(&mut self) {

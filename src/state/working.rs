@@ -17,8 +17,10 @@ pub(crate) struct Working {
     /// Out of date where a cache has been written.
     pub(super) state: Arc<State>,
     pub(super) globals: IdTable<CachedGlobal>,
+    pub(super) has_written_globals: bool,
     pub(super) cells: IdTable<CachedCell>,
     pub(super) shortcuts: Shortcuts,
+    pub(super) has_searched_far: bool,
     pub ids: CellIds,
     pub debt: Debt,
 }
@@ -42,7 +44,7 @@ pub(crate) struct Savepoint {
 impl Working {
     pub fn new(state: Arc<State>) -> Self {
         let (globals, cells, shortcuts, ids, debt) = Default::default();
-        Self { state, globals, cells, shortcuts, ids, debt }
+        Self { state, globals, has_written_globals: false, cells, shortcuts, has_searched_far: false, ids, debt }
     }
 
     /// Exchanges the state for another, and forgets whatever has not been written back.
@@ -64,7 +66,7 @@ impl Working {
 
     /// The state, up to date.
     pub fn settled(&mut self) -> &Arc<State> {
-        if self.globals.values().any(|cached| cached.is_written) {
+        if self.has_written_globals {
             self.write_back_globals();
         }
         self.write_back_cells();

@@ -137,7 +137,7 @@ impl Comparison<'_> {
         match member {
             Some(name) => found.extend(self.slot(change, name, place)),
             None => {
-                found.extend(earlier.table.differences(&later.table).filter_map(|name| self.slot(change, name, place)))
+                found.extend(earlier.table.differences(&later.table).filter_map(|name| self.slot(change, name, place)));
             }
         }
         if member.is_none_or(|name| name == Symbol::ENVIRONMENT) && !earlier.parent.is(&later.parent) {

@@ -70,15 +70,16 @@ impl Key {
     #[inline]
     pub fn check(value: &Value, comparisons: usize, meter: &mut Meter) -> Result<()> {
         match &value.0 {
-            Repr::Int(_) | Repr::Float(_) | Repr::Char(_) | Repr::Symbol(_) => return Ok(()),
-            Repr::Text(text) => return meter.scan(text.len().saturating_mul(comparisons)),
+            Repr::Int(_) | Repr::Float(_) | Repr::Char(_) => return Ok(()),
+            Repr::Text(_) | Repr::Symbol(_) => return meter.scan(value.comparison_bytes().saturating_mul(comparisons)),
             _ => {}
         }
         let weight = weigh(value, meter)?;
+        meter.charge((weight.bytes / 8).saturating_mul(comparisons))?;
         if let Some(part) = weight.first_without_order {
             bail!(Type, "{} is not data, so it cannot be a key or be sorted", part.brief());
         }
-        meter.charge((weight.bytes / 16).saturating_mul(comparisons))
+        Ok(())
     }
 }
 

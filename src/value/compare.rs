@@ -83,6 +83,7 @@ impl Value {
     pub(crate) fn comparison_bytes(&self) -> usize {
         match (&self.0, self.object()) {
             (Repr::Text(text), _) => text.len(),
+            (Repr::Symbol(symbol), _) => symbol.interned_name().map_or(0, str::len),
             (_, Some(Object::Big(number))) => (number.bits() / 8) as usize,
             _ => 0,
         }

@@ -13,7 +13,6 @@ pub(crate) const NARROW: u32 = 1 << u8::BITS;
 
 #[derive(Clone, Copy, Debug)]
 #[rustfmt::skip]
-
 pub(crate) enum Instruction {
     // Registers.
     Nil { to: Register },

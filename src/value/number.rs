@@ -45,6 +45,7 @@ impl<'a> Number<'a> {
         match self {
             Self::Int(number) => Ok(number as f64),
             Self::Float(number) => Ok(number),
+            Self::Big(number) if number.bits() > f64::MAX_EXP as u64 => Err(not_finite()),
             Self::Big(number) => number.to_f64().filter(|float| float.is_finite()).ok_or_else(not_finite),
         }
     }

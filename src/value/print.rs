@@ -165,7 +165,10 @@ impl<'m> Printer<'m> {
             Repr::Float(number) => write!(out, "{:?}", number.get()),
             Repr::Char(char) if minimal => write!(out, "'{}'", char.get()),
             Repr::Char(char) => character(out, char.get()),
-            Repr::Symbol(symbol) => out.write_str(symbol.name().trim_start_matches('\0')),
+            Repr::Symbol(symbol) => {
+                let name = symbol.name();
+                out.write_str(name[..name.ceil_char_boundary(self.room.saturating_add(1))].trim_start_matches('\0'))
+            }
             Repr::Text(text) => string(out, text, self.room),
             _ if minimal && value.is_callable() => out.write_str("<function>"),
             _ if minimal && value.role().is_some() => out.write_str("<specialform>"),

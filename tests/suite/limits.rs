@@ -181,7 +181,7 @@ fn no_builtin_allocates_past_the_limit() {
 #[test]
 fn no_builtin_works_for_free() {
     let setup = "(defvar items (range 20000)) (defvar copy (range 20000)) (defvar text (join (map ->string items) \" \"))
-                 (defvar big (expt 7 100000)) (defvar table (list->map (zip items items))) (defvar v (list->vector items))";
+                 (defvar name (sym text)) (defvar big (expt 7 100000)) (defvar table (list->map (zip items items))) (defvar v (list->vector items))";
     let start = environment_with(setup);
     for work in [
         "(length items)",
@@ -206,6 +206,8 @@ fn no_builtin_works_for_free() {
         "(eval (list 'quote items))",
         "(eval (cons 'begin items))",
         "(print items)",
+        "(try (map-get {} (cons car items)) (catch e 0))",
+        "(map-get {} name)",
         "(pp items)",
     ] {
         let mut env = start.snapshot();

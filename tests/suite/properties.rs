@@ -72,7 +72,7 @@ fn a_reopened_timeline_behaves_the_same() {
             let attempts = (0..200).map(|_| Timeline::open(directory.path().join("timeline"), sandbox()));
             attempts
                 .inspect(|attempt| {
-                    std::thread::sleep(std::time::Duration::from_millis(10 * u64::from(attempt.is_err())))
+                    std::thread::sleep(std::time::Duration::from_millis(10 * u64::from(attempt.is_err())));
                 })
                 .flatten()
                 .next()

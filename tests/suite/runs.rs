@@ -165,3 +165,15 @@ fn an_interrupted_recording_can_go_on() {
     recording.seek(u64::MAX).unwrap();
     assert_eq!(*recording.outcome().unwrap().as_ref().unwrap(), 4_999_950_000_i64);
 }
+
+#[test]
+fn what_ran_before_does_not_change_the_steps_that_a_program_needs() {
+    let mut warm = environment_with("(defvar x 1) (for-each (lambda (i) (env-push)) (range 2000))");
+    warm.set_limits(everlisp::Limits::default().steps(2_500));
+    let fails = |env: &mut Environment, turns| {
+        env.eval(format!("x (let ((i 0)) (while (< i {turns}) (set! i (+ i 1))))")).is_err()
+    };
+    let cold = (0..2_500).find(|turns| fails(&mut warm.snapshot(), *turns));
+    assert!(cold.is_some_and(|turns| turns > 0));
+    assert_eq!((0..2_500).find(|turns| fails(&mut warm, *turns)), cold);
+}

@@ -12,7 +12,8 @@ fn first_evaluation() -> Task {
 fn restore() -> Task {
     let lua = Lua::new();
     names(BINDINGS).into_iter().for_each(|(name, value)| lua.globals().set(name, value).unwrap());
-    let source = "local copy = {} for k, v in pairs(_G) do copy[k] = v end v7 = 0 for k, v in pairs(copy) do _G[k] = v end";
+    let source =
+        "local copy = {} for k, v in pairs(_G) do copy[k] = v end v7 = 0 for k, v in pairs(copy) do _G[k] = v end";
     let round = lua.load(source).into_function().unwrap();
     Box::new(move || round.call::<()>(()).and_then(|()| lua.globals().get("v7")).unwrap())
 }
@@ -21,7 +22,9 @@ fn rule() -> Task {
     let (lua, values) = (Lua::new(), names(HOST_VALUES));
     let source = "return function(_ENV) if v19 > v3 and v1 < v2 then return v5 * v10 + v14 else return v0 end end";
     let rule: Function = lua.load(source).eval().unwrap();
-    Box::new(move || rule.call(lua.create_table_from(values.iter().map(|(name, value)| (name.as_str(), *value))).unwrap()).unwrap())
+    Box::new(move || {
+        rule.call(lua.create_table_from(values.iter().map(|(name, value)| (name.as_str(), *value))).unwrap()).unwrap()
+    })
 }
 
 /// The task keeps the engine alive, since a function does not.

@@ -39,7 +39,11 @@ fn restore() -> Task {
 /// is less work than the others do.
 fn rule() -> Task {
     let (names, values): (Vec<_>, Vec<_>) = names(HOST_VALUES).into_iter().unzip();
-    calling(Steel::new(), &format!("(lambda ({}) (if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0))", names.join(" ")), values)
+    calling(
+        Steel::new(),
+        &format!("(lambda ({}) (if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0))", names.join(" ")),
+        values,
+    )
 }
 
 fn call_script() -> Task {

@@ -84,7 +84,7 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
             Ok(Answer::Text(text)) => console::line(text)?,
             Ok(Answer::Value(value)) if value.is_undefined() => {}
             Ok(Answer::Value(value)) if editor.is_some() => {
-                console::line(session.environment().show(&value, SHOWN_BYTES))?
+                console::line(session.environment().show(&value, SHOWN_BYTES))?;
             }
             Ok(Answer::Value(value)) => console::line(
                 session.environment().print(&value).unwrap_or_else(|_| session.environment().show(&value, SHOWN_BYTES)),

@@ -164,14 +164,14 @@ impl<'a> Lowerer<'a> {
         };
         match (self.storage[variable], self.keeping(variable), destination) {
             (Some(Storage::Register(cell)), Keeping::Cell, _) => {
-                self.produce(destination, |to| Instruction::GetCell { to, cell })
+                self.produce(destination, |to| Instruction::GetCell { to, cell });
             }
             (Some(Storage::Capture(index)), Keeping::Cell, _) => {
                 self.produce(destination, |to| Instruction::GetCapturedCell { to, closure, index });
             }
             (_, _, Destination::Nowhere) => {}
             (Some(Storage::Register(from)), _, Destination::Caller) => {
-                _ = self.perform(Instruction::Return { from, used: self.used })
+                _ = self.perform(Instruction::Return { from, used: self.used });
             }
             (storage, ..) => self.produce(destination, |to| copy(storage, closure, to)),
         }

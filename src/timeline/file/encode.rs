@@ -157,7 +157,7 @@ impl Encoder<'_> {
                 self.location(pair.origin.as_ref().map(|origin| origin.list()));
                 if let Some(origin) = &pair.origin {
                     self.many(origin.items(), |this, (start, end)| {
-                        [start, &(end - start)].into_iter().for_each(|n| this.out.number((*n).into()))
+                        [start, &(end - start)].into_iter().for_each(|n| this.out.number((*n).into()));
                     });
                 }
             }
@@ -185,7 +185,7 @@ impl Encoder<'_> {
                 self.out.bytes(&number.to_signed_bytes_le());
             }
             Object::Vector(vector) => {
-                self.vector(vector, base_number.zip(base.as_vector()).filter(|(_, base)| base.len() <= vector.len()))
+                self.vector(vector, base_number.zip(base.as_vector()).filter(|(_, base)| base.len() <= vector.len()));
             }
             Object::Map(map) => self.map(map, base_number.zip(base.as_map())),
             Object::Scope(scope) => self.scope(scope, base_number.zip(base.as_scope())),

@@ -23,7 +23,7 @@ impl Encoder<'_> {
         self.out.count(function.required);
         self.out.tag(function.has_rest);
         self.many(&function.captures, |this, capture| {
-            [capture.outer, capture.inner].into_iter().for_each(|variable| this.out.count(variable))
+            [capture.outer, capture.inner].into_iter().for_each(|variable| this.out.count(variable));
         });
         self.out.optional(function.outer_frame);
         self.value(&function.enclosing);

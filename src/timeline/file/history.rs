@@ -67,7 +67,7 @@ impl Encoder<'_> {
         self.out.number(state.seed);
         self.value(&state.current);
         self.many(state.globals.layers().collect::<Vec<_>>().into_iter().rev(), |this, layer| {
-            this.out.tag(layer.frozen)
+            this.out.tag(layer.frozen);
         });
         let is_saved = |change: &&Change| match **change {
             Change::Global(level, _) => level <= state.globals.level,
