@@ -20,7 +20,7 @@ pub(crate) enum Change {
 pub(crate) struct Journal {
     changes: RedBlackTreeSetSync<Change>,
     /// Tells which earlier state that is.
-    pub origin: u64,
+    origin: u64,
 }
 
 impl Journal {
@@ -46,6 +46,11 @@ impl Journal {
         changes.filter_map(|&change| if let Change::Stored(id, _) = change { Some((id, change)) } else { None })
     }
 
+    pub fn forget_names(&mut self) {
+        let names: Vec<_> = self.changes().take_while(|change| !matches!(change, Change::Stored(..))).collect();
+        names.iter().for_each(|change| _ = self.changes.remove_mut(change));
+    }
+
     pub fn forget_cell(&mut self, id: CellId) {
         let changes: Vec<_> = self.cells_from(id).take_while(|(own, _)| *own == id).collect();
         changes.iter().for_each(|(_, change)| _ = self.changes.remove_mut(change));
@@ -53,6 +58,12 @@ impl Journal {
 }
 
 impl State {
+    /// This state's journal, if it starts where that of `earlier` does.
+    pub fn journal_since(&self, earlier: &Self) -> Option<&Journal> {
+        let origin = earlier.journal.as_ref()?.origin;
+        self.journal.as_ref().filter(|journal| journal.origin == origin)
+    }
+
     /// Every place where two states may differ, found without a journal, in O(size).
     pub fn changes_from(&self, earlier: &Self) -> Vec<Change> {
         let (mut changes, empty) = (Vec::new(), Table::default());

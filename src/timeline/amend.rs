@@ -76,12 +76,11 @@ impl Timeline {
                 Change::Global(level, name) => (state.layer_mut(level, name), name),
                 Change::Own(name) => (state.own_mut(name), name),
                 Change::Stored(id, _) => {
-                    step.after
-                        .store
-                        .entry(id)
-                        .into_iter()
-                        .for_each(|entry| state.store.set(entry.cell.clone(), entry.content.clone()));
-                    state.note(change);
+                    // An older cell was left as it was found, so it keeps what this branch has given it.
+                    if let Some(entry) = step.after.store.entry(id).filter(|_| id >= step.horizon) {
+                        state.store.set(entry.cell.clone(), entry.content.clone());
+                        state.note(change);
+                    }
                     continue;
                 }
             };

@@ -125,6 +125,12 @@ impl Timeline {
     fn absorb(&mut self, mut environment: Environment, input: Input, result: Value) -> Result<()> {
         let Some(changes) = changes_since(self.tree.current(), &environment, self.horizon) else {
             environment.rest();
+            // The next version must not seem to have bound these names: `amend` would bind them again.
+            if environment.state.journal_since(&self.tree.current().state).is_some()
+                && let Some(journal) = &mut environment.state_mut().journal
+            {
+                journal.forget_names();
+            }
             self.environment = environment;
             return Ok(());
         };
@@ -237,17 +243,16 @@ impl Timeline {
 
     fn trim(&mut self) {
         let dropped = self.tree.trim(self.capacity);
-        self.log.iter_mut().for_each(|log| log.forget_dropped(dropped));
+        if let Some(log) = &mut self.log {
+            log.forget_dropped(dropped);
+        }
     }
 }
 
 /// The places where an environment differs from a version, or `None` if no program could tell them apart.
 fn changes_since(version: &Version, environment: &Environment, horizon: CellId) -> Option<Vec<Change>> {
     let (before, after) = (&*version.state, &*environment.state);
-    let journal = after
-        .journal
-        .as_ref()
-        .filter(|journal| before.journal.as_ref().is_some_and(|own| own.origin == journal.origin));
+    let journal = after.journal_since(before);
     let changes = journal.map_or_else(|| after.changes_from(before), |journal| journal.changes().collect());
     let comparison = Comparison { before, after, horizon };
     (!before.has_same_outline(after) || changes.iter().any(|change| comparison.matters(*change))).then_some(changes)

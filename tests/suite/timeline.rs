@@ -90,6 +90,17 @@ fn the_host_commits_and_amending_replays_its_bindings() {
 }
 
 #[test]
+fn amending_does_not_replay_writes_that_changed_nothing() {
+    const ADDER: &str = "(defvar add (let ((n 0)) (lambda (more) (set! n (+ n more)))))";
+    let mut timeline = timeline_of(&[ADDER, "(defvar x (add 1))", "(defvar x x)", "(add 0)"]);
+    let mut changed = timeline.environment().snapshot();
+    changed.bind("y", 5).unwrap();
+    timeline.commit("set y", changed).unwrap();
+    timeline.amend(2, "(defvar x (add 2))").unwrap();
+    assert_eq!(timeline.eval("(list x (add 0) y)").unwrap().to_string(), "(2 2 5)");
+}
+
+#[test]
 fn an_unrelated_environment_can_be_committed_and_saved() {
     let mut timeline = timeline_of(&[COUNTER, "(defvar x 1)", "(tick)"]);
     timeline.commit("revert", timeline.at(1).unwrap().child()).unwrap();
