@@ -7,7 +7,7 @@ use super::lists::new_list;
 use super::{form, quoted};
 use crate::compute::{Effect, Machine};
 use crate::error::{Result, bail};
-use crate::state::Beyond;
+use crate::state::{Beyond, Holder};
 use crate::value::{Access, Builtin, Pair, Repr, Role, Scope, Symbol, Table, Value};
 
 pub(super) static ENVIRONMENTS: &[Builtin] = &[
@@ -95,7 +95,7 @@ pub(super) fn chosen(machine: &Machine, given: Option<&Value>) -> Result<Value> 
 /// The value of a name, searching only where the environment's parents lead.
 pub(super) fn search(machine: &mut Machine, name: Symbol, environment: &Value) -> Result<Option<Value>> {
     let found = machine.work.lookup(name, environment, Beyond::Parents, &mut machine.meter)?;
-    Ok(found.filter(|found| !matches!(found.holder, crate::state::Holder::Own)).map(|found| found.value))
+    Ok(found.filter(|found| !matches!(found.holder, Holder::Own)).map(|found| found.value))
 }
 
 pub(super) fn define(machine: &mut Machine, environment: &Value, name: Symbol, value: Value) -> Result<()> {
@@ -226,7 +226,9 @@ fn pop(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
         _ if arguments.is_empty() => bail!(Range, "there is no push to undo"),
         (None, Some(_)) => bail!(Constant, "a global layer cannot be cut off from its parent"),
         (cell, parent) => {
-            cell.into_iter().for_each(|cell| machine.work.orphan(cell));
+            if let Some(cell) = cell {
+                machine.work.orphan(cell);
+            }
             Ok(or_nothing(machine, parent))
         }
     }

@@ -5,7 +5,7 @@ use crate::compute::{Control, Effect, Machine, Next};
 use crate::error::{Result, error};
 use crate::expr::Function;
 use crate::parse::Setting;
-use crate::value::{Builtin, Cell, Code, Object, Role, Symbol, Table, Value};
+use crate::value::{Builtin, Cell, Code, Object, Role, Slot, Symbol, Table, Value};
 
 const fn reader(usage: &'static str, doc: &'static str, effect: &'static Effect) -> Builtin {
     Builtin::staged(usage, doc, effect).reading_frames()
@@ -168,9 +168,11 @@ fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let mut all = Table::default();
     for cell in parts(machine, &frame(&arguments[0])?)?.iter().rev() {
         let names = machine.work.scope(cell).map(|scope| scope.table.ordered()).unwrap_or_default();
-        machine.meter.reserve_each(names.len(), crate::value::Slot::BYTES)?;
+        machine.meter.reserve_each(names.len(), Slot::BYTES)?;
         for (name, _) in names.into_iter().filter(|(name, _)| !name.is_hidden()) {
-            machine.work.find_in(cell, name)?.into_iter().for_each(|found| all.bind(name, found.value, found.access));
+            if let Some(found) = machine.work.find_in(cell, name)? {
+                all.bind(name, found.value, found.access);
+            }
         }
     }
     new_list(all.ordered().into_iter().map(|(name, slot)| Value::cons(name, &slot.value)), &mut machine.meter)

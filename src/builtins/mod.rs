@@ -1,4 +1,6 @@
 //! The library: one file per family, one row per function.
+//!
+//! In a row, `a` is the arguments, and `m` is the meter or the machine.
 
 mod collections;
 mod environments;

@@ -4,7 +4,7 @@ use super::{form, quoted};
 use crate::compute::{Effect, Machine};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
-use crate::value::{Access, Builtin, Nested, Object, Pair, Role, Symbol, Value};
+use crate::value::{Access, Builtin, Nested, Object, Pair, Role, Symbol, Value, order};
 
 /// The tag of a generator. What it wraps is the name of the function that made it, and the arguments.
 pub(crate) const GENERATOR: &str = "generator";
@@ -74,7 +74,7 @@ fn bounds(bounds: &[Value], check: fn(&Value) -> Result<()>) -> Result<()> {
     bounds.iter().try_for_each(check)?;
     match bounds {
         [_] => bail!(Arity, "expected both bounds or neither"),
-        [least, greatest] if crate::value::order(least, greatest).is_gt() => {
+        [least, greatest] if order(least, greatest).is_gt() => {
             bail!(Range, "{least} is above {greatest}")
         }
         _ => Ok(()),

@@ -4,9 +4,10 @@ use super::calls::Manner;
 use super::guards::Duty;
 use super::operands::Registers;
 use super::{Machine, corrupt, walk};
-use crate::error::Result;
-use crate::state::{Beyond, absence_error, unbound};
-use crate::value::{Access, Action, CellId, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
+use crate::error::{Error, Result};
+use crate::limits::Meter;
+use crate::state::{Beyond, Working, absence_error, unbound};
+use crate::value::{Access, Action, Cell, CellId, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
 
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {
@@ -61,7 +62,7 @@ impl Machine {
         &self.stack[(self.at.base + register) as usize]
     }
 
-    fn absence(&self, cell: Option<&triomphe::Arc<crate::value::Cell>>) -> crate::error::Error {
+    fn absence(&self, cell: Option<&triomphe::Arc<Cell>>) -> Error {
         match cell.map(|cell| (cell.name, &self.work.content(cell).0)) {
             Some((name, Repr::Absent(why))) => absence_error(name, *why),
             _ => corrupt(),
@@ -83,10 +84,7 @@ impl Machine {
     }
 
     /// Gives `act` the way in which the running code searches past its frames.
-    pub(super) fn searching<T>(
-        &mut self,
-        act: impl FnOnce(&mut crate::state::Working, Beyond<'_>, &mut crate::limits::Meter) -> T,
-    ) -> T {
+    pub(super) fn searching<T>(&mut self, act: impl FnOnce(&mut Working, Beyond<'_>, &mut Meter) -> T) -> T {
         const NO_HOME: &Value = &Value::NIL;
         let home = self.pins.get(self.at.code).map_or(NO_HOME, |code| &code.home);
         let beyond =
@@ -118,7 +116,9 @@ impl Machine {
         let hook = hook.ok_or_else(|| unbound(name))?;
         let (frame, loan) = self.caller_frame()?;
         let value = self.call(&hook, [name.into(), frame]);
-        loan.into_iter().for_each(|loan| self.repay(loan));
+        if let Some(loan) = loan {
+            self.repay(loan);
+        }
         value
     }
 

@@ -69,7 +69,8 @@ impl Machine {
             Some(Duty::Transaction(transaction)) if !transaction.is_speculation => {
                 self.work.commit(&transaction.savepoint);
             }
-            duty => duty.into_iter().for_each(|duty| self.abandon(duty)),
+            Some(duty) => self.abandon(duty),
+            None => {}
         }
     }
 

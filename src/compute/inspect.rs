@@ -7,7 +7,7 @@ use super::{Machine, Position};
 use crate::error::{Call, Location, Result, Source};
 use crate::parse::Setting;
 use crate::read::{Author, read_all};
-use crate::value::{CellId, Code, FunctionKind, IdSet, Instruction, Repr, Site, Symbol, Value};
+use crate::value::{CellId, CellIds, Code, FunctionKind, IdSet, Instruction, Repr, Site, Symbol, Value};
 
 /// A variable, in terms that hold at other moments of the same run.
 #[derive(Clone)]
@@ -160,7 +160,7 @@ impl Machine {
 
     /// Evaluates source text as if it stood where the machine is. This spoils the machine for its own run.
     pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
-        self.work.ids = crate::value::CellIds::default();
+        self.work.ids = CellIds::default();
         self.meter.restart();
         let position = self.visible_positions().next();
         let frame = position.map(|position| self.frame_at(position, position.current(), false)).transpose()?;

@@ -40,7 +40,7 @@ pub(crate) use settings::{Language, Settings};
 pub(crate) use tape::Tape;
 pub(crate) use walk::Walk;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 use crate::limits::{Meter, deeper};
 use crate::state::{IdTable, State, Working};
 use crate::value::{Code, NARROW, Register, Value};
@@ -281,5 +281,5 @@ impl Drop for Machine {
 
 /// The error for a state of the machine that only a forged file can bring about.
 fn corrupt() -> Error {
-    crate::error::error!(Host, "this function was loaded from a damaged file")
+    error!(Host, "this function was loaded from a damaged file")
 }

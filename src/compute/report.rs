@@ -10,7 +10,8 @@ const OUTERMOST_LINES: usize = 4;
 
 impl Machine {
     pub(super) fn report(&mut self, error: Error) -> Error {
-        // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next step says so.
+        // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next
+        // step says so.
         let names =
             if let Circumstance::Missing(_) = error.circumstance() { self.work.visible_names().count() } else { 0 };
         let _ = self.meter.charge(names + self.callers.len() / 8);

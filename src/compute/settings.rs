@@ -31,8 +31,8 @@ pub trait Hooks: Send + Sync {
     }
 
     /// A function is about to be called. Calls that were folded are not reported, nor are those of the
-    /// builtins that have instructions of their own: arithmetic, comparisons, `car`, `cdr`, `cons`, `nth`,
-    /// `not`, `null?` and `pair?`.
+    /// builtins that have instructions of their own: arithmetic, comparisons, `car`, `cdr` and their
+    /// compounds, `cons`, `nth`, `not`, `null?`, `pair?`, `number?` and `symbol?`.
     fn call(&self, function: &Value, arguments: &[Value]) -> Result<()> {
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use super::Machine;
 use crate::error::Result;
-use crate::value::{Links, Object, Value};
+use crate::value::{Links, Object, Value, Vector};
 
 /// The effects of one run, in order. Those that gave the undefined value, such as output, take no room.
 #[derive(Default)]
@@ -107,7 +107,7 @@ pub(super) fn survey(value: &Value) -> Survey {
         survey.fresh_bytes += link.target.bytes();
         pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
         for item in links.items.into_iter().flat_map(|items| items.values) {
-            survey.fresh_bytes += crate::value::Vector::ITEM_BYTES;
+            survey.fresh_bytes += Vector::ITEM_BYTES;
             pending.push(item);
         }
     }

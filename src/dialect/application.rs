@@ -3,9 +3,9 @@
 use super::call;
 use crate::builtins::{current_environment, evaluate_in, form, quoted};
 use crate::compute::{Control, Machine, Next};
-use crate::error::{Result, bail};
+use crate::error::{ErrorKind, Result, bail};
 use crate::limits::Meter;
-use crate::value::{Builtin, Object, Pair, Role, Symbol, Value};
+use crate::value::{Builtin, FunctionKind, Nested, Object, Pair, Role, Symbol, Value};
 
 pub(super) static HELPERS: [Builtin; 2] = [
     Builtin::pure("is-function? operator", "Whether the operator wants its arguments evaluated.", |a, _| {
@@ -25,9 +25,7 @@ pub(super) fn macro_function(value: &Value) -> Option<&Value> {
     match value.object()? {
         Object::Tagged(tag, function)
             if **tag == *MACRO
-                && function
-                    .closure()
-                    .is_some_and(|closure| closure.code.kind == crate::value::FunctionKind::Dynamic) =>
+                && function.closure().is_some_and(|closure| closure.code.kind == FunctionKind::Dynamic) =>
         {
             Some(function)
         }
@@ -57,14 +55,13 @@ pub(super) fn operator_first(machine: &mut Machine, operator: &Value, arguments:
         Some(special) if special.is(operator) => return expansion(machine, &special, arguments, parts),
         Some(special) => match expansion(machine, &special, arguments, parts) {
             Ok(expansion) => (form("==", [value(), special]), expansion),
-            Err(error) if error.kind() == crate::error::ErrorKind::Limit => return Err(error),
+            Err(error) if error.kind() == ErrorKind::Limit => return Err(error),
             // It may be a well-formed call of whatever the name means by the time that it runs.
             Err(_) => (Value::from(0), Value::from(0)),
         },
         None => (call(&HELPERS[0], [value()]), form("call", [value()].into_iter().chain(parts))),
     };
-    let late =
-        call(&HELPERS[1], [value(), Object::Tagged("forms".into(), crate::value::Nested(arguments.clone())).into()]);
+    let late = call(&HELPERS[1], [value(), Object::Tagged("forms".into(), Nested(arguments.clone())).into()]);
     Ok(form("let-temporary", [operator.clone(), form("if", [test, likely, late])]))
 }
 

@@ -11,7 +11,7 @@ use crate::limits::Meter;
 use crate::read::LIST_LITERAL;
 use crate::state::{Beyond, State};
 use crate::value::number::float;
-use crate::value::{Access, Builtin, Nested, Notation, Object, Pair, Role, Symbol, Value};
+use crate::value::{Access, Builtin, IdSet, Nested, Notation, Object, Pair, Role, Symbol, Value};
 
 pub(super) static DEFINITION: Definition = Definition {
     name: "beagle",
@@ -100,7 +100,7 @@ fn binding(helper: usize, parts: &mut [Value]) -> Result<Value> {
 
 fn lambda(parts: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let parameters = bracketed(&parts[0], "parameters in square brackets")?;
-    let names = parameters.to_vec(meter)?.iter().map(Value::to_symbol).collect::<Option<crate::value::IdSet<_>>>();
+    let names = parameters.to_vec(meter)?.iter().map(Value::to_symbol).collect::<Option<IdSet<_>>>();
     if names.is_none_or(|names| names.len() < parameters.items().count()) {
         bail!(Syntax, "the parameters must be distinct names");
     }

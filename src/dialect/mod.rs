@@ -17,7 +17,7 @@ use crate::environment::{Environment, standard_language, standard_state};
 use crate::error::{Error, Result, error};
 use crate::parse::Grammar;
 use crate::state::{Binding, State};
-use crate::value::{Access, Builtin, Symbol, Value};
+use crate::value::{Access, Builtin, Repr, Symbol, Value};
 
 /// A language that everlisp runs.
 ///
@@ -149,7 +149,7 @@ fn call(builtin: &'static Builtin, arguments: impl IntoIterator<Item = Value>) -
 }
 
 fn boolean(truth: bool) -> Value {
-    Value(if truth { crate::value::Repr::True } else { crate::value::Repr::False })
+    Value(if truth { Repr::True } else { Repr::False })
 }
 
 /// Lets a boolean through, and refuses anything else.

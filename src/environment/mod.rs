@@ -17,7 +17,7 @@ use crate::limits::Meter;
 use crate::parse::Setting;
 use crate::read::{Author, read_all};
 use crate::state::{Debt, State};
-use crate::value::{Printer, Value, lay_out};
+use crate::value::{Code, Printer, Value, lay_out};
 
 /// The whole state of a Lisp program, as a value, with the host's settings for evaluating in it.
 ///
@@ -168,7 +168,7 @@ impl fmt::Debug for Environment {
 }
 
 impl Expr {
-    fn code(&self) -> &Arc<crate::value::Code> {
+    fn code(&self) -> &Arc<Code> {
         self.code.get_or_init(|| lower(&self.function))
     }
 

@@ -2,7 +2,7 @@
 
 use super::{Parser, Piece, Syntax, special};
 use crate::error::{Result, bail};
-use crate::expr::{Kind, Place};
+use crate::expr::{Kind, Node, Place};
 use crate::value::{Builtin, FunctionKind, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
@@ -58,7 +58,7 @@ fn constant(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
     Ok(Kind::DefineConstant(name, global_value(parser, name, parts[1])?))
 }
 
-fn global_value(parser: &mut Parser<'_>, name: Symbol, value: Piece<'_>) -> Result<Box<crate::expr::Node>> {
+fn global_value(parser: &mut Parser<'_>, name: Symbol, value: Piece<'_>) -> Result<Box<Node>> {
     parser.facts.defined.insert(name);
     Ok(parser.node(value)?.into())
 }

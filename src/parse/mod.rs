@@ -12,7 +12,7 @@ mod resolve;
 mod scopes;
 mod template;
 
-use crate::error::{Error, Location, Result, bail, error};
+use crate::error::{Error, ErrorKind, Location, Result, bail, error};
 use crate::expr::{Function, Kind, Node, Place};
 use crate::limits::{Meter, deeper};
 use crate::state::{Found, Holder};
@@ -233,7 +233,7 @@ impl Parser<'_> {
         }
         match self.surroundings.meaning(name, self.frame) {
             // A variable that is out of reach is an error only if the code gets as far as using it.
-            Err(error) if error.kind() == crate::error::ErrorKind::Unbound => {
+            Err(error) if error.kind() == ErrorKind::Unbound => {
                 Ok(Some(Found { value: Value::UNDEFINED, access: Access::Copied, holder: Holder::Own }))
             }
             meaning => meaning,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Author, LIST_LITERAL, new_symbol};
-use crate::error::{Circumstance, Error, Result, Source, error};
+use crate::error::{Circumstance, Error, ErrorKind, Result, Source, error};
 use crate::limits::Meter;
 use crate::value::{Notation, Pair, Symbol, Text, Value, is_graphic, number};
 
@@ -266,9 +266,5 @@ fn hexadecimal(digits: &str) -> Option<u32> {
 }
 
 fn out_of_range(error: Error, digits: &str) -> Error {
-    if error.kind() == crate::error::ErrorKind::Limit {
-        error
-    } else {
-        error!(Read, "{digits:.40} is too large for a float")
-    }
+    if error.kind() == ErrorKind::Limit { error } else { error!(Read, "{digits:.40} is too large for a float") }
 }

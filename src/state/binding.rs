@@ -2,7 +2,7 @@ use triomphe::Arc;
 
 use super::errors::constant_again;
 use crate::error::{Result, bail};
-use crate::value::{Access, Links, Nested, Symbol, Table, Traced, Value};
+use crate::value::{Access, Link, Links, Nested, Symbol, Table, Traced, Value};
 
 /// One global layer: names bound to values, over the layers further out.
 #[derive(Clone, Default)]
@@ -73,7 +73,7 @@ impl Traced for Binding {
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
-        links.own.extend(self.parent().map(crate::value::Link::to));
+        links.own.extend(self.parent().map(Link::to));
         links.table(&self.table);
     }
 }

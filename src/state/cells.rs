@@ -75,7 +75,9 @@ impl Working {
             self.cache_cell(cell, content, is_large.then(Box::default));
         }
         let Some(cached) = self.cells.get_mut(cell.id) else { return };
-        cached.members.iter_mut().for_each(|members| _ = members.insert(name));
+        if let Some(members) = &mut cached.members {
+            members.insert(name);
+        }
         cached.content.scope_mut().map(change);
     }
 
@@ -138,7 +140,9 @@ impl Working {
             for id in found.cells {
                 let state = self.outline_mut();
                 state.store.remove(id);
-                state.journal.iter_mut().for_each(|journal| journal.forget_cell(id));
+                if let Some(journal) = &mut state.journal {
+                    journal.forget_cell(id);
+                }
             }
         }
         self.debt = super::Debt { allocated: 0, work: work as u64 };

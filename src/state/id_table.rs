@@ -23,7 +23,9 @@ impl<T: Clone> Clone for IdTable<T> {
     fn clone(&self) -> Self {
         let mut clone = Self::default();
         for (key, value) in self.used.iter().map(|&at| &self.slots[at]) {
-            value.iter().for_each(|value| _ = clone.insert(*key, value.clone()));
+            if let Some(value) = value {
+                clone.insert(*key, value.clone());
+            }
         }
         clone
     }

@@ -6,7 +6,7 @@ use super::values::{float, integer, series, string};
 use crate::builtins::{GENERATOR, next_random};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
-use crate::expr::Function;
+use crate::expr::{Function, Kind};
 use crate::limits::{Meter, deeper};
 use crate::value::{Object, Symbol, Value};
 
@@ -104,7 +104,7 @@ impl Test {
     fn falsehood(&self) -> Error {
         let function = self.function.closure().and_then(|closure| Function::of(&closure.code));
         let last = function.as_ref().map(|function| match &function.body.kind {
-            crate::expr::Kind::Begin(forms) => forms.last().unwrap_or(&function.body),
+            Kind::Begin(forms) => forms.last().unwrap_or(&function.body),
             _ => &function.body,
         });
         error!(User, "this gave (), which is false").at(last.and_then(|last| last.location.as_ref()))

@@ -7,6 +7,7 @@ use triomphe::Arc;
 
 use super::{Arity, Builtin, CellId, Instruction, Nested, Register, Repr, Symbol, Traced, Value};
 use crate::error::Location;
+use crate::limits::deeper;
 
 pub(crate) struct Closure {
     pub code: Arc<Code>,
@@ -168,7 +169,7 @@ impl Code {
 
     /// A copy that searches `home` first, as do all closures that it makes.
     pub fn at_home(&self, home: &Value) -> Arc<Self> {
-        let children = self.children.iter().map(|child| crate::limits::deeper(|| child.at_home(home))).collect();
+        let children = self.children.iter().map(|child| deeper(|| child.at_home(home))).collect();
         Arc::new(Self {
             id: Self::fresh_id(),
             home: Nested(home.clone()),

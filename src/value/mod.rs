@@ -26,6 +26,8 @@ use std::any::Any;
 
 use triomphe::Arc;
 
+use crate::error::Result;
+
 #[cfg(feature = "serde")]
 pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
@@ -51,8 +53,9 @@ pub(crate) use weight::weigh;
 /// Make one with [`From`] or the constructors here, and take it apart with [`to`](Self::to) or the
 /// accessors. `==` is Lisp's `=`.
 ///
-/// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`, cuts the text short at that many bytes; without
-/// one it is cut at 64 MiB, because shared structure can make a small value endless to print.
+/// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`, cuts the text short
+/// at that many bytes; without one it is cut at 64 MiB, because shared structure can make a small value endless to
+/// print.
 #[derive(Clone, Default)]
 pub struct Value(pub(crate) Repr);
 
@@ -149,7 +152,7 @@ impl Value {
     }
 
     /// Converts to a Rust type, or says why it cannot.
-    pub fn to<T: FromValue>(&self) -> crate::error::Result<T> {
+    pub fn to<T: FromValue>(&self) -> Result<T> {
         T::from_value(self)
     }
 

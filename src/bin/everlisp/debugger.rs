@@ -253,6 +253,7 @@ fn recognise(word: &str) -> Option<(&'static str, Direction)> {
 fn help() -> String {
     let rows =
         COMMANDS.map(|(name, short, argument, help)| format!("{:16}{short:4}{help}", format!("{name} {argument}")));
-    let reverse = "reverse-step, reverse-next, reverse-finish, reverse-continue and reverse-watch (rs, rn, rf, rc, rw) go backwards";
+    let reverse = "reverse-step, reverse-next, reverse-finish, reverse-continue and reverse-watch \
+                   (rs, rn, rf, rc, rw) go backwards";
     [&rows[..REVERSIBLE].join("\n"), reverse, &rows[REVERSIBLE..].join("\n")].join("\n")
 }

@@ -29,7 +29,9 @@ impl Editor {
             .map_err(Error::host)?;
         let history = std::env::home_dir().map(|home| home.join(".everlisp_history"));
         // A history that cannot be read or written is no reason to refuse a session.
-        history.iter().for_each(|path| _ = editor.load_history(path));
+        if let Some(path) = &history {
+            _ = editor.load_history(path);
+        }
         Ok(Self { editor, history })
     }
 
@@ -46,7 +48,9 @@ impl Editor {
         loop {
             match self.editor.readline(&prompt) {
                 Ok(input) => {
-                    self.history.iter().for_each(|path| _ = self.editor.append_history(path));
+                    if let Some(path) = &self.history {
+                        _ = self.editor.append_history(path);
+                    }
                     return Ok(Some(Ok(input)));
                 }
                 Err(ReadlineError::Interrupted | ReadlineError::Signal(_)) => {}

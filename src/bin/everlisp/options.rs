@@ -92,7 +92,7 @@ pub struct Repl {
 #[command(next_help_heading = "Common options")]
 pub struct Common {
     /// The language
-    #[arg(long, value_parser = PossibleValuesParser::new(Dialect::ALL.iter().map(|dialect| dialect.name())).try_map(|name| name.parse::<Dialect>()))]
+    #[arg(long, value_parser = dialect_parser())]
     pub dialect: Option<Dialect>,
     /// The most steps in one evaluation [default: no limit]
     #[arg(long, value_name = "N")]
@@ -149,4 +149,8 @@ fn size(text: &str) -> Result<usize, String> {
         .parse::<f64>()
         .map(|number| (number * factor as f64) as usize)
         .map_err(|_| "expected a size such as 64MiB".into())
+}
+
+fn dialect_parser() -> impl TypedValueParser<Value = Dialect> {
+    PossibleValuesParser::new(Dialect::ALL.iter().map(|dialect| dialect.name())).try_map(|name| name.parse::<Dialect>())
 }

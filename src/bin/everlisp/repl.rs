@@ -47,7 +47,9 @@ fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Int
 fn timeline(options: &Repl, environment: Environment) -> Result<Timeline> {
     let Some(path) = &options.timeline else { return Ok(Timeline::new(environment)) };
     let timeline = Timeline::open(path, environment)?;
-    timeline.notice().into_iter().for_each(|notice| console::notify(format_args!("notice: {notice}")));
+    if let Some(notice) = timeline.notice() {
+        console::notify(format_args!("notice: {notice}"));
+    }
     match (options.common.dialect, timeline.environment().dialect()) {
         (Some(asked), own) if asked != own => {
             Err(Error::host(format!("{} is a timeline of {}, not of {}", path.display(), own.name(), asked.name())))
@@ -77,6 +79,10 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
             break;
         };
         let answer = input.and_then(|input| session.respond(&input));
+        if editor.is_some() && interrupt.is_triggered() {
+            // The terminal has echoed `^C` on this line.
+            console::line("")?;
+        }
         interrupt.reset();
         match answer {
             Ok(Answer::Quit) => break,
@@ -89,6 +95,7 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
             Ok(Answer::Value(value)) => console::line(
                 session.environment().print(&value).unwrap_or_else(|_| session.environment().show(&value, SHOWN_BYTES)),
             )?,
+
             Err(error) => console::report(&error),
         }
     }

@@ -26,7 +26,9 @@ impl<'a> Lowerer<'a> {
     fn land(&mut self, label: Label) {
         let here = self.here();
         for jump in label.jumps {
-            self.code.instructions[jump].target_mut().into_iter().for_each(|target| *target = here);
+            if let Some(target) = self.code.instructions[jump].target_mut() {
+                *target = here;
+            }
         }
         self.unpaid = self.unpaid.max(label.unpaid);
     }

@@ -76,7 +76,9 @@ impl<'a> Lowerer<'a> {
         let (first, innermost) = (self.free, self.innermost);
         for (index, group) in groups.iter().enumerate() {
             let start = self.free;
-            caught.iter().for_each(|_| _ = self.reserve());
+            if caught.is_some() {
+                self.reserve();
+            }
             group.values.iter().for_each(|value| _ = self.push(value));
             self.open(group, start..self.free, index > 0);
         }
@@ -214,7 +216,7 @@ impl<'a> Lowerer<'a> {
             _ => None,
         };
         let first_step = std::iter::successors(Some(value), first_argument).last();
-        let is_merged = matches!((place, first_step.map(|node| &node.kind)), (Place::Global(_), Some(Kind::Get(read))) if *read == place);
+        let is_merged = first_step.is_some_and(|node| matches!(node.kind, Kind::Get(read) if read == place));
         match place {
             Place::Global(name) if !is_merged => _ = self.emit(Instruction::CheckGlobal { name }),
             Place::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),

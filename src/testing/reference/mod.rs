@@ -11,7 +11,7 @@ use std::sync::Arc;
 use crate::environment::Environment;
 use crate::error::{ErrorKind, Result, Source, bail, error};
 use crate::limits::{Limits, Meter, deeper};
-use crate::value::{Action, Symbol, Value};
+use crate::value::{Action, Symbol, Value, order};
 
 /// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
 ///
@@ -253,7 +253,7 @@ impl Reference {
                     "for-each" => return Ok(Value::UNDEFINED),
                     "map" => return Ok(Value::list(pairs.into_iter().map(|(result, _)| result))),
                     "filter" => pairs.retain(|(result, _)| result.is_true()),
-                    _ => pairs.sort_by(|a, b| crate::value::order(&a.0, &b.0)),
+                    _ => pairs.sort_by(|a, b| order(&a.0, &b.0)),
                 }
                 Ok(Value::list(pairs.into_iter().map(|(_, item)| item)))
             }

@@ -83,7 +83,9 @@ impl Encoder<'_> {
             }
         };
         self.out.tag(tag);
-        number.into_iter().for_each(|number| self.out.number(number));
+        if let Some(number) = number {
+            self.out.number(number);
+        }
     }
 
     /// A count, and then each item.
@@ -156,8 +158,9 @@ impl Encoder<'_> {
                 self.value(&pair.cdr);
                 self.location(pair.origin.as_ref().map(|origin| origin.list()));
                 if let Some(origin) = &pair.origin {
-                    self.many(origin.items(), |this, (start, end)| {
-                        [start, &(end - start)].into_iter().for_each(|n| this.out.number((*n).into()));
+                    self.many(origin.items(), |this, &(start, end)| {
+                        this.out.number(start.into());
+                        this.out.number((end - start).into());
                     });
                 }
             }

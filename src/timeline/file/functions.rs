@@ -23,7 +23,8 @@ impl Encoder<'_> {
         self.out.count(function.required);
         self.out.tag(function.has_rest);
         self.many(&function.captures, |this, capture| {
-            [capture.outer, capture.inner].into_iter().for_each(|variable| this.out.count(variable));
+            this.out.count(capture.outer);
+            this.out.count(capture.inner);
         });
         self.out.optional(function.outer_frame);
         self.value(&function.enclosing);

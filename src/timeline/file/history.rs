@@ -10,7 +10,7 @@ use crate::dialect::Dialect;
 use crate::error::{Result, error};
 use crate::state::{Binding, Change, Journal, State};
 use crate::timeline::tree::{self, Tree, Version};
-use crate::value::{Repr, Value};
+use crate::value::{Repr, Scope, Value};
 
 pub(in crate::timeline) enum Event<'a> {
     /// The oldest version, whole.
@@ -106,7 +106,9 @@ impl Encoder<'_> {
                     Repr::Cell(cell.clone())
                 }));
                 self.value(state.store.content(cell));
-                member.into_iter().for_each(|name| self.symbol(name));
+                if let Some(name) = member {
+                    self.symbol(name);
+                }
             }
         }
     }
@@ -201,7 +203,7 @@ impl Decoder {
                 let (holder, content) = (self.value(input)?, self.value(input)?);
                 let cell = holder.cell().or(holder.scope_cell()).ok_or_else(malformed)?;
                 // A parent is older than its child and can only be cut off, so parents form no cycle.
-                let keeps_parent = |scope: &crate::value::Scope| {
+                let keeps_parent = |scope: &Scope| {
                     scope.parent.is_undefined()
                         || cell.initial.as_scope().is_some_and(|initial| initial.parent.is(&scope.parent))
                 };
