@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (mut reworking, mut plain) = (environment(dialect), environment(dialect));
     plain.set_rework(false);
     let mut inputs = text.split("\n\n").peekable();
-while let Some(input) = inputs.next() {
+    while let Some(input) = inputs.next() {
         let before = reworking.snapshot();
         let (reworked, unchanged) = (reworking.eval(input), plain.eval(input));
         reworked.as_ref().err().map(ToString::to_string);
@@ -27,8 +27,8 @@ while let Some(input) = inputs.next() {
         }
         assert_eq!(shown(&reworked), shown(&unchanged), "{input}");
         // These cost many evaluations, so only the last input gets one.
-match bytes[0] >> 6 {
-_ if inputs.peek().is_some() => {}
+        match bytes[0] >> 6 {
+            _ if inputs.peek().is_some() => {}
             2 => require(pausing_changes_nothing(&before, input), input),
             3 => require(loading_changes_nothing(&before, input), input),
             _ => {}
