@@ -40,7 +40,7 @@ fn time(mut task: Task, wanted: i64) -> f64 {
         let (start, mut count) = (Instant::now(), 0_u32);
         while start.elapsed() < Duration::from_millis(200) {
             (0..=count).for_each(|_| assert_eq!(black_box(task()), wanted));
-            count += count + 1;
+            count = count * 2 + 1;
         }
         start.elapsed().as_secs_f64() * 1e9 / f64::from(count)
     };
