@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use everlisp::testing::{Operations, Program, check};
-use everlisp::{Timeline, Value};
+use everlisp::testing::{Operations, Program, Reference, check};
+use everlisp::{ErrorKind, Timeline, Value};
 use quickcheck::Arbitrary;
 
 use crate::checks::*;
@@ -91,6 +91,13 @@ fn most_programs_run_to_a_value() {
     check(1, 2_000, count).unwrap();
     println!("{} of 2000 programs ran to a value", successes.get());
     assert!((1_400..2_000).contains(&successes.get()), "{} of 2000", successes.get());
+}
+
+#[test]
+fn the_reference_pays_for_the_copies_that_it_makes() {
+    let looping = |wrapper| format!("(let ((i 0)) (while (< i 9000) ({wrapper} (let ((j 1)) (set! i (+ i j))))) i)");
+    assert_eq!(Reference::new(&sandbox()).eval(looping("begin")).unwrap(), 9000);
+    assert_eq!(Reference::new(&sandbox()).eval(looping("transaction")).unwrap_err().kind(), ErrorKind::Limit);
 }
 
 #[test]

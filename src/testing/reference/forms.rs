@@ -177,6 +177,7 @@ impl Reference {
                 })
             }
             ("transaction" | "speculate", body) => {
+                self.meter.charge(self.world.size())?;
                 let before = self.world.clone();
                 let outcome = self.sequence(body, place);
                 if outcome.is_err() || head == "speculate" {

@@ -33,6 +33,13 @@ struct World {
     frames: Vec<Frame>,
 }
 
+impl World {
+    /// The work of copying it, in steps.
+    fn size(&self) -> usize {
+        self.globals.len() + self.frames.len()
+    }
+}
+
 #[derive(Clone)]
 struct Frame {
     variables: BTreeMap<Symbol, Value>,
@@ -102,6 +109,7 @@ impl Reference {
     }
 
     fn top_level(&mut self, form: &Value, frame: Option<usize>) -> Result<Value> {
+        self.meter.charge(self.world.globals.len())?;
         let mut defined = BTreeSet::new();
         let form = self.expand(form, &mut defined)?;
         self.evaluate(
