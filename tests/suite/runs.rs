@@ -122,11 +122,12 @@ fn stepping_back_retraces_stepping_forward() {
     assert_eq!(forward, backward);
 }
 
+/// Thinning starts after 512 checkpoints that are 16,384 steps apart.
 #[test]
 fn a_long_run_can_be_sought_anywhere_after_its_checkpoints_thin_out() {
     let mut recording =
-        Recording::new(&Environment::new(), "(let ((i 0)) (while (< i 5000000) (set! i (+ i 1))) i)").unwrap();
-    for step in [u64::MAX, 4_999_999, 1_234_567, 4_096, 3_000_000, 2] {
+        Recording::new(&Environment::new(), "(let ((i 0)) (while (< i 10000000) (set! i (+ i 1))) i)").unwrap();
+    for step in [u64::MAX, 9_999_999, 4_999_999, 1_234_567, 32_768, 16_384, 4_096, 3_000_000, 2] {
         recording.seek(step).unwrap();
         assert!(recording.outcome().is_some() || recording.moment().eval("i").unwrap() == Value::from(step));
     }
