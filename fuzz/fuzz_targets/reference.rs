@@ -8,5 +8,5 @@ use everlisp_fuzz::require;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let program = Program::from_bytes(bytes);
-    require(agrees_with_reference(&program, true).and_then(|()| agrees_with_reference(&program, false)), &program);
+    require(agrees_with_reference(&program), &program);
 });

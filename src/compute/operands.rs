@@ -101,10 +101,9 @@ impl<'a> Registers<'a> {
         let has_let_go = held.map(|held| held.set(Value::NIL)).is_some();
         self.call_pure(builtin, arguments, meter).inspect_err(|_| {
             let argument = self.get(first).clone();
-            self.assigned_by(next, first, work, code)
-                .filter(|_| has_let_go)
-                .into_iter()
-                .for_each(|held| *held = argument.clone());
+            if has_let_go && let Some(held) = self.assigned_by(next, first, work, code) {
+                *held = argument;
+            }
         })
     }
 

@@ -47,13 +47,17 @@ impl Journal {
     }
 
     pub fn forget_names(&mut self) {
-        let names: Vec<_> = self.changes().take_while(|change| !matches!(change, Change::Stored(..))).collect();
-        names.iter().for_each(|change| _ = self.changes.remove_mut(change));
+        self.forget(self.changes().take_while(|change| !matches!(change, Change::Stored(..))).collect());
     }
 
     pub fn forget_cell(&mut self, id: CellId) {
-        let changes: Vec<_> = self.cells_from(id).take_while(|(own, _)| *own == id).collect();
-        changes.iter().for_each(|(_, change)| _ = self.changes.remove_mut(change));
+        self.forget(self.cells_from(id).take_while(|(own, _)| *own == id).map(|(_, change)| change).collect());
+    }
+
+    fn forget(&mut self, changes: Vec<Change>) {
+        for change in changes {
+            self.changes.remove_mut(&change);
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 use everlisp::{Dialect, Environment};
 
 use crate::checks::{Verdict, pausing_changes_nothing, seeking_finds_the_past};
-use crate::support::{answers, everlisp, files_in, read, request};
+use crate::support::{files_in, read, replies_to};
 
 struct Case {
     name: String,
@@ -42,10 +42,8 @@ fn cases() -> Vec<Case> {
 fn run_at_the_repl(options: &[&str]) {
     let mut failures = Vec::new();
     for case in cases() {
-        let input: String = case.steps.iter().map(|(input, _)| request(input)).collect();
-        let replies = answers(
-            &everlisp(&[&["repl", "--json", "--dialect", case.dialect.name()], options].concat(), &input).output,
-        );
+        let options = [&["--dialect", case.dialect.name()], options].concat();
+        let replies = replies_to(&options, case.steps.iter().map(|(input, _)| input));
         assert_eq!(replies.len(), case.steps.len(), "{}", case.name);
         for ((input, wanted), reply) in case.steps.iter().zip(replies) {
             let agrees = match (reply["value"].as_str(), reply["error"]["kind"].as_str()) {

@@ -53,7 +53,12 @@ pub fn reads_back(value: &Value) -> Verdict {
     same("the value read", (read.to_string(), &read), (value.to_string(), value))
 }
 
-pub fn agrees_with_reference(program: &Program, reworks: bool) -> Verdict {
+/// With reworking and without.
+pub fn agrees_with_reference(program: &Program) -> Verdict {
+    [true, false].into_iter().try_for_each(|reworks| compare_with_reference(program, reworks))
+}
+
+fn compare_with_reference(program: &Program, reworks: bool) -> Verdict {
     let (mut env, output) = (sandbox(), Arc::new(Mutex::new(String::new())));
     let (mut reference, sink) = (Reference::new(&env), output.clone());
     env.set_rework(reworks);

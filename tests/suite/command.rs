@@ -4,7 +4,7 @@ use std::io::Read;
 
 use serde_json::json;
 
-use crate::support::{answers, command, directory_with, everlisp, finish, request, root};
+use crate::support::{answers, command, directory_with, everlisp, finish, replies_to, request, root};
 
 #[test]
 fn run_shares_one_environment_and_prints_the_last_value() {
@@ -77,10 +77,8 @@ fn every_line_of_json_gets_one_answer() {
 #[test]
 fn json_survives_endless_output_and_unprintable_values() {
     let tower = "(fold (lambda (i x) (cons x x)) 0 (range 99))";
-    let input = ["(while T (try (print \"spam\") (catch e 0)))", tower, &format!("(defvar tower {tower})")]
-        .map(request)
-        .concat();
-    let replies = answers(&everlisp(&["repl", "--json", "--max-memory", "64KiB"], &input).output);
+    let inputs = ["(while T (try (print \"spam\") (catch e 0)))", tower, &format!("(defvar tower {tower})")];
+    let replies = replies_to(&["--max-memory", "64KiB"], inputs);
     assert_eq!((&replies[0]["error"]["kind"], &replies[1]["error"]["kind"]), (&json!("limit"), &json!("limit")));
     assert!(replies[2]["value"].as_str().unwrap().ends_with("...") && replies[2]["version"] == 1);
 }
@@ -88,10 +86,7 @@ fn json_survives_endless_output_and_unprintable_values() {
 #[test]
 fn every_builtin_is_documented() {
     let names = everlisp::Environment::new().names();
-    let replies = answers(
-        &everlisp(&["repl", "--json"], &names.iter().map(|name| request(&format!(",doc {name}"))).collect::<String>())
-            .output,
-    );
+    let replies = replies_to(&[], names.iter().map(|name| format!(",doc {name}")));
     assert!(names.len() > 200 && replies.len() == names.len());
     names
         .iter()

@@ -1,6 +1,6 @@
 //! The transcripts in the README and the manual. Their Rust examples run as documentation tests.
 
-use crate::support::{answers, everlisp, files_in, read, request, root};
+use crate::support::{everlisp, files_in, read, replies_to, root};
 
 /// The contents of all code blocks of one kind.
 fn blocks(kind: &str) -> Vec<String> {
@@ -22,9 +22,7 @@ fn repl_transcripts_are_real() {
         let is_prompt = |(version, _): &(&str, &str)| version.parse::<usize>().is_ok();
         let inputs: Vec<_> =
             block.lines().filter_map(|line| line.split_once("> ").filter(is_prompt)).map(|(_, input)| input).collect();
-        let replies = answers(
-            &everlisp(&["repl", "--json"], &inputs.iter().map(|input| request(input)).collect::<String>()).output,
-        );
+        let replies = replies_to(&[], &inputs);
         let (mut transcript, mut version) = (String::new(), 0);
         for (input, reply) in inputs.iter().zip(&replies) {
             transcript +=

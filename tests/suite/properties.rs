@@ -24,7 +24,7 @@ fn printing_then_reading_is_identity() {
 
 #[test]
 fn the_machine_agrees_with_the_reference() {
-    holds(2_000, |program| agrees_with_reference(program, true).and_then(|()| agrees_with_reference(program, false)));
+    holds(2_000, agrees_with_reference);
 }
 
 #[test]

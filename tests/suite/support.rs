@@ -84,6 +84,12 @@ pub fn answers(output: &str) -> Vec<serde_json::Value> {
     output.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
+/// What `repl --json` answers to these inputs.
+pub fn replies_to(options: &[&str], inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<serde_json::Value> {
+    let requests: String = inputs.into_iter().map(|input| request(input.as_ref())).collect();
+    answers(&everlisp(&[&["repl", "--json"], options].concat(), &requests).output)
+}
+
 pub fn environment_with(source: &str) -> Environment {
     let mut env = Environment::new();
     env.eval(source).unwrap();

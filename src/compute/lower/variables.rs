@@ -33,13 +33,12 @@ impl<'a> Lowerer<'a> {
 
     fn bring_into_scope(&mut self, variable: VarId, storage: Storage, starts_frame: bool) {
         let (declared, is_cell) = (&self.function.variables[variable], self.keeping(variable) == Keeping::Cell);
-        let is_copied = declared.is_copied;
         self.storage[variable] = Some(storage);
         self.code.locals.push(Local {
             name: declared.name,
             storage,
             is_cell,
-            is_copied,
+            is_copied: declared.is_copied,
             starts_frame,
             outer: self.innermost,
         });
