@@ -37,12 +37,14 @@
 
 #![forbid(unsafe_code)]
 
-// Each module uses only those before it.
+// Each module uses only those before it, except that `value` and `bytecode` name each other.
 mod error;
 
 mod limits;
 
 mod value;
+
+mod bytecode;
 
 mod read;
 

@@ -1,11 +1,12 @@
 //! `eval` in its two halves, macro expansion, and frames.
 
 use super::lists::new_list;
+use crate::bytecode::Code;
 use crate::compute::{Control, Effect, Machine, Next};
 use crate::error::{Result, error};
 use crate::expr::Function;
 use crate::parse::Setting;
-use crate::value::{Builtin, Cell, Code, Object, Role, Slot, Symbol, Table, Value};
+use crate::value::{Builtin, Cell, Object, Role, Slot, Symbol, Table, Value};
 
 const fn reader(usage: &'static str, doc: &'static str, effect: &'static Effect) -> Builtin {
     Builtin::staged(usage, doc, effect).reading_frames()

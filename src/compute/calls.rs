@@ -6,8 +6,9 @@ use super::guards::Duty;
 use super::operands::Registers;
 use super::routines::Routine;
 use super::{Load, Machine, Position, Walk, corrupt, walk};
+use crate::bytecode::{Code, FunctionKind, NARROW, Register};
 use crate::error::{Result, bail};
-use crate::value::{Access, Action, Builtin, Code, FunctionKind, NARROW, Pair, Register, Repr, Role, Symbol, Value};
+use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
 
 /// The action of a builtin that reads or changes the state.
 pub(crate) struct Effect(pub fn(&mut Machine, &[Value]) -> Result<Value>);

@@ -6,6 +6,7 @@ use super::calls::Manner;
 use super::guards::Duty;
 use super::routines::Routine;
 use super::{Machine, corrupt, lower};
+use crate::bytecode::Code;
 use crate::error::{Location, Result, Source};
 use crate::expr::{Expr, Function};
 use crate::limits::Meter;
@@ -13,7 +14,7 @@ use crate::parse::{self, Setting};
 use crate::read::{Author, Form, read_all};
 use crate::rework;
 use crate::state::{Beyond, Found};
-use crate::value::{Code, Symbol, Value};
+use crate::value::{Symbol, Value};
 
 /// A source whose forms are being run, one after the other.
 #[derive(Clone)]

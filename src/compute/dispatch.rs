@@ -14,10 +14,11 @@ use triomphe::Arc;
 
 use super::operands::{Registers, Window, compare_with, increase, is_less, is_multiple, present};
 use super::{Machine, Position, corrupt, walk};
+use crate::bytecode::{Code, Instruction as I, NARROW};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
-use crate::value::{Code, Instruction as I, NARROW, Repr, Value, equal, identical};
+use crate::value::{Repr, Value, equal, identical};
 
 pub(super) enum Exit {
     /// The instruction at the position is a step, and has not begun.

@@ -8,11 +8,9 @@ use triomphe::Arc;
 
 use super::routines::Routine;
 use super::{Machine, Position};
+use crate::bytecode::{Code, FunctionKind, Local, Register, Site, Storage};
 use crate::error::Result;
-use crate::value::{
-    Absence, Access, Cell, Code, FunctionKind, Local, Object, Register, Repr, Scope, Site, Slot, Storage, Symbol,
-    Table, Value,
-};
+use crate::value::{Absence, Access, Cell, Object, Repr, Scope, Slot, Symbol, Table, Value};
 
 /// The variables that were moved from registers into cells for a call, each with its place on the stack.
 #[derive(Clone)]

@@ -4,10 +4,11 @@ use super::calls::Manner;
 use super::guards::Duty;
 use super::operands::Registers;
 use super::{Machine, corrupt, walk};
+use crate::bytecode::{FunctionKind, Instruction, Register};
 use crate::error::{Error, Result};
 use crate::limits::Meter;
 use crate::state::{Beyond, Working, absence_error, unbound};
-use crate::value::{Access, Action, Cell, CellId, FunctionKind, Instruction, Primitive, Register, Repr, Symbol, Value};
+use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, Symbol, Value};
 
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {

@@ -2,9 +2,10 @@
 
 use super::frames::Loan;
 use super::{Load, Machine, Position, Walk};
+use crate::bytecode::{Guarded, Register};
 use crate::error::{Error, ErrorKind, Result};
 use crate::state::Savepoint;
-use crate::value::{Guarded, Map, Register, Text, Value};
+use crate::value::{Map, Text, Value};
 
 #[derive(Clone)]
 pub(super) struct Guard {

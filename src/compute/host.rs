@@ -5,8 +5,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::tape::survey;
 use super::{Context, Machine, corrupt};
+use crate::bytecode::Register;
 use crate::error::{Circumstance, Error, ErrorKind, Result, Source, bail, error};
-use crate::value::{Arity, FromValue, HostFunction, Object, Register, Rest, Role, Value};
+use crate::value::{Arity, FromValue, HostFunction, Object, Rest, Role, Value};
 
 type Body = Box<dyn Fn(&mut Context<'_>, &[Value]) -> Result<Value> + Send + Sync>;
 

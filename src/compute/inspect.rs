@@ -1,13 +1,12 @@
 //! Looking at a paused machine, and at code.
 
-use std::fmt::Write;
-
 use super::routines::Routine;
 use super::{Machine, Position};
+use crate::bytecode::{FunctionKind, Instruction, Site};
 use crate::error::{Call, Location, Result, Source};
 use crate::parse::Setting;
 use crate::read::{Author, read_all};
-use crate::value::{CellId, CellIds, Code, FunctionKind, IdSet, Instruction, Repr, Site, Symbol, Value};
+use crate::value::{CellId, CellIds, IdSet, Repr, Symbol, Value};
 
 /// A variable, in terms that hold at other moments of the same run.
 #[derive(Clone)]
@@ -171,25 +170,4 @@ impl Machine {
         }
         Ok(value)
     }
-}
-
-/// The instructions of some code and of the closures that it makes, for a person to read.
-pub(crate) fn listing(code: &Code) -> String {
-    let (mut text, mut pending) = (String::new(), vec![code]);
-    while let Some(code) = pending.pop() {
-        // Writing to a string cannot fail.
-        let _ = writeln!(text, "{}:", code.name());
-        for (pc, instruction) in code.instructions.iter().enumerate() {
-            let shown =
-                format!("{instruction:?}").replace(" {", "").replace(" }", "").replace(": ", "=").replace(',', "");
-            let _ = match instruction {
-                Instruction::Constant { index, .. } => {
-                    writeln!(text, "{pc:4}  {shown}  ; {}", code.constants[*index as usize].brief())
-                }
-                _ => writeln!(text, "{pc:4}  {shown}"),
-            };
-        }
-        pending.extend(code.children.iter().rev().map(|child| &**child));
-    }
-    text
 }

@@ -6,10 +6,11 @@
 
 use super::guards::{Duty, Guard, Transaction};
 use super::{FIRST_STACK, Machine, Position};
+use crate::bytecode::NARROW;
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::State;
-use crate::value::{Cell, IdSet, Link, Links, NARROW, Value};
+use crate::value::{Cell, IdSet, Link, Links, Value};
 
 /// Code is unpinned when there is more than this, besides a share for each call in progress.
 const FEW_PINS: usize = 256;

@@ -6,14 +6,12 @@ use std::ops::Range;
 
 use triomphe::Arc;
 
+use crate::bytecode::{Amount, Code, Instruction, NARROW, Register};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::Working;
 use crate::value::number::{Number, Operation};
-use crate::value::{
-    Absence, Action, Amount, Builtin, Cell, Closure, Code, Float, Instruction, Lent, NARROW, Pair, Register, Repr,
-    Value,
-};
+use crate::value::{Absence, Action, Builtin, Cell, Closure, Float, Lent, Pair, Repr, Value};
 
 /// The stack from the running function's register 0 on.
 pub(super) trait Window {

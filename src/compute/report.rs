@@ -1,8 +1,9 @@
 //! What the machine adds to an error that nothing catches: its place, a backtrace, and a suggestion.
 
 use super::{Machine, Position};
+use crate::bytecode::FunctionKind;
 use crate::error::{Call, Circumstance, Error, Location};
-use crate::value::{FunctionKind, Symbol};
+use crate::value::Symbol;
 
 /// How many lines are kept from the start and the end of a long backtrace.
 const INNERMOST_LINES: usize = 12;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use triomphe::Arc;
 
-use crate::value::{Code, Instruction};
+use crate::bytecode::{Code, Instruction};
 
 /// Each routine has its result in register 0.
 #[derive(Clone, Copy)]

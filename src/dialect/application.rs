@@ -2,10 +2,11 @@
 
 use super::call;
 use crate::builtins::{current_environment, evaluate_in, form, quoted};
+use crate::bytecode::FunctionKind;
 use crate::compute::{Control, Machine, Next};
 use crate::error::{ErrorKind, Result, bail};
 use crate::limits::Meter;
-use crate::value::{Builtin, FunctionKind, Nested, Object, Pair, Role, Symbol, Value};
+use crate::value::{Builtin, Nested, Object, Pair, Role, Symbol, Value};
 
 pub(super) static HELPERS: [Builtin; 2] = [
     Builtin::pure("is-function? operator", "Whether the operator wants its arguments evaluated.", |a, _| {

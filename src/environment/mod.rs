@@ -10,14 +10,15 @@ use triomphe::Arc;
 
 pub(crate) use root::{standard_language, standard_state};
 
-use crate::compute::{Language, Machine, Settings, listing, lower};
+use crate::bytecode::{Code, listing};
+use crate::compute::{Language, Machine, Settings, lower};
 use crate::error::{Result, Source};
 use crate::expr::{Expr, Function};
 use crate::limits::Meter;
 use crate::parse::Setting;
 use crate::read::{Author, read_all};
 use crate::state::{Debt, State};
-use crate::value::{Code, Printer, Value, lay_out};
+use crate::value::{Printer, Value, lay_out};
 
 /// The whole state of a Lisp program, as a value, with the host's settings for evaluating in it.
 ///

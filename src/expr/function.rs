@@ -1,7 +1,8 @@
 use std::sync::Arc;
 
 use super::{Kind, Node};
-use crate::value::{Code, Definition, FunctionKind, Link, Links, Symbol, Traced, Value};
+use crate::bytecode::{Code, Definition, FunctionKind};
+use crate::value::{Link, Links, Symbol, Traced, Value};
 
 /// An index into [`Function::variables`].
 pub(crate) type VarId = usize;

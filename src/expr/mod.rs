@@ -8,9 +8,10 @@ use std::sync::{Arc, OnceLock};
 
 pub(crate) use function::{Capture, Function, Group, Keeping, VarId, Variable};
 
+use crate::bytecode::{Code, Guarded};
 use crate::error::Location;
 use crate::limits::deeper;
-use crate::value::{Code, Guarded, Symbol, Value};
+use crate::value::{Symbol, Value};
 
 /// A parsed form. It can be computed many times, in any environment and on any thread, and is lowered to
 /// instructions only once. Cloning is O(1).

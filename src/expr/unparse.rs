@@ -1,8 +1,9 @@
 //! Expressions back to forms that mean the same.
 
 use super::{Function, Group, Kind, Node, Place, VarId};
+use crate::bytecode::{FunctionKind, Guarded};
 use crate::limits::deeper;
-use crate::value::{FunctionKind, Guarded, Symbol, Value};
+use crate::value::{Symbol, Value};
 
 fn form(head: &str, parts: impl IntoIterator<Item = Value>) -> Value {
     Value::cons(Value::symbol(head), Value::list(parts))

@@ -1,9 +1,10 @@
 //! The special forms that decide what runs.
 
 use super::{Parser, Piece, Syntax, check_shape, special};
+use crate::bytecode::Guarded;
 use crate::error::Result;
 use crate::expr::{Kind, Node};
-use crate::value::{Builtin, Guarded, Symbol};
+use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
     special(

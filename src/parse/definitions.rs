@@ -1,9 +1,10 @@
 //! The special forms that define and assign names.
 
 use super::{Parser, Piece, Syntax, special};
+use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail};
 use crate::expr::{Kind, Node, Place};
-use crate::value::{Builtin, FunctionKind, Symbol};
+use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
     special("defvar name value", "Binds or rebinds a global name, wherever the form stands.", &Syntax(variable)).sx(),

@@ -12,13 +12,12 @@ mod resolve;
 mod scopes;
 mod template;
 
+use crate::bytecode::FunctionKind;
 use crate::error::{Error, ErrorKind, Location, Result, bail, error};
 use crate::expr::{Function, Kind, Node, Place};
 use crate::limits::{Meter, deeper};
 use crate::state::{Found, Holder};
-use crate::value::{
-    Access, Action, Builtin, FunctionKind, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value,
-};
+use crate::value::{Access, Action, Builtin, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value};
 
 use scopes::OpenGroup;
 

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::{Facts, Setting};
+use crate::bytecode::FunctionKind;
 use crate::error::Result;
 use crate::expr::{Capture, Function, Group, Keeping, Kind, Node, Place, VarId};
 use crate::limits::{Meter, deeper};
-use crate::value::{FunctionKind, IdMap, IdSet, Symbol, Value};
+use crate::value::{IdMap, IdSet, Symbol, Value};
 
 pub(super) fn resolve(
     form: &mut Function,

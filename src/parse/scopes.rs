@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::{Parser, Piece, Syntax, special};
+use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail, error};
 use crate::expr::{Function, Group, Kind, Node, Place, VarId};
-use crate::value::{Builtin, FunctionKind, IdMap, Symbol, Value};
+use crate::value::{Builtin, IdMap, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
     special(

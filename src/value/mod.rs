@@ -2,12 +2,12 @@
 
 mod builtin;
 mod cell;
-mod code;
+mod closure;
 mod collections;
 mod compare;
 mod convert;
 mod expect;
-mod instruction;
+
 mod layout;
 pub(crate) mod number;
 mod object;
@@ -26,17 +26,18 @@ use std::any::Any;
 
 use triomphe::Arc;
 
+use crate::bytecode::FunctionKind;
 use crate::error::Result;
 
 #[cfg(feature = "serde")]
 pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
-pub(crate) use code::{Closure, Code, Definition, FunctionKind, Lent, Local, Site, Storage};
+pub(crate) use closure::{Closure, Lent};
 pub(crate) use collections::{Key, Map, Vector};
 pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
-pub(crate) use instruction::{Amount, Guarded, Instruction, NARROW, Register};
+
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
 pub(crate) use pair::{Origin, Pair};
@@ -106,6 +107,12 @@ impl Float {
     #[inline]
     pub fn get(self) -> f64 {
         f64::from_bits(self.0)
+    }
+}
+
+impl std::fmt::Debug for Float {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.get().fmt(f)
     }
 }
 
@@ -331,6 +338,6 @@ mod tests {
     fn values_and_instructions_are_two_words() {
         assert_eq!(size_of::<Value>(), 16);
         assert_eq!(size_of::<crate::error::Result<Value>>(), 16);
-        assert_eq!(size_of::<Instruction>(), 16);
+        assert_eq!(size_of::<crate::bytecode::Instruction>(), 16);
     }
 }

@@ -3,7 +3,8 @@ use std::any::Any;
 use num_bigint::BigInt;
 use triomphe::Arc;
 
-use super::{Arity, Code, Map, Nested, Repr, Role, Scope, Value, Vector};
+use super::{Arity, Map, Nested, Repr, Role, Scope, Value, Vector};
+use crate::bytecode::Code;
 
 /// The heap values that the machine's fast paths do not need to tell apart.
 pub(crate) enum Object {

@@ -5,7 +5,8 @@ use std::fmt::{self, Write};
 use unicode_general_category::{GeneralCategory, get_general_category};
 
 use super::number::{Number, charge_product};
-use super::{FunctionKind, Object, Repr, Role, Value, weigh};
+use super::{Object, Repr, Role, Value, weigh};
+use crate::bytecode::FunctionKind;
 use crate::error::Result;
 use crate::limits::Meter;
 

@@ -186,3 +186,9 @@ impl Hasher for IdHasher {
         self.0
     }
 }
+
+impl fmt::Debug for Symbol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name().trim_start_matches('\0'))
+    }
+}

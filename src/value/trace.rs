@@ -2,7 +2,7 @@
 
 use triomphe::Arc;
 
-use super::{Cell, Closure, Code, Map, Object, Pair, Repr, Slot, Table, Text, Value, Vector};
+use super::{Cell, Closure, Map, Object, Pair, Repr, Slot, Table, Text, Value, Vector};
 
 /// A block on the heap.
 pub(crate) trait Traced {
@@ -151,22 +151,6 @@ impl Traced for Cell {
 
     fn as_cell(&self) -> Option<&Cell> {
         Some(self)
-    }
-}
-
-impl Traced for Code {
-    fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.instructions) + size_of_val(&*self.sites) + size_of_val(&*self.locals)
-    }
-
-    fn trace<'a>(&'a self, links: &mut Links<'a>) {
-        links.values(self.constants.iter().chain([&*self.home, &*self.enclosing]));
-        links.own.extend(self.children.iter().map(Link::to));
-        links.own.extend(self.definition.as_ref().map(|definition| Link {
-            address: std::sync::Arc::as_ptr(definition).addr(),
-            owners: std::sync::Arc::strong_count(definition),
-            target: &**definition,
-        }));
     }
 }
 

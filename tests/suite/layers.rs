@@ -13,7 +13,9 @@ fn each_module_uses_only_those_before_it() {
     for (index, module) in modules.iter().enumerate() {
         for file in files_in(format!("src/{module}"), "rs") {
             let code: String = read(&file).lines().filter(|line| !line.trim_start().starts_with("//")).collect();
-            let later = modules[index + 1..].iter().find(|later| code.contains(&format!("crate::{later}")));
+            // A closure holds code and code holds values, so these two name each other.
+            let mut later = modules[index + 1..].iter().filter(|later| (*module, **later) != ("value", "bytecode"));
+            let later = later.find(|later| code.contains(&format!("crate::{later}")));
             assert_eq!(later, None, "{}", file.display());
         }
     }

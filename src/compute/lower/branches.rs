@@ -1,8 +1,9 @@
 //! Lowering conditions, loops and guards.
 
 use super::{Destination, Lowerer};
+use crate::bytecode::{Guarded, Instruction};
 use crate::expr::{Group, Kind, Node};
-use crate::value::{Guarded, Instruction, Value};
+use crate::value::Value;
 
 /// Jumps to a place that has not been reached yet.
 #[derive(Default)]

@@ -1,8 +1,9 @@
 //! Lowering calls.
 
 use super::{Destination, Lowerer};
+use crate::bytecode::{FunctionKind, Instruction, Register, Storage};
 use crate::expr::{Keeping, Kind, Node, Place};
-use crate::value::{Action, Builtin, FunctionKind, Instruction, Register, Role, Storage, Symbol};
+use crate::value::{Action, Builtin, Role, Symbol};
 
 /// The builtin that an operator is known to be, if it is a pure function.
 pub(super) fn pure_builtin(operator: &Node) -> Option<&'static Builtin> {

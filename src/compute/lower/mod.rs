@@ -11,10 +11,11 @@ mod variables;
 
 use std::sync::Arc;
 
+use crate::bytecode::{Code, FunctionKind, Instruction, Local, NARROW, Register, Site, Storage};
 use crate::error::Location;
 use crate::expr::{Function, Keeping, Kind, Node, Place};
 use crate::limits::deeper;
-use crate::value::{Code, FunctionKind, Instruction, Local, NARROW, Nested, Register, Repr, Site, Storage, Value};
+use crate::value::{Nested, Repr, Value};
 
 /// Code that runs straight on pays one step for this many instructions, so that a step is bounded work.
 const INSTRUCTIONS_PER_STEP: u32 = 256;

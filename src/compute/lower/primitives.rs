@@ -3,9 +3,10 @@
 use super::branches::Label;
 use super::calls::pure_builtin;
 use super::{Destination, Lowerer};
+use crate::bytecode::{Amount, Instruction, Register, Storage};
 use crate::expr::{Kind, Node, Place};
 use crate::value::number::Operation;
-use crate::value::{Amount, Builtin, Instruction, Primitive, Register, Repr, Storage};
+use crate::value::{Builtin, Primitive, Repr};
 
 /// A call to a primitive builtin, with a number of arguments that it takes.
 fn primitive_call(node: &Node) -> Option<(&'static Builtin, Primitive, &[Node])> {

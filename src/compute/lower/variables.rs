@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::{Destination, Lowerer, lower};
+use crate::bytecode::{FunctionKind, Instruction, Local, Register, Storage};
 use crate::expr::{Function, Group, Keeping, Kind, Node, Place, VarId};
-use crate::value::{Absence, FunctionKind, Instruction, Local, Register, Storage, Value};
+use crate::value::{Absence, Value};
 
 /// How many nodes are searched to show that a variable can be used where it is.
 const LOOKAHEAD: usize = 48;

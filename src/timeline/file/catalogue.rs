@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::bytecode::Code;
 use crate::error::Source;
 use crate::expr::Function;
-use crate::value::{Code, IdMap, Object, Repr, Value};
+use crate::value::{IdMap, Object, Repr, Value};
 
 /// Anything that has a number in the file's table of objects.
 #[derive(Clone)]

@@ -6,9 +6,9 @@ use super::catalogue::Thing;
 use super::decode::Decoder;
 use super::encode::Encoder;
 use super::wire::{Input, NodeTag, PlaceTag, ensure, malformed};
+use crate::bytecode::FunctionKind;
 use crate::error::Result;
 use crate::expr::{Capture, Function, Group, Kind, Node, Place, VarId, Variable};
-use crate::value::FunctionKind;
 
 impl Encoder<'_> {
     pub fn function(&mut self, function: &Function) {

@@ -36,8 +36,9 @@ tags! {
 
 mod model {
     use super::Tag;
+    use crate::bytecode::{FunctionKind, Guarded};
     use crate::expr::Keeping;
-    use crate::value::{Absence, Access, FunctionKind, Guarded};
+    use crate::value::{Absence, Access};
 
     impl Tag for bool {
         const ALL: &[Self] = &[false, true];

@@ -5,60 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use triomphe::Arc;
 
-use super::{Arity, Builtin, CellId, Instruction, Nested, Register, Repr, Symbol, Traced, Value};
+use super::{Instruction, Register};
 use crate::error::Location;
 use crate::limits::deeper;
-
-pub(crate) struct Closure {
-    pub code: Arc<Code>,
-    /// Copies of the variables that it uses from enclosing functions, or their cells if they are assigned.
-    pub captures: Nested<Box<[Value]>>,
-}
-
-impl Closure {
-    /// What a closure takes on the heap besides its captures.
-    pub const OVERHEAD: usize = size_of::<Self>() + 2 * size_of::<usize>();
-
-    pub fn value(code: Arc<Code>, captures: Box<[Value]>) -> Value {
-        Value(Repr::Closure(Arc::new(Self { code, captures: Nested(captures) })))
-    }
-}
-
-/// The way to a closure that something further down the stack keeps alive, which saves counting a reference.
-///
-/// The low half is an index of the stack. The high half is zero, or one more than an index into the captures of
-/// the closure that is there.
-#[derive(Clone, Copy)]
-pub(crate) struct Lent(u64);
-
-impl Lent {
-    #[inline(always)]
-    pub fn at(index: usize) -> Self {
-        Self(index as u64)
-    }
-
-    /// The way to one of this closure's captures, unless it is a capture itself.
-    #[inline(always)]
-    pub fn capture(self, index: u32) -> Option<Self> {
-        (self.0 >> 32 == 0).then_some(Self(self.0 | (u64::from(index) + 1) << 32))
-    }
-
-    #[inline(always)]
-    pub fn find(self, stack: &[Value]) -> Option<&Value> {
-        let holder = stack.get(self.0 as u32 as usize)?;
-        match self.0 >> 32 {
-            0 => Some(holder),
-            capture => holder.closure()?.captures.get(capture as usize - 1),
-        }
-    }
-}
-
-impl From<Lent> for Value {
-    #[inline(always)]
-    fn from(lent: Lent) -> Self {
-        Self(Repr::Lent(lent))
-    }
-}
+use crate::value::{Arity, Builtin, CellId, Link, Links, Nested, Symbol, Traced, Value};
 
 /// The expression that code was lowered from. It is what a saved file holds.
 pub(crate) trait Definition: Traced + Any + Send + Sync {}
@@ -187,5 +137,21 @@ impl Code {
             pending.extend(code.children.iter().map(|child| &**child));
         }
         bytes
+    }
+}
+
+impl Traced for Code {
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.instructions) + size_of_val(&*self.sites) + size_of_val(&*self.locals)
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.values(self.constants.iter().chain([&*self.home, &*self.enclosing]));
+        links.own.extend(self.children.iter().map(Link::to));
+        links.own.extend(self.definition.as_ref().map(|definition| Link {
+            address: std::sync::Arc::as_ptr(definition).addr(),
+            owners: std::sync::Arc::strong_count(definition),
+            target: &**definition,
+        }));
     }
 }

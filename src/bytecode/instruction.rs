@@ -4,7 +4,7 @@
 //! an instruction index. A conditional jump is taken if its test comes out as `when`. An operand marked `take`
 //! is at its last use, and may be moved instead of copied.
 
-use super::{Builtin, Float, Symbol};
+use crate::value::{Builtin, Float, Symbol};
 
 pub(crate) type Register = u32;
 
@@ -227,17 +227,5 @@ impl Instruction {
                 | Self::Repeat { .. }
                 | Self::RepeatGlobal { .. }
         )
-    }
-}
-
-impl std::fmt::Debug for Symbol {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(self.name().trim_start_matches('\0'))
-    }
-}
-
-impl std::fmt::Debug for Float {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.get().fmt(f)
     }
 }

@@ -1,0 +1,9 @@
+//! Instructions, compiled code, and their listing.
+
+mod code;
+mod instruction;
+mod listing;
+
+pub(crate) use code::{Code, Definition, FunctionKind, Local, Site, Storage};
+pub(crate) use instruction::{Amount, Guarded, Instruction, NARROW, Register};
+pub(crate) use listing::listing;
