@@ -56,6 +56,8 @@ mod parse;
 
 mod rework;
 
+mod lower;
+
 mod compute;
 
 mod builtins;

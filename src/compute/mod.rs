@@ -1,4 +1,4 @@
-//! Running expressions: lowering, and the register machine.
+//! The register machine.
 //!
 //! The machine's whole state is data. Calls push onto a stack of its own, and `map`, `eval` and their like are
 //! tiny routines of instructions, so a run can stop between any two steps, be cloned, and go on elsewhere.
@@ -15,7 +15,7 @@ mod general;
 mod guards;
 mod host;
 mod inspect;
-mod lower;
+
 mod memory;
 mod operands;
 mod report;
@@ -34,7 +34,7 @@ pub use context::Context;
 pub use host::{HostFn, HostResult};
 pub(crate) use host::{Purity, host_function};
 pub(crate) use inspect::Watched;
-pub(crate) use lower::lower;
+
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use tape::Tape;

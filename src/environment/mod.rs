@@ -11,10 +11,11 @@ use triomphe::Arc;
 pub(crate) use root::{standard_language, standard_state};
 
 use crate::bytecode::{Code, listing};
-use crate::compute::{Language, Machine, Settings, lower};
+use crate::compute::{Language, Machine, Settings};
 use crate::error::{Result, Source};
 use crate::expr::{Expr, Function};
 use crate::limits::Meter;
+use crate::lower::lower;
 use crate::parse::Setting;
 use crate::read::{Author, read_all};
 use crate::state::{Debt, State};

@@ -9,12 +9,12 @@ use super::catalogue::{Catalogue, Thing};
 use super::wire::{Input, ObjectTag, ValueTag, ensure, malformed};
 use crate::builtins::find_package;
 use crate::bytecode::{Code, FunctionKind};
-use crate::compute::lower;
 use crate::dialect::saved_builtin;
 use crate::environment::Environment;
 use crate::error::{Location, Result, Source, error};
 use crate::expr::Function;
 use crate::limits::Meter;
+use crate::lower::lower;
 use crate::value::{CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value, number};
 
 pub(super) struct Decoder {
