@@ -66,6 +66,8 @@ mod environment;
 
 mod dialect;
 
+mod run;
+
 mod timeline;
 
 #[cfg(feature = "testing")]
@@ -77,7 +79,9 @@ pub use environment::Environment;
 pub use error::{Call, Error, ErrorKind, Location, Result, Source};
 pub use expr::Expr;
 pub use limits::{Interrupt, Limits};
-pub use timeline::{Difference, Direction, Moment, Place, Recording, Run, Status, Timeline, Version};
+pub use run::{Direction, Moment, Recording, Run, Status};
+pub use state::{Difference, Place};
+pub use timeline::{Timeline, Version};
 #[cfg(feature = "serde")]
 pub use value::Serde;
 pub use value::{FromValue, Rest, Value};

@@ -4,6 +4,7 @@ mod binding;
 mod cells;
 mod collect;
 mod definitions;
+mod difference;
 mod errors;
 mod globals;
 mod id_table;
@@ -13,6 +14,7 @@ mod store;
 mod working;
 
 pub(crate) use binding::Binding;
+pub use difference::{Difference, Place};
 pub(crate) use errors::{absence_error, unbound};
 pub(crate) use id_table::IdTable;
 pub(crate) use journal::{Change, Journal};

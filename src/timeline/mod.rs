@@ -1,25 +1,19 @@
-//! Time travel: an undo tree, runs that pause and fork, stepping backwards, and history on disk.
+//! The undo tree, its diff and its file.
 
 mod amend;
-mod checkpoints;
+
 mod diff;
 mod file;
-mod moment;
-mod recording;
-mod run;
+
 mod tree;
 
 use std::fmt;
 
-pub use diff::{Difference, Place};
-pub use moment::Moment;
-pub use recording::{Direction, Recording};
-pub use run::{Run, Status};
 pub use tree::Version;
 
 use crate::environment::Environment;
 use crate::error::{Result, Source, bail, error};
-use crate::state::{Change, Journal};
+use crate::state::{Change, Difference, Journal};
 use crate::value::{CellId, CellIds, Value};
 use diff::Comparison;
 use file::{Event, Log};

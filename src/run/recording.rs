@@ -6,11 +6,12 @@
 
 use std::fmt;
 
+use super::Moment;
 use super::checkpoints::{Checkpoints, FIRST_SPACING};
-use super::{Difference, Moment, Place};
 use crate::compute::{Machine, Outcome, Tape, Watched};
 use crate::environment::Environment;
 use crate::error::{Location, Result, Source};
+use crate::state::{Difference, Place};
 use crate::value::{CellIds, Symbol, Value};
 
 /// The identities that a recording sets aside, so that its replays give each cell the one that it had.

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use super::run::snapshot;
+use super::snapshot;
 use crate::compute::Machine;
 use crate::environment::Environment;
 use crate::error::{Call, Location, Result, Source};

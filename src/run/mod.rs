@@ -1,4 +1,13 @@
+//! Evaluations under the host's control: runs that pause and fork, and recordings that step backwards.
+
+mod checkpoints;
+mod moment;
+mod recording;
+
 use std::fmt;
+
+pub use moment::Moment;
+pub use recording::{Direction, Recording};
 
 use crate::compute::{Machine, Outcome};
 use crate::environment::Environment;
@@ -85,7 +94,7 @@ impl Run {
 }
 
 /// The state of a machine, without disturbing the machine.
-pub(super) fn snapshot(machine: &Machine) -> Environment {
+fn snapshot(machine: &Machine) -> Environment {
     let mut environment = Environment::from_parts(machine.work.clone().settled().clone(), machine.settings.clone());
     environment.debt = machine.work.debt;
     environment
