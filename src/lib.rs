@@ -66,6 +66,8 @@ mod environment;
 
 mod dialect;
 
+mod format;
+
 mod run;
 
 mod timeline;

@@ -5,6 +5,7 @@ mod amend;
 mod diff;
 mod file;
 
+mod history;
 mod tree;
 
 use std::fmt;
@@ -16,7 +17,8 @@ use crate::error::{Result, Source, bail, error};
 use crate::state::{Change, Difference, Journal};
 use crate::value::{CellId, CellIds, Value};
 use diff::Comparison;
-use file::{Event, Log};
+use file::Log;
+use history::Event;
 use tree::{Input, Tree};
 
 /// An undo tree of environments. Each input that changes the state makes a new [`Version`], as a child of the

@@ -9,7 +9,7 @@ use crate::value::{IdMap, Object, Repr, Value};
 
 /// Anything that has a number in the file's table of objects.
 #[derive(Clone)]
-pub(super) enum Thing {
+pub(crate) enum Thing {
     Value(Value),
     Source(Source),
     Function(Arc<Function>),
@@ -17,7 +17,7 @@ pub(super) enum Thing {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Identity {
+pub(crate) enum Identity {
     Address(usize),
     Symbol(u64),
     Cell(u64),
@@ -55,7 +55,7 @@ impl Thing {
 }
 
 /// The address of the token that all versions of a collection share.
-pub(super) fn family(value: &Value) -> Option<usize> {
+pub(crate) fn family(value: &Value) -> Option<usize> {
     let family = match value.object()? {
         Object::Vector(vector) => &vector.family,
         Object::Map(map) => &map.family,
@@ -66,7 +66,7 @@ pub(super) fn family(value: &Value) -> Option<usize> {
 }
 
 #[derive(Default)]
-pub(super) struct Catalogue {
+pub(crate) struct Catalogue {
     /// Each thing is kept alive, so that its address stays its own. Parts come before what holds them.
     things: Vec<(usize, Thing)>,
     numbers: IdMap<Identity, usize>,

@@ -9,7 +9,7 @@ macro_rules! tags {
     ($($(#[$doc:meta])* $name:ident { $($tag:ident),* $(,)? })*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, PartialEq)]
-        pub(super) enum $name { $($tag),* }
+        pub(crate) enum $name { $($tag),* }
 
         impl Tag for $name {
             const ALL: &[Self] = &[$(Self::$tag),*];
@@ -18,7 +18,7 @@ macro_rules! tags {
 }
 
 /// Something that is written as its index in a list.
-pub(super) trait Tag: Copy + PartialEq + 'static {
+pub(crate) trait Tag: Copy + PartialEq + 'static {
     const ALL: &[Self];
 }
 
@@ -66,7 +66,7 @@ mod model {
 }
 
 #[derive(Default)]
-pub(super) struct Output(pub Vec<u8>);
+pub(crate) struct Output(pub Vec<u8>);
 
 impl Output {
     pub fn tag<T: Tag>(&mut self, tag: T) {
@@ -105,15 +105,15 @@ impl Output {
     }
 }
 
-pub(super) fn malformed() -> Error {
+pub(crate) fn malformed() -> Error {
     error!(Host, "it is damaged: a record has a valid checksum but makes no sense")
 }
 
-pub(super) fn ensure(condition: bool) -> Result<()> {
+pub(crate) fn ensure(condition: bool) -> Result<()> {
     if condition { Ok(()) } else { Err(malformed()) }
 }
 
-pub(super) struct Input<'a>(pub &'a [u8]);
+pub(crate) struct Input<'a>(pub &'a [u8]);
 
 impl<'a> Input<'a> {
     fn byte(&mut self) -> Result<u8> {

@@ -17,7 +17,7 @@ use crate::limits::Meter;
 use crate::lower::lower;
 use crate::value::{CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value, number};
 
-pub(super) struct Decoder {
+pub(crate) struct Decoder {
     things: Vec<Thing>,
     /// The functions that are part of another. None is part of two, or lowering could take exponential time.
     pub nested: IdSet<usize>,

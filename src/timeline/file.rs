@@ -1,24 +1,14 @@
 //! Timelines and environments on disk. `docs/file-format.md` describes the bytes.
 
-mod catalogue;
-mod decode;
-mod encode;
-pub(crate) mod frames;
-mod functions;
-mod history;
-mod wire;
-
 use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-pub(super) use history::Event;
-
 use super::Timeline;
+use super::history::{self, Event};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
-use catalogue::Catalogue;
-use decode::Decoder;
+use crate::format::{Catalogue, Decoder, payload, records};
 
 /// A file that a timeline appends to. It is locked for as long as this exists.
 pub(super) struct Log {
@@ -32,7 +22,7 @@ pub(super) struct Log {
 }
 
 fn record(event: &Event<'_>, catalogue: &mut Catalogue) -> Result<Vec<u8>> {
-    frames::record(&encode::payload(catalogue, |encoder| encoder.event(event))?)
+    records::record(&payload(catalogue, |encoder| encoder.event(event))?)
 }
 
 impl Log {
@@ -88,7 +78,7 @@ impl Timeline {
 
     fn open_file(path: &Path, environment: Environment) -> Result<Self> {
         let (file, bytes) = lock_and_read(path)?;
-        let records = frames::records(&bytes)?;
+        let records = records::records(&bytes)?;
         let (mut timeline, mut catalogue) = match records.payloads[..] {
             [] => (Self::new(environment), Catalogue::default()),
             _ => Self::decode(&records.payloads, environment)
@@ -123,7 +113,7 @@ impl Timeline {
     /// in memory alone.
     pub fn from_bytes(bytes: &[u8], supplier: Environment) -> Result<Self> {
         let load = || {
-            let records = frames::records(bytes)?;
+            let records = records::records(bytes)?;
             if records.payloads.is_empty() {
                 bail!(Host, "it ends before its first version does");
             }
@@ -158,7 +148,7 @@ impl Timeline {
             .filter(|_| self.tree.versions.len() > 1);
         let events =
             versions.chain(self.tags().map(|(name, number)| Event::Tag(name, number))).chain(visits.map(Event::Visit));
-        events.into_iter().try_fold(frames::header(), |mut bytes, event| {
+        events.into_iter().try_fold(records::header(), |mut bytes, event| {
             bytes.append(&mut record(&event, catalogue)?);
             Ok(bytes)
         })

@@ -12,14 +12,14 @@ use crate::error::{Location, Result, bail, error};
 use crate::expr::Function;
 use crate::value::{Map, Object, Repr, Scope, Slot, Symbol, Value, Vector, order};
 
-pub(super) struct Encoder<'a> {
+pub(crate) struct Encoder<'a> {
     catalogue: &'a mut Catalogue,
     pub out: Output,
     missing: Vec<Thing>,
 }
 
 /// The payload of a record: the objects that it is the first to need, and then what `body` writes.
-pub(super) fn payload(catalogue: &mut Catalogue, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
+pub(crate) fn payload(catalogue: &mut Catalogue, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
     let (mut encoder, mut objects) =
         (Encoder { catalogue, out: Output::default(), missing: Vec::new() }, Output::default());
     body(&mut encoder);

@@ -2,17 +2,13 @@
 
 use triomphe::Arc;
 
-use super::catalogue::Thing;
-use super::decode::Decoder;
-use super::encode::Encoder;
-use super::wire::{ChangeTag, Input, RecordTag, ensure, malformed};
+use super::tree::{self, Tree, Version};
 use crate::dialect::Dialect;
 use crate::error::{Result, error};
-use crate::state::{Binding, Change, Journal, State};
-use crate::timeline::tree::{self, Tree, Version};
-use crate::value::{Repr, Scope, Value};
+use crate::format::{Decoder, Encoder, Input, RecordTag, Thing, ensure, malformed, set_layers};
+use crate::state::{Change, Journal, State};
 
-pub(in crate::timeline) enum Event<'a> {
+pub(super) enum Event<'a> {
     /// The oldest version, whole.
     Start(Dialect, &'a Version),
     Versions(&'a [Version]),
@@ -27,7 +23,7 @@ fn foundation(dialect: Dialect, is_standard: bool) -> State {
 }
 
 impl Encoder<'_> {
-    pub fn event(&mut self, event: &Event<'_>) {
+    pub(super) fn event(&mut self, event: &Event<'_>) {
         match event {
             Event::Start(dialect, version) => {
                 let (standard, root) = (foundation(*dialect, true), &version.state.globals.layer(0).table);
@@ -76,41 +72,9 @@ impl Encoder<'_> {
                 state.store.entry(id).is_some() || version.forgotten.iter().any(|cell| cell.id == id)
             }
         };
-        self.many(changes.iter().filter(is_saved).collect::<Vec<_>>(), |this, change| this.change(*change, version));
-    }
-
-    fn change(&mut self, change: Change, version: &Version) {
-        let state = &*version.state;
-        let slot = |name| state.table_for(change, state).and_then(|table| table.get(name));
-        match change {
-            Change::Global(level, name) => {
-                self.out.tag(ChangeTag::Global);
-                self.out.count(level);
-                self.slot(name, slot(name));
-            }
-            Change::Own(name) => {
-                self.out.tag(ChangeTag::Own);
-                self.slot(name, slot(name));
-            }
-            Change::Stored(id, member) => {
-                let cell = state
-                    .store
-                    .entry(id)
-                    .map(|entry| &entry.cell)
-                    .or_else(|| version.forgotten.iter().find(|cell| cell.id == id));
-                let Some(cell) = cell else { return };
-                self.out.tag(if member.is_some() { ChangeTag::Member } else { ChangeTag::Cell });
-                self.value(&Value(if cell.initial.as_scope().is_some() {
-                    Repr::Scope(cell.clone())
-                } else {
-                    Repr::Cell(cell.clone())
-                }));
-                self.value(state.store.content(cell));
-                if let Some(name) = member {
-                    self.symbol(name);
-                }
-            }
-        }
+        self.many(changes.iter().filter(is_saved).collect::<Vec<_>>(), |this, change| {
+            this.change(*change, state, &version.forgotten)
+        });
     }
 }
 
@@ -185,47 +149,4 @@ impl Decoder {
             forgotten: Box::default(),
         })
     }
-
-    fn change(&self, input: &mut Input<'_>, state: &mut State) -> Result<Change> {
-        match input.tag()? {
-            ChangeTag::Global => {
-                let (level, (name, slot)) = (input.index()?, self.slot(input)?);
-                ensure(level <= state.globals.level)?;
-                state.layer_mut(level, name).restore(name, slot);
-                Ok(Change::Global(level, name))
-            }
-            ChangeTag::Own => {
-                let (name, slot) = self.slot(input)?;
-                state.own_mut(name).restore(name, slot);
-                Ok(Change::Own(name))
-            }
-            tag @ (ChangeTag::Cell | ChangeTag::Member) => {
-                let (holder, content) = (self.value(input)?, self.value(input)?);
-                let cell = holder.cell().or(holder.scope_cell()).ok_or_else(malformed)?;
-                // A parent is older than its child and can only be cut off, so parents form no cycle.
-                let keeps_parent = |scope: &Scope| {
-                    scope.parent.is_undefined()
-                        || cell.initial.as_scope().is_some_and(|initial| initial.parent.is(&scope.parent))
-                };
-                ensure(content.as_scope().is_none_or(keeps_parent))?;
-                state.store.set(cell.clone(), content);
-                Ok(Change::Stored(cell.id, (tag == ChangeTag::Member).then(|| self.symbol(input)).transpose()?))
-            }
-        }
-    }
-}
-
-/// Gives a state one global layer for each flag, frozen as it says.
-fn set_layers(state: &mut State, frozen: &[bool]) -> Result<()> {
-    ensure(!frozen.is_empty())?;
-    while let Some(parent) = state.globals.parent().filter(|_| state.globals.level >= frozen.len()) {
-        state.globals = parent.clone();
-    }
-    while state.globals.level + 1 < frozen.len() {
-        state.globals = Binding::child(&state.globals);
-    }
-    let differing: Vec<_> =
-        state.globals.layers().filter(|layer| layer.frozen != frozen[layer.level]).map(|layer| layer.level).collect();
-    differing.into_iter().for_each(|level| Binding::layer_mut(&mut state.globals, level).frozen = frozen[level]);
-    Ok(())
 }
