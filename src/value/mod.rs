@@ -8,19 +8,17 @@ mod compare;
 mod convert;
 mod expect;
 
+mod heap;
 mod layout;
 pub(crate) mod number;
 mod object;
 mod pair;
 mod print;
-mod release;
+
 #[cfg(feature = "serde")]
 mod serde;
 mod symbol;
 mod table;
-mod text;
-mod trace;
-mod weight;
 
 use std::any::Any;
 
@@ -34,20 +32,18 @@ pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
 pub(crate) use closure::{Closure, Lent};
-pub(crate) use collections::{Key, Map, Vector};
+pub(crate) use collections::{Key, Map, Text, Vector};
 pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
 
+pub(crate) use heap::{Family, Link, Links, Nested, Traced, release, weigh};
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
 pub(crate) use pair::{Origin, Pair};
 pub(crate) use print::{Notation, Printer, is_graphic};
-pub(crate) use release::{Nested, release};
+
 pub(crate) use symbol::{IdHasher, IdMap, IdSet, Symbol};
 pub(crate) use table::{Access, Slot, Table};
-pub(crate) use text::Text;
-pub(crate) use trace::{Family, Link, Links, Traced};
-pub(crate) use weight::weigh;
 
 /// Any Lisp value. It is immutable, `Send + Sync`, and O(1) to clone.
 ///

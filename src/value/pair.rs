@@ -1,6 +1,6 @@
 use triomphe::{Arc, ThinArc};
 
-use super::release::{bounded, release};
+use super::heap::{bounded, release};
 use super::{Repr, Value};
 use crate::error::Location;
 

@@ -10,7 +10,7 @@ use std::ops::{Deref, DerefMut};
 
 use triomphe::Arc;
 
-use super::{Repr, Value};
+use crate::value::{Repr, Value};
 
 const MAX_CONTAINER_DEPTH: u32 = 16;
 const MAX_CAR_DEPTH: u32 = 24;
@@ -47,7 +47,7 @@ impl<T: Default> Drop for Nested<T> {
 }
 
 /// Disposes of `contents` now, or later if the drop in progress is deep already.
-pub(super) fn bounded<T: 'static>(contents: T, dispose: impl FnOnce(T)) {
+pub(crate) fn bounded<T: 'static>(contents: T, dispose: impl FnOnce(T)) {
     let depth = DEPTH.get();
     if depth >= MAX_CONTAINER_DEPTH {
         return QUEUE.with_borrow_mut(|queue| queue.push(Box::new(contents)));

@@ -3,9 +3,9 @@
 //! Shared structure can make that size exponential in the memory that the value takes. Whatever must visit a
 //! value as a tree weighs it first, and so fails at once instead of after filling the memory limit.
 
-use super::{IdMap, Object, Repr, Value};
 use crate::error::Result;
 use crate::limits::Meter;
+use crate::value::{IdMap, Object, Repr, Value};
 
 pub(crate) struct Weight<'a> {
     /// A lower bound on the length of the printed form.

@@ -2,7 +2,7 @@
 
 use triomphe::Arc;
 
-use super::{Cell, Closure, Map, Object, Pair, Repr, Slot, Table, Text, Value, Vector};
+use crate::value::{Cell, Closure, Map, Object, Pair, Repr, Slot, Table, Text, Value, Vector};
 
 /// A block on the heap.
 pub(crate) trait Traced {
