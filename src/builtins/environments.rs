@@ -5,74 +5,68 @@
 
 use super::lists::new_list;
 use super::{form, quoted};
-use crate::compute::{Effect, Machine};
+use crate::compute::Machine;
 use crate::error::{Result, bail};
 use crate::state::{Beyond, Holder};
 use crate::value::{Access, Builtin, Pair, Repr, Role, Scope, Symbol, Table, Value};
 
 pub(super) static ENVIRONMENTS: &[Builtin] = &[
-    Builtin::staged(
+    Builtin::effect(
         "env [size]",
         "The current environment. With a size, a new empty one with no parent: a property set.",
-        &Effect(environment),
+        environment,
     ),
-    Builtin::staged(
-        "penv [environment]",
-        "The parent of an environment, by default the current one, or ().",
-        &Effect(parent),
-    ),
-    Builtin::staged(
+    Builtin::effect("penv [environment]", "The parent of an environment, by default the current one, or ().", parent),
+    Builtin::effect(
         "defq name value more...",
         "Binds each name to its value in the current environment.",
-        &Effect(define_quoted),
+        define_quoted,
     )
     .acting_as(Role::Special),
-    Builtin::staged(
+    Builtin::effect(
         "setq name value more...",
         "Assigns each value to the nearest environment that has its name.",
-        &Effect(set_quoted),
+        set_quoted,
     )
     .acting_as(Role::Special),
-    Builtin::staged(
+    Builtin::effect(
         "def environment symbol value more...",
         "Binds each symbol to its value in the environment.",
-        &Effect(|m, a| each_pair(m, a, define)),
+        |m, a| each_pair(m, a, define),
     ),
-    Builtin::staged(
+    Builtin::effect(
         "set environment symbol value more...",
         "Assigns each value, searching from the environment.",
-        &Effect(|m, a| each_pair(m, a, assign)),
+        |m, a| each_pair(m, a, assign),
     ),
-    Builtin::staged(
+    Builtin::effect(
         "get symbol [environment]",
         "The nearest binding, searching from the environment or the current one, or ().",
-        &Effect(get),
+        get,
     ),
-    Builtin::staged(
+    Builtin::effect(
         "undef environment symbol...",
         "Removes the symbols from that environment alone, and gives it.",
-        &Effect(undefine),
+        undefine,
     ),
-    Builtin::staged(
+    Builtin::effect(
         "tolist environment",
         "The environment's own bindings as (symbol value) lists, in order of first binding.",
-        &Effect(to_list),
+        to_list,
     ),
-    Builtin::staged(
+    Builtin::effect(
         "env-push [environment]",
         "A new child of the environment. Without one, a child of the current one, which becomes current.",
-        &Effect(push),
+        push,
     ),
-    Builtin::staged(
+    Builtin::effect(
         "env-pop [environment]",
         "Cuts the environment off from its parent and gives that. Without one, undoes a push.",
-        &Effect(pop),
+        pop,
     ),
-    Builtin::staged(
-        "env-resize size [environment]",
-        "Gives the environment. The size is only a hint.",
-        &Effect(|m, a| size(&a[0]).and(chosen(m, a.get(1)))),
-    ),
+    Builtin::effect("env-resize size [environment]", "Gives the environment. The size is only a hint.", |m, a| {
+        size(&a[0]).and(chosen(m, a.get(1)))
+    }),
 ];
 
 fn has_frames_only(machine: &Machine) -> bool {

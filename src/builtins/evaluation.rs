@@ -2,26 +2,27 @@
 
 use super::lists::new_list;
 use crate::bytecode::Code;
-use crate::compute::{Control, Effect, Machine, Next};
+use crate::compute::{Machine, Next};
 use crate::error::{Result, error};
-use crate::expr::Function;
+use crate::value::forward::EffectFn;
+
 use crate::parse::Setting;
 use crate::value::{Builtin, Cell, Object, Role, Slot, Symbol, Table, Value};
 
-const fn reader(usage: &'static str, doc: &'static str, effect: &'static Effect) -> Builtin {
-    Builtin::staged(usage, doc, effect).reading_frames()
+const fn reader(usage: &'static str, doc: &'static str, effect: EffectFn) -> Builtin {
+    Builtin::effect(usage, doc, effect).reading_frames()
 }
 
 pub(super) static EVALUATION: &[Builtin] = &[
-    Builtin::staged(
+    Builtin::control(
         "eval form [frame]",
         "Evaluates a form in a frame or an environment, by default the caller's frame.",
-        &Control(eval),
+        eval,
     )
     .reading_frames()
     .sx(),
-    reader("parse-expression form [frame]", "Parses a form, to be executed any number of times.", &Effect(parse)).sx(),
-    Builtin::staged("execute-expression expression [frame]", "Runs a parsed expression.", &Control(execute))
+    reader("parse-expression form [frame]", "Parses a form, to be executed any number of times.", parse).sx(),
+    Builtin::control("execute-expression expression [frame]", "Runs a parsed expression.", execute)
         .reading_frames()
         .sx(),
     Builtin::pure(
@@ -29,34 +30,34 @@ pub(super) static EVALUATION: &[Builtin] = &[
         "A form for a parsed expression, with its macros expanded.",
         |a, m| {
             m.reserve(2 * parsed(&a[0])?.total_bytes())?;
-            Ok(Function::of(parsed(&a[0])?).map(|function| function.unparse()).into())
+            Ok(parsed(&a[0])?.definition.as_ref().map(|function| function.unparse()).into())
         },
     )
     .sx(),
-    reader("macroexpand-0 form", "Expands a list once if its head names a macro.", &Effect(expand_once)).sx(),
-    reader("macroexpand form", "Expands a form until its head names no macro.", &Effect(expand_fully)),
-    reader("current-frame", "The caller's frame, which is () at top level.", &Effect(|m, _| Ok(m.frame()))).sx(),
-    Builtin::staged("parent-frame frame", "The frame's parent, or ().", &Effect(parent_frame)).sx(),
-    Builtin::staged(
+    reader("macroexpand-0 form", "Expands a list once if its head names a macro.", expand_once).sx(),
+    reader("macroexpand form", "Expands a form until its head names no macro.", expand_fully),
+    reader("current-frame", "The caller's frame, which is () at top level.", |m, _| Ok(m.frame())).sx(),
+    Builtin::effect("parent-frame frame", "The frame's parent, or ().", parent_frame).sx(),
+    Builtin::effect(
         "bindings frame",
         "One frame's variables as (name . value) pairs, in order of first binding.",
-        &Effect(bindings),
+        bindings,
     )
     .sx(),
     reader(
         "frame-lookup symbol [frame]",
         "The symbol's value in that one frame, or the undefined value.",
-        &Effect(frame_lookup),
+        frame_lookup,
     )
     .sx(),
     reader(
         "resolve-symbol symbol [frame]",
         "The symbol's value, searching from a frame, or the undefined value.",
-        &Effect(resolve),
+        resolve,
     )
     .sx(),
-    reader("symbol-bound? symbol", "Whether the symbol has a value where the caller is.", &Effect(is_bound)).sx(),
-    reader("bound? symbol", "Another name for symbol-bound?.", &Effect(is_bound)),
+    reader("symbol-bound? symbol", "Whether the symbol has a value where the caller is.", is_bound).sx(),
+    reader("bound? symbol", "Another name for symbol-bound?.", is_bound),
 ];
 
 /// `execute-expression`.

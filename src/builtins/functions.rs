@@ -1,44 +1,33 @@
 //! The builtins that call a function. The machine makes the calls, so a run can pause between them.
 
 use super::lists::{new_list, sort_by_keys};
-use crate::compute::{Control, Machine, Next, Walk};
+use crate::compute::{Machine, Next, Walk};
 use crate::error::Result;
 use crate::value::{Builtin, Pair, Value};
 
 pub(super) static FUNCTIONS: &[Builtin] = &[
-    Builtin::staged("apply function list", "Calls the function with the items as its arguments.", &Control(apply)).sx(),
-    Builtin::staged(
-        "map function list",
-        "The list of the function's results. A dotted tail is mapped too.",
-        &Control(map),
-    )
-    .sx(),
-    Builtin::staged(
+    Builtin::control("apply function list", "Calls the function with the items as its arguments.", apply).sx(),
+    Builtin::control("map function list", "The list of the function's results. A dotted tail is mapped too.", map).sx(),
+    Builtin::control(
         "fold function initial list",
         "Calls (function item result) on each item from the left.",
-        &Control(|m, a| fold(m, a, false)),
+        |m, a| fold(m, a, false),
     )
     .sx(),
-    Builtin::staged(
-        "fold-reverse function initial list",
-        "The same as fold, from the right.",
-        &Control(|m, a| fold(m, a, true)),
-    )
+    Builtin::control("fold-reverse function initial list", "The same as fold, from the right.", |m, a| {
+        fold(m, a, true)
+    })
     .sx(),
-    Builtin::staged(
-        "filter function list",
-        "The items for which the function is true.",
-        &Control(|m, a| walk(m, a, filter)),
-    ),
-    Builtin::staged(
+    Builtin::control("filter function list", "The items for which the function is true.", |m, a| walk(m, a, filter)),
+    Builtin::control(
         "for-each function list",
         "Calls the function on each item, and gives the undefined value.",
-        &Control(|m, a| walk(m, a, Walk::for_effect)),
+        |m, a| walk(m, a, Walk::for_effect),
     ),
-    Builtin::staged(
+    Builtin::control(
         "sort-by function list",
         "The items in the key order of the function's results. Equal ones keep their order.",
-        &Control(|m, a| walk(m, a, |items| Walk::classify(items, sort_by_keys))),
+        |m, a| walk(m, a, |items| Walk::classify(items, sort_by_keys)),
     ),
 ];
 

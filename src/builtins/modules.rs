@@ -1,30 +1,30 @@
 use super::environments::{chosen, current_environment, define, or_nothing, outer_environment, search};
 use super::prebind;
-use crate::compute::{Control, Effect, Import, Machine, Next};
+use crate::compute::{Import, Machine, Next};
 use crate::error::{Result, bail};
 use crate::read::new_symbol;
 use crate::value::{Builtin, Value};
 
 pub(super) static MODULES: &[Builtin] = &[
-    Builtin::staged(
+    Builtin::effect(
         "prebind form",
         "The form with functions in front position, and +constants elsewhere, replaced by their values.",
-        &Effect(|m, a| prebind(m, &a[0])),
+        |m, a| prebind(m, &a[0]),
     ),
-    Builtin::staged(
+    Builtin::effect(
         "export environment symbols",
         "Binds each symbol in the environment to what get finds now.",
-        &Effect(|m, a| export(m, &chosen(m, a.first())?, &a[1])),
+        |m, a| export(m, &chosen(m, a.first())?, &a[1]),
     ),
-    Builtin::staged(
+    Builtin::effect(
         "export-symbols symbols",
         "Exports the symbols to the parent of the current environment.",
-        &Effect(|m, a| export(m, &outer_environment(m)?, &a[0])),
+        |m, a| export(m, &outer_environment(m)?, &a[0]),
     ),
-    Builtin::staged(
+    Builtin::control(
         "import path [environment]",
         "Runs a file in the environment or the current one, unless that or an ancestor has imported it.",
-        &Control(import),
+        import,
     ),
 ];
 

@@ -3,7 +3,7 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
 
-use crate::compute::{Effect, Machine};
+use crate::compute::Machine;
 use crate::error::{ErrorKind, Result, bail};
 use crate::limits::Meter;
 use crate::value::number::Operation::{self, Add, Multiply, Quotient, Remainder, Subtract};
@@ -69,10 +69,10 @@ pub(super) static NUMBERS: &[Builtin] = &[
     Builtin::pure("even? integer", "Whether the integer is even.", |a, _| Ok((!is_odd(&a[0])?).into())),
     Builtin::pure("odd? integer", "Whether the integer is odd.", |a, _| Ok(is_odd(&a[0])?.into())),
     Builtin::pure("parse-number string", "The number that the string spells, or () if it spells none.", parse),
-    Builtin::staged(
+    Builtin::effect(
         "random limit",
         "A number from zero up to but not including the limit. The seed is part of the state.",
-        &Effect(random),
+        random,
     ),
 ];
 

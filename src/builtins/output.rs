@@ -1,22 +1,22 @@
 use std::borrow::Cow;
 
 use super::strings::bare;
-use crate::compute::{Effect, Machine};
+use crate::compute::Machine;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::limits::Meter;
 use crate::state::unbound;
 use crate::value::{Builtin, Notation, Printer, Value, weigh};
 
 pub(super) static OUTPUT: &[Builtin] = &[
-    Builtin::staged(
+    Builtin::effect(
         "print value...",
         "Writes the values with spaces between and a newline, strings without quotes.",
-        &Effect(print),
+        print,
     ),
-    Builtin::staged(
+    Builtin::effect(
         "pp value",
         "Writes the value with the items of lists on lines of their own, and gives ().",
-        &Effect(pretty_print),
+        pretty_print,
     )
     .sx(),
     Builtin::pure(

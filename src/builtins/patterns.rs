@@ -2,18 +2,18 @@
 
 use super::environments::{current_environment, define, or_nothing};
 use super::lists::new_list;
-use crate::compute::{Effect, Machine};
+use crate::compute::Machine;
 use crate::error::{Result, bail};
 use crate::limits::deeper;
 use crate::value::{Builtin, Value};
 
-pub(super) static PATTERNS: &[Builtin] = &[Builtin::staged(
+pub(super) static PATTERNS: &[Builtin] = &[Builtin::effect(
     "bind pattern list",
     "Binds a pattern of names, patterns, &, &optional, &rest, &most and &ignore in the current environment.",
-    &Effect(|machine, arguments| {
+    |machine, arguments| {
         let mut binder = Binder { environment: current_environment(machine), last: or_nothing(machine, None), machine };
         binder.pattern(&arguments[0], &arguments[1]).map(|()| binder.last)
-    }),
+    },
 )];
 
 struct Binder<'a> {

@@ -1,7 +1,7 @@
 //! Declaring tests and properties. They are only data in the state; the `testing` feature runs them.
 
 use super::{form, quoted};
-use crate::compute::{Effect, Machine};
+use crate::compute::Machine;
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::value::{Access, Builtin, Nested, Object, Pair, Role, Symbol, Value, order};
@@ -56,7 +56,7 @@ pub(super) static PROPERTIES: &[Builtin] = &[
 
 /// Adds `(name function (parameter...) generator...)` to the front of the list of tests.
 pub(super) static ADD_TEST: Builtin =
-    Builtin::staged("add-test name function parameters generator...", "Declares a test.", &Effect(add));
+    Builtin::effect("add-test name function parameters generator...", "Declares a test.", add);
 
 fn generators(values: &[Value]) -> Result<()> {
     let is_generator = |value: &&Value| matches!(value.object(), Some(Object::Tagged(tag, _)) if **tag == *GENERATOR);

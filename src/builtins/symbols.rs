@@ -1,5 +1,5 @@
 use super::lists::new_list;
-use crate::compute::{Effect, Machine};
+use crate::compute::Machine;
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::read::new_symbol;
@@ -7,42 +7,39 @@ use crate::value::{Absence, Access, Builtin, Object, Repr, Slot, Symbol, Value};
 
 const PACKAGES: [&str; 2] = ["INIT", "KEYWORD"];
 
-pub(super) static SYMBOLS: &[Builtin] = &[
-    Builtin::pure("sym name", "The symbol or keyword that a string spells. A symbol gives itself.", intern),
-    Builtin::staged("gensym", "A new symbol that is equal to no other.", &Effect(generate)),
-    Builtin::staged("symbol-value symbol", "The symbol's own value, or the undefined value.", &Effect(own_value)).sx(),
-    Builtin::staged(
-        "set-symbol-value symbol value",
-        "Sets the symbol's own value, which is the last place that a lookup tries.",
-        &Effect(set_own_value),
-    )
-    .sx(),
-    Builtin::staged("freeze-symbol-value symbol", "Makes the symbol's own value constant.", &Effect(freeze)).sx(),
-    Builtin::staged(
-        "frozen-symbol-value symbol",
-        "Whether the symbol's own value is frozen.",
-        &Effect(|m, a| Ok(is_frozen(m, a[0].name()?).into())),
-    )
-    .sx(),
-    Builtin::pure("symbol-package symbol", "The symbol's package.", |a, _| {
-        Ok(package(PACKAGES[usize::from(a[0].name()?.is_keyword())]))
-    })
-    .sx(),
-    Builtin::pure(
-        "find-package name",
-        "The package of that name, or ().",
-        |a, _| Ok(find_package(a[0].text()?).into()),
-    )
-    .sx(),
-    Builtin::pure("current-package", "The package INIT.", |_, _| Ok(package(PACKAGES[0]))).sx(),
-    Builtin::pure("package-list", "All packages.", |_, m| new_list(PACKAGES.map(package), m)).sx(),
-    Builtin::staged(
-        "package-symbols [package]",
-        "The package's symbols that have a binding or an own value, by name.",
-        &Effect(package_symbols),
-    )
-    .sx(),
-];
+pub(super) static SYMBOLS: &[Builtin] =
+    &[
+        Builtin::pure("sym name", "The symbol or keyword that a string spells. A symbol gives itself.", intern),
+        Builtin::effect("gensym", "A new symbol that is equal to no other.", generate),
+        Builtin::effect("symbol-value symbol", "The symbol's own value, or the undefined value.", own_value).sx(),
+        Builtin::effect(
+            "set-symbol-value symbol value",
+            "Sets the symbol's own value, which is the last place that a lookup tries.",
+            set_own_value,
+        )
+        .sx(),
+        Builtin::effect("freeze-symbol-value symbol", "Makes the symbol's own value constant.", freeze).sx(),
+        Builtin::effect("frozen-symbol-value symbol", "Whether the symbol's own value is frozen.", |m, a| {
+            Ok(is_frozen(m, a[0].name()?).into())
+        })
+        .sx(),
+        Builtin::pure("symbol-package symbol", "The symbol's package.", |a, _| {
+            Ok(package(PACKAGES[usize::from(a[0].name()?.is_keyword())]))
+        })
+        .sx(),
+        Builtin::pure("find-package name", "The package of that name, or ().", |a, _| {
+            Ok(find_package(a[0].text()?).into())
+        })
+        .sx(),
+        Builtin::pure("current-package", "The package INIT.", |_, _| Ok(package(PACKAGES[0]))).sx(),
+        Builtin::pure("package-list", "All packages.", |_, m| new_list(PACKAGES.map(package), m)).sx(),
+        Builtin::effect(
+            "package-symbols [package]",
+            "The package's symbols that have a binding or an own value, by name.",
+            package_symbols,
+        )
+        .sx(),
+    ];
 
 fn intern(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     match &arguments[0].0 {

@@ -1,6 +1,5 @@
 //! Compiled functions, as plain data. Lowering makes them and the machine runs them.
 
-use std::any::Any;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use triomphe::Arc;
@@ -8,10 +7,8 @@ use triomphe::Arc;
 use super::{Instruction, Register};
 use crate::error::Location;
 use crate::limits::deeper;
+use crate::value::forward::FunctionTree;
 use crate::value::{Arity, Builtin, CellId, Link, Links, Nested, Symbol, Traced, Value};
-
-/// The expression that code was lowered from. It is what a saved file holds.
-pub(crate) trait Definition: Traced + Any + Send + Sync {}
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub(crate) enum FunctionKind {
@@ -54,7 +51,8 @@ pub(crate) struct Code {
     pub locals: Box<[Local]>,
     /// The names of all variables of enclosing functions, as a list.
     pub enclosing: Nested<Value>,
-    pub definition: Nested<Option<std::sync::Arc<dyn Definition>>>,
+    /// The tree that this was lowered from, which is what a file holds. Routines have none.
+    pub definition: Nested<Option<std::sync::Arc<FunctionTree>>>,
 }
 
 #[derive(Clone, Default)]

@@ -4,6 +4,6 @@ mod code;
 mod instruction;
 mod listing;
 
-pub(crate) use code::{Code, Definition, FunctionKind, Local, Site, Storage};
+pub(crate) use code::{Code, FunctionKind, Local, Site, Storage};
 pub(crate) use instruction::{Amount, Guarded, Instruction, NARROW, Register};
 pub(crate) use listing::listing;

@@ -10,12 +10,7 @@ use crate::bytecode::{Code, FunctionKind, NARROW, Register};
 use crate::error::{Result, bail};
 use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
 
-/// The action of a builtin that reads or changes the state.
-pub(crate) struct Effect(pub fn(&mut Machine, &[Value]) -> Result<Value>);
-
-/// The action of a builtin that runs more code. It says what to run, and the machine runs it on its own stack.
-pub(crate) struct Control(pub fn(&mut Machine, &[Value]) -> Result<Next>);
-
+/// What a builtin that runs more code asks the machine to do.
 pub(crate) enum Next {
     Value(Value),
     Call(Value, Vec<Value>),
@@ -148,10 +143,10 @@ impl Machine {
             return Ok(Next::Value(registers.take(first)));
         }
         let outer_frame = std::mem::replace(&mut self.frame, frame);
-        let next = self.with_arguments(first, count, |this, arguments| match (builtin.action(), builtin.action()) {
-            (Some(Effect(effect)), _) => effect(this, arguments).map(Next::Value),
-            (_, Some(Control(control))) => control(this, arguments),
-            _ => Err(corrupt()),
+        let next = self.with_arguments(first, count, |this, arguments| match builtin.action {
+            Action::Effect(effect) => effect(this, arguments).map(Next::Value),
+            Action::Control(control) => control(this, arguments),
+            Action::Pure(_) | Action::Syntax(_) => Err(corrupt()),
         });
         self.frame = outer_frame;
         // What a language's forms and rules say about a program is in that language's own terms.

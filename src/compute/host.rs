@@ -7,9 +7,8 @@ use super::tape::survey;
 use super::{Context, Machine, corrupt};
 use crate::bytecode::Register;
 use crate::error::{Circumstance, Error, ErrorKind, Result, Source, bail, error};
+use crate::value::forward::HostBody;
 use crate::value::{Arity, FromValue, HostFunction, Object, Rest, Role, Value};
-
-type Body = Box<dyn Fn(&mut Context<'_>, &[Value]) -> Result<Value> + Send + Sync>;
 
 /// What a host function may return: anything that converts to a [`Value`], or a `Result` of it.
 ///
@@ -44,7 +43,7 @@ mod sealed {
     pub struct Erased {
         pub(super) required: usize,
         pub(super) has_rest: bool,
-        pub(super) body: super::Body,
+        pub(super) body: super::HostBody,
     }
 }
 
@@ -80,7 +79,7 @@ macro_rules! host_fns {
             #[allow(unused_variables)]
             fn erase(self, name: &str) -> sealed::Erased {
                 let name = name.to_owned();
-                let body: Body = Box::new(move |host_context, arguments| {
+                let body: HostBody = Box::new(move |host_context, arguments| {
                     $(let $context = host_context;)?
                     self(
                         $($context,)?
@@ -114,7 +113,7 @@ pub(crate) enum Purity {
 pub(crate) fn host_function<S>(name: &str, role: Role, purity: Purity, function: impl HostFn<S>) -> Value {
     let sealed::Erased { required, has_rest, body } = function.erase(name);
     let (arity, pure) = (Arity::new(required, has_rest), purity == Purity::Pure);
-    Object::Host(HostFunction { name: name.into(), arity, role, pure, body: Box::new(body) }).into()
+    Object::Host(HostFunction { name: name.into(), arity, role, pure, body }).into()
 }
 
 /// What the host function in progress has asked of the machine.
@@ -141,9 +140,9 @@ impl Machine {
     /// Calls a host function. If it suspends the run, the result will go to the register `result`.
     pub(super) fn call_host(&mut self, host: &HostFunction, arguments: &[Value], result: Register) -> Result<Value> {
         host.arity.check(&host.name, arguments.len())?;
-        let body = host.body.downcast_ref::<Body>().ok_or_else(corrupt)?;
+
         let call = |this: &mut Self| {
-            this.shielded(&host.name, |this| body(&mut Context::new(this), arguments))
+            this.shielded(&host.name, |this| (host.body)(&mut Context::new(this), arguments))
                 .inspect(|value| this.count_foreign(value))
         };
         match if host.pure { call(self) } else { self.effect(call) } {

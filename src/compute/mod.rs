@@ -28,7 +28,7 @@ use std::cell::Cell;
 
 use triomphe::Arc;
 
-pub(crate) use calls::{Control, Effect, Import, Next};
+pub(crate) use calls::{Import, Next};
 pub(crate) use compile::Load;
 pub use context::Context;
 pub use host::{HostFn, HostResult};
@@ -45,6 +45,7 @@ use crate::error::{Error, Result, error};
 use crate::limits::{Meter, deeper};
 use crate::state::{IdTable, State, Working};
 use crate::value::Value;
+use crate::value::forward::{Later, MachineTypes};
 use dispatch::Exit;
 use guards::Guard;
 use operands::Narrow;
@@ -59,6 +60,12 @@ const IDLE_PINS: usize = 32;
 thread_local! {
     /// The stack of the last machine that was dropped at rest. Making one is much of a short evaluation's cost.
     static SPARE_STACK: Cell<Option<Vec<Value>>> = const { Cell::new(None) };
+}
+
+impl MachineTypes for Later {
+    type EffectFn = fn(&mut Machine, &[Value]) -> Result<Value>;
+    type ControlFn = fn(&mut Machine, &[Value]) -> Result<Next>;
+    type HostBody = Box<dyn Fn(&mut Context<'_>, &[Value]) -> Result<Value> + Send + Sync>;
 }
 
 /// A place in running code.

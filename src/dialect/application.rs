@@ -3,7 +3,7 @@
 use super::call;
 use crate::builtins::{current_environment, evaluate_in, form, quoted};
 use crate::bytecode::FunctionKind;
-use crate::compute::{Control, Machine, Next};
+use crate::compute::{Machine, Next};
 use crate::error::{ErrorKind, Result, bail};
 use crate::limits::Meter;
 use crate::value::{Builtin, Nested, Object, Pair, Role, Symbol, Value};
@@ -12,10 +12,10 @@ pub(super) static HELPERS: [Builtin; 2] = [
     Builtin::pure("is-function? operator", "Whether the operator wants its arguments evaluated.", |a, _| {
         Ok(is_function(&a[0]).into())
     }),
-    Builtin::staged(
+    Builtin::control(
         "application operator forms",
         "Parses and runs an application now that its operator is known.",
-        &Control(apply_late),
+        apply_late,
     ),
 ];
 

@@ -5,7 +5,7 @@ use triomphe::Arc;
 use super::application::operator_first;
 use super::{Definition, boolean, by_name, call, only_boolean, open_root};
 use crate::builtins::{current_environment, form, quoted};
-use crate::compute::{Effect, Language, Machine};
+use crate::compute::{Language, Machine};
 use crate::error::{Result, bail, error};
 use crate::limits::Meter;
 use crate::read::LIST_LITERAL;
@@ -63,9 +63,9 @@ const TEST: usize = 3;
 const NO_CLAUSE: usize = 4;
 
 static HELPERS: [Builtin; 5] = [
-    Builtin::staged("list-rule form", "Every list is an application.", &Effect(application)).acting_as(Role::Special),
-    Builtin::staged("definition symbol value", "Does what define says.", &Effect(define)),
-    Builtin::staged("assignment symbol value", "Does what set! says.", &Effect(assign)),
+    Builtin::effect("list-rule form", "Every list is an application.", application).acting_as(Role::Special),
+    Builtin::effect("definition symbol value", "Does what define says.", define),
+    Builtin::effect("assignment symbol value", "Does what set! says.", assign),
     Builtin::pure("cond-test value", "Refuses anything but a boolean.", |a, _| only_boolean(&a[0])),
     Builtin::pure("no-clause", "Ends a cond in which no test was true.", |_, _| {
         bail!(User, "no test of this cond is true")

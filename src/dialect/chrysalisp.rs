@@ -5,7 +5,7 @@ use triomphe::Arc;
 use super::application::{MACRO, macro_function, meaning, operator_first, parts};
 use super::{Definition, arithmetic, by_name, call, integers, open_root};
 use crate::builtins::{self, current_environment, evaluate_in, expand_all, form, prebind, quoted};
-use crate::compute::{Control, Effect, Language, Machine, Next};
+use crate::compute::{Language, Machine, Next};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::read::new_symbol;
@@ -57,12 +57,12 @@ static ROOT: &[Builtin] = &[
         definition(a, m, |function| call(&HELPERS[AS_MACRO], [function]))
     })
     .acting_as(Role::Special),
-    Builtin::staged(
+    Builtin::control(
         "eval form [environment]",
         "Evaluates the form with the environment current, without prebinding it.",
-        &Control(eval),
+        eval,
     ),
-    Builtin::staged("export-classes names", "Exports N, *class_N* and N? for each name N.", &Control(export_classes)),
+    Builtin::control("export-classes names", "Exports N, *class_N* and N? for each name N.", export_classes),
     Builtin::pure("+ a b more...", "The sum.", |a, _| arithmetic(a, i64::checked_add)),
     Builtin::pure("- a b more...", "The first minus the others.", |a, _| arithmetic(a, i64::checked_sub)),
     Builtin::pure("* a b more...", "The product.", |a, _| arithmetic(a, i64::checked_mul)),
@@ -90,13 +90,12 @@ const DEFINE_NEW: usize = 3;
 const AS_MACRO: usize = 4;
 
 static HELPERS: [Builtin; 5] = [
-    Builtin::staged("list-rule form", "Tells macro uses from applications.", &Effect(list_rule))
-        .acting_as(Role::Special),
-    Builtin::staged("top-rule form", "Expands all macros, then prebinds.", &Effect(top_rule)).acting_as(Role::Special),
+    Builtin::effect("list-rule form", "Tells macro uses from applications.", list_rule).acting_as(Role::Special),
+    Builtin::effect("top-rule form", "Expands all macros, then prebinds.", top_rule).acting_as(Role::Special),
     Builtin::pure("true? value", "Whether the value is anything but :nil.", |a, _| {
         Ok((a[0].as_symbol() != Some(":nil")).into())
     }),
-    Builtin::staged("definition symbol value", "Binds a name that has no value yet.", &Effect(define_new)),
+    Builtin::effect("definition symbol value", "Binds a name that has no value yet.", define_new),
     Builtin::pure("as-macro function", "Marks a function as a macro.", |a, m| {
         m.reserve(Object::BYTES).map(|()| Object::Tagged(MACRO.into(), Nested(a[0].take())).into())
     }),

@@ -5,7 +5,7 @@ use triomphe::Arc;
 use super::application::parts;
 use super::{Definition, arithmetic, boolean, by_name, call, integers, only_boolean};
 use crate::builtins::form;
-use crate::compute::{Control, Language, Machine, Next};
+use crate::compute::{Language, Machine, Next};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::state::State;
@@ -49,11 +49,7 @@ static HELPERS: [Builtin; 5] = [
     Builtin::pure("call function", "How many arguments the function wants.", |a, _| {
         most_arguments(&a[0]).map(Value::from)
     }),
-    Builtin::staged(
-        "invoke function argument...",
-        "Calls the function without the surplus arguments.",
-        &Control(invoke),
-    ),
+    Builtin::control("invoke function argument...", "Calls the function without the surplus arguments.", invoke),
 ];
 
 fn comparison(operands: &[Value], holds: fn(&i64, &i64) -> bool) -> Result<Value> {

@@ -13,7 +13,7 @@ pub(crate) use root::{standard_language, standard_state};
 use crate::bytecode::{Code, listing};
 use crate::compute::{Language, Machine, Settings};
 use crate::error::{Result, Source};
-use crate::expr::{Expr, Function};
+use crate::expr::Expr;
 use crate::limits::Meter;
 use crate::lower::lower;
 use crate::parse::Setting;
@@ -190,6 +190,6 @@ impl Value {
             return Some(format!("({} ...)\nSupplied by the host. It takes {}.", host.name, host.arity));
         }
         let code = &self.closure()?.code;
-        Some(Self::cons(Self::symbol(code.name()), Function::of(code)?.parameter_list()).to_string())
+        Some(Self::cons(Self::symbol(code.name()), code.definition.as_ref()?.parameter_list()).to_string())
     }
 }

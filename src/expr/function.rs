@@ -1,7 +1,8 @@
 use std::sync::Arc;
 
 use super::{Kind, Node};
-use crate::bytecode::{Code, Definition, FunctionKind};
+use crate::bytecode::FunctionKind;
+use crate::value::forward::{Later, TreeTypes};
 use crate::value::{Link, Links, Symbol, Traced, Value};
 
 /// An index into [`Function::variables`].
@@ -67,12 +68,6 @@ pub(crate) struct Group {
 }
 
 impl Function {
-    /// The function that some code was lowered from.
-    pub fn of(code: &Code) -> Option<Arc<Self>> {
-        let definition: Arc<dyn std::any::Any + Send + Sync> = code.definition.as_ref()?.clone();
-        definition.downcast().ok()
-    }
-
     pub fn declare(&mut self, name: Symbol) -> VarId {
         self.variables.push(Variable { name, keeping: Keeping::Plain, is_copied: false });
         self.variables.len() - 1
@@ -85,7 +80,9 @@ impl Function {
     }
 }
 
-impl Definition for Function {}
+impl TreeTypes for Later {
+    type Function = Function;
+}
 
 impl Traced for Function {
     fn bytes(&self) -> usize {

@@ -9,7 +9,7 @@ use super::catalogue::{Catalogue, Identity, Thing};
 use super::wire::{ObjectTag, Output, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
-use crate::expr::Function;
+
 use crate::value::{Map, Object, Repr, Scope, Slot, Symbol, Value, Vector, order};
 
 pub(crate) struct Encoder<'a> {
@@ -134,7 +134,7 @@ impl Encoder<'_> {
             Thing::Code(code) => {
                 self.out.tag(ObjectTag::Code);
                 self.thing(Thing::Function(
-                    Function::of(code).ok_or_else(|| error!(Host, "{} has no definition", code.name()))?,
+                    code.definition.0.clone().ok_or_else(|| error!(Host, "{} has no definition", code.name()))?,
                 ));
                 self.value(&code.home);
             }

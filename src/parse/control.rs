@@ -1,65 +1,57 @@
 //! The special forms that decide what runs.
 
-use super::{Parser, Piece, Syntax, check_shape, special};
+use super::{Parser, Piece, check_shape};
 use crate::bytecode::Guarded;
 use crate::error::Result;
 use crate::expr::{Kind, Node};
 use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
-    special(
+    Builtin::special(
         "if test then [else]",
         "Evaluates then if the test is true, and otherwise else, or gives ().",
-        &Syntax(conditional),
+        conditional,
     )
     .sx(),
-    special(
-        "begin form...",
-        "Evaluates the forms in order and gives the last value.",
-        &Syntax(|p, forms| p.nodes(forms).map(Kind::Begin)),
-    )
+    Builtin::special("begin form...", "Evaluates the forms in order and gives the last value.", |p, forms| {
+        p.nodes(forms).map(Kind::Begin)
+    })
     .sx(),
-    special(
-        "begin1 form...",
-        "Evaluates the forms in order and gives the first value.",
-        &Syntax(|p, forms| p.nodes(forms).map(Kind::Begin1)),
-    )
+    Builtin::special("begin1 form...", "Evaluates the forms in order and gives the first value.", |p, forms| {
+        p.nodes(forms).map(Kind::Begin1)
+    })
     .sx(),
-    special(
-        "and form...",
-        "Gives the first false value, or else the last value, or T.",
-        &Syntax(|p, forms| p.nodes(forms).map(Kind::And)),
-    )
+    Builtin::special("and form...", "Gives the first false value, or else the last value, or T.", |p, forms| {
+        p.nodes(forms).map(Kind::And)
+    })
     .sx(),
-    special(
-        "or form...",
-        "Gives the first true value, or else the last value, or ().",
-        &Syntax(|p, forms| p.nodes(forms).map(Kind::Or)),
-    )
+    Builtin::special("or form...", "Gives the first true value, or else the last value, or ().", |p, forms| {
+        p.nodes(forms).map(Kind::Or)
+    })
     .sx(),
-    special("when test body...", "Evaluates the body if the test is true, and otherwise gives ().", &Syntax(when)),
-    special("unless test body...", "Evaluates the body if the test is false, and otherwise gives ().", &Syntax(unless)),
-    special("while test body...", "Evaluates the body for as long as the test is true, and gives ().", &Syntax(repeat)),
-    special(
+    Builtin::special("when test body...", "Evaluates the body if the test is true, and otherwise gives ().", when),
+    Builtin::special("unless test body...", "Evaluates the body if the test is false, and otherwise gives ().", unless),
+    Builtin::special("while test body...", "Evaluates the body for as long as the test is true, and gives ().", repeat),
+    Builtin::special(
         "try body... (catch name handler...)",
         "On an error, runs the handler with name bound to a map of :kind and :message. Limit errors pass through.",
-        &Syntax(attempt),
+        attempt,
     ),
-    special(
+    Builtin::special(
         "transaction body...",
         "If the body fails, undoes every change that it made and lets the error go on.",
-        &Syntax(|p, body| Ok(Kind::Guard(Guarded::Transaction, p.sequence(body)?.into()))),
+        |p, body| Ok(Kind::Guard(Guarded::Transaction, p.sequence(body)?.into())),
     ),
-    special(
+    Builtin::special(
         "speculate body...",
         "Gives the body's value and undoes every change that it made, except output and host effects.",
-        &Syntax(|p, body| Ok(Kind::Guard(Guarded::Speculation, p.sequence(body)?.into()))),
+        |p, body| Ok(Kind::Guard(Guarded::Speculation, p.sequence(body)?.into())),
     ),
 ];
 
 /// For expansions: a call, whatever the language makes of lists.
 pub(crate) static CALL: Builtin =
-    special("call function argument...", "Calls a function.", &Syntax(|p, parts| p.call(parts)));
+    Builtin::special("call function argument...", "Calls a function.", |p, parts| p.call(parts));
 
 /// A chain of `if`s in else position becomes one node, so its length is not nesting.
 fn conditional(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {

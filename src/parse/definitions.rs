@@ -1,42 +1,38 @@
 //! The special forms that define and assign names.
 
-use super::{Parser, Piece, Syntax, special};
+use super::{Parser, Piece};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail};
 use crate::expr::{Kind, Node, Place};
 use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
-    special("defvar name value", "Binds or rebinds a global name, wherever the form stands.", &Syntax(variable)).sx(),
-    special(
+    Builtin::special("defvar name value", "Binds or rebinds a global name, wherever the form stands.", variable).sx(),
+    Builtin::special(
         "defconst name value",
         "Binds a global name for good. Code parsed afterwards keeps the value.",
-        &Syntax(constant),
+        constant,
     ),
-    special(
-        "defun name parameters body...",
-        "Defines a global function.",
-        &Syntax(|p, parts| function(p, FunctionKind::Lambda, parts)),
-    )
+    Builtin::special("defun name parameters body...", "Defines a global function.", |p, parts| {
+        function(p, FunctionKind::Lambda, parts)
+    })
     .sx(),
-    special(
-        "defdyn name parameters body...",
-        "Defines a global dynamic function.",
-        &Syntax(|p, parts| function(p, FunctionKind::Dynamic, parts)),
-    )
+    Builtin::special("defdyn name parameters body...", "Defines a global dynamic function.", |p, parts| {
+        function(p, FunctionKind::Dynamic, parts)
+    })
     .sx(),
-    special(
+    Builtin::special(
         "defmacro name parameters body...",
         "Defines a global macro, which works from the next top-level form on.",
-        &Syntax(|p, parts| function(p, FunctionKind::Macro, parts)),
+        |p, parts| function(p, FunctionKind::Macro, parts),
     )
     .sx(),
-    special(
+    Builtin::special(
         "define name value...",
         "Binds a name in the innermost scope. (define (f . parameters) body...) binds a function.",
-        &Syntax(define),
+        define,
     ),
-    special("set! name value", "Assigns to the nearest binding of the name, and gives the value.", &Syntax(assignment))
+    Builtin::special("set! name value", "Assigns to the nearest binding of the name, and gives the value.", assignment)
         .sx(),
 ];
 

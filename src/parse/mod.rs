@@ -17,6 +17,7 @@ use crate::error::{Error, ErrorKind, Location, Result, bail, error};
 use crate::expr::{Function, Kind, Node, Place};
 use crate::limits::{Meter, deeper};
 use crate::state::{Found, Holder};
+use crate::value::forward::{Later, ParserTypes};
 use crate::value::{Access, Action, Builtin, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value};
 
 use scopes::OpenGroup;
@@ -99,16 +100,14 @@ pub(crate) fn parse(
     Ok(function)
 }
 
-/// How a special form of the main language is parsed. Its number of parts has been checked.
-struct Syntax(fn(&mut Parser<'_>, &[Piece<'_>]) -> Result<Kind>);
-
-const fn special(usage: &'static str, doc: &'static str, syntax: &'static Syntax) -> Builtin {
-    Builtin::staged(usage, doc, syntax).acting_as(Role::Special)
+impl ParserTypes for Later {
+    /// It gets the parts after the head, whose number has been checked.
+    type SyntaxFn = fn(&mut Parser<'_>, &[Piece<'_>]) -> Result<Kind>;
 }
 
 /// A part of a form, and the means to find where it was written.
 #[derive(Clone, Copy)]
-struct Piece<'a> {
+pub(crate) struct Piece<'a> {
     value: &'a Value,
     within: Option<(&'a Origin, usize)>,
 }
@@ -145,7 +144,7 @@ impl<'a> Piece<'a> {
     }
 }
 
-struct Parser<'a> {
+pub(crate) struct Parser<'a> {
     surroundings: &'a mut dyn Surroundings,
     grammar: &'a Grammar,
     frame: &'a Value,
@@ -281,7 +280,7 @@ impl Parser<'_> {
         };
         if let Some(builtin) = syntax.builtin() {
             check_shape(builtin, pieces.len() - 1)?;
-            if let Some(Syntax(parse)) = builtin.action() {
+            if let Action::Syntax(parse) = builtin.action {
                 return parse(self, &pieces[1..]).map(|kind| self.here(kind));
             }
         }

@@ -2,43 +2,43 @@
 
 use std::sync::Arc;
 
-use super::{Parser, Piece, Syntax, special};
+use super::{Parser, Piece};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail, error};
 use crate::expr::{Function, Group, Kind, Node, Place, VarId};
 use crate::value::{Builtin, IdMap, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
-    special(
+    Builtin::special(
         "let [loop] ((name value)...) body...",
         "Binds the names to values computed outside. With a loop name, the body can call itself.",
-        &Syntax(parallel),
+        parallel,
     )
     .sx(),
-    special(
+    Builtin::special(
         "let* ((name value)...) body...",
         "Binds the names in turn, so that each value sees those before.",
-        &Syntax(sequential),
+        sequential,
     )
     .sx(),
-    special("letrec ((name value)...) body...", "Binds the names to values that see all of them.", &Syntax(recursive)),
-    special(
+    Builtin::special("letrec ((name value)...) body...", "Binds the names to values that see all of them.", recursive),
+    Builtin::special(
         "lambda [label] parameters body...",
         "A closure. The parameters are (a b), (a . rest), or one name for all arguments.",
-        &Syntax(|parser, parts| anonymous(parser, FunctionKind::Lambda, parts)),
+        |parser, parts| anonymous(parser, FunctionKind::Lambda, parts),
     )
     .sx(),
-    special(
+    Builtin::special(
         "dyn-lambda [label] parameters body...",
         "A function that captures nothing, and finds its free names in its caller's frame.",
-        &Syntax(|parser, parts| anonymous(parser, FunctionKind::Dynamic, parts)),
+        |parser, parts| anonymous(parser, FunctionKind::Dynamic, parts),
     )
     .sx(),
 ];
 
 /// For expansions: binds [`Symbol::TEMPORARY`] without making a scope that a program could notice.
 pub(crate) static LET_TEMPORARY: Builtin =
-    special("let-temporary value form", "Names a value for one form.", &Syntax(temporary));
+    Builtin::special("let-temporary value form", "Names a value for one form.", temporary);
 
 /// A group whose scope has not ended, so that `define` can still add to it.
 pub(super) struct OpenGroup {

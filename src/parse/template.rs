@@ -1,6 +1,6 @@
 //! Quotation, and templates with their levels of nesting.
 
-use super::{Parser, Piece, Syntax, special};
+use super::{Parser, Piece};
 use crate::error::{Result, bail};
 use crate::expr::{Kind, Node};
 use crate::limits::Meter;
@@ -8,15 +8,15 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL, literal_data};
 use crate::value::{Builtin, Map, Pair, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
-    special("quote form", "The form itself, unevaluated. Written 'form.", &Syntax(quote)).sx(),
-    special(
+    Builtin::special("quote form", "The form itself, unevaluated. Written 'form.", quote).sx(),
+    Builtin::special(
         "quasiquote template",
         "The template with its unquoted parts filled in. Written `template.",
-        &Syntax(quasiquote),
+        quasiquote,
     )
     .sx(),
-    special("unquote form", "In a template, inserts a value. Written ,form.", &Syntax(stray)).sx(),
-    special("unquote-splicing form", "In a template, inserts the items of a list. Written ,@form.", &Syntax(stray))
+    Builtin::special("unquote form", "In a template, inserts a value. Written ,form.", stray).sx(),
+    Builtin::special("unquote-splicing form", "In a template, inserts the items of a list. Written ,@form.", stray)
         .sx(),
 ];
 

@@ -6,7 +6,7 @@ use super::values::{float, integer, series, string};
 use crate::builtins::{GENERATOR, next_random};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
-use crate::expr::{Function, Kind};
+use crate::expr::Kind;
 use crate::limits::{Meter, deeper};
 use crate::value::{Object, Symbol, Value};
 
@@ -102,7 +102,7 @@ impl Test {
     }
 
     fn falsehood(&self) -> Error {
-        let function = self.function.closure().and_then(|closure| Function::of(&closure.code));
+        let function = self.function.closure().and_then(|closure| closure.code.definition.as_ref());
         let last = function.as_ref().map(|function| match &function.body.kind {
             Kind::Begin(forms) => forms.last().unwrap_or(&function.body),
             _ => &function.body,

@@ -1,6 +1,6 @@
-use std::any::Any;
 use std::fmt;
 
+use super::forward::{ControlFn, EffectFn, SyntaxFn};
 use super::number::Operation;
 use super::{Repr, Value};
 use crate::error::{Result, bail};
@@ -29,8 +29,13 @@ pub(crate) type PureFn = fn(&mut [Value], &mut Meter) -> Result<Value>;
 #[derive(Clone, Copy)]
 pub(crate) enum Action {
     Pure(PureFn),
-    /// Something that the parser or the machine does, whose type only they know.
-    Staged(&'static (dyn Any + Send + Sync)),
+    /// A function that reads or changes the state, such as `gensym`.
+    Effect(EffectFn),
+    /// A function that runs more code, such as `map`. It says what to run, and the machine runs that
+    /// on its own stack, so the run can pause in it.
+    Control(ControlFn),
+    /// A special form that the parser turns into a node, such as `if`.
+    Syntax(SyntaxFn),
 }
 
 /// What a value does at the head of a list. Macros and special forms get their arguments unevaluated.
@@ -145,8 +150,16 @@ impl Builtin {
         Self::new(usage, doc, Action::Pure(function))
     }
 
-    pub const fn staged(usage: &'static str, doc: &'static str, action: &'static (dyn Any + Send + Sync)) -> Self {
-        Self::new(usage, doc, Action::Staged(action))
+    pub const fn effect(usage: &'static str, doc: &'static str, function: EffectFn) -> Self {
+        Self::new(usage, doc, Action::Effect(function))
+    }
+
+    pub const fn control(usage: &'static str, doc: &'static str, function: ControlFn) -> Self {
+        Self::new(usage, doc, Action::Control(function))
+    }
+
+    pub const fn special(usage: &'static str, doc: &'static str, parse: SyntaxFn) -> Self {
+        Self::new(usage, doc, Action::Syntax(parse)).acting_as(Role::Special)
     }
 
     /// Marks one of sx's own builtins, which are constants.
@@ -173,10 +186,6 @@ impl Builtin {
     #[inline(always)]
     pub fn is_pure_function_of(&self, count: usize) -> bool {
         self.role == Role::Function && matches!(self.action, Action::Pure(_)) && self.arity.admits(count)
-    }
-
-    pub fn action<T: Any>(&self) -> Option<&'static T> {
-        if let Action::Staged(action) = self.action { action.downcast_ref() } else { None }
     }
 
     #[inline]

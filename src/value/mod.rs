@@ -8,6 +8,7 @@ mod compare;
 mod convert;
 mod expect;
 
+pub(crate) mod forward;
 mod heap;
 mod layout;
 pub(crate) mod number;

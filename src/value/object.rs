@@ -3,6 +3,7 @@ use std::any::Any;
 use num_bigint::BigInt;
 use triomphe::Arc;
 
+use super::forward::HostBody;
 use super::{Arity, Map, Nested, Repr, Role, Scope, Value, Vector};
 use crate::bytecode::Code;
 
@@ -32,8 +33,7 @@ pub(crate) struct HostFunction {
     pub role: Role,
     /// Whether a call may be folded, and repeated on replay.
     pub pure: bool,
-    /// The closure. Its signature names the machine, so only the machine knows its type.
-    pub body: Box<dyn Any + Send + Sync>,
+    pub body: HostBody,
 }
 
 impl Object {

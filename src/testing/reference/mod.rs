@@ -231,12 +231,12 @@ impl Reference {
         builtin.check_arity(arguments.len())?;
         match builtin.action {
             Action::Pure(pure) => pure(&mut arguments, &mut self.meter),
-            Action::Staged(_) => self.nested(|this| this.staged(builtin.name(), &arguments, frame)),
+            _ => self.nested(|this| this.impure(builtin.name(), &arguments, frame)),
         }
     }
 
     /// The builtins that the machine would run.
-    fn staged(&mut self, name: &str, arguments: &[Value], frame: Option<usize>) -> Result<Value> {
+    fn impure(&mut self, name: &str, arguments: &[Value], frame: Option<usize>) -> Result<Value> {
         match (name, arguments) {
             ("current-frame", []) => Ok(Value::opaque(FrameHandle(frame))),
             ("eval", [form]) => self.top_level(form, frame),
