@@ -1,10 +1,10 @@
-//! Standard output and standard error.
+//! Standard input, output and error.
 
 use std::fmt::Display;
-use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::io::{self, BufRead, BufWriter, IsTerminal, Stdout, Write};
 use std::sync::{LazyLock, Mutex, PoisonError};
 
-use everlisp::{Error, Result};
+use everlisp::{Error, Result, Source};
 
 static OUTPUT: LazyLock<Mutex<BufWriter<Stdout>>> = LazyLock::new(|| {
     // A person sees each line at once, and a pipe or a file gets them in blocks.
@@ -59,4 +59,15 @@ pub fn report(error: &Error) {
         _ => line.to_owned(),
     });
     notify(lines.collect::<Vec<_>>().join("\n"));
+}
+
+/// The next line of standard input, without its end. It is an inner error if it is not text.
+pub fn read_line() -> Result<Option<Result<String>>> {
+    let mut bytes = Vec::new();
+    let length = io::stdin()
+        .lock()
+        .read_until(b'\n', &mut bytes)
+        .map_err(|cause| Error::host(format!("cannot read standard input: {cause}")))?;
+    Ok((length > 0)
+        .then(|| Source::decode("<input>", &bytes).map(|line| line.text().trim_end_matches('\n').to_owned())))
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use everlisp::Direction::{self, Backward, Forward};
 use everlisp::{Environment, Moment, Recording, Result, Source};
 
-use crate::session::{lines, misuse, split};
+use crate::commands::{lines, misuse, split};
 
 const SHOWN_BYTES: usize = 1_000;
 /// The lines that `list` shows on each side of the current one.

@@ -6,14 +6,13 @@ use std::path::PathBuf;
 
 use everlisp::{Result, Source};
 
-use crate::repl::read_line;
 use crate::{Verdict, console};
 
 const EXTENSIONS: [&str; 4] = ["lisp", "inc", "vp", "sxn"];
 
 pub fn check(mut paths: Vec<PathBuf>) -> Result<Verdict> {
     if paths.is_empty() {
-        while let Some(line) = read_line()? {
+        while let Some(line) = console::read_line()? {
             paths.push(line?.trim().into());
         }
     }

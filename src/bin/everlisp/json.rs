@@ -6,7 +6,6 @@ use everlisp::{Environment, Error, ErrorKind, Interrupt, Result};
 use serde_json::Value as Json;
 
 use crate::console;
-use crate::repl::read_line;
 use crate::session::{Answer, Session};
 
 /// How much is given of a value that is too large to print.
@@ -33,7 +32,7 @@ pub fn capture_output(environment: &mut Environment, most_bytes: usize) -> Captu
 }
 
 pub fn serve(session: &mut Session, output: &Captured, interrupt: &Interrupt) -> Result<()> {
-    while let Some(line) = read_line()? {
+    while let Some(line) = console::read_line()? {
         interrupt.reset();
         let answer = line.and_then(|line| request(&line)).and_then(|input| respond(session, &input));
         let outcome = match &answer {

@@ -1,5 +1,6 @@
 //! The `everlisp` command. It uses nothing but the library's public interface.
 
+mod commands;
 mod console;
 mod debugger;
 mod editor;

@@ -1,6 +1,6 @@
 //! The loop around a session, for a terminal or a pipe.
 
-use std::io::{self, BufRead, IsTerminal};
+use std::io::{self, IsTerminal};
 
 use everlisp::{Environment, Error, Interrupt, Result, Source, Timeline};
 
@@ -102,21 +102,10 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
     Ok(())
 }
 
-/// The next line of standard input, without its end. It is an inner error if it is not text.
-pub fn read_line() -> Result<Option<Result<String>>> {
-    let mut bytes = Vec::new();
-    let length = io::stdin()
-        .lock()
-        .read_until(b'\n', &mut bytes)
-        .map_err(|cause| Error::host(format!("cannot read standard input: {cause}")))?;
-    Ok((length > 0)
-        .then(|| Source::decode("<input>", &bytes).map(|line| line.text().trim_end_matches('\n').to_owned())))
-}
-
 /// As many lines as it takes to finish an input.
 fn read_piped(environment: &Environment) -> Result<Option<Result<String>>> {
     let (mut input, mut open) = (String::new(), 0);
-    while let Some(line) = read_line()? {
+    while let Some(line) = console::read_line()? {
         let Ok(line) = line else { return Ok(Some(line)) };
         open += line.matches(['(', '[', '{']).count() as isize - line.matches([')', ']', '}']).count() as isize;
         input += &line;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use everlisp::{Environment, Error, ErrorKind, Result, Source, Timeline, Value};
 
+use crate::commands::{lines, misuse, split};
 use crate::debugger::Debugger;
 use crate::{files, tree};
 
@@ -35,16 +36,6 @@ pub struct Session {
     pub timeline: Timeline,
     /// While there is one, it gets every input that is not a command.
     pub debugger: Option<Debugger>,
-}
-
-pub fn misuse(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Syntax, message)
-}
-
-/// The first word, and the rest.
-pub fn split(text: &str) -> (&str, &str) {
-    let text = text.trim();
-    text.split_once(char::is_whitespace).map_or((text, ""), |(word, rest)| (word, rest.trim_start()))
 }
 
 impl Session {
@@ -179,8 +170,4 @@ fn count(word: &str) -> Result<usize> {
 
 fn unquoted(path: &str) -> &str {
     path.strip_prefix('"').and_then(|path| path.strip_suffix('"')).filter(|_| !Path::new(path).exists()).unwrap_or(path)
-}
-
-pub fn lines(lines: impl Iterator<Item = String>, if_none: &str) -> String {
-    Some(lines.collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty()).unwrap_or_else(|| if_none.to_owned())
 }
