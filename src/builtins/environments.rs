@@ -7,7 +7,7 @@ use super::lists::new_list;
 use super::{form, quoted};
 use crate::compute::Machine;
 use crate::error::{Result, bail};
-use crate::state::{Beyond, Holder};
+use crate::state::{BoundIn, Fallback};
 use crate::value::{Access, Builtin, Pair, Repr, Role, Scope, Symbol, Table, Value};
 
 pub(super) static ENVIRONMENTS: &[Builtin] = &[
@@ -74,7 +74,7 @@ fn has_frames_only(machine: &Machine) -> bool {
 }
 
 pub(crate) fn current_environment(machine: &Machine) -> Value {
-    if has_frames_only(machine) { machine.calling_frame() } else { machine.work.outline().current.clone() }
+    if has_frames_only(machine) { machine.calling_frame() } else { machine.state.base().current.clone() }
 }
 
 /// The environment that is given, or else the current one.
@@ -88,13 +88,13 @@ pub(super) fn chosen(machine: &Machine, given: Option<&Value>) -> Result<Value> 
 
 /// The value of a name, searching only where the environment's parents lead.
 pub(super) fn search(machine: &mut Machine, name: Symbol, environment: &Value) -> Result<Option<Value>> {
-    let found = machine.work.lookup(name, environment, Beyond::Parents, &mut machine.meter)?;
-    Ok(found.filter(|found| !matches!(found.holder, Holder::Own)).map(|found| found.value))
+    let found = machine.state.lookup(name, environment, Fallback::Parents, &mut machine.meter)?;
+    Ok(found.filter(|found| !matches!(found.bound_in, BoundIn::Own)).map(|found| found.value))
 }
 
 pub(super) fn define(machine: &mut Machine, environment: &Value, name: Symbol, value: Value) -> Result<()> {
     machine.meter.charge(1)?;
-    machine.work.define(environment, name, value, Access::Variable, &mut machine.meter)
+    machine.state.define(environment, name, value, Access::Variable, &mut machine.meter)
 }
 
 /// Whether a name is that of a constant for `prebind`.
@@ -107,7 +107,7 @@ fn assign(machine: &mut Machine, environment: &Value, name: Symbol, value: Value
         bail!(Constant, "{name} is a constant and cannot be assigned");
     }
     machine.meter.charge(1)?;
-    machine.work.assign(name, value, environment, Beyond::Parents, &mut machine.meter)
+    machine.state.assign(name, value, environment, Fallback::Parents, &mut machine.meter)
 }
 
 fn each_pair(
@@ -157,9 +157,9 @@ fn environment(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn parent_of(machine: &Machine, environment: &Value) -> Option<Value> {
-    match machine.work.level(environment) {
+    match machine.state.level(environment) {
         Some(level) => level.checked_sub(1).map(|level| Value(Repr::Layer(level))),
-        None => Some(machine.work.parent(environment)).filter(|parent| parent.is_scope()).cloned(),
+        None => Some(machine.state.parent(environment)).filter(|parent| parent.is_scope()).cloned(),
     }
 }
 
@@ -187,13 +187,13 @@ fn get(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 
 fn undefine(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let environment = chosen(machine, arguments.first())?;
-    arguments[1..].iter().try_for_each(|name| machine.work.undefine(&environment, name.name()?))?;
+    arguments[1..].iter().try_for_each(|name| machine.state.undefine(&environment, name.name()?))?;
     Ok(environment)
 }
 
 fn to_list(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let environment = chosen(machine, arguments.first())?;
-    let Some(table) = machine.work.table(&environment) else { return Ok(Value::NIL) };
+    let Some(table) = machine.state.table(&environment) else { return Ok(Value::NIL) };
     machine.meter.reserve_each(table.len(), 3 * Pair::BYTES)?;
     let visible = table
         .ordered()
@@ -221,7 +221,7 @@ fn pop(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
         (None, Some(_)) => bail!(Constant, "a global layer cannot be cut off from its parent"),
         (cell, parent) => {
             if let Some(cell) = cell {
-                machine.work.orphan(cell);
+                machine.state.orphan(cell);
             }
             Ok(or_nothing(machine, parent))
         }
@@ -232,7 +232,7 @@ fn make_current(machine: &mut Machine, environment: Value) -> Value {
     if has_frames_only(machine) {
         machine.set_caller_frame(environment.clone());
     } else {
-        machine.work.set_current(environment.clone());
+        machine.state.set_current(environment.clone());
     }
     environment
 }

@@ -6,7 +6,7 @@ use crate::compute::{Machine, Next};
 use crate::error::{Result, error};
 use crate::value::forward::EffectFn;
 
-use crate::parse::Setting;
+use crate::parse::OuterFrame;
 use crate::value::{Builtin, Cell, Object, Role, Slot, Symbol, Table, Value};
 
 const fn reader(usage: &'static str, doc: &'static str, effect: EffectFn) -> Builtin {
@@ -80,12 +80,12 @@ fn parsed(value: &Value) -> Result<&triomphe::Arc<Code>> {
     }
 }
 
-fn code_for(machine: &mut Machine, form: &Value, setting: &Setting) -> Result<triomphe::Arc<Code>> {
+fn code_for(machine: &mut Machine, form: &Value, outer_frame: &OuterFrame) -> Result<triomphe::Arc<Code>> {
     if let Some(Object::Parsed(code)) = form.object() {
         return Ok(code.clone());
     }
     let location = machine.location().cloned();
-    machine.compile(form, location.as_ref(), setting)
+    machine.compile(form, location.as_ref(), outer_frame)
 }
 
 fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
@@ -93,24 +93,24 @@ fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
         return evaluate_in(machine, &arguments[0], environment);
     }
     let frame = chosen_frame(machine, arguments)?;
-    Ok(Next::Run { code: code_for(machine, &arguments[0], &Setting::Known(frame.clone()))?, frame, restore: None })
+    Ok(Next::Run { code: code_for(machine, &arguments[0], &OuterFrame::Known(frame.clone()))?, frame, restore: None })
 }
 
 /// Evaluates a form with an environment current for the duration.
 pub(crate) fn evaluate_in(machine: &mut Machine, form: &Value, environment: &Value) -> Result<Next> {
-    let previous = machine.work.set_current(environment.clone());
-    match code_for(machine, form, &Setting::Known(Value::NIL)) {
+    let previous = machine.state.set_current(environment.clone());
+    match code_for(machine, form, &OuterFrame::Known(Value::NIL)) {
         Ok(code) => Ok(Next::Run { code, frame: Value::NIL, restore: Some(previous) }),
         Err(error) => {
-            machine.work.set_current(previous);
+            machine.state.set_current(previous);
             Err(error)
         }
     }
 }
 
 fn parse(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let setting = Setting::Any(chosen_frame(machine, arguments)?);
-    Ok(Object::Parsed(code_for(machine, &arguments[0], &setting)?).into())
+    let outer_frame = OuterFrame::Any(chosen_frame(machine, arguments)?);
+    Ok(Object::Parsed(code_for(machine, &arguments[0], &outer_frame)?).into())
 }
 
 fn execute(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
@@ -149,7 +149,7 @@ fn expand_fully(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 /// The cells that make up one frame, latest first: a `let*` has one for each name.
 fn parts(machine: &mut Machine, frame: &Value) -> Result<Vec<triomphe::Arc<Cell>>> {
     let continued = |cell: &triomphe::Arc<Cell>| {
-        machine.work.scope(cell).filter(|scope| scope.continues)?.parent.scope_cell().cloned()
+        machine.state.scope(cell).filter(|scope| scope.continues)?.parent.scope_cell().cloned()
     };
     let parts: Vec<_> = std::iter::successors(frame.scope_cell().cloned(), continued).collect();
     machine.meter.charge(parts.len() / 4)?;
@@ -160,7 +160,7 @@ fn parent_frame(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let first = parts(machine, &frame(&arguments[0])?)?.pop();
     Ok(first
         .as_ref()
-        .and_then(|cell| machine.work.scope(cell))
+        .and_then(|cell| machine.state.scope(cell))
         .map(|scope| &*scope.parent)
         .filter(|parent| parent.is_frame())
         .into())
@@ -169,10 +169,10 @@ fn parent_frame(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let mut all = Table::default();
     for cell in parts(machine, &frame(&arguments[0])?)?.iter().rev() {
-        let names = machine.work.scope(cell).map(|scope| scope.table.ordered()).unwrap_or_default();
+        let names = machine.state.scope(cell).map(|scope| scope.table.ordered()).unwrap_or_default();
         machine.meter.reserve_each(names.len(), Slot::BYTES)?;
         for (name, _) in names.into_iter().filter(|(name, _)| !name.is_hidden()) {
-            if let Some(found) = machine.work.find_in(cell, name)? {
+            if let Some(found) = machine.state.find_in(cell, name)? {
                 all.bind(name, found.value, found.access);
             }
         }
@@ -183,7 +183,7 @@ fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn frame_lookup(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let (name, frame): (Symbol, _) = (arguments[0].name()?, chosen_frame(machine, arguments)?);
     let found =
-        parts(machine, &frame)?.iter().find_map(|cell| machine.work.find_in(cell, name).transpose()).transpose()?;
+        parts(machine, &frame)?.iter().find_map(|cell| machine.state.find_in(cell, name).transpose()).transpose()?;
     Ok(found.map_or(Value::UNDEFINED, |found| found.value))
 }
 

@@ -1,7 +1,7 @@
 //! The builtins that call a function. The machine makes the calls, so a run can pause between them.
 
 use super::lists::{new_list, sort_by_keys};
-use crate::compute::{Machine, Next, Walk};
+use crate::compute::{Iteration, Machine, Next};
 use crate::error::Result;
 use crate::value::{Builtin, Pair, Value};
 
@@ -18,16 +18,16 @@ pub(super) static FUNCTIONS: &[Builtin] = &[
         fold(m, a, true)
     })
     .sx(),
-    Builtin::control("filter function list", "The items for which the function is true.", |m, a| walk(m, a, filter)),
+    Builtin::control("filter function list", "The items for which the function is true.", |m, a| iterate(m, a, filter)),
     Builtin::control(
         "for-each function list",
         "Calls the function on each item, and gives the undefined value.",
-        |m, a| walk(m, a, Walk::for_effect),
+        |m, a| iterate(m, a, Iteration::for_effect),
     ),
     Builtin::control(
         "sort-by function list",
         "The items in the key order of the function's results. Equal ones keep their order.",
-        |m, a| walk(m, a, |items| Walk::classify(items, sort_by_keys)),
+        |m, a| iterate(m, a, |items| Iteration::classify(items, sort_by_keys)),
     ),
 ];
 
@@ -36,20 +36,23 @@ fn apply(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
 }
 
 /// Walks the list that is the last argument with the function that is the first.
-fn walk(machine: &mut Machine, arguments: &[Value], start: impl FnOnce(Vec<Value>) -> Walk) -> Result<Next> {
+fn iterate(machine: &mut Machine, arguments: &[Value], start: impl FnOnce(Vec<Value>) -> Iteration) -> Result<Next> {
     let function = arguments[0].function()?.clone();
-    Ok(Next::Walk(function, start(arguments[arguments.len() - 1].to_vec(&mut machine.meter)?)))
+    Ok(Next::Iteration(function, start(arguments[arguments.len() - 1].to_vec(&mut machine.meter)?)))
 }
 
 fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     let (function, (mut items, end)) = (arguments[0].function()?.clone(), arguments[1].unpack(&mut machine.meter)?);
     if end.is_nil() {
-        return Ok(Next::Walk(function, Walk::transform(items, |results, _, meter| new_list(results, meter))));
+        return Ok(Next::Iteration(
+            function,
+            Iteration::transform(items, |results, _, meter| new_list(results, meter)),
+        ));
     }
     items.push(end.clone());
-    Ok(Next::Walk(
+    Ok(Next::Iteration(
         function,
-        Walk::transform(items, |mut results, _, meter| {
+        Iteration::transform(items, |mut results, _, meter| {
             let tail = results.pop().unwrap_or_default();
             meter.reserve_each(results.len(), Pair::BYTES).map(|()| Value::list_onto(results, tail))
         }),
@@ -57,16 +60,16 @@ fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
 }
 
 fn fold(machine: &mut Machine, arguments: &[Value], is_reversed: bool) -> Result<Next> {
-    walk(machine, arguments, |mut items| {
+    iterate(machine, arguments, |mut items| {
         if is_reversed {
             items.reverse();
         }
-        Walk::fold(items, arguments[1].clone())
+        Iteration::fold(items, arguments[1].clone())
     })
 }
 
-fn filter(items: Vec<Value>) -> Walk {
-    Walk::classify(items, |verdicts, mut items, meter| {
+fn filter(items: Vec<Value>) -> Iteration {
+    Iteration::classify(items, |verdicts, mut items, meter| {
         let mut verdicts = verdicts.iter();
         items.retain(|_| verdicts.next().is_some_and(Value::is_true));
         new_list(items, meter)

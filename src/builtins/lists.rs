@@ -69,7 +69,7 @@ macro_rules! accessors {
             a[0].follow(path($letters)).cloned().map_err(|at| at.unexpected("a pair"))
         })
             .sx()
-            .primitive(Primitive::Path(path($letters)))),*]
+            .primitive(Primitive::Cxr(path($letters)))),*]
     };
 }
 

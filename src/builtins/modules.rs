@@ -50,6 +50,6 @@ fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     if search(machine, mark, &environment)?.is_some() {
         return Ok(Next::Value(Value::UNDEFINED));
     }
-    let is_elsewhere = !environment.is(&machine.work.outline().current);
+    let is_elsewhere = !environment.is(&machine.state.base().current);
     Ok(Next::Import(Import { load: machine.read(&source)?, environment, is_elsewhere, mark }))
 }

@@ -190,7 +190,7 @@ fn random(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     if let Number::Big(_) = limit {
         charge_product(limit.words(), limit.words(), &mut machine.meter)?;
     }
-    let seed = &mut machine.work.outline_mut().seed;
+    let seed = &mut machine.state.base_mut().seed;
     match limit {
         Number::Int(limit) => Ok((((u128::from(next_random(seed)) * limit as u128) >> 64) as i64).into()),
         Number::Float(limit) => {

@@ -4,7 +4,7 @@ use super::environments::{current_environment, define, or_nothing};
 use super::lists::new_list;
 use crate::compute::Machine;
 use crate::error::{Result, bail};
-use crate::limits::deeper;
+use crate::limits::with_stack;
 use crate::value::{Builtin, Value};
 
 pub(super) static PATTERNS: &[Builtin] = &[Builtin::effect(
@@ -27,7 +27,7 @@ impl Binder<'_> {
     fn pattern(&mut self, pattern: &Value, list: &Value) -> Result<()> {
         let (targets, values) = (pattern.to_vec(&mut self.machine.meter)?, list.to_vec(&mut self.machine.meter)?);
         self.machine.meter.enter()?;
-        let surplus = deeper(|| self.targets(&targets, &values));
+        let surplus = with_stack(|| self.targets(&targets, &values));
         self.machine.meter.leave();
         match surplus? {
             Some(0) => Ok(()),

@@ -3,7 +3,7 @@
 use super::environments::{current_environment, is_constant, search};
 use crate::compute::Machine;
 use crate::error::Result;
-use crate::limits::deeper;
+use crate::limits::with_stack;
 use crate::value::{Pair, Role, Symbol, Value};
 
 /// Expands a form whose head has the given meaning, if that is a macro.
@@ -60,7 +60,7 @@ impl Prebinder<'_> {
             (_, Part::Data, _) => Ok(form.clone()),
             (Some((head, _)), ..) => {
                 self.machine.meter.enter()?;
-                let rebuilt = deeper(|| self.list(form, head, part));
+                let rebuilt = with_stack(|| self.list(form, head, part));
                 self.machine.meter.leave();
                 rebuilt.map_err(|error| error.at(form.origin().map(|origin| origin.list())))
             }

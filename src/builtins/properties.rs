@@ -102,7 +102,7 @@ fn declare(name: &Value, bindings: &Value, body: &[Value], meter: &mut Meter) ->
 fn add(machine: &mut Machine, test: &[Value]) -> Result<Value> {
     generators(&test[3..])?;
     machine.meter.reserve_each(test.len() + 1, Pair::BYTES)?;
-    let tests = machine.work.outline_mut().own_mut(Symbol::TESTS);
+    let tests = machine.state.base_mut().own_mut(Symbol::TESTS);
     let earlier = tests.get(Symbol::TESTS).map(|slot| slot.value.clone());
     tests.bind(Symbol::TESTS, Value::cons(Value::list(test), earlier), Access::Variable);
     Ok(Value::UNDEFINED)

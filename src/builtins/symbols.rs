@@ -50,24 +50,24 @@ fn intern(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn generate(machine: &mut Machine, _: &[Value]) -> Result<Value> {
-    let count = &mut machine.work.outline_mut().gensyms;
+    let count = &mut machine.state.base_mut().gensyms;
     *count = count.wrapping_add(1);
     Ok(Symbol::generated(*count).into())
 }
 
 fn own_value(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let value = machine.work.outline().own_value(arguments[0].name()?).map(|slot| slot.value);
+    let value = machine.state.base().own_value(arguments[0].name()?).map(|slot| slot.value);
     Ok(value.filter(|value| !matches!(value.0, Repr::Absent(_))).unwrap_or(Value::UNDEFINED))
 }
 
 fn is_frozen(machine: &Machine, name: Symbol) -> bool {
-    machine.work.outline().own_value(name).is_some_and(|slot| slot.access == Access::Constant)
+    machine.state.base().own_value(name).is_some_and(|slot| slot.access == Access::Constant)
 }
 
 fn bind_own(machine: &mut Machine, name: Symbol, value: Value, access: Access) {
     machine.meter.count(Slot::BYTES);
-    machine.work.evict(name);
-    machine.work.outline_mut().own_mut(name).bind(name, value, access);
+    machine.state.evict(name);
+    machine.state.base_mut().own_mut(name).bind(name, value, access);
 }
 
 fn set_own_value(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
@@ -82,7 +82,7 @@ fn set_own_value(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn freeze(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let name = arguments[0].name()?;
     if !is_frozen(machine, name) {
-        let value = machine.work.outline().own_value(name).map_or(Value::absent(Absence::Undefined), |slot| slot.value);
+        let value = machine.state.base().own_value(name).map_or(Value::absent(Absence::Undefined), |slot| slot.value);
         bind_own(machine, name, value, Access::Constant);
     }
     Ok(Value::NIL)
@@ -102,7 +102,7 @@ fn package_symbols(machine: &mut Machine, arguments: &[Value]) -> Result<Value> 
         Some((_, Some(Object::Package(name)))) => *name == PACKAGES[1],
         Some((other, _)) => return Err(other.unexpected("a package")),
     };
-    let mut names: Vec<_> = machine.work.visible_names().collect();
+    let mut names: Vec<_> = machine.state.visible_names().collect();
     machine.meter.charge(4 * names.len())?;
     names.retain(|name| name.is_keyword() == wants_keywords);
     names.sort_by(|a, b| a.by_name(*b));

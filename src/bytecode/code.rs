@@ -6,7 +6,7 @@ use triomphe::Arc;
 
 use super::{Instruction, Register};
 use crate::error::Location;
-use crate::limits::deeper;
+use crate::limits::with_stack;
 use crate::value::forward::FunctionTree;
 use crate::value::{Arity, Builtin, CellId, Link, Links, Nested, Symbol, Traced, Value};
 
@@ -85,7 +85,7 @@ pub(crate) enum Storage {
     Register(Register),
     Capture(u32),
     /// The running closure, which a local function refers to by its own name.
-    Itself,
+    OwnClosure,
 }
 
 impl Code {
@@ -117,7 +117,7 @@ impl Code {
 
     /// A copy that searches `home` first, as do all closures that it makes.
     pub fn at_home(&self, home: &Value) -> Arc<Self> {
-        let children = self.children.iter().map(|child| deeper(|| child.at_home(home))).collect();
+        let children = self.children.iter().map(|child| with_stack(|| child.at_home(home))).collect();
         Arc::new(Self {
             id: Self::fresh_id(),
             home: Nested(home.clone()),

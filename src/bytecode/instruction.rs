@@ -30,7 +30,7 @@ pub(crate) enum Instruction {
     // Closures and cells. `closure` is the register of the running closure.
     /// Makes a closure of a child code, moving its captures from the registers at `first`.
     Closure { first: Register, count: u32, child: u32 },
-    Itself { to: Register, closure: Register },
+    OwnClosure { to: Register, closure: Register },
     Capture { to: Register, closure: Register, index: u32 },
     /// Replaces the value in a register by a cell that holds it.
     MakeCell { at: Register, name: Symbol },
@@ -77,7 +77,7 @@ pub(crate) enum Instruction {
     Cdr { to: Register, from: Register },
     TakeCar { to: Register, from: Register, is_variable: bool },
     TakeCdr { to: Register, from: Register, is_variable: bool },
-    Path { to: Register, from: Register, path: u8 },
+    Cxr { to: Register, from: Register, path: u8 },
     Nth { to: Register, a: Register, b: Register },
     Cons { to: Register, car: Register, cdr: Register, take_car: bool, take_cdr: bool },
 
@@ -110,28 +110,28 @@ pub(crate) enum Instruction {
     CallCapture { first: Register, count: u16, closure: Register, index: u32 },
     TailCallCapture { first: Register, count: u16, closure: Register, index: u32 },
     /// A call to the running closure.
-    Recur { first: Register, count: u32 },
+    CallSelf { first: Register, count: u32 },
     /// The same if the global holds the running function, and an ordinary call otherwise.
-    RecurGlobal { first: Register, count: u16, name: Symbol },
+    CallSelfGlobal { first: Register, count: u16, name: Symbol },
     /// A tail call to the running closure. Bit `i` of `changed` says that argument `i` was computed. The others
     /// are the parameters as they are.
-    Repeat { first: Register, count: u8, changed: u16 },
+    TailCallSelf { first: Register, count: u8, changed: u16 },
     /// The same if the global holds the running function, and a tail call otherwise.
-    RepeatGlobal { first: Register, count: u8, changed: u16, name: Symbol },
+    TailCallSelfGlobal { first: Register, count: u8, changed: u16, name: Symbol },
     /// A shortcut for the two instructions after it, which add to a parameter and repeat with the sum in its place.
-    CountAndRepeat { first: Register, changed: u16, counter: u8, by: i32, is_global: bool },
+    CountAndTailCallSelf { first: Register, changed: u16, counter: u8, by: i32, is_global: bool },
     CallPure { first: Register, count: u16, builtin: &'static Builtin },
     /// Returns, and clears the `used` first registers.
     Return { from: Register, used: u32 },
 
     // Guards, which act when the code that they enclose ends or fails.
     /// The registers below `first` belong to the code outside. A handler gets the error in `first`.
-    Enter { guard: Guarded, first: Register, handler: u32 },
+    Enter { guard: Protection, first: Register, handler: u32 },
     Leave,
 
     // The machine's own routines.
     /// Takes a result for `map` or its like and makes the next call, which returns to this instruction.
-    Walk,
+    Iterate,
     /// Parses and starts the next form of a source, or jumps to `done`.
     Load { done: u32 },
     /// Gives control back to Rust.
@@ -145,7 +145,7 @@ pub(crate) enum Amount {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Guarded {
+pub(crate) enum Protection {
     Try,
     Transaction,
     Speculation,
@@ -170,7 +170,7 @@ impl Instruction {
             | Self::IfLessInt { target, .. }
             | Self::IfGreater { target, .. }
             | Self::IfGreaterInt { target, .. }
-            | Self::Enter { guard: Guarded::Try, handler: target, .. } => Some(target),
+            | Self::Enter { guard: Protection::Try, handler: target, .. } => Some(target),
             _ => None,
         }
     }
@@ -198,16 +198,18 @@ impl Instruction {
     /// The first register and the number of a call's arguments.
     pub fn arguments(self) -> Option<(Register, u32)> {
         match self {
-            Self::Call { first, count, .. } | Self::TailCall { first, count, .. } | Self::Recur { first, count } => {
+            Self::Call { first, count, .. } | Self::TailCall { first, count, .. } | Self::CallSelf { first, count } => {
                 Some((first, count))
             }
             Self::CallGlobal { first, count, .. }
-            | Self::RecurGlobal { first, count, .. }
+            | Self::CallSelfGlobal { first, count, .. }
             | Self::CallCapture { first, count, .. }
             | Self::TailCallCapture { first, count, .. }
             | Self::TailCallGlobal { first, count, .. }
             | Self::CallPure { first, count, .. } => Some((first, count.into())),
-            Self::Repeat { first, count, .. } | Self::RepeatGlobal { first, count, .. } => Some((first, count.into())),
+            Self::TailCallSelf { first, count, .. } | Self::TailCallSelfGlobal { first, count, .. } => {
+                Some((first, count.into()))
+            }
             _ => None,
         }
     }
@@ -215,7 +217,7 @@ impl Instruction {
     /// Whether this counts as a step, so that a run can pause before it.
     pub fn is_step(self) -> bool {
         let is_call = self.arguments().is_some() && !matches!(self, Self::CallPure { .. });
-        is_call || matches!(self, Self::Loop { .. } | Self::Walk | Self::Load { .. })
+        is_call || matches!(self, Self::Loop { .. } | Self::Iterate | Self::Load { .. })
     }
 
     pub fn is_tail_call(self) -> bool {
@@ -224,8 +226,8 @@ impl Instruction {
             Self::TailCall { .. }
                 | Self::TailCallCapture { .. }
                 | Self::TailCallGlobal { .. }
-                | Self::Repeat { .. }
-                | Self::RepeatGlobal { .. }
+                | Self::TailCallSelf { .. }
+                | Self::TailCallSelfGlobal { .. }
         )
     }
 }

@@ -2,10 +2,10 @@
 
 use triomphe::Arc;
 
-use super::guards::Duty;
+use super::guards::GuardKind;
 use super::operands::Registers;
 use super::routines::Routine;
-use super::{Load, Machine, Position, Walk, corrupt, walk};
+use super::{Iteration, Load, Machine, Position, corrupt, iteration};
 use crate::bytecode::{Code, FunctionKind, NARROW, Register};
 use crate::error::{Result, bail};
 use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
@@ -14,7 +14,7 @@ use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
 pub(crate) enum Next {
     Value(Value),
     Call(Value, Vec<Value>),
-    Walk(Value, Walk),
+    Iteration(Value, Iteration),
     /// Top-level code in a frame. If there is an environment to restore, it becomes current again afterwards.
     Run {
         code: Arc<Code>,
@@ -35,7 +35,7 @@ pub(crate) struct Import {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Manner {
+pub(super) enum CallKind {
     Nested,
     /// The callee may replace its caller.
     Tail,
@@ -49,18 +49,18 @@ const FREE_CALLERS: usize = 1;
 impl Machine {
     /// Calls a function and waits for its value.
     pub fn call(&mut self, function: &Value, arguments: impl IntoIterator<Item = Value>) -> Result<Value> {
-        self.call_as(Manner::Nested, function, arguments)
+        self.call_as(CallKind::Nested, function, arguments)
     }
 
     pub(super) fn call_as(
         &mut self,
-        manner: Manner,
+        call_kind: CallKind,
         function: &Value,
         arguments: impl IntoIterator<Item = Value>,
     ) -> Result<Value> {
-        self.atomically(Routine::Halt, |this| {
+        self.run_to_end(Routine::Halt, |this| {
             let count = this.place_arguments(0, arguments)?;
-            this.invoke(function.clone(), 0, count, manner)
+            this.invoke(function.clone(), 0, count, call_kind)
         })
     }
 
@@ -80,16 +80,16 @@ impl Machine {
         mut callee: Value,
         mut first: Register,
         mut count: u32,
-        mut manner: Manner,
+        mut call_kind: CallKind,
     ) -> Result<()> {
         loop {
-            self.check_callable(&callee, manner)?;
-            if let Some(hooks) = self.settings.hooks.as_ref().filter(|_| manner != Manner::Expansion) {
+            self.check_callable(&callee, call_kind)?;
+            if let Some(hooks) = self.settings.hooks.as_ref().filter(|_| call_kind != CallKind::Expansion) {
                 hooks.call(&callee, &self.stack[(self.at.base + first) as usize..][..count as usize])?;
             }
-            let frame = if callee.reads_frames() { self.borrow_frame(&mut first, &mut manner)? } else { Value::NIL };
+            let frame = if callee.reads_frames() { self.borrow_frame(&mut first, &mut call_kind)? } else { Value::NIL };
             let next = match (&callee.0, callee.host_function()) {
-                (Repr::Closure(_), _) => return self.enter_closure(callee, first, count, manner, frame),
+                (Repr::Closure(_), _) => return self.enter_closure(callee, first, count, call_kind, frame),
                 (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
                 (_, Some(host)) => Next::Value(
                     self.with_arguments(first, count, |this, arguments| this.call_host(host, arguments, first))?,
@@ -99,14 +99,14 @@ impl Machine {
             };
             let Next::Call(function, arguments) = next else { return self.proceed(next, first) };
             self.meter.charge(1)?;
-            (callee, count, manner) = (function, self.place_arguments(first, arguments)?, Manner::Nested);
+            (callee, count, call_kind) = (function, self.place_arguments(first, arguments)?, CallKind::Nested);
         }
     }
 
-    fn check_callable(&self, callee: &Value, manner: Manner) -> Result<()> {
+    fn check_callable(&self, callee: &Value, call_kind: CallKind) -> Result<()> {
         match callee.role() {
             Some(Role::Function) => Ok(()),
-            Some(_) if manner == Manner::Expansion => Ok(()),
+            Some(_) if call_kind == CallKind::Expansion => Ok(()),
             Some(Role::Macro) => bail!(
                 Type,
                 "{} cannot be called: a macro works from the top-level form after its definition on",
@@ -120,18 +120,18 @@ impl Machine {
 
     /// The caller's frame. If it has to be made for the occasion, the call moves into a routine that gives
     /// the variables back afterwards.
-    fn borrow_frame(&mut self, first: &mut Register, manner: &mut Manner) -> Result<Value> {
-        let (frame, loan) = self.caller_frame()?;
-        if let Some(loan) = loan {
-            self.guard_call(first, Duty::Loan(loan))?;
-            *manner = Manner::Nested;
+    fn borrow_frame(&mut self, first: &mut Register, call_kind: &mut CallKind) -> Result<Value> {
+        let (frame, spill) = self.caller_frame()?;
+        if let Some(spill) = spill {
+            self.guard_call(first, GuardKind::Spill(spill))?;
+            *call_kind = CallKind::Nested;
         }
         Ok(frame)
     }
 
     /// Moves the call at `first` into a routine that ends the guard when the call returns.
-    fn guard_call(&mut self, first: &mut Register, duty: Duty) -> Result<()> {
-        self.guard(duty);
+    fn guard_call(&mut self, first: &mut Register, kind: GuardKind) -> Result<()> {
+        self.guard(kind);
         self.enter_routine(Routine::Leave, std::mem::take(first))
     }
 
@@ -172,28 +172,28 @@ impl Machine {
         match next {
             Next::Value(value) => self.register(first).set(value),
             Next::Call(..) => return Err(corrupt()),
-            Next::Walk(function, walk) => {
-                self.guard(Duty::Walk(Box::new(walk)));
-                self.enter_routine(Routine::Walk, first)?;
-                self.register(walk::FUNCTION).set(function);
+            Next::Iteration(function, iteration) => {
+                self.guard(GuardKind::Iteration(Box::new(iteration)));
+                self.enter_routine(Routine::Iteration, first)?;
+                self.register(iteration::FUNCTION).set(function);
             }
             Next::Run { code, frame, restore } => {
-                restore.map(|environment| self.guard_call(&mut first, Duty::Current(environment))).transpose()?;
+                restore.map(|environment| self.guard_call(&mut first, GuardKind::Current(environment))).transpose()?;
                 self.enter_form(&code, first, frame)?;
             }
             Next::Import(Import { load, environment, is_elsewhere, mark }) => {
                 let transaction = self.transaction(0, false);
                 self.guard_call(&mut first, transaction)?;
-                self.work.define(&environment, mark, Value::TRUE, Access::Variable, &mut self.meter)?;
+                self.state.define(&environment, mark, Value::TRUE, Access::Variable, &mut self.meter)?;
                 if is_elsewhere {
-                    let previous = self.work.set_current(environment);
-                    self.guard_call(&mut first, Duty::Current(previous))?;
+                    let previous = self.state.set_current(environment);
+                    self.guard_call(&mut first, GuardKind::Current(previous))?;
                 }
                 self.enter_routine(Routine::Import, first)?;
                 self.start_load(load);
             }
         }
-        self.keep_house()
+        self.housekeep()
     }
 
     fn enter_closure(
@@ -201,7 +201,7 @@ impl Machine {
         callee: Value,
         mut first: Register,
         count: u32,
-        manner: Manner,
+        call_kind: CallKind,
         frame: Value,
     ) -> Result<()> {
         let code = &callee.closure().ok_or_else(corrupt)?.code;
@@ -213,7 +213,7 @@ impl Machine {
             let rest = Value::list_onto(rest.iter_mut().map(Value::take), Value::NIL);
             self.register(first + code.required).set(rest);
         }
-        if manner == Manner::Tail {
+        if call_kind == CallKind::Tail {
             let used = self.code().registers;
             self.registers().shift_down(std::mem::take(&mut first), code.closure_register(), used);
             self.at = Position { code: self.pin(code), pc: 0, ..self.at };

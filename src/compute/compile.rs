@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::calls::Manner;
-use super::guards::Duty;
+use super::calls::CallKind;
+use super::guards::GuardKind;
 use super::routines::Routine;
 use super::{Machine, corrupt};
 use crate::bytecode::Code;
@@ -11,10 +11,10 @@ use crate::error::{Location, Result, Source};
 use crate::expr::{Expr, Function};
 use crate::limits::Meter;
 use crate::lower::lower;
-use crate::parse::{self, Setting};
+use crate::parse::{self, OuterFrame};
 use crate::read::{Author, Form, read_all};
 use crate::rework;
-use crate::state::{Beyond, Found};
+use crate::state::{Fallback, Resolved};
 use crate::value::{Symbol, Value};
 
 /// A source whose forms are being run, one after the other.
@@ -40,7 +40,7 @@ impl Machine {
     /// Runs a program to its end, inside whatever is running now.
     pub fn evaluate(&mut self, source: &Source) -> Result<Value> {
         let load = self.read(source)?;
-        self.atomically(Routine::Program, |this| {
+        self.run_to_end(Routine::Program, |this| {
             this.start_load(load);
             Ok(())
         })
@@ -48,7 +48,7 @@ impl Machine {
 
     /// Gives the routine that has just been entered its forms.
     pub(super) fn start_load(&mut self, load: Load) {
-        self.guard(Duty::Load(load));
+        self.guard(GuardKind::Load(load));
         self.register(0).set(Value::UNDEFINED);
     }
 
@@ -56,11 +56,13 @@ impl Machine {
     pub fn loading(&self) -> impl Iterator<Item = &Source> {
         self.guards
             .iter()
-            .filter_map(|guard| if let Duty::Load(load) = &guard.duty { Some(&load.source) } else { None })
+            .filter_map(|guard| if let GuardKind::Load(load) = &guard.kind { Some(&load.source) } else { None })
     }
 
     pub(super) fn load_next(&mut self, done: u32) -> Result<()> {
-        let Some(Duty::Load(load)) = self.guards.last_mut().map(|guard| &mut guard.duty) else { return Err(corrupt()) };
+        let Some(GuardKind::Load(load)) = self.guards.last_mut().map(|guard| &mut guard.kind) else {
+            return Err(corrupt());
+        };
         let Some(Form { value, location }) = load.forms.get(load.next).cloned() else {
             self.guards.pop();
             self.at.pc = done;
@@ -74,16 +76,16 @@ impl Machine {
         self.register(0).set(Value::NIL);
         let form = self.top_level(value).map_err(|error| error.at(Some(&location)))?;
         let code = self
-            .compile(&form, Some(&location), &Setting::Known(Value::NIL))
+            .compile(&form, Some(&location), &OuterFrame::Known(Value::NIL))
             .map_err(|error| error.at(Some(&location)))?;
         self.enter_form(&code, 0, Value::NIL)?;
-        self.keep_house()
+        self.housekeep()
     }
 
     /// What the language makes of a top-level form before parsing it.
     pub fn top_level(&mut self, form: Value) -> Result<Value> {
         match self.settings.language.grammar.top_rule.clone() {
-            Some(rule) => self.call_as(Manner::Expansion, &rule, [form]),
+            Some(rule) => self.call_as(CallKind::Expansion, &rule, [form]),
             None => Ok(form),
         }
     }
@@ -93,9 +95,9 @@ impl Machine {
         &mut self,
         form: &Value,
         location: Option<&Location>,
-        setting: &Setting,
+        outer_frame: &OuterFrame,
     ) -> Result<triomphe::Arc<Code>> {
-        let mut function = self.parse(form, location, setting)?;
+        let mut function = self.parse(form, location, outer_frame)?;
         if self.settings.reworks {
             function = self.rework(function)?;
         }
@@ -117,15 +119,20 @@ impl Machine {
     pub fn expand_into_form(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
         let expansion = self.expand(expander, arguments)?;
         self.expansions.push(expansion.clone());
-        self.keep_house().map(|()| expansion)
+        self.housekeep().map(|()| expansion)
     }
 
-    pub fn parse(&mut self, form: &Value, location: Option<&Location>, setting: &Setting) -> Result<Arc<Function>> {
+    pub fn parse(
+        &mut self,
+        form: &Value,
+        location: Option<&Location>,
+        outer_frame: &OuterFrame,
+    ) -> Result<Arc<Function>> {
         let settings = self.settings.clone();
         let replacement = settings.hooks.as_ref().map(|hooks| hooks.parse(form)).transpose()?.flatten();
         let replaced = replacement.as_ref().unwrap_or(form);
-        let parsed =
-            self.building(replaced, |this| parse::parse(replaced, location, setting, &settings.language.grammar, this));
+        let parsed = self
+            .building(replaced, |this| parse::parse(replaced, location, outer_frame, &settings.language.grammar, this));
         let function = Arc::new(parsed?);
         settings.hooks.iter().try_for_each(|hooks| hooks.parsed(form, &Expr::new(function.clone())))?;
         Ok(function)
@@ -140,22 +147,22 @@ impl Machine {
 
     /// Runs top-level code to its end.
     pub fn compute(&mut self, code: &triomphe::Arc<Code>) -> Result<Value> {
-        self.atomically(Routine::Halt, |this| this.enter_form(code, 0, Value::NIL))
+        self.run_to_end(Routine::Halt, |this| this.enter_form(code, 0, Value::NIL))
     }
 
     /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.
     pub fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
-        self.call_as(Manner::Expansion, expander, arguments)
+        self.call_as(CallKind::Expansion, expander, arguments)
     }
 }
 
-impl parse::Surroundings for Machine {
+impl parse::Evaluator for Machine {
     fn meter(&mut self) -> &mut Meter {
         &mut self.meter
     }
 
-    fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Found>> {
-        self.work.lookup(name, frame, Beyond::Globals(&Value::NIL), &mut self.meter)
+    fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Resolved>> {
+        self.state.lookup(name, frame, Fallback::Globals(&Value::NIL), &mut self.meter)
     }
 
     fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
@@ -167,12 +174,12 @@ impl parse::Surroundings for Machine {
     }
 }
 
-impl rework::Surroundings for Machine {
+impl rework::Evaluator for Machine {
     fn meter(&mut self) -> &mut Meter {
         &mut self.meter
     }
 
     fn call_pure(&mut self, function: &Value, arguments: Vec<Value>) -> Result<Value> {
-        self.call_as(Manner::Expansion, function, arguments)
+        self.call_as(CallKind::Expansion, function, arguments)
     }
 }

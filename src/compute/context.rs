@@ -1,5 +1,5 @@
 use super::Machine;
-use crate::error::{Circumstance, Error, Result, Source, error};
+use crate::error::{Error, ErrorDetail, Result, Source, error};
 use crate::value::{Symbol, Value};
 
 /// The evaluation that a host function was called from.
@@ -29,7 +29,7 @@ impl<'a> Context<'a> {
 
     /// The value of a global name.
     pub fn get(&self, name: &str) -> Option<Value> {
-        self.machine.work.global(Symbol::existing(name)?)
+        self.machine.state.global(Symbol::existing(name)?)
     }
 
     /// Counts the function's own work against the step limit. It fails once that is reached or the run is
@@ -46,6 +46,6 @@ impl<'a> Context<'a> {
     #[must_use = "the run is suspended only if the host function returns this error"]
     pub fn suspend(&mut self, request: impl Into<Value>) -> Error {
         self.machine.host.request = Some(request.into());
-        error!(Host, "the run is suspended").under(Circumstance::Suspension)
+        error!(Host, "the run is suspended").with_detail(ErrorDetail::Suspension)
     }
 }

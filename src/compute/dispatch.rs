@@ -13,7 +13,7 @@ use std::hint::cold_path;
 use triomphe::Arc;
 
 use super::operands::{Registers, Window, compare_with, increase, is_less, is_multiple, present};
-use super::{Machine, Position, corrupt, walk};
+use super::{Machine, Position, corrupt, iteration};
 use crate::bytecode::{Code, Instruction as I, NARROW};
 use crate::error::Error;
 use crate::state::IdTable;
@@ -55,7 +55,7 @@ impl Machine {
     #[inline(never)]
     #[rustfmt::skip]
     pub(super) fn dispatch<W: Window + ?Sized, const SINGLE: bool>(&mut self) -> Exit {
-        let Self { stack, at, callers, caller_room, stack_room, pins, guards, work, meter, moves, settings, .. } = self;
+        let Self { stack, at, callers, caller_room, stack_room, pins, guards, state, meter, moves, settings, .. } = self;
         let (Some(code), Some(mut r)) = (pins.get(at.code), Registers::<W>::at(stack, at.base as usize)) else {
             return Exit::Failed(corrupt());
         };
@@ -142,7 +142,7 @@ impl Machine {
             macro_rules! call_pure {
                 ($builtin:expr, $first:expr, $count:expr) => {
                     let next = instructions.get(pc + 1).filter(|_| *moves);
-                    fallible!(r.widened().call_before(next, $builtin, $first..$first + $count, code, work, meter));
+                    fallible!(r.widened().call_before(next, $builtin, $first..$first + $count, code, state, meter));
                     if meter.needs_housekeeping() { break 'run Exit::Allocated }
                 };
             }
@@ -158,7 +158,7 @@ impl Machine {
             macro_rules! require_still_named {
                 ($name:expr) => {
                     if !std::ptr::eq(still_named, code) {
-                        let closure = common!(work.cached($name, code.home_id).and_then(Value::closure));
+                        let closure = common!(state.cached($name, code.home_id).and_then(Value::closure));
                         require!(std::ptr::eq(&*closure.code, code));
                         still_named = code;
                     }
@@ -177,45 +177,45 @@ impl Machine {
                 I::Clear { first, count } => r.clear(first..first + count),
 
                 I::Closure { first, count, child } => {
-                    require!(matches!(work.outline().current.0, Repr::Globals));
+                    require!(matches!(state.base().current.0, Repr::Globals));
                     r.close(first, count, &code.children[child as usize], meter);
                 }
-                I::Itself { to, closure } => r.set(to, common!(r.itself(closure)).clone()),
+                I::OwnClosure { to, closure } => r.set(to, common!(r.own_closure(closure)).clone()),
                 I::Capture { to, closure, index } => r.set(to, common!(r.capture(closure, index)).copy()),
                 I::MakeCell { at, name } => {
-                    let cell = work.new_variable(name, r.take(at), meter);
+                    let cell = state.new_variable(name, r.take(at), meter);
                     r.set(at, cell);
                 }
-                I::GetCell { to, cell } => r.set(to, common!(present(work.content(common!(r.get(cell).cell()))))),
+                I::GetCell { to, cell } => r.set(to, common!(present(state.content(common!(r.get(cell).cell()))))),
                 I::GetCapturedCell { to, closure, index } => {
-                    r.set(to, common!(present(work.content(common!(r.captured_cell(closure, index))))));
+                    r.set(to, common!(present(state.content(common!(r.captured_cell(closure, index))))));
                 }
                 I::SetCell { cell, from, take } => {
                     let value = r.take_if(from, take);
-                    work.set_content(common!(r.get(cell).cell()), value);
+                    state.set_content(common!(r.get(cell).cell()), value);
                 }
                 I::SetCapturedCell { from, closure, index, take } => {
                     let value = r.take_if(from, take);
-                    work.set_content(common!(r.captured_cell(closure, index)), value);
+                    state.set_content(common!(r.captured_cell(closure, index)), value);
                 }
 
                 // A shortcut is not taken in single steps, so that a debugger sees the long way.
                 I::IncreaseGlobal { name, by, skip } => {
-                    if !SINGLE && increase(work.cached_mut(name, code.home_id), r.amount(by)).is_some() {
+                    if !SINGLE && increase(state.cached_mut(name, code.home_id), r.amount(by)).is_some() {
                         pc += usize::from(skip);
                     }
                 }
                 I::IncreaseCapturedCell { closure, index, by, skip } => {
-                    let content = r.captured_cell(closure, index).and_then(|cell| work.written_content(cell));
+                    let content = r.captured_cell(closure, index).and_then(|cell| state.written_content(cell));
                     if !SINGLE && increase(content, r.amount(by)).is_some() {
                         pc += usize::from(skip);
                     }
                 }
-                I::GetGlobal { to, name, .. } => r.set(to, common!(work.cached(name, code.home_id)).copy()),
-                I::CheckGlobal { name } => _ = common!(work.cached_mut(name, code.home_id)),
-                I::CheckAndGetGlobal { to, name } => r.set(to, common!(work.cached_mut(name, code.home_id)).copy()),
+                I::GetGlobal { to, name, .. } => r.set(to, common!(state.cached(name, code.home_id)).copy()),
+                I::CheckGlobal { name } => _ = common!(state.cached_mut(name, code.home_id)),
+                I::CheckAndGetGlobal { to, name } => r.set(to, common!(state.cached_mut(name, code.home_id)).copy()),
                 I::SetGlobal { from, name, take } => {
-                    let global = common!(work.cached_mut(name, code.home_id));
+                    let global = common!(state.cached_mut(name, code.home_id));
                     still_named = std::ptr::null();
                     global.set(r.take_if(from, take));
                 }
@@ -237,7 +237,7 @@ impl Machine {
                 I::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy()),
                 I::TakeCar { to, from, is_variable } => common!(r.take_half(to, from, true, *moves || !is_variable)),
                 I::TakeCdr { to, from, is_variable } => common!(r.take_half(to, from, false, *moves || !is_variable)),
-                I::Path { to, from, path } => r.set(to, common!(r.get(from).follow(path).ok()).copy()),
+                I::Cxr { to, from, path } => r.set(to, common!(r.get(from).follow(path).ok()).copy()),
                 I::Nth { to, a, b } => r.set(to, common!(r.get(a).vector_item(r.get(b))).copy()),
                 I::Cons { to, car, cdr, take_car, take_cdr } => r.cons(to, (car, take_car), (cdr, take_cdr), meter),
 
@@ -270,7 +270,7 @@ impl Machine {
                     with_callee!(r.get(callee), first, count, |function| {
                         require_room!(first);
                         if callee != first + count {
-                            r.set(first + count, r.lend(callee).into());
+                            r.set(first + count, r.borrow_closure(callee).into());
                         } else if !function.needs_closure {
                             r.set(callee, Value::NIL);
                         }
@@ -279,7 +279,7 @@ impl Machine {
                 }
                 I::CallGlobal { first, count, name } => {
                     begin_call!();
-                    let (callee, count) = (common!(work.cached(name, code.home_id)), u32::from(count));
+                    let (callee, count) = (common!(state.cached(name, code.home_id)), u32::from(count));
                     with_callee!(callee, first, count, |function| {
                         require_room!(first);
                         if function.needs_closure {
@@ -288,14 +288,14 @@ impl Machine {
                         call!(function, first, pc + 1);
                     });
                 }
-                I::Recur { first, count } => {
+                I::CallSelf { first, count } => {
                     begin_call!();
                     require_room!(first);
-                    r.set(first + count, r.lend(count).into());
+                    r.set(first + count, r.borrow_closure(count).into());
                     descend!(first, pc + 1);
                     jump!(0);
                 }
-                I::RecurGlobal { first, name, .. } => {
+                I::CallSelfGlobal { first, name, .. } => {
                     begin_call!();
                     require_room!(first);
                     require_still_named!(name);
@@ -308,7 +308,7 @@ impl Machine {
                 }
                 I::TailCallGlobal { first, count, name } => {
                     begin_call!();
-                    let (callee, count) = (common!(work.cached(name, code.home_id)), u32::from(count));
+                    let (callee, count) = (common!(state.cached(name, code.home_id)), u32::from(count));
                     with_callee!(callee, first, count, |function| { tail_call!(function, first, count, callee.clone()); });
                 }
                 I::CallCapture { first, count, closure, index } => {
@@ -316,7 +316,7 @@ impl Machine {
                     require_room!(first);
                     let callee = common!(r.capture(closure, index));
                     let function = common!(direct(callee, count.into(), previous, pins));
-                    r.set(first + u32::from(count), r.lend(closure).capture(index).map_or_else(|| callee.clone(), Value::from));
+                    r.set(first + u32::from(count), r.borrow_closure(closure).capture(index).map_or_else(|| callee.clone(), Value::from));
                     call!(function, first, pc + 1);
                 }
                 I::TailCallCapture { first, count, closure, index } => {
@@ -324,21 +324,21 @@ impl Machine {
                     let callee = common!(r.capture(closure, index));
                     let function = common!(direct(callee, count.into(), previous, pins));
                     // These registers are about to go, so only what a caller holds can be lent on.
-                    let loan = r.get(closure).lent().and_then(|own| own.capture(index));
-                    tail_call!(function, first, count.into(), loan.map_or_else(|| callee.clone(), Value::from));
+                    let borrowed = r.get(closure).borrowed_closure().and_then(|own| own.capture(index));
+                    tail_call!(function, first, count.into(), borrowed.map_or_else(|| callee.clone(), Value::from));
                 }
-                I::Repeat { first, changed, .. } => {
+                I::TailCallSelf { first, changed, .. } => {
                     begin_call!();
                     r.repeat(first, changed);
                     jump!(0);
                 }
-                I::RepeatGlobal { first, changed, name, .. } => {
+                I::TailCallSelfGlobal { first, changed, name, .. } => {
                     begin_call!();
                     require_still_named!(name);
                     r.repeat(first, changed);
                     jump!(0);
                 }
-                I::CountAndRepeat { first, changed, counter, by, is_global } => {
+                I::CountAndTailCallSelf { first, changed, counter, by, is_global } => {
                     let is_ready = !SINGLE && meter.fuel > 0 && (!is_global || std::ptr::eq(still_named, code));
                     if is_ready && r.increase(counter.into(), by).is_some() {
                         meter.fuel -= 1;
@@ -368,14 +368,14 @@ impl Machine {
                     jump!(caller.pc);
                 }
 
-                I::Walk => {
+                I::Iterate => {
                     pay_step!();
-                    let count = common!(walk::advance(guards, r.own.values_mut()));
+                    let count = common!(iteration::advance(guards, r.own.values_mut()));
                     require!(!is_hooked);
-                    require_room!(walk::FIRST_ARGUMENT);
-                    let function = common!(direct(r.get(walk::FUNCTION), count, previous, pins));
-                    r.set(walk::FIRST_ARGUMENT + count, r.lend(walk::FUNCTION).into());
-                    call!(function, walk::FIRST_ARGUMENT, 0);
+                    require_room!(iteration::FIRST_ARGUMENT);
+                    let function = common!(direct(r.get(iteration::FUNCTION), count, previous, pins));
+                    r.set(iteration::FIRST_ARGUMENT + count, r.borrow_closure(iteration::FUNCTION).into());
+                    call!(function, iteration::FIRST_ARGUMENT, 0);
                 }
                 I::Load { .. } => {
                     pay_step!();

@@ -14,7 +14,7 @@ use crate::value::{Absence, Access, Cell, Object, Repr, Scope, Slot, Symbol, Tab
 
 /// The variables that were moved from registers into cells for a call, each with its place on the stack.
 #[derive(Clone)]
-pub(super) struct Loan {
+pub(super) struct Spill {
     pub cells: Vec<(usize, Arc<Cell>)>,
     /// Whether the function goes on afterwards, which makes the cells stale.
     expires: bool,
@@ -36,13 +36,13 @@ impl Machine {
     pub(super) fn stored(&self, position: Position, code: &Code, local: &Local) -> Value {
         let register = |register: Register| self.stack.get((position.base + register) as usize);
         let closure = || match register(code.closure_register())? {
-            Value(Repr::Lent(lent)) => lent.find(&self.stack),
+            Value(Repr::BorrowedClosure(borrowed)) => borrowed.find(&self.stack),
             closure => Some(closure),
         };
         let stored = match local.storage {
             Storage::Register(own) => register(own),
             Storage::Capture(index) => closure().and_then(|closure| closure.closure()?.captures.get(index as usize)),
-            Storage::Itself => closure(),
+            Storage::OwnClosure => closure(),
         };
         stored.cloned().unwrap_or_default()
     }
@@ -58,13 +58,13 @@ impl Machine {
 
     /// The frame of top-level code.
     pub fn top_frame(&self) -> Value {
-        if self.settings.language.grammar.scopes_by_name { self.work.outline().current.clone() } else { Value::NIL }
+        if self.settings.language.grammar.scopes_by_name { self.state.base().current.clone() } else { Value::NIL }
     }
 
     /// A new frame or environment. The name of its cell says which.
     pub fn new_scope(&mut self, kind: Symbol, scope: Scope) -> Value {
         self.meter.count(Cell::BYTES + Object::BYTES + scope.table.len() * Slot::BYTES);
-        Value(Repr::Scope(self.work.ids.cell(kind, Object::Scope(scope).into())))
+        Value(Repr::Scope(self.state.ids.cell(kind, Object::Scope(scope).into())))
     }
 
     pub(super) fn make_frame(&mut self, to: Register, count: u32, continues: bool) -> Result<()> {
@@ -98,8 +98,8 @@ impl Machine {
         self.calling_position().map_or_else(|| self.top_frame(), frame)
     }
 
-    /// The frame of the code that is calling, and the loan to [`repay`](Self::repay) if one was needed.
-    pub(super) fn caller_frame(&mut self) -> Result<(Value, Option<Loan>)> {
+    /// The frame of the code that is calling, and the loan to [`unspill`](Self::unspill) if one was needed.
+    pub(super) fn caller_frame(&mut self) -> Result<(Value, Option<Spill>)> {
         let Some(position) = self.calling_position() else { return Ok((self.top_frame(), None)) };
         let is_direct = position.code == self.at.code;
         let is_tail_call = is_direct && self.code().instructions[position.current()].is_tail_call();
@@ -107,7 +107,7 @@ impl Machine {
     }
 
     /// The frame of the code at a position, as it is at the instruction `pc`.
-    pub(super) fn frame_at(&mut self, position: Position, pc: usize, expires: bool) -> Result<(Value, Option<Loan>)> {
+    pub(super) fn frame_at(&mut self, position: Position, pc: usize, expires: bool) -> Result<(Value, Option<Spill>)> {
         let code = self.code_at(position);
         let mut visible = code.locals_at(pc).filter(|local| local.name != Symbol::TEMPORARY);
         match visible.next() {
@@ -122,13 +122,13 @@ impl Machine {
         }
     }
 
-    fn lend(&mut self, position: Position, code: &Code, pc: usize, expires: bool) -> Result<(Value, Option<Loan>)> {
+    fn lend(&mut self, position: Position, code: &Code, pc: usize, expires: bool) -> Result<(Value, Option<Spill>)> {
         let mut locals: Vec<_> = code.locals_at(pc).take_while(|local| local.name != Symbol::FRAME).collect();
         locals.reverse();
         self.meter.charge(locals.len() + code.enclosing.items().count())?;
         let outermost = Some(self.frame_among(position, code, code.locals_at(pc))).filter(|frame| !frame.is_nil());
         let mut frame = outermost.unwrap_or_else(|| code.home.0.clone());
-        let mut loan = Loan { cells: Vec::new(), expires };
+        let mut spill = Spill { cells: Vec::new(), expires };
 
         let (captured, own) =
             locals.split_at(locals.partition_point(|local| !matches!(local.storage, Storage::Register(_))));
@@ -136,7 +136,7 @@ impl Machine {
         for name in code.enclosing.items().filter_map(Value::to_symbol) {
             enclosing.bind(name, Value::absent(Absence::Uncaptured), Access::Variable);
         }
-        self.lend_all(&mut enclosing, captured, position, code, &mut loan);
+        self.lend_all(&mut enclosing, captured, position, code, &mut spill);
         if enclosing.len() > 0 {
             frame = self.new_scope(Symbol::FRAME, Scope::new(enclosing, frame));
         }
@@ -147,19 +147,19 @@ impl Machine {
         }
         for group in own.chunk_by(|_, next| !next.starts_frame) {
             let mut table = Table::default();
-            self.lend_all(&mut table, group, position, code, &mut loan);
+            self.lend_all(&mut table, group, position, code, &mut spill);
             frame = self.new_scope(Symbol::FRAME, Scope::new(table, frame));
         }
-        Ok((frame, Some(loan)))
+        Ok((frame, Some(spill)))
     }
 
-    fn lend_all(&mut self, table: &mut Table, locals: &[&Local], position: Position, code: &Code, loan: &mut Loan) {
+    fn lend_all(&mut self, table: &mut Table, locals: &[&Local], position: Position, code: &Code, spill: &mut Spill) {
         for local in locals {
             let stored = self.stored(position, code, local);
             match local.storage {
                 Storage::Register(register) if !local.is_cell && !local.is_copied => {
-                    let variable = self.work.new_variable(local.name, stored, &mut self.meter);
-                    loan.cells.extend(variable.cell().map(|cell| ((position.base + register) as usize, cell.clone())));
+                    let variable = self.state.new_variable(local.name, stored, &mut self.meter);
+                    spill.cells.extend(variable.cell().map(|cell| ((position.base + register) as usize, cell.clone())));
                     table.bind(local.name, variable, Access::Variable);
                 }
                 _ => table.bind(local.name, stored, if local.is_copied { Access::Copied } else { Access::Variable }),
@@ -168,11 +168,11 @@ impl Machine {
     }
 
     /// Puts lent variables back in their registers, with whatever was assigned to them.
-    pub(super) fn repay(&mut self, loan: Loan) {
-        for (index, cell) in loan.cells {
-            self.stack[index].set(self.work.content(&cell).clone());
-            if loan.expires && !cell.is_unique() {
-                self.work.set_content(&cell, Value::absent(Absence::Expired));
+    pub(super) fn unspill(&mut self, spill: Spill) {
+        for (index, cell) in spill.cells {
+            self.stack[index].set(self.state.content(&cell).clone());
+            if spill.expires && !cell.is_unique() {
+                self.state.set_content(&cell, Value::absent(Absence::Expired));
             }
         }
     }
@@ -187,7 +187,7 @@ impl Machine {
             self.stack[(position.base + register) as usize].set(environment.clone());
         }
         if position.is_none_or(|position| self.code_at(position).kind == FunctionKind::TopLevel) {
-            self.work.set_current(environment);
+            self.state.set_current(environment);
         }
     }
 }

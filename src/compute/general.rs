@@ -1,13 +1,13 @@
 //! The general path: finishes any instruction that the hot loop left. The position is already past it.
 
-use super::calls::Manner;
-use super::guards::Duty;
+use super::calls::CallKind;
+use super::guards::GuardKind;
 use super::operands::Registers;
-use super::{Machine, corrupt, walk};
+use super::{Machine, corrupt, iteration};
 use crate::bytecode::{FunctionKind, Instruction, Register};
 use crate::error::{Error, Result};
 use crate::limits::Meter;
-use crate::state::{Beyond, Working, absence_error, unbound};
+use crate::state::{Fallback, WorkingState, absence_error, unbound};
 use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, Symbol, Value};
 
 impl Machine {
@@ -46,7 +46,7 @@ impl Machine {
                 self.leave_guard();
                 Ok(())
             }
-            Instruction::Walk => self.walk(),
+            Instruction::Iterate => self.iteration(),
             Instruction::Load { done } => self.load_next(done),
             _ => match instruction.arguments() {
                 Some((first, count)) => self.call_instruction(instruction, first, count, home),
@@ -64,7 +64,7 @@ impl Machine {
     }
 
     fn absence(&self, cell: Option<&triomphe::Arc<Cell>>) -> Error {
-        match cell.map(|cell| (cell.name, &self.work.content(cell).0)) {
+        match cell.map(|cell| (cell.name, &self.state.content(cell).0)) {
             Some((name, Repr::Absent(why))) => absence_error(name, *why),
             _ => corrupt(),
         }
@@ -78,31 +78,33 @@ impl Machine {
             (code.kind == FunctionKind::TopLevel || is_definition, code.children[child as usize].clone());
         if is_at_home && !self.settings.language.grammar.scopes_by_name {
             self.meter.reserve(child.total_bytes())?;
-            child = child.at_home(&self.work.outline().current);
+            child = child.at_home(&self.state.base().current);
         }
         Registers::all(&mut self.stack, self.at.base).close(first, count, &child, &mut self.meter);
         Ok(())
     }
 
     /// Gives `act` the way in which the running code searches past its frames.
-    pub(super) fn searching<T>(&mut self, act: impl FnOnce(&mut Working, Beyond<'_>, &mut Meter) -> T) -> T {
+    pub(super) fn searching<T>(&mut self, act: impl FnOnce(&mut WorkingState, Fallback<'_>, &mut Meter) -> T) -> T {
         const NO_HOME: &Value = &Value::NIL;
         let home = self.pins.get(self.at.code).map_or(NO_HOME, |code| &code.home);
-        let beyond =
-            if self.settings.language.grammar.scopes_by_name { Beyond::Parents } else { Beyond::Globals(home) };
-        act(&mut self.work, beyond, &mut self.meter)
+        let fallback =
+            if self.settings.language.grammar.scopes_by_name { Fallback::Parents } else { Fallback::Globals(home) };
+        act(&mut self.state, fallback, &mut self.meter)
     }
 
     /// The value that a name has for running code, searching from a frame.
     pub fn lookup(&mut self, name: Symbol, frame: &Value) -> Result<Option<Value>> {
-        Ok(self.searching(|work, beyond, meter| work.lookup(name, frame, beyond, meter))?.map(|found| found.value))
+        Ok(self
+            .searching(|state, fallback, meter| state.lookup(name, frame, fallback, meter))?
+            .map(|found| found.value))
     }
 
     #[inline]
     fn global(&mut self, name: Symbol, home: CellId, is_operator: bool) -> Result<Value> {
-        let known = self.work.cached(name, home).map(Value::copy);
+        let known = self.state.cached(name, home).map(Value::copy);
         known
-            .or_else(|| self.work.cache_plain(name, home).map(Value::copy))
+            .or_else(|| self.state.cache_plain(name, home).map(Value::copy))
             .map_or_else(|| self.value_of(name, &Value::NIL, is_operator), Ok)
     }
 
@@ -115,10 +117,10 @@ impl Machine {
             .lookup(hook, frame)?
             .filter(|hook| hook.is_callable() && !self.settings.language.grammar.scopes_by_name);
         let hook = hook.ok_or_else(|| unbound(name))?;
-        let (frame, loan) = self.caller_frame()?;
+        let (frame, spill) = self.caller_frame()?;
         let value = self.call(&hook, [name.into(), frame]);
-        if let Some(loan) = loan {
-            self.repay(loan);
+        if let Some(spill) = spill {
+            self.unspill(spill);
         }
         value
     }
@@ -130,18 +132,18 @@ impl Machine {
     }
 
     fn check(&mut self, name: Symbol, frame: &Value) -> Result<()> {
-        self.searching(|work, beyond, meter| work.prepare_assignment(name, frame, beyond, meter)).map(drop)
+        self.searching(|state, fallback, meter| state.prepare_assignment(name, frame, fallback, meter)).map(drop)
     }
 
     fn assign(&mut self, from: Register, name: Symbol, frame: &Value) -> Result<()> {
         let value = self.register(from).clone();
-        self.searching(|work, beyond, meter| work.assign(name, value, frame, beyond, meter))
+        self.searching(|state, fallback, meter| state.assign(name, value, frame, fallback, meter))
     }
 
     fn define(&mut self, from: Register, name: Symbol, frame: &Value, access: Access) -> Result<()> {
         let value = self.register(from).clone();
-        let environment = if frame.is_nil() { self.work.outline().current.clone() } else { frame.clone() };
-        self.work.define(&environment, name, value, access, &mut self.meter)
+        let environment = if frame.is_nil() { self.state.base().current.clone() } else { frame.clone() };
+        self.state.define(&environment, name, value, access, &mut self.meter)
     }
 
     /// Calls the builtin that an instruction stands in for.
@@ -167,7 +169,7 @@ impl Machine {
             I::QuotientPower { a, shift, .. } | I::RemainderPower { a, shift, .. } => {
                 (a, Some((1_i64 << shift).into()))
             }
-            I::Path { from, .. }
+            I::Cxr { from, .. }
             | I::Car { from, .. }
             | I::Cdr { from, .. }
             | I::TakeCar { from, .. }
@@ -189,13 +191,13 @@ impl Machine {
             }
             _ => self.register(instruction.destination().ok_or_else(corrupt)?).set(result),
         }
-        self.keep_house()
+        self.housekeep()
     }
 
     fn call_instruction(&mut self, instruction: Instruction, first: Register, count: u32, home: CellId) -> Result<()> {
         use Instruction as I;
 
-        if let I::Repeat { changed, .. } | I::RepeatGlobal { changed, .. } = instruction {
+        if let I::TailCallSelf { changed, .. } | I::TailCallSelfGlobal { changed, .. } = instruction {
             for index in (0..count).filter(|index| changed & (1 << index) == 0) {
                 let parameter = self.register(index).clone();
                 self.register(first + index).set(parameter);
@@ -206,28 +208,32 @@ impl Machine {
             I::Call { callee, .. } | I::TailCall { callee, .. } => self.register(callee).clone(),
             I::CallGlobal { name, .. }
             | I::TailCallGlobal { name, .. }
-            | I::RecurGlobal { name, .. }
-            | I::RepeatGlobal { name, .. } => self.global(name, home, true)?,
+            | I::CallSelfGlobal { name, .. }
+            | I::TailCallSelfGlobal { name, .. } => self.global(name, home, true)?,
             I::CallCapture { closure, index, .. } | I::TailCallCapture { closure, index, .. } => {
                 self.registers().capture(closure, index).ok_or_else(corrupt)?.clone()
             }
             I::CallPure { builtin, .. } => builtin.value(),
-            _ => self.registers().itself(count).ok_or_else(corrupt)?.clone(),
+            _ => self.registers().own_closure(count).ok_or_else(corrupt)?.clone(),
         };
-        self.invoke(callee, first, count, if instruction.is_tail_call() { Manner::Tail } else { Manner::Nested })
+        self.invoke(callee, first, count, if instruction.is_tail_call() { CallKind::Tail } else { CallKind::Nested })
     }
 
     /// Makes a walk's next call, whose arguments are in place, or ends the walk.
-    fn walk(&mut self) -> Result<()> {
-        let Some(Duty::Walk(walk)) = self.guards.last().map(|guard| &guard.duty) else { return Err(corrupt()) };
-        if !walk.is_over() {
-            let (count, function) = (walk.argument_count(), self.register(walk::FUNCTION).clone());
+    fn iteration(&mut self) -> Result<()> {
+        let Some(GuardKind::Iteration(iteration)) = self.guards.last().map(|guard| &guard.kind) else {
+            return Err(corrupt());
+        };
+        if !iteration.is_over() {
+            let (count, function) = (iteration.argument_count(), self.register(iteration::FUNCTION).clone());
             self.at.pc = 0;
-            return self.invoke(function, walk::FIRST_ARGUMENT, count, Manner::Nested);
+            return self.invoke(function, iteration::FIRST_ARGUMENT, count, CallKind::Nested);
         }
-        let Some(Duty::Walk(walk)) = self.guards.pop().map(|guard| guard.duty) else { return Err(corrupt()) };
-        let result = walk.finish(self.register(walk::FIRST_ARGUMENT + 1).take(), &mut self.meter)?;
+        let Some(GuardKind::Iteration(iteration)) = self.guards.pop().map(|guard| guard.kind) else {
+            return Err(corrupt());
+        };
+        let result = iteration.finish(self.register(iteration::FIRST_ARGUMENT + 1).take(), &mut self.meter)?;
         self.register(0).set(result);
-        self.keep_house()
+        self.housekeep()
     }
 }

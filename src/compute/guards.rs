@@ -1,8 +1,8 @@
 //! What must happen when some stretch of code ends or fails.
 
-use super::frames::Loan;
-use super::{Load, Machine, Position, Walk};
-use crate::bytecode::{Guarded, Register};
+use super::frames::Spill;
+use super::{Iteration, Load, Machine, Position};
+use crate::bytecode::{Protection, Register};
 use crate::error::{Error, ErrorKind, Result};
 use crate::state::Savepoint;
 use crate::value::{Map, Text, Value};
@@ -11,18 +11,18 @@ use crate::value::{Map, Text, Value};
 pub(super) struct Guard {
     /// How many callers there were when it began.
     depth: usize,
-    pub duty: Duty,
+    pub kind: GuardKind,
 }
 
 #[derive(Clone)]
-pub(super) enum Duty {
+pub(super) enum GuardKind {
     /// Errors go to the handler at this position, in this register.
     Catch(Position, Register),
     Transaction(Box<Transaction>),
     /// This environment becomes current again.
     Current(Value),
-    Loan(Loan),
-    Walk(Box<Walk>),
+    Spill(Spill),
+    Iteration(Box<Iteration>),
     Load(Load),
 }
 
@@ -37,28 +37,28 @@ pub(super) struct Transaction {
 }
 
 impl Machine {
-    pub(super) fn guard(&mut self, duty: Duty) {
+    pub(super) fn guard(&mut self, kind: GuardKind) {
         self.meter.count(size_of::<Guard>());
-        self.guards.push(Guard { depth: self.callers.len(), duty });
+        self.guards.push(Guard { depth: self.callers.len(), kind });
     }
 
-    pub(super) fn enter_guard(&mut self, guard: Guarded, first: Register, handler: u32) -> Result<()> {
-        let duty = match guard {
-            Guarded::Try => Duty::Catch(Position { pc: handler, ..self.at }, first),
-            Guarded::Transaction | Guarded::Speculation => {
+    pub(super) fn enter_guard(&mut self, guard: Protection, first: Register, handler: u32) -> Result<()> {
+        let kind = match guard {
+            Protection::Try => GuardKind::Catch(Position { pc: handler, ..self.at }, first),
+            Protection::Transaction | Protection::Speculation => {
                 self.meter.reserve(Transaction::BYTES + first as usize * size_of::<Value>())?;
-                self.transaction(first, guard == Guarded::Speculation)
+                self.transaction(first, guard == Protection::Speculation)
             }
         };
-        self.guard(duty);
+        self.guard(kind);
         Ok(())
     }
 
     /// Begins a transaction that covers the state and the first `count` registers.
-    pub(super) fn transaction(&mut self, count: u32, is_speculation: bool) -> Duty {
+    pub(super) fn transaction(&mut self, count: u32, is_speculation: bool) -> GuardKind {
         let registers = self.registers().own[..count as usize].to_vec();
-        Duty::Transaction(Box::new(Transaction {
-            savepoint: self.work.begin(),
+        GuardKind::Transaction(Box::new(Transaction {
+            savepoint: self.state.begin(),
             registers,
             base: self.at.base,
             is_speculation,
@@ -66,25 +66,25 @@ impl Machine {
     }
 
     pub(super) fn leave_guard(&mut self) {
-        match self.guards.pop().map(|guard| guard.duty) {
-            Some(Duty::Transaction(transaction)) if !transaction.is_speculation => {
-                self.work.commit(&transaction.savepoint);
+        match self.guards.pop().map(|guard| guard.kind) {
+            Some(GuardKind::Transaction(transaction)) if !transaction.is_speculation => {
+                self.state.commit(&transaction.savepoint);
             }
-            Some(duty) => self.abandon(duty),
+            Some(kind) => self.abandon(kind),
             None => {}
         }
     }
 
-    fn abandon(&mut self, duty: Duty) {
-        match duty {
-            Duty::Transaction(transaction) => {
-                self.work.roll_back(transaction.savepoint);
+    fn abandon(&mut self, kind: GuardKind) {
+        match kind {
+            GuardKind::Transaction(transaction) => {
+                self.state.roll_back(transaction.savepoint);
                 let registers = self.stack.iter_mut().skip(transaction.base as usize);
                 registers.zip(transaction.registers).for_each(|(register, saved)| register.set(saved));
             }
-            Duty::Current(environment) => drop(self.work.set_current(environment)),
-            Duty::Loan(loan) => self.repay(loan),
-            Duty::Catch(..) | Duty::Walk(_) | Duty::Load(_) => {}
+            GuardKind::Current(environment) => drop(self.state.set_current(environment)),
+            GuardKind::Spill(spill) => self.unspill(spill),
+            GuardKind::Catch(..) | GuardKind::Iteration(_) | GuardKind::Load(_) => {}
         }
     }
 
@@ -92,13 +92,13 @@ impl Machine {
     pub(super) fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
         let is_catchable = error.kind() != ErrorKind::Limit;
         let catch =
-            self.guards[floor..].iter().rposition(|guard| is_catchable && matches!(guard.duty, Duty::Catch(..)));
+            self.guards[floor..].iter().rposition(|guard| is_catchable && matches!(guard.kind, GuardKind::Catch(..)));
         let error = if catch.is_some() { error } else { self.report(error) };
         while self.guards.len() > floor
             && let Some(guard) = self.guards.pop()
         {
-            let Duty::Catch(handler, register) = guard.duty else {
-                self.abandon(guard.duty);
+            let GuardKind::Catch(handler, register) = guard.kind else {
+                self.abandon(guard.kind);
                 continue;
             };
             if is_catchable {

@@ -3,10 +3,10 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::tape::survey;
+use super::tape::ownership_of;
 use super::{Context, Machine, corrupt};
 use crate::bytecode::Register;
-use crate::error::{Circumstance, Error, ErrorKind, Result, Source, bail, error};
+use crate::error::{Error, ErrorDetail, ErrorKind, Result, Source, bail, error};
 use crate::value::forward::HostBody;
 use crate::value::{Arity, FromValue, HostFunction, Object, Rest, Role, Value};
 
@@ -118,7 +118,7 @@ pub(crate) fn host_function<S>(name: &str, role: Role, purity: Purity, function:
 
 /// What the host function in progress has asked of the machine.
 #[derive(Clone, Default)]
-pub(super) struct Dealings {
+pub(super) struct HostCalls {
     /// The request that it wants to suspend the run with.
     pub request: Option<Value>,
     /// Set while the run is suspended: the register that awaits the answer.
@@ -129,7 +129,7 @@ pub(super) struct Dealings {
     pub callbacks: u64,
 }
 
-impl Dealings {
+impl HostCalls {
     #[inline]
     pub fn take_request(&mut self) -> Option<Value> {
         self.awaiting.and_then(|_| self.request.take())
@@ -142,13 +142,13 @@ impl Machine {
         host.arity.check(&host.name, arguments.len())?;
 
         let call = |this: &mut Self| {
-            this.shielded(&host.name, |this| (host.body)(&mut Context::new(this), arguments))
+            this.call_protected(&host.name, |this| (host.body)(&mut Context::new(this), arguments))
                 .inspect(|value| this.count_foreign(value))
         };
         match if host.pure { call(self) } else { self.effect(call) } {
             Ok(value) => Ok(value),
-            Err(error) if *error.circumstance() != Circumstance::Suspension => Err(error),
-            Err(_) if self.atomic > 0 || self.tape.is_loaded() || self.host.request.is_none() => {
+            Err(error) if *error.detail() != ErrorDetail::Suspension => Err(error),
+            Err(_) if self.native_depth > 0 || self.tape.is_loaded() || self.host.request.is_none() => {
                 bail!(
                     Host,
                     "{} cannot suspend here: only a Run can be suspended, and not inside a macro or a host function",
@@ -163,12 +163,12 @@ impl Machine {
     }
 
     /// Runs the host's code so that neither a panic nor a swallowed limit error goes unnoticed.
-    fn shielded(&mut self, name: &str, call: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
-        let (at, depth, guards, atomic) = (self.at, self.callers.len(), self.guards.len(), self.atomic);
+    fn call_protected(&mut self, name: &str, call: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        let (at, depth, guards, native_depth) = (self.at, self.callers.len(), self.guards.len(), self.native_depth);
         let result = catch_unwind(AssertUnwindSafe(|| call(self))).unwrap_or_else(|panic| {
             let error = error!(Host, "{name} panicked: {}", panic_message(&*panic));
             // A hook or a conversion may have panicked in the middle of a callback.
-            (self.at, self.atomic) = (at, atomic);
+            (self.at, self.native_depth) = (at, native_depth);
             self.callers.truncate(depth);
             self.guards.truncate(guards);
             Err(error)
@@ -198,7 +198,7 @@ impl Machine {
                 Error::host(cause).reworded(|cause| format!("cannot write the output: {cause}"))
             })),
         };
-        self.effect(|this| this.shielded("the output", write)).map(drop)
+        self.effect(|this| this.call_protected("the output", write)).map(drop)
     }
 
     /// Asks the host's loader for a file, on behalf of the code that is running.
@@ -208,7 +208,7 @@ impl Machine {
         };
         let importer = self.location().map(|location| location.source().clone());
         let load = |_: &mut Self| loader(path, importer.as_ref().map(Source::name)).map(Value::opaque);
-        let loaded = self.effect(|this| this.shielded("the loader", load))?;
+        let loaded = self.effect(|this| this.call_protected("the loader", load))?;
         let source = loaded.as_opaque::<Source>().ok_or_else(corrupt)?;
         self.meter.reserve(source.text().len())?;
         Ok(source.clone())
@@ -225,7 +225,7 @@ impl Machine {
     /// Counts what the host allocated for a value: the blocks that nothing else holds.
     fn count_foreign(&mut self, value: &Value) {
         if value.is_counted() {
-            self.meter.count(survey(value).fresh_bytes);
+            self.meter.count(ownership_of(value).fresh_bytes);
         }
     }
 }

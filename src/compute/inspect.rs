@@ -4,7 +4,7 @@ use super::routines::Routine;
 use super::{Machine, Position};
 use crate::bytecode::{FunctionKind, Instruction, Site};
 use crate::error::{Call, Location, Result, Source};
-use crate::parse::Setting;
+use crate::parse::OuterFrame;
 use crate::read::{Author, read_all};
 use crate::value::{CellId, CellIds, IdSet, Repr, Symbol, Value};
 
@@ -106,11 +106,11 @@ impl Machine {
                 variables.push((local.name, stored));
                 continue;
             }
-            let frames = std::iter::successors(Some(&stored), |frame| Some(self.work.parent(frame)))
+            let frames = std::iter::successors(Some(&stored), |frame| Some(self.state.parent(frame)))
                 .take_while(|frame| frame.is_frame());
             // Under dynamic scope the frames go on through every caller.
             let count = if code.kind == FunctionKind::Dynamic { 1 } else { usize::MAX };
-            for table in frames.take(count).filter_map(|frame| self.work.stale_table(frame)) {
+            for table in frames.take(count).filter_map(|frame| self.state.stale_table(frame)) {
                 variables.extend(table.ordered().into_iter().rev().map(|(name, slot)| (name, slot.value.clone())));
             }
             break;
@@ -119,7 +119,7 @@ impl Machine {
     }
 
     fn value_in(&self, stored: &Value) -> Option<Value> {
-        Some(stored.cell().map_or(stored, |cell| self.work.content(cell)))
+        Some(stored.cell().map_or(stored, |cell| self.state.content(cell)))
             .filter(|value| !matches!(value.0, Repr::Absent(_)))
             .cloned()
     }
@@ -146,9 +146,9 @@ impl Machine {
     /// A variable's value now, or `None` if it does not exist at this moment.
     pub fn watched(&self, variable: &Watched) -> Option<Value> {
         match variable {
-            Watched::Global(name) => self.work.global(*name),
-            Watched::Cell(id, _) if self.work.ids.is_ahead(*id) => None,
-            Watched::Cell(id, initial) => self.value_in(self.work.assigned_content(*id).unwrap_or(initial)),
+            Watched::Global(name) => self.state.global(*name),
+            Watched::Cell(id, _) if self.state.ids.is_ahead(*id) => None,
+            Watched::Cell(id, initial) => self.value_in(self.state.assigned_content(*id).unwrap_or(initial)),
             Watched::Local { name, depth, function } => {
                 let position = if *depth == self.depth() { self.upcoming() } else { *self.callers.get(*depth)? };
                 let variables = (self.code_at(position).name == *function).then(|| self.variables_at(position))?;
@@ -159,14 +159,14 @@ impl Machine {
 
     /// Evaluates source text as if it stood where the machine is. This spoils the machine for its own run.
     pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
-        self.work.ids = CellIds::default();
+        self.state.ids = CellIds::default();
         self.meter.restart();
         let position = self.visible_positions().next();
         let frame = position.map(|position| self.frame_at(position, position.current(), false)).transpose()?;
         let (frame, mut value) = (frame.map_or(Value::NIL, |(frame, _)| frame), Value::UNDEFINED);
         for form in read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)? {
-            let code = self.compile(&form.value, Some(&form.location), &Setting::Known(frame.clone()))?;
-            value = self.atomically(Routine::Halt, |this| this.enter_form(&code, 0, frame.clone()))?;
+            let code = self.compile(&form.value, Some(&form.location), &OuterFrame::Known(frame.clone()))?;
+            value = self.run_to_end(Routine::Halt, |this| this.enter_form(&code, 0, frame.clone()))?;
         }
         Ok(value)
     }

@@ -4,7 +4,7 @@
 //! neither garbage nor what the run was given. It depends on the shape of the data alone, and so comes out the
 //! same whatever other threads hold.
 
-use super::guards::{Duty, Guard, Transaction};
+use super::guards::{Guard, GuardKind, Transaction};
 use super::{FIRST_STACK, Machine, Position};
 use crate::bytecode::NARROW;
 use crate::error::Result;
@@ -17,7 +17,7 @@ const FEW_PINS: usize = 256;
 
 impl Machine {
     #[inline]
-    pub(super) fn keep_house(&mut self) -> Result<()> {
+    pub(super) fn housekeep(&mut self) -> Result<()> {
         if self.meter.needs_housekeeping() { self.do_housekeeping() } else { Ok(()) }
     }
 
@@ -25,16 +25,16 @@ impl Machine {
     fn do_housekeeping(&mut self) -> Result<()> {
         if self.meter.needs_measuring() {
             self.trim_stack();
-            self.work.forget_shortcuts();
+            self.state.forget_shortcuts();
             self.unpin();
-            self.work.collect();
+            self.state.collect();
             let (live, repeated) = self.measure()?;
             self.meter.charge(repeated / 8)?;
             self.meter.measured(live)?;
         } else if self.pins.len() > FEW_PINS + self.callers.len() / 8 {
             self.unpin();
         }
-        self.work.collect_if_due(self.meter.take_allocation());
+        self.state.collect_if_due(self.meter.take_allocation());
         self.meter.housekeeping_done();
         Ok(())
     }
@@ -52,37 +52,40 @@ impl Machine {
 
     /// The live bytes, and how many items of collections were looked at more than once.
     fn measure(&self) -> Result<(usize, usize)> {
-        let mut census = Census::default();
-        census.state(&self.start);
-        census.run(&self.meter, usize::MAX, |cell| self.start.store.content(cell))?;
-        census.bytes = self.footprint() - FIRST_STACK * size_of::<Value>();
-        census.repeated = 0;
+        let mut measurement = Measurement::default();
+        measurement.state(&self.start);
+        measurement.run(&self.meter, usize::MAX, |cell| self.start.store.content(cell))?;
+        measurement.bytes = self.footprint() - FIRST_STACK * size_of::<Value>();
+        measurement.repeated = 0;
 
-        census.values(self.stack.iter().chain(&self.expansions).chain(self.work.cached_globals()));
-        census.pending.extend(self.positions().map(|position| Link::to(self.code_at(position))));
-        census.state(self.work.outline());
-        self.guards.iter().for_each(|guard| census.guard(guard));
+        measurement.values(self.stack.iter().chain(&self.expansions).chain(self.state.cached_globals()));
+        measurement.pending.extend(self.positions().map(|position| Link::to(self.code_at(position))));
+        measurement.state(self.state.base());
+        self.guards.iter().for_each(|guard| measurement.guard(guard));
         // The run may have given old cells new contents.
-        for cell in std::mem::take(&mut census.cells) {
-            census.shared(self.work.content(cell));
+        for cell in std::mem::take(&mut measurement.cells) {
+            measurement.shared(self.state.content(cell));
         }
-        census.run(&self.meter, self.meter.limits.memory, |cell| self.work.content(cell))?;
-        Ok((census.bytes, census.repeated))
+        measurement.run(&self.meter, self.meter.limits.memory, |cell| self.state.content(cell))?;
+        Ok((measurement.bytes, measurement.repeated))
     }
 
     /// The bytes that the run's variables reach, counted no further than `most`.
     pub fn reach(&self, most: usize) -> usize {
-        let mut census = Census::default();
-        census.values(self.stack.iter().chain(self.work.cached_globals()));
-        self.guards.iter().filter(|guard| matches!(guard.duty, Duty::Walk(_))).for_each(|guard| census.guard(guard));
-        census.run(&self.meter, most, |cell| self.work.content(cell)).map_or(most, |()| census.bytes)
+        let mut measurement = Measurement::default();
+        measurement.values(self.stack.iter().chain(self.state.cached_globals()));
+        self.guards
+            .iter()
+            .filter(|guard| matches!(guard.kind, GuardKind::Iteration(_)))
+            .for_each(|guard| measurement.guard(guard));
+        measurement.run(&self.meter, most, |cell| self.state.content(cell)).map_or(most, |()| measurement.bytes)
     }
 
     /// The size of the machine's own stacks, which is also what a clone of it costs.
     pub fn footprint(&self) -> usize {
-        let guards = self.guards.iter().map(|guard| match &guard.duty {
-            Duty::Walk(walk) => walk.values().into_iter().map(size_of_val).sum(),
-            Duty::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
+        let guards = self.guards.iter().map(|guard| match &guard.kind {
+            GuardKind::Iteration(iteration) => iteration.values().into_iter().map(size_of_val).sum(),
+            GuardKind::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
             _ => 0,
         });
         size_of_val(&*self.stack) + size_of_val(&*self.callers) + size_of_val(&*self.guards) + guards.sum::<usize>()
@@ -90,7 +93,7 @@ impl Machine {
 }
 
 #[derive(Default)]
-struct Census<'a> {
+struct Measurement<'a> {
     bytes: usize,
     repeated: usize,
     pending: Vec<Link<'a>>,
@@ -100,7 +103,7 @@ struct Census<'a> {
     cells: Vec<&'a Cell>,
 }
 
-impl<'a> Census<'a> {
+impl<'a> Measurement<'a> {
     fn values(&mut self, values: impl IntoIterator<Item = &'a Value>) {
         self.pending.extend(values.into_iter().filter_map(Value::link));
     }
@@ -124,15 +127,15 @@ impl<'a> Census<'a> {
     }
 
     fn guard(&mut self, guard: &'a Guard) {
-        match &guard.duty {
-            Duty::Walk(walk) => self.values(walk.values().into_iter().flatten()),
-            Duty::Current(environment) => self.values([environment]),
-            Duty::Loan(loan) => self.pending.extend(loan.cells.iter().map(|(_, cell)| Link::to(cell))),
-            Duty::Transaction(transaction) => {
+        match &guard.kind {
+            GuardKind::Iteration(iteration) => self.values(iteration.values().into_iter().flatten()),
+            GuardKind::Current(environment) => self.values([environment]),
+            GuardKind::Spill(spill) => self.pending.extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
+            GuardKind::Transaction(transaction) => {
                 self.values(&transaction.registers);
                 self.state(&transaction.savepoint.state);
             }
-            Duty::Catch(..) | Duty::Load(_) => {}
+            GuardKind::Catch(..) | GuardKind::Load(_) => {}
         }
     }
 

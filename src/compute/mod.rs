@@ -16,13 +16,13 @@ mod guards;
 mod host;
 mod inspect;
 
+mod iteration;
 mod memory;
 mod operands;
 mod report;
 mod routines;
 mod settings;
 mod tape;
-mod walk;
 
 use std::cell::Cell;
 
@@ -35,15 +35,15 @@ pub use host::{HostFn, HostResult};
 pub(crate) use host::{Purity, host_function};
 pub(crate) use inspect::Watched;
 
+pub(crate) use iteration::Iteration;
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use tape::Tape;
-pub(crate) use walk::Walk;
 
 use crate::bytecode::{Code, NARROW, Register};
 use crate::error::{Error, Result, error};
-use crate::limits::{Meter, deeper};
-use crate::state::{IdTable, State, Working};
+use crate::limits::{Meter, with_stack};
+use crate::state::{IdTable, State, WorkingState};
 use crate::value::Value;
 use crate::value::forward::{Later, MachineTypes};
 use dispatch::Exit;
@@ -93,7 +93,7 @@ pub(crate) struct Machine {
     /// Keeps code alive while it runs, so that a call need not count a reference to it.
     pins: IdTable<Arc<Code>>,
     guards: Vec<Guard>,
-    pub work: Working,
+    pub state: WorkingState,
     /// The state that the run started from, which the memory limit does not count.
     start: Arc<State>,
     pub meter: Meter,
@@ -101,15 +101,15 @@ pub(crate) struct Machine {
     /// Whether variables are moved at their last use. A debugger wants to see them all.
     pub moves: bool,
     /// How many macros and host functions are in progress. A run does not pause inside them.
-    atomic: usize,
+    native_depth: usize,
     /// Values that only the parser holds, for the memory limit to count.
     expansions: Vec<Value>,
     /// The caller's frame, during a builtin that reads frames.
     frame: Value,
     /// Spare room for the arguments of builtins and host functions.
     arguments: Vec<Value>,
-    host: host::Dealings,
-    pub tape: tape::Head,
+    host: host::HostCalls,
+    pub tape: tape::TapeCursor,
 }
 
 /// Why a run stopped without failing.
@@ -130,27 +130,27 @@ impl Machine {
             caller_room: 0,
             pins: IdTable::default(),
             guards: Vec::new(),
-            work: Working::new(state.clone()),
+            state: WorkingState::new(state.clone()),
             start: state,
             meter: Meter::new(settings.limits, settings.interrupt.clone()),
             settings,
             moves: true,
-            atomic: 0,
+            native_depth: 0,
             expansions: Vec::new(),
             frame: Value::NIL,
             arguments: Vec::new(),
-            host: host::Dealings::default(),
-            tape: tape::Head::default(),
+            host: host::HostCalls::default(),
+            tape: tape::TapeCursor::default(),
         }
     }
 
     /// Ends an evaluation that succeeded, and gives its state. The machine is then ready for another.
     pub fn finish(&mut self) -> &Arc<State> {
         self.rest();
-        self.work.collect_after(self.meter.take_allocation());
+        self.state.collect_after(self.meter.take_allocation());
         self.meter.restart();
-        if !Arc::ptr_eq(&self.start, self.work.settled()) {
-            self.start = self.work.settled().clone();
+        if !Arc::ptr_eq(&self.start, self.state.flush()) {
+            self.start = self.state.flush().clone();
             // The new state may have let go of code that is pinned.
             self.pins.clear();
         } else if self.pins.len() > IDLE_PINS {
@@ -168,7 +168,7 @@ impl Machine {
         self.callers.shrink_to(1024);
         self.caller_room = 0;
         self.at = Position::default();
-        self.work.rest();
+        self.state.rest();
     }
 
     /// Runs until the program ends, or until step `until` is next.
@@ -181,7 +181,7 @@ impl Machine {
         loop {
             let exit = self.dispatch::<[Value], true>();
             let was_out_of_fuel = matches!(exit, Exit::OutOfFuel);
-            let outcome = self.attend(exit, u64::MAX).or_else(|error| self.recover(error, 0).map(|()| None))?;
+            let outcome = self.handle_exit(exit, u64::MAX).or_else(|error| self.recover(error, 0).map(|()| None))?;
             if !was_out_of_fuel {
                 return Ok(outcome);
             }
@@ -195,7 +195,7 @@ impl Machine {
         loop {
             let is_fast = !is_hooked && self.code().registers <= NARROW;
             let exit = if is_fast { self.dispatch::<Narrow, false>() } else { self.dispatch::<[Value], true>() };
-            match self.attend(exit, until) {
+            match self.handle_exit(exit, until) {
                 Ok(None) => {}
                 Ok(Some(outcome)) => return Ok(outcome),
                 Err(error) => self.recover(error, floor)?,
@@ -203,39 +203,39 @@ impl Machine {
         }
     }
 
-    fn attend(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
+    fn handle_exit(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.register(0).take()))),
             Exit::Failed(error) => return Err(error),
             Exit::Uncommon => self.general()?,
             Exit::OutOfFuel if self.meter.steps() >= until => return Ok(Some(Outcome::Paused)),
             Exit::OutOfFuel => {
-                self.keep_house()?;
+                self.housekeep()?;
                 self.meter.refuel(until)?;
             }
-            Exit::Allocated => self.keep_house()?,
+            Exit::Allocated => self.housekeep()?,
             Exit::Stepped => {}
         }
         Ok(self.host.take_request().map(Outcome::Waiting))
     }
 
     /// Enters a routine that halts, above whatever is running now, and runs what `start` begins there to its end.
-    fn atomically(&mut self, routine: Routine, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
+    fn run_to_end(&mut self, routine: Routine, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
         let (at, depth, floor, steps) = (self.at, self.callers.len(), self.guards.len(), self.meter.steps());
         let is_outermost = self.pins.get(at.code).is_none();
         let first = self.pins.get(at.code).map_or(0, |code| code.registers);
         // The host's own call is no nesting.
-        let is_nested = !is_outermost || self.atomic > 0;
+        let is_nested = !is_outermost || self.native_depth > 0;
         if is_nested {
             self.meter.enter()?;
         }
-        self.atomic += 1;
+        self.native_depth += 1;
         let run = |this: &mut Self| {
             let started = this.enter_routine(routine, first).and_then(|()| start(this));
             started.or_else(|error| this.recover(error, floor)).and_then(|()| this.run_above(floor, u64::MAX))
         };
-        let outcome = if is_nested { deeper(|| run(self)) } else { run(self) };
-        self.atomic -= 1;
+        let outcome = if is_nested { with_stack(|| run(self)) } else { run(self) };
+        self.native_depth -= 1;
         if is_nested {
             self.meter.leave();
         }

@@ -9,9 +9,9 @@ use triomphe::Arc;
 use crate::bytecode::{Amount, Code, Instruction, NARROW, Register};
 use crate::error::Result;
 use crate::limits::Meter;
-use crate::state::Working;
+use crate::state::WorkingState;
 use crate::value::number::{Number, Operation};
-use crate::value::{Absence, Action, Builtin, Cell, Closure, Float, Lent, Pair, Repr, Value};
+use crate::value::{Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Value};
 
 /// The stack from the running function's register 0 on.
 pub(super) trait Window {
@@ -87,7 +87,7 @@ impl<'a> Registers<'a> {
         builtin: &Builtin,
         arguments: Range<Register>,
         code: &Code,
-        work: &mut Working,
+        state: &mut WorkingState,
         meter: &mut Meter,
     ) -> Result<()> {
         let first = arguments.start;
@@ -95,11 +95,11 @@ impl<'a> Registers<'a> {
             return self.call_pure(builtin, arguments, meter);
         }
         let address = self.get(first).address();
-        let held = self.assigned_by(next, first, work, code).filter(|held| held.address() == address);
+        let held = self.assigned_by(next, first, state, code).filter(|held| held.address() == address);
         let has_let_go = held.map(|held| held.set(Value::NIL)).is_some();
         self.call_pure(builtin, arguments, meter).inspect_err(|_| {
             let argument = self.get(first).clone();
-            if has_let_go && let Some(held) = self.assigned_by(next, first, work, code) {
+            if has_let_go && let Some(held) = self.assigned_by(next, first, state, code) {
                 *held = argument;
             }
         })
@@ -120,15 +120,15 @@ impl<'a> Registers<'a> {
         &'s mut self,
         instruction: Option<&Instruction>,
         source: Register,
-        work: &'s mut Working,
+        state: &'s mut WorkingState,
         code: &Code,
     ) -> Option<&'s mut Value> {
         match *instruction? {
             Instruction::Copy { to, from } | Instruction::Move { to, from } if from == source => Some(self.slot(to)),
-            Instruction::SetGlobal { name, from, .. } if from == source => work.cached_mut(name, code.home_id),
-            Instruction::SetCell { cell, from, .. } if from == source => work.written_content(self.get(cell).cell()?),
+            Instruction::SetGlobal { name, from, .. } if from == source => state.cached_mut(name, code.home_id),
+            Instruction::SetCell { cell, from, .. } if from == source => state.written_content(self.get(cell).cell()?),
             Instruction::SetCapturedCell { closure, index, from, .. } if from == source => {
-                work.written_content(self.captured_cell(closure, index)?)
+                state.written_content(self.captured_cell(closure, index)?)
             }
             _ => None,
         }
@@ -232,17 +232,17 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     /// The value of the running closure.
     #[inline(always)]
-    pub fn itself(&self, closure: Register) -> Option<&Value> {
+    pub fn own_closure(&self, closure: Register) -> Option<&Value> {
         match self.get(closure) {
-            Value(Repr::Lent(lent)) => lent.find(self.below),
+            Value(Repr::BorrowedClosure(borrowed)) => borrowed.find(self.below),
             value => Some(value),
         }
     }
 
     /// What a callee needs in order to find the closure in one of these registers without a reference of its own.
     #[inline(always)]
-    pub fn lend(&self, closure: Register) -> Lent {
-        self.get(closure).lent().unwrap_or(Lent::at(self.below.len() + closure as usize))
+    pub fn borrow_closure(&self, closure: Register) -> BorrowedClosure {
+        self.get(closure).borrowed_closure().unwrap_or(BorrowedClosure::at(self.below.len() + closure as usize))
     }
 
     #[inline(always)]
@@ -261,7 +261,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     #[inline(always)]
     pub fn capture(&self, closure: Register, index: u32) -> Option<&Value> {
-        self.itself(closure)?.closure()?.captures.get(index as usize)
+        self.own_closure(closure)?.closure()?.captures.get(index as usize)
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::{Machine, Position};
 use crate::bytecode::FunctionKind;
-use crate::error::{Call, Circumstance, Error, Location};
+use crate::error::{Call, Error, ErrorDetail, Location};
 use crate::value::Symbol;
 
 /// How many lines are kept from the start and the end of a long backtrace.
@@ -13,15 +13,14 @@ impl Machine {
     pub(super) fn report(&mut self, error: Error) -> Error {
         // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next
         // step says so.
-        let names =
-            if let Circumstance::Missing(_) = error.circumstance() { self.work.visible_names().count() } else { 0 };
+        let names = if let ErrorDetail::Missing(_) = error.detail() { self.state.visible_names().count() } else { 0 };
         let _ = self.meter.charge(names + self.callers.len() / 8);
-        let error = match error.circumstance().clone() {
-            Circumstance::Missing(name) => match self.near_name(&name) {
+        let error = match error.detail().clone() {
+            ErrorDetail::Missing(name) => match self.near_name(&name) {
                 Some(near) => error.reworded(|message| format!("{message}; did you mean {near}?")),
                 None => error,
             }
-            .under(Circumstance::None),
+            .with_detail(ErrorDetail::None),
             _ => error,
         };
         // If Rust made the failing call, whatever made Rust do so knows the place better.
@@ -70,7 +69,7 @@ impl Machine {
             .chain(code.enclosing.items().filter_map(|name| name.to_symbol()));
         let most = (missing.chars().count() / 3).min(3);
         let names =
-            locals.chain(self.work.visible_names()).filter(|name| !name.is_hidden()).filter_map(Symbol::interned_name);
+            locals.chain(self.state.visible_names()).filter(|name| !name.is_hidden()).filter_map(Symbol::interned_name);
         let similar = names.filter(|name| *name != missing && name.len().abs_diff(missing.len()) <= most);
         let distance =
             |name: &str| if name.eq_ignore_ascii_case(missing) { 0 } else { strsim::osa_distance(name, missing) };

@@ -14,7 +14,7 @@ pub(super) enum Routine {
     /// Ends the innermost guard when a call returns.
     Leave,
     /// Calls a function on each item of a list. Register 1 holds the function.
-    Walk,
+    Iteration,
     /// Runs the forms of a source for the host.
     Program,
     /// Runs the forms of a source for `import`.
@@ -23,13 +23,13 @@ pub(super) enum Routine {
 
 impl Routine {
     pub fn code(self) -> &'static Arc<Code> {
-        use Instruction::{Halt, Jump, Leave, Load, Return, Walk};
+        use Instruction::{Halt, Iterate, Jump, Leave, Load, Return};
         static CODES: LazyLock<[Arc<Code>; 5]> = LazyLock::new(|| {
             let back = Return { from: 0, used: 5 };
             let routines: [&[Instruction]; 5] = [
                 &[Halt],
                 &[Leave, back],
-                &[Walk, back],
+                &[Iterate, back],
                 &[Load { done: 2 }, Jump { target: 0 }, Halt],
                 &[Load { done: 2 }, Jump { target: 0 }, back],
             ];

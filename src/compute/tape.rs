@@ -22,18 +22,18 @@ struct Entry {
 
 /// A machine's place on a tape. A clone keeps the place and leaves the tape behind.
 #[derive(Default)]
-pub(crate) struct Head {
+pub(crate) struct TapeCursor {
     position: u64,
     pub tape: Option<Tape>,
 }
 
-impl Clone for Head {
+impl Clone for TapeCursor {
     fn clone(&self) -> Self {
         Self { position: self.position, tape: None }
     }
 }
 
-impl Head {
+impl TapeCursor {
     pub fn is_loaded(&self) -> bool {
         self.tape.is_some()
     }
@@ -53,11 +53,11 @@ impl Machine {
     fn record(&mut self, tape: &mut Tape, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         let (callbacks, allocated) = (self.host.callbacks, self.meter.allocated());
         // While the host calls back, the run still must not be suspended.
-        self.atomic += 1;
+        self.native_depth += 1;
         let result = act(self);
-        self.atomic -= 1;
+        self.native_depth -= 1;
         let is_entangled =
-            self.host.callbacks != callbacks || result.as_ref().is_ok_and(|value| survey(value).shares_identity);
+            self.host.callbacks != callbacks || result.as_ref().is_ok_and(|value| ownership_of(value).shares_identity);
         if is_entangled || !result.as_ref().is_ok_and(Value::is_undefined) {
             let (allocated, machine) =
                 ((self.meter.allocated() - allocated) as usize, is_entangled.then(|| Box::new(self.clone())));
@@ -85,31 +85,31 @@ impl Machine {
 
 /// What a value from the host is made of.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct Ownership {
     /// The size of the blocks that nothing else holds.
     pub fresh_bytes: usize,
     /// Whether it may hold a list, a closure or the like that the run holds too.
     shares_identity: bool,
 }
 
-pub(super) fn survey(value: &Value) -> Survey {
-    let (mut survey, mut pending) = (Survey::default(), vec![value]);
+pub(super) fn ownership_of(value: &Value) -> Ownership {
+    let (mut ownership, mut pending) = (Ownership::default(), vec![value]);
     while let Some(value) = pending.pop() {
         let Some(link) = value.link() else { continue };
         let mut links = Links::default();
         link.target.trace(&mut links);
         let is_shared = link.owners > 1 || links.items.as_ref().is_some_and(|items| items.family.link().owners > 1);
         if is_shared || value.closure().is_some() {
-            survey.shares_identity |=
+            ownership.shares_identity |=
                 value.has_identity() && !matches!(value.object(), Some(Object::Opaque(..) | Object::Host(_)));
             continue;
         }
-        survey.fresh_bytes += link.target.bytes();
+        ownership.fresh_bytes += link.target.bytes();
         pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
         for item in links.items.into_iter().flat_map(|items| items.values) {
-            survey.fresh_bytes += Vector::ITEM_BYTES;
+            ownership.fresh_bytes += Vector::ITEM_BYTES;
             pending.push(item);
         }
     }
-    survey
+    ownership
 }

@@ -9,7 +9,7 @@ use crate::compute::{Language, Machine};
 use crate::error::{Result, bail, error};
 use crate::limits::Meter;
 use crate::read::LIST_LITERAL;
-use crate::state::{Beyond, State};
+use crate::state::{Fallback, State};
 use crate::value::number::float;
 use crate::value::{Access, Builtin, IdSet, Nested, Notation, Object, Pair, Role, Symbol, Value};
 
@@ -119,11 +119,11 @@ fn cond(clauses: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn define(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let (name, scope) = (arguments[0].name()?, current_environment(machine));
-    if machine.work.stale_table(&scope).is_some_and(|table| table.get(name).is_some()) {
+    if machine.state.stale_table(&scope).is_some_and(|table| table.get(name).is_some()) {
         bail!(Constant, "this scope already has {name}; change it with set!");
     }
     machine
-        .work
+        .state
         .define(&scope, name, arguments[1].clone(), Access::Variable, &mut machine.meter)
         .map(|()| Value::UNDEFINED)
 }
@@ -131,8 +131,8 @@ fn define(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn assign(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let (name, scope) = (arguments[0].name()?, current_environment(machine));
     machine
-        .work
-        .assign(name, arguments[1].clone(), &scope, Beyond::Parents, &mut machine.meter)
+        .state
+        .assign(name, arguments[1].clone(), &scope, Fallback::Parents, &mut machine.meter)
         .map(|()| Value::UNDEFINED)
 }
 

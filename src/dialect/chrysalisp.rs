@@ -9,7 +9,7 @@ use crate::compute::{Language, Machine, Next};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::read::new_symbol;
-use crate::state::{Binding, State};
+use crate::state::{Layer, State};
 use crate::value::{Access, Builtin, IdSet, Nested, Notation, Object, Pair, Role, Symbol, Value, equal};
 
 pub(super) static DEFINITION: Definition =
@@ -108,7 +108,7 @@ fn language() -> Language {
 }
 
 fn state() -> State {
-    State::new(Binding::child(&Arc::new(open_root(SHARED.into_iter().filter_map(builtins::find).chain(ROOT)))))
+    State::new(Layer::child(&Arc::new(open_root(SHARED.into_iter().filter_map(builtins::find).chain(ROOT)))))
 }
 
 fn truth(truth: bool) -> Value {
@@ -171,7 +171,7 @@ fn define_new(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
         bail!(Constant, "{name} is defined already");
     }
     machine
-        .work
+        .state
         .define(&environment, name, arguments[1].clone(), Access::Variable, &mut machine.meter)
         .map(|()| arguments[1].clone())
 }

@@ -16,7 +16,7 @@ use crate::compute::Language;
 use crate::environment::{Environment, standard_language, standard_state};
 use crate::error::{Error, Result, error};
 use crate::parse::Grammar;
-use crate::state::{Binding, State};
+use crate::state::{Layer, State};
 use crate::value::{Access, Builtin, Repr, Symbol, Value};
 
 /// A language that everlisp runs.
@@ -135,8 +135,8 @@ fn by_name(list_rule: &'static Builtin) -> Language {
 }
 
 /// A root whose names can all be assigned.
-fn open_root(builtins: impl IntoIterator<Item = &'static Builtin>) -> Binding {
-    let mut root = Binding::default();
+fn open_root(builtins: impl IntoIterator<Item = &'static Builtin>) -> Layer {
+    let mut root = Layer::default();
     builtins
         .into_iter()
         .for_each(|builtin| root.table.bind(Symbol::new(builtin.name()), builtin.value(), Access::Variable));

@@ -4,7 +4,7 @@ use triomphe::Arc;
 
 use super::Environment;
 use crate::error::{Result, bail};
-use crate::state::{Binding, State, Working};
+use crate::state::{Layer, State, WorkingState};
 use crate::value::{Access, Symbol, Value};
 
 impl Environment {
@@ -25,7 +25,8 @@ impl Environment {
         }
         if self.state.current.scope_cell().is_some() {
             let current = self.state.current.clone();
-            return self.with_machine(|machine| machine.work.define(&current, name, value, access, &mut machine.meter));
+            return self
+                .with_machine(|machine| machine.state.define(&current, name, value, access, &mut machine.meter));
         }
         self.state.globals.check_open(name)?;
         let level = self.state.globals.level;
@@ -35,13 +36,13 @@ impl Environment {
 
     /// The value of a global name.
     pub fn get(&self, name: &str) -> Option<Value> {
-        Working::new(self.state.clone()).global(Symbol::existing(name)?)
+        WorkingState::new(self.state.clone()).global(Symbol::existing(name)?)
     }
 
     /// The names that [`get`](Self::get) finds, builtins included, in alphabetical order.
     pub fn names(&self) -> Vec<String> {
         let mut names: Vec<_> =
-            Working::new(self.state.clone()).visible_names().filter_map(Symbol::interned_name).collect();
+            WorkingState::new(self.state.clone()).visible_names().filter_map(Symbol::interned_name).collect();
         names.sort_unstable();
         names.dedup();
         names.into_iter().map(String::from).collect()
@@ -57,7 +58,7 @@ impl Environment {
     /// done in the child is seen here.
     #[must_use]
     pub fn child(&self) -> Self {
-        self.with_state(self.state.with_globals(Binding::child(&self.state.globals)))
+        self.with_state(self.state.with_globals(Layer::child(&self.state.globals)))
     }
 
     /// A copy without the innermost global layer, unless that is the root.

@@ -16,7 +16,7 @@ use crate::error::{Result, Source};
 use crate::expr::Expr;
 use crate::limits::Meter;
 use crate::lower::lower;
-use crate::parse::Setting;
+use crate::parse::OuterFrame;
 use crate::read::{Author, read_all};
 use crate::state::{Debt, State};
 use crate::value::{Printer, Value, lay_out};
@@ -80,7 +80,7 @@ impl Environment {
     pub fn parse(&mut self, form: &Value) -> Result<Expr> {
         self.with_machine(|machine| {
             let form = machine.top_level(form.clone())?;
-            machine.parse(&form, None, &Setting::Known(Value::NIL)).map(Expr::new)
+            machine.parse(&form, None, &OuterFrame::Known(Value::NIL)).map(Expr::new)
         })
     }
 
@@ -112,7 +112,7 @@ impl Environment {
 
     pub(crate) fn machine(&self) -> Box<Machine> {
         let mut machine = Box::new(Machine::new(self.state.clone(), self.settings.clone()));
-        machine.work.debt = self.debt;
+        machine.state.debt = self.debt;
         machine
     }
 
@@ -125,7 +125,7 @@ impl Environment {
         if !Arc::ptr_eq(state, &self.state) {
             self.state = state.clone();
         }
-        self.debt = machine.work.debt;
+        self.debt = machine.state.debt;
         self.idle = Some(machine);
         Ok(outcome)
     }

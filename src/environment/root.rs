@@ -9,7 +9,7 @@ use crate::builtins;
 use crate::compute::Language;
 use crate::error::{Result, error};
 use crate::parse::Grammar;
-use crate::state::{Binding, State};
+use crate::state::{Layer, State};
 use crate::value::{Access, Builtin, Notation, Symbol, Value};
 
 pub(crate) fn standard_language() -> Language {
@@ -25,7 +25,7 @@ pub(crate) fn standard_language() -> Language {
 /// The constants and these builtins in a frozen root, under an empty layer.
 fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
     let nil = Symbol::new("NIL");
-    let mut root = Binding::default();
+    let mut root = Layer::default();
     for (name, value) in [(Symbol::T, Value::TRUE), (nil, Value::NIL), (Symbol::new("UNDEFINED"), Value::UNDEFINED)] {
         root.table.bind(name, value, Access::Constant);
     }
@@ -37,7 +37,7 @@ fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
         );
     }
     root.frozen = true;
-    let mut state = State::new(Binding::child(&Arc::new(root)));
+    let mut state = State::new(Layer::child(&Arc::new(root)));
     state.own_mut(Symbol::T).bind(Symbol::T, Value::TRUE, Access::Constant);
     state.own_mut(nil).bind(nil, Value::NIL, Access::Constant);
     state

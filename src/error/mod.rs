@@ -104,12 +104,12 @@ struct Details {
     location: Option<Location>,
     backtrace: Vec<Call>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
-    circumstance: Circumstance,
+    detail: ErrorDetail,
 }
 
 /// Facts about an error that callers act on and that its kind does not tell.
 #[derive(Clone, PartialEq)]
-pub(crate) enum Circumstance {
+pub(crate) enum ErrorDetail {
     None,
     /// More text could complete what was being read.
     Incomplete,
@@ -129,7 +129,7 @@ impl Error {
             location: None,
             backtrace: Vec::new(),
             cause: None,
-            circumstance: Circumstance::None,
+            detail: ErrorDetail::None,
         }))
     }
 
@@ -168,7 +168,7 @@ impl Error {
 
     /// Whether the text ended inside a value, so that a prompt should ask for another line.
     pub fn is_incomplete(&self) -> bool {
-        self.0.circumstance == Circumstance::Incomplete
+        self.0.detail == ErrorDetail::Incomplete
     }
 
     /// Sets the location, unless a more precise one is known already.
@@ -193,12 +193,12 @@ impl Error {
         }
     }
 
-    pub(crate) fn circumstance(&self) -> &Circumstance {
-        &self.0.circumstance
+    pub(crate) fn detail(&self) -> &ErrorDetail {
+        &self.0.detail
     }
 
-    pub(crate) fn under(mut self, circumstance: Circumstance) -> Self {
-        self.0.circumstance = circumstance;
+    pub(crate) fn with_detail(mut self, detail: ErrorDetail) -> Self {
+        self.0.detail = detail;
         self
     }
 

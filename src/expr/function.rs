@@ -31,20 +31,20 @@ pub(crate) struct Function {
 #[derive(Clone)]
 pub(crate) struct Variable {
     pub name: Symbol,
-    pub keeping: Keeping,
+    pub kind: VariableKind,
     /// Whether some closure relies on its value never changing.
     pub is_copied: bool,
 }
 
 /// How a variable holds its value.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Keeping {
+pub(crate) enum VariableKind {
     /// Directly. Closures get copies, which is right because it is never assigned once they can.
     Plain,
     /// In a cell, which closures and frames share.
     Cell,
     /// Not at all: it names the function that it is captured by, so its value is the running closure.
-    Itself,
+    OwnClosure,
 }
 
 #[derive(Clone, Copy)]
@@ -69,7 +69,7 @@ pub(crate) struct Group {
 
 impl Function {
     pub fn declare(&mut self, name: Symbol) -> VarId {
-        self.variables.push(Variable { name, keeping: Keeping::Plain, is_copied: false });
+        self.variables.push(Variable { name, kind: VariableKind::Plain, is_copied: false });
         self.variables.len() - 1
     }
 

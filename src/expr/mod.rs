@@ -6,11 +6,11 @@ mod unparse;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use function::{Capture, Function, Group, Keeping, VarId, Variable};
+pub(crate) use function::{Capture, Function, Group, VarId, Variable, VariableKind};
 
-use crate::bytecode::{Code, Guarded};
+use crate::bytecode::{Code, Protection};
 use crate::error::Location;
-use crate::limits::deeper;
+use crate::limits::with_stack;
 use crate::value::{Symbol, Value};
 
 /// A parsed form. It can be computed many times, in any environment and on any thread, and is lowered to
@@ -52,13 +52,13 @@ pub(crate) enum Kind {
     Literal(Value),
     /// A name that was a constant when it was parsed, and the value that it had.
     Constant(Symbol, Value),
-    Get(Place),
+    Get(VarRef),
     /// A local variable at its last use, whose value may be moved.
     Take(VarId),
-    Set(Place, Box<Node>),
+    Set(VarRef, Box<Node>),
     /// Gives a name its value: a local one that its group left undefined, or a new one in the current layer
     /// or frame.
-    Define(Place, Box<Node>),
+    Define(VarRef, Box<Node>),
     DefineConstant(Symbol, Box<Node>),
     /// Tests and their results in turn, then the result if no test is true.
     If(Vec<Node>),
@@ -76,11 +76,11 @@ pub(crate) enum Kind {
     /// The body, then the handler, which sees the error as the first variable of the group.
     Try(Box<Group>, Box<[Node; 2]>),
     /// A transaction or a speculation.
-    Guard(Guarded, Box<Node>),
+    Guard(Protection, Box<Node>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Place {
+pub(crate) enum VarRef {
     Local(VarId),
     Global(Symbol),
     /// Searched for from the innermost frame when the code runs.
@@ -104,7 +104,7 @@ impl Node {
 
     /// The variable, if this only reads one.
     pub fn variable(&self) -> Option<VarId> {
-        if let Kind::Get(Place::Local(variable)) | Kind::Take(variable) = self.kind { Some(variable) } else { None }
+        if let Kind::Get(VarRef::Local(variable)) | Kind::Take(variable) = self.kind { Some(variable) } else { None }
     }
 
     /// The nodes directly below, in order of evaluation. The body of a lambda is not among them.
@@ -149,14 +149,14 @@ impl Node {
 
 impl Clone for Node {
     fn clone(&self) -> Self {
-        deeper(|| Self { kind: self.kind.clone(), location: self.location.clone() })
+        with_stack(|| Self { kind: self.kind.clone(), location: self.location.clone() })
     }
 }
 
 impl Drop for Node {
     fn drop(&mut self) {
         if !matches!(self.kind, Kind::Literal(_) | Kind::Constant(..) | Kind::Get(_) | Kind::Take(_)) {
-            deeper(|| drop(std::mem::take(&mut self.kind)));
+            with_stack(|| drop(std::mem::take(&mut self.kind)));
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Expressions back to forms that mean the same.
 
-use super::{Function, Group, Kind, Node, Place, VarId};
-use crate::bytecode::{FunctionKind, Guarded};
-use crate::limits::deeper;
+use super::{Function, Group, Kind, Node, VarId, VarRef};
+use crate::bytecode::{FunctionKind, Protection};
+use crate::limits::with_stack;
 use crate::value::{Symbol, Value};
 
 fn form(head: &str, parts: impl IntoIterator<Item = Value>) -> Value {
@@ -33,10 +33,10 @@ impl Function {
         self.variables[variable].name.into()
     }
 
-    fn place(&self, place: Place) -> Value {
-        match place {
-            Place::Local(variable) => self.name_of(variable),
-            Place::Global(name) | Place::Named(name) => name.into(),
+    fn var_ref(&self, var_ref: VarRef) -> Value {
+        match var_ref {
+            VarRef::Local(variable) => self.name_of(variable),
+            VarRef::Global(name) | VarRef::Named(name) => name.into(),
         }
     }
 
@@ -53,16 +53,16 @@ impl Function {
     }
 
     fn node(&self, node: &Node) -> Value {
-        deeper(|| match &node.kind {
+        with_stack(|| match &node.kind {
             Kind::Literal(value) => literal(value),
             Kind::Constant(name, _) => (*name).into(),
-            Kind::Get(place) => self.place(*place),
+            Kind::Get(var_ref) => self.var_ref(*var_ref),
             Kind::Take(variable) => self.name_of(*variable),
-            Kind::Set(place, value) => form("set!", [self.place(*place), self.node(value)]),
-            Kind::Define(place, value) => match (&value.kind, place) {
+            Kind::Set(var_ref, value) => form("set!", [self.var_ref(*var_ref), self.node(value)]),
+            Kind::Define(var_ref, value) => match (&value.kind, var_ref) {
                 (Kind::Lambda(function), _) if function.kind == FunctionKind::Macro => function.unparse(),
-                (_, Place::Global(name)) => form("defvar", [(*name).into(), self.node(value)]),
-                _ => form("define", [self.place(*place), self.node(value)]),
+                (_, VarRef::Global(name)) => form("defvar", [(*name).into(), self.node(value)]),
+                _ => form("define", [self.var_ref(*var_ref), self.node(value)]),
             },
             Kind::DefineConstant(name, value) => form("defconst", [(*name).into(), self.node(value)]),
             Kind::If(nodes) => self.conditional(nodes),
@@ -83,7 +83,7 @@ impl Function {
                 let handler = form("catch", name.into_iter().chain(self.body(&parts[1])));
                 form("try", self.body(&parts[0]).into_iter().chain([handler]))
             }
-            Kind::Guard(Guarded::Speculation, body) => form("speculate", self.body(body)),
+            Kind::Guard(Protection::Speculation, body) => form("speculate", self.body(body)),
             Kind::Guard(_, body) => form("transaction", self.body(body)),
         })
     }

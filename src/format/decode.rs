@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use num_bigint::BigInt;
 
-use super::catalogue::{Catalogue, Thing};
-use super::wire::{Input, ObjectTag, ValueTag, ensure, malformed};
+use super::object_table::{FileObject, ObjectTable};
+use super::wire::{ByteReader, ObjectTag, ValueTag, ensure, malformed};
 use crate::builtins::find_package;
 use crate::bytecode::{Code, FunctionKind};
 use crate::dialect::saved_builtin;
@@ -18,7 +18,7 @@ use crate::lower::lower;
 use crate::value::{CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value, number};
 
 pub(crate) struct Decoder {
-    things: Vec<Thing>,
+    objects: Vec<FileObject>,
     /// The functions that are part of another. None is part of two, or lowering could take exponential time.
     pub nested: IdSet<usize>,
     host_functions: HashMap<Box<str>, Value>,
@@ -36,35 +36,35 @@ impl Decoder {
             }
         }
         let meter = Meter::new(supplier.limits().steps(u64::MAX), supplier.settings.interrupt.clone());
-        Self { things: Vec::new(), nested: IdSet::default(), host_functions, ids: CellIds::default(), meter }
+        Self { objects: Vec::new(), nested: IdSet::default(), host_functions, ids: CellIds::default(), meter }
     }
 
     /// What a writer needs to go on where the file ends.
-    pub fn into_catalogue(self) -> Catalogue {
-        let mut catalogue = Catalogue::default();
-        self.things.into_iter().for_each(|thing| catalogue.add(thing));
-        catalogue
+    pub fn into_table(self) -> ObjectTable {
+        let mut table = ObjectTable::default();
+        self.objects.into_iter().for_each(|object| table.add(object));
+        table
     }
 
     /// Reads the new objects at the start of a record.
-    pub fn objects(&mut self, input: &mut Input<'_>) -> Result<()> {
+    pub fn objects(&mut self, input: &mut ByteReader<'_>) -> Result<()> {
         loop {
-            let thing = match input.tag()? {
+            let object = match input.tag()? {
                 ObjectTag::End => return Ok(()),
-                ObjectTag::Source => Thing::Source(Source::verbatim(input.text()?, input.text()?)),
-                ObjectTag::Function => Thing::Function(Arc::new(self.function_definition(input)?)),
+                ObjectTag::Source => FileObject::Source(Source::verbatim(input.text()?, input.text()?)),
+                ObjectTag::Function => FileObject::Function(Arc::new(self.function_definition(input)?)),
                 ObjectTag::Code => {
                     let (code, home) = (lower(&self.function(input.index()?)?), self.value(input)?);
-                    Thing::Code(if home.is_nil() { code } else { code.at_home(&home) })
+                    FileObject::Code(if home.is_nil() { code } else { code.at_home(&home) })
                 }
-                tag => Thing::Value(self.object(tag, input)?),
+                tag => FileObject::Value(self.value_object(tag, input)?),
             };
             self.meter.poll()?;
-            self.things.push(thing);
+            self.objects.push(object);
         }
     }
 
-    fn object(&mut self, tag: ObjectTag, input: &mut Input<'_>) -> Result<Value> {
+    fn value_object(&mut self, tag: ObjectTag, input: &mut ByteReader<'_>) -> Result<Value> {
         Ok(match tag {
             ObjectTag::Symbol => Value::symbol(input.text()?),
             ObjectTag::Text => input.text()?.into(),
@@ -103,7 +103,7 @@ impl Decoder {
         })
     }
 
-    pub fn value(&self, input: &mut Input<'_>) -> Result<Value> {
+    pub fn value(&self, input: &mut ByteReader<'_>) -> Result<Value> {
         Ok(match input.tag()? {
             ValueTag::Nil => Value::NIL,
             ValueTag::Undefined => Value::UNDEFINED,
@@ -121,33 +121,37 @@ impl Decoder {
     }
 
     fn numbered_value(&self, number: usize) -> Result<Value> {
-        if let Some(Thing::Value(value)) = self.things.get(number) { Ok(value.clone()) } else { Err(malformed()) }
+        if let Some(FileObject::Value(value)) = self.objects.get(number) { Ok(value.clone()) } else { Err(malformed()) }
     }
 
-    pub fn symbol(&self, input: &mut Input<'_>) -> Result<Symbol> {
+    pub fn symbol(&self, input: &mut ByteReader<'_>) -> Result<Symbol> {
         self.value(input)?.to_symbol().ok_or_else(malformed)
     }
 
-    pub fn source(&self, input: &mut Input<'_>) -> Result<&Source> {
-        if let Some(Thing::Source(source)) = self.things.get(input.index()?) { Ok(source) } else { Err(malformed()) }
+    pub fn source(&self, input: &mut ByteReader<'_>) -> Result<&Source> {
+        if let Some(FileObject::Source(source)) = self.objects.get(input.index()?) {
+            Ok(source)
+        } else {
+            Err(malformed())
+        }
     }
 
     pub fn function(&self, number: usize) -> Result<Arc<Function>> {
-        if let Some(Thing::Function(function)) = self.things.get(number) {
+        if let Some(FileObject::Function(function)) = self.objects.get(number) {
             Ok(function.clone())
         } else {
             Err(malformed())
         }
     }
 
-    fn code(&self, input: &mut Input<'_>, is_top_level: bool) -> Result<triomphe::Arc<Code>> {
-        match self.things.get(input.index()?) {
-            Some(Thing::Code(code)) if (code.kind == FunctionKind::TopLevel) == is_top_level => Ok(code.clone()),
+    fn code(&self, input: &mut ByteReader<'_>, is_top_level: bool) -> Result<triomphe::Arc<Code>> {
+        match self.objects.get(input.index()?) {
+            Some(FileObject::Code(code)) if (code.kind == FunctionKind::TopLevel) == is_top_level => Ok(code.clone()),
             _ => Err(malformed()),
         }
     }
 
-    pub fn location(&self, input: &mut Input<'_>) -> Result<Option<Location>> {
+    pub fn location(&self, input: &mut ByteReader<'_>) -> Result<Option<Location>> {
         if !input.tag()? {
             return Ok(None);
         }
@@ -155,14 +159,14 @@ impl Decoder {
         range(source, input).map(|range| Some(source.locate(range)))
     }
 
-    fn origin(&self, input: &mut Input<'_>) -> Result<Option<Origin>> {
+    fn origin(&self, input: &mut ByteReader<'_>) -> Result<Option<Origin>> {
         let Some(list) = self.location(input)? else { return Ok(None) };
         let items =
             input.many(|input| range(list.source(), input).map(|range| (range.start as u32, range.end as u32)))?;
         Ok(Some(Origin::new(list, &items)))
     }
 
-    pub fn slot(&self, input: &mut Input<'_>) -> Result<(Symbol, Option<Slot>)> {
+    pub fn slot(&self, input: &mut ByteReader<'_>) -> Result<(Symbol, Option<Slot>)> {
         let name = self.symbol(input)?;
         if !input.tag()? {
             return Ok((name, None));
@@ -171,11 +175,11 @@ impl Decoder {
     }
 
     /// The collection that another is written as changes to.
-    fn base(&self, input: &mut Input<'_>) -> Result<Option<Value>> {
+    fn base(&self, input: &mut ByteReader<'_>) -> Result<Option<Value>> {
         input.optional()?.map(|number| self.numbered_value(number)).transpose()
     }
 
-    fn vector(&self, input: &mut Input<'_>) -> Result<Value> {
+    fn vector(&self, input: &mut ByteReader<'_>) -> Result<Value> {
         let (base, changes) = (self.base(input)?, input.many(|input| Ok((input.index()?, self.value(input)?)))?);
         let Some(mut vector) = base else {
             ensure(!changes.is_empty())?;
@@ -186,7 +190,7 @@ impl Decoder {
         Ok(vector)
     }
 
-    fn map(&mut self, input: &mut Input<'_>) -> Result<Value> {
+    fn map(&mut self, input: &mut ByteReader<'_>) -> Result<Value> {
         let mut map =
             self.base(input)?.map_or(Some(Default::default()), |base| base.as_map().cloned()).ok_or_else(malformed)?;
         for key in input.many(|input| self.value(input))? {
@@ -198,7 +202,7 @@ impl Decoder {
         Ok(map.into())
     }
 
-    fn scope(&self, input: &mut Input<'_>) -> Result<Value> {
+    fn scope(&self, input: &mut ByteReader<'_>) -> Result<Value> {
         let mut table = self
             .base(input)?
             .map_or(Some(Table::default()), |base| Some(base.as_scope()?.table.0.clone()))
@@ -209,7 +213,7 @@ impl Decoder {
     }
 }
 
-fn range(source: &Source, input: &mut Input<'_>) -> Result<std::ops::Range<usize>> {
+fn range(source: &Source, input: &mut ByteReader<'_>) -> Result<std::ops::Range<usize>> {
     let start = input.index()?;
     let range = start..start + input.index()?;
     ensure(source.text().get(range.clone()).is_some()).map(|()| range)

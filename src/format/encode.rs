@@ -5,35 +5,35 @@
 
 use std::cmp::Ordering;
 
-use super::catalogue::{Catalogue, Identity, Thing};
-use super::wire::{ObjectTag, Output, ValueTag};
+use super::object_table::{FileObject, Identity, ObjectTable};
+use super::wire::{ByteWriter, ObjectTag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
 
 use crate::value::{Map, Object, Repr, Scope, Slot, Symbol, Value, Vector, order};
 
 pub(crate) struct Encoder<'a> {
-    catalogue: &'a mut Catalogue,
-    pub out: Output,
-    missing: Vec<Thing>,
+    table: &'a mut ObjectTable,
+    pub out: ByteWriter,
+    missing: Vec<FileObject>,
 }
 
 /// The payload of a record: the objects that it is the first to need, and then what `body` writes.
-pub(crate) fn payload(catalogue: &mut Catalogue, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
+pub(crate) fn payload(table: &mut ObjectTable, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
     let (mut encoder, mut objects) =
-        (Encoder { catalogue, out: Output::default(), missing: Vec::new() }, Output::default());
+        (Encoder { table, out: ByteWriter::default(), missing: Vec::new() }, ByteWriter::default());
     body(&mut encoder);
-    while let Some(thing) = encoder.missing.pop() {
-        if encoder.catalogue.number(thing.identity()).is_some() {
+    while let Some(object) = encoder.missing.pop() {
+        if encoder.table.number(object.identity()).is_some() {
             continue;
         }
-        encoder.missing.push(thing.clone());
+        encoder.missing.push(object.clone());
         let waiting = encoder.missing.len();
         encoder.out.0.clear();
-        encoder.define(&thing)?;
+        encoder.define(&object)?;
         if encoder.missing.len() == waiting {
             objects.0.append(&mut encoder.out.0);
-            encoder.catalogue.add(thing);
+            encoder.table.add(object);
         }
     }
     objects.tag(ObjectTag::End);
@@ -43,15 +43,15 @@ pub(crate) fn payload(catalogue: &mut Catalogue, body: impl Fn(&mut Encoder<'_>)
 }
 
 impl Encoder<'_> {
-    fn refer(&mut self, identity: Identity, thing: impl FnOnce() -> Thing) {
-        match self.catalogue.number(identity) {
+    fn refer(&mut self, identity: Identity, object: impl FnOnce() -> FileObject) {
+        match self.table.number(identity) {
             Some(number) => self.out.count(number),
-            None => self.missing.push(thing()),
+            None => self.missing.push(object()),
         }
     }
 
-    pub fn thing(&mut self, thing: Thing) {
-        self.refer(thing.identity(), || thing);
+    pub fn object(&mut self, object: FileObject) {
+        self.refer(object.identity(), || object);
     }
 
     pub fn symbol(&mut self, symbol: Symbol) {
@@ -61,7 +61,7 @@ impl Encoder<'_> {
     pub fn value(&mut self, value: &Value) {
         let (tag, number) = match value.0 {
             Repr::Nil => (ValueTag::Nil, None),
-            Repr::Undefined | Repr::Lent(_) => (ValueTag::Undefined, None),
+            Repr::Undefined | Repr::BorrowedClosure(_) => (ValueTag::Undefined, None),
             Repr::False => (ValueTag::False, None),
             Repr::True => (ValueTag::True, None),
             Repr::Globals => (ValueTag::Globals, None),
@@ -79,7 +79,7 @@ impl Encoder<'_> {
             }
             _ => {
                 self.out.tag(ValueTag::Object);
-                return self.refer(Identity::of(value), || Thing::Value(value.clone()));
+                return self.refer(Identity::of(value), || FileObject::Value(value.clone()));
             }
         };
         self.out.tag(tag);
@@ -102,7 +102,9 @@ impl Encoder<'_> {
     pub fn location(&mut self, location: Option<&Location>) {
         self.out.tag(location.is_some());
         if let Some(location) = location {
-            self.refer(Identity::Address(location.source().address()), || Thing::Source(location.source().clone()));
+            self.refer(Identity::Address(location.source().address()), || {
+                FileObject::Source(location.source().clone())
+            });
             self.out.count(location.range().start);
             self.out.count(location.range().len());
         }
@@ -119,21 +121,21 @@ impl Encoder<'_> {
         }
     }
 
-    fn define(&mut self, thing: &Thing) -> Result<()> {
-        match thing {
-            Thing::Value(value) => return self.define_value(value),
-            Thing::Source(source) => {
+    fn define(&mut self, object: &FileObject) -> Result<()> {
+        match object {
+            FileObject::Value(value) => return self.define_value(value),
+            FileObject::Source(source) => {
                 self.out.tag(ObjectTag::Source);
                 self.out.text(source.name());
                 self.out.text(source.text());
             }
-            Thing::Function(function) => {
+            FileObject::Function(function) => {
                 self.out.tag(ObjectTag::Function);
                 self.function(function);
             }
-            Thing::Code(code) => {
+            FileObject::Code(code) => {
                 self.out.tag(ObjectTag::Code);
-                self.thing(Thing::Function(
+                self.object(FileObject::Function(
                     code.definition.0.clone().ok_or_else(|| error!(Host, "{} has no definition", code.name()))?,
                 ));
                 self.value(&code.home);
@@ -166,7 +168,7 @@ impl Encoder<'_> {
             }
             Repr::Closure(closure) => {
                 self.out.tag(ObjectTag::Closure);
-                self.thing(Thing::Code(closure.code.clone()));
+                self.object(FileObject::Code(closure.code.clone()));
                 self.many(closure.captures.iter(), Self::value);
             }
             Repr::Cell(cell) | Repr::Scope(cell) => {
@@ -174,7 +176,7 @@ impl Encoder<'_> {
                 self.symbol(cell.name);
                 self.value(&cell.initial);
             }
-            Repr::Object(object) => return self.define_object(object, self.catalogue.relative(value)),
+            Repr::Object(object) => return self.define_object(object, self.table.relative(value)),
             _ => {}
         }
         Ok(())
@@ -194,7 +196,7 @@ impl Encoder<'_> {
             Object::Scope(scope) => self.scope(scope, base_number.zip(base.as_scope())),
             Object::Parsed(code) => {
                 self.out.tag(ObjectTag::Parsed);
-                self.thing(Thing::Code(code.clone()));
+                self.object(FileObject::Code(code.clone()));
             }
             Object::Package(name) => self.named(ObjectTag::Package, name),
             Object::Host(function) => self.named(ObjectTag::Host, &function.name),

@@ -2,13 +2,13 @@
 //!
 //! The nodes are written children first, so reading them needs a stack and no recursion.
 
-use super::catalogue::Thing;
 use super::decode::Decoder;
 use super::encode::Encoder;
-use super::wire::{Input, NodeTag, PlaceTag, ensure, malformed};
+use super::object_table::FileObject;
+use super::wire::{ByteReader, NodeTag, VarRefTag, ensure, malformed};
 use crate::bytecode::FunctionKind;
 use crate::error::Result;
-use crate::expr::{Capture, Function, Group, Kind, Node, Place, VarId, Variable};
+use crate::expr::{Capture, Function, Group, Kind, Node, VarId, VarRef, Variable};
 
 impl Encoder<'_> {
     pub fn function(&mut self, function: &Function) {
@@ -16,7 +16,7 @@ impl Encoder<'_> {
         self.out.text(function.name.as_deref().unwrap_or_default());
         self.many(&function.variables, |this, variable| {
             this.symbol(variable.name);
-            this.out.tag(variable.keeping);
+            this.out.tag(variable.kind);
             this.out.tag(variable.is_copied);
         });
         self.group(&function.parameters);
@@ -38,14 +38,14 @@ impl Encoder<'_> {
         self.out.optional(group.frame);
     }
 
-    fn place(&mut self, place: Place) {
-        match place {
-            Place::Local(variable) => {
-                self.out.tag(PlaceTag::Local);
+    fn var_ref(&mut self, var_ref: VarRef) {
+        match var_ref {
+            VarRef::Local(variable) => {
+                self.out.tag(VarRefTag::Local);
                 self.out.count(variable);
             }
-            Place::Global(name) | Place::Named(name) => {
-                self.out.tag(if place == Place::Global(name) { PlaceTag::Global } else { PlaceTag::Named });
+            VarRef::Global(name) | VarRef::Named(name) => {
+                self.out.tag(if var_ref == VarRef::Global(name) { VarRefTag::Global } else { VarRefTag::Named });
                 self.symbol(name);
             }
         }
@@ -60,13 +60,13 @@ impl Encoder<'_> {
                 self.symbol(*name);
                 self.value(value);
             }
-            Kind::Get(place) | Kind::Set(place, _) | Kind::Define(place, _) => self.place(*place),
+            Kind::Get(var_ref) | Kind::Set(var_ref, _) | Kind::Define(var_ref, _) => self.var_ref(*var_ref),
             Kind::Take(variable) => self.out.count(*variable),
             Kind::DefineConstant(name, _) => self.symbol(*name),
             Kind::Let(groups, _) => self.many(groups, Self::group),
             Kind::Try(group, _) => self.group(group),
             Kind::Guard(guard, _) => self.out.tag(*guard),
-            Kind::Lambda(function) => self.thing(Thing::Function(function.clone())),
+            Kind::Lambda(function) => self.object(FileObject::Function(function.clone())),
             Kind::If(_)
             | Kind::Begin(_)
             | Kind::Begin1(_)
@@ -103,11 +103,12 @@ fn tag_of(kind: &Kind) -> NodeTag {
 }
 
 impl Decoder {
-    pub fn function_definition(&mut self, input: &mut Input<'_>) -> Result<Function> {
+    pub fn function_definition(&mut self, input: &mut ByteReader<'_>) -> Result<Function> {
         let (kind, name) = (input.tag()?, input.text()?);
         let variables = input
-            .many(|input| Ok(Variable { name: self.symbol(input)?, keeping: input.tag()?, is_copied: input.tag()? }))?;
-        let mut reader = Reader { decoder: self, input, variables: variables.len(), children: Vec::new().into_iter() };
+            .many(|input| Ok(Variable { name: self.symbol(input)?, kind: input.tag()?, is_copied: input.tag()? }))?;
+        let mut reader =
+            FunctionReader { decoder: self, input, variables: variables.len(), children: Vec::new().into_iter() };
         let (parameters, required, has_rest) = (reader.group()?, reader.input.index()?, reader.input.tag()?);
         let count = reader.input.count()?;
         let captures = (0..count)
@@ -122,15 +123,15 @@ impl Decoder {
     }
 }
 
-struct Reader<'a, 'b> {
+struct FunctionReader<'a, 'b> {
     decoder: &'a mut Decoder,
-    input: &'a mut Input<'b>,
+    input: &'a mut ByteReader<'b>,
     variables: usize,
     /// The children of the node that is being read.
     children: std::vec::IntoIter<Node>,
 }
 
-impl Reader<'_, '_> {
+impl FunctionReader<'_, '_> {
     fn variable(&mut self) -> Result<VarId> {
         Some(self.input.index()?).filter(|variable| *variable < self.variables).ok_or_else(malformed)
     }
@@ -150,11 +151,11 @@ impl Reader<'_, '_> {
         Ok(Group { variables, values, frame: self.optional_variable()?, recursive: 0 })
     }
 
-    fn place(&mut self) -> Result<Place> {
+    fn var_ref(&mut self) -> Result<VarRef> {
         match self.input.tag()? {
-            PlaceTag::Local => self.variable().map(Place::Local),
-            PlaceTag::Global => self.decoder.symbol(self.input).map(Place::Global),
-            PlaceTag::Named => self.decoder.symbol(self.input).map(Place::Named),
+            VarRefTag::Local => self.variable().map(VarRef::Local),
+            VarRefTag::Global => self.decoder.symbol(self.input).map(VarRef::Global),
+            VarRefTag::Named => self.decoder.symbol(self.input).map(VarRef::Named),
         }
     }
 
@@ -176,10 +177,10 @@ impl Reader<'_, '_> {
         Ok(match tag {
             NodeTag::Literal => Kind::Literal(self.decoder.value(self.input)?),
             NodeTag::Constant => Kind::Constant(self.decoder.symbol(self.input)?, self.decoder.value(self.input)?),
-            NodeTag::Get => Kind::Get(self.place()?),
+            NodeTag::Get => Kind::Get(self.var_ref()?),
             NodeTag::Take => Kind::Take(self.variable()?),
-            NodeTag::Set => Kind::Set(self.place()?, self.child()?.into()),
-            NodeTag::Define => Kind::Define(self.place()?, self.child()?.into()),
+            NodeTag::Set => Kind::Set(self.var_ref()?, self.child()?.into()),
+            NodeTag::Define => Kind::Define(self.var_ref()?, self.child()?.into()),
             NodeTag::DefineConstant => Kind::DefineConstant(self.decoder.symbol(self.input)?, self.child()?.into()),
             NodeTag::If => Kind::If(self.children.by_ref().collect()),
             NodeTag::Begin => Kind::Begin(self.children.by_ref().collect()),

@@ -1,15 +1,15 @@
 //! Values and states as bytes. `docs/file-format.md` describes them.
 
-mod catalogue;
 mod decode;
 mod encode;
 mod functions;
+mod object_table;
 pub(crate) mod records;
 mod state;
 mod wire;
 
-pub(crate) use catalogue::{Catalogue, Thing};
 pub(crate) use decode::Decoder;
 pub(crate) use encode::{Encoder, payload};
+pub(crate) use object_table::{FileObject, ObjectTable};
 pub(crate) use state::set_layers;
-pub(crate) use wire::{Input, RecordTag, ensure, malformed};
+pub(crate) use wire::{ByteReader, RecordTag, ensure, malformed};

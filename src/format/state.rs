@@ -4,9 +4,9 @@ use triomphe::Arc;
 
 use super::decode::Decoder;
 use super::encode::Encoder;
-use super::wire::{ChangeTag, Input, ensure, malformed};
+use super::wire::{ByteReader, ChangeTag, ensure, malformed};
 use crate::error::Result;
-use crate::state::{Binding, Change, State};
+use crate::state::{Change, Layer, State};
 use crate::value::{Cell, Repr, Scope, Value};
 
 impl Encoder<'_> {
@@ -46,7 +46,7 @@ impl Encoder<'_> {
 }
 
 impl Decoder {
-    pub fn change(&self, input: &mut Input<'_>, state: &mut State) -> Result<Change> {
+    pub fn change(&self, input: &mut ByteReader<'_>, state: &mut State) -> Result<Change> {
         match input.tag()? {
             ChangeTag::Global => {
                 let (level, (name, slot)) = (input.index()?, self.slot(input)?);
@@ -82,10 +82,10 @@ pub(crate) fn set_layers(state: &mut State, frozen: &[bool]) -> Result<()> {
         state.globals = parent.clone();
     }
     while state.globals.level + 1 < frozen.len() {
-        state.globals = Binding::child(&state.globals);
+        state.globals = Layer::child(&state.globals);
     }
     let differing: Vec<_> =
         state.globals.layers().filter(|layer| layer.frozen != frozen[layer.level]).map(|layer| layer.level).collect();
-    differing.into_iter().for_each(|level| Binding::layer_mut(&mut state.globals, level).frozen = frozen[level]);
+    differing.into_iter().for_each(|level| Layer::layer_mut(&mut state.globals, level).frozen = frozen[level]);
     Ok(())
 }

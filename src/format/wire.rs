@@ -30,14 +30,14 @@ tags! {
     }
     ValueTag { Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object }
     NodeTag { End, Literal, Constant, Get, Take, Set, Define, DefineConstant, If, Begin, Begin1, And, Or, While, Let, Lambda, Call, Try, Guard }
-    PlaceTag { Local, Global, Named }
+    VarRefTag { Local, Global, Named }
     ChangeTag { Global, Own, Cell, Member }
 }
 
 mod model {
     use super::Tag;
-    use crate::bytecode::{FunctionKind, Guarded};
-    use crate::expr::Keeping;
+    use crate::bytecode::{FunctionKind, Protection};
+    use crate::expr::VariableKind;
     use crate::value::{Absence, Access};
 
     impl Tag for bool {
@@ -56,19 +56,19 @@ mod model {
         const ALL: &[Self] = &[Self::Lambda, Self::Dynamic, Self::Macro, Self::TopLevel];
     }
 
-    impl Tag for Keeping {
-        const ALL: &[Self] = &[Self::Plain, Self::Cell, Self::Itself];
+    impl Tag for VariableKind {
+        const ALL: &[Self] = &[Self::Plain, Self::Cell, Self::OwnClosure];
     }
 
-    impl Tag for Guarded {
+    impl Tag for Protection {
         const ALL: &[Self] = &[Self::Transaction, Self::Speculation];
     }
 }
 
 #[derive(Default)]
-pub(crate) struct Output(pub Vec<u8>);
+pub(crate) struct ByteWriter(pub Vec<u8>);
 
-impl Output {
+impl ByteWriter {
     pub fn tag<T: Tag>(&mut self, tag: T) {
         self.0.push(T::ALL.iter().position(|own| *own == tag).unwrap_or(u8::MAX.into()) as u8);
     }
@@ -113,9 +113,9 @@ pub(crate) fn ensure(condition: bool) -> Result<()> {
     if condition { Ok(()) } else { Err(malformed()) }
 }
 
-pub(crate) struct Input<'a>(pub &'a [u8]);
+pub(crate) struct ByteReader<'a>(pub &'a [u8]);
 
-impl<'a> Input<'a> {
+impl<'a> ByteReader<'a> {
     fn byte(&mut self) -> Result<u8> {
         self.0.split_off_first().copied().ok_or_else(malformed)
     }

@@ -232,6 +232,6 @@ impl Meter {
 /// Runs one level of a recursion over code, on a new stack segment if the thread's stack is nearly used up.
 /// The nesting limit bounds such recursion, but a host may set it to anything and run on any thread.
 #[inline]
-pub(crate) fn deeper<T>(level: impl FnOnce() -> T) -> T {
+pub(crate) fn with_stack<T>(level: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(256 << 10, 2 << 20, level)
 }

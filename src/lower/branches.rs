@@ -1,7 +1,7 @@
 //! Lowering conditions, loops and guards.
 
 use super::{Destination, Lowerer};
-use crate::bytecode::{Guarded, Instruction};
+use crate::bytecode::{Instruction, Protection};
 use crate::expr::{Group, Kind, Node};
 use crate::value::Value;
 
@@ -14,17 +14,17 @@ pub(super) struct Label {
 
 impl<'a> Lowerer<'a> {
     /// Aims the last instruction at a label.
-    pub(super) fn aim(&mut self, label: &mut Label) {
+    pub(super) fn jump_last_to(&mut self, label: &mut Label) {
         label.jumps.push(self.code.instructions.len() - 1);
         label.unpaid = label.unpaid.max(self.unpaid);
     }
 
     fn jump(&mut self, label: &mut Label) {
         self.emit(Instruction::Jump { target: 0 });
-        self.aim(label);
+        self.jump_last_to(label);
     }
 
-    fn land(&mut self, label: Label) {
+    fn bind_label(&mut self, label: Label) {
         let here = self.here();
         for jump in label.jumps {
             if let Some(target) = self.code.instructions[jump].target_mut() {
@@ -45,7 +45,7 @@ impl<'a> Lowerer<'a> {
             _ => {
                 let a = this.operand(node, &[]);
                 this.emit(Instruction::IfTrue { a, when, target: 0 }).is_stop = node.variable().is_some();
-                this.aim(label);
+                this.jump_last_to(label);
             }
         });
     }
@@ -57,7 +57,7 @@ impl<'a> Lowerer<'a> {
             self.branch(node, ends_on, if ends_on == when { &mut *label } else { &mut past });
         }
         self.branch(last, when, label);
-        self.land(past);
+        self.bind_label(past);
     }
 
     /// Ends one of several branches that have a destination in common.
@@ -77,10 +77,10 @@ impl<'a> Lowerer<'a> {
             self.branch(test, false, &mut next);
             self.node(result, destination);
             self.rejoin(destination, &mut end);
-            self.land(next);
+            self.bind_label(next);
         }
         self.sequence(otherwise, destination);
-        self.land(end);
+        self.bind_label(end);
     }
 
     /// The value of a predicate that has a jump for an instruction: `T` or `()`.
@@ -89,9 +89,9 @@ impl<'a> Lowerer<'a> {
         self.branch(predicate, false, &mut is_false);
         self.literal(&Value::TRUE, destination);
         self.rejoin(destination, &mut end);
-        self.land(is_false);
+        self.bind_label(is_false);
         self.literal(&Value::NIL, destination);
-        self.land(end);
+        self.bind_label(end);
     }
 
     /// `and`, which ends on a false value, or `or`, which ends on a true one.
@@ -105,10 +105,10 @@ impl<'a> Lowerer<'a> {
             }
             self.node(node, Destination::Next);
             self.emit(Instruction::IfTrue { a: result, when: ends_on, target: 0 });
-            self.aim(&mut end);
+            self.jump_last_to(&mut end);
         }
         self.node(last, destination);
-        self.land(end);
+        self.bind_label(end);
         self.deliver(result, destination);
     }
 
@@ -117,11 +117,11 @@ impl<'a> Lowerer<'a> {
         self.branch(test, false, &mut end);
         self.node(body, Destination::Nowhere);
         self.emit(Instruction::Loop { target: start });
-        self.land(end);
+        self.bind_label(end);
         self.literal(&Value::NIL, destination);
     }
 
-    pub(super) fn guarded(&mut self, guard: Guarded, body: &'a Node, destination: Destination) {
+    pub(super) fn guarded(&mut self, guard: Protection, body: &'a Node, destination: Destination) {
         let first = self.next();
         self.emit(Instruction::Enter { guard, first, handler: 0 });
         self.node(body, Destination::Next);
@@ -129,17 +129,17 @@ impl<'a> Lowerer<'a> {
         self.deliver(first, destination);
     }
 
-    pub(super) fn attempt(&mut self, body: &'a Node, group: &'a Group, handler: &'a Node, destination: Destination) {
+    pub(super) fn try_catch(&mut self, body: &'a Node, group: &'a Group, handler: &'a Node, destination: Destination) {
         let (first, mut failure, mut end) = (self.next(), Label::default(), Label::default());
-        self.emit(Instruction::Enter { guard: Guarded::Try, first, handler: 0 });
-        self.aim(&mut failure);
+        self.emit(Instruction::Enter { guard: Protection::Try, first, handler: 0 });
+        self.jump_last_to(&mut failure);
         self.node(body, Destination::Next);
         self.emit(Instruction::Leave);
         self.deliver(first, destination);
         failure.unpaid = failure.unpaid.max(self.unpaid);
         self.rejoin(destination, &mut end);
-        self.land(failure);
+        self.bind_label(failure);
         self.scope(std::slice::from_ref(group), Some(first), handler, destination);
-        self.land(end);
+        self.bind_label(end);
     }
 }

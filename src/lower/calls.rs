@@ -2,7 +2,7 @@
 
 use super::{Destination, Lowerer};
 use crate::bytecode::{FunctionKind, Instruction, Register, Storage};
-use crate::expr::{Keeping, Kind, Node, Place};
+use crate::expr::{Kind, Node, VarRef, VariableKind};
 use crate::value::{Action, Builtin, Role, Symbol};
 
 /// The builtin that an operator is known to be, if it is a pure function.
@@ -24,10 +24,10 @@ impl<'a> Lowerer<'a> {
         let count = u8::try_from(arguments.len()).ok().filter(|count| is_tail && u32::from(*count) <= u16::BITS);
         let instruction = match (count, self.own_name(operator, arguments.len())) {
             (Some(count), Some(name)) => {
-                Instruction::RepeatGlobal { first, count, changed: self.changed_arguments(arguments, true), name }
+                Instruction::TailCallSelfGlobal { first, count, changed: self.changed_arguments(arguments, true), name }
             }
-            (Some(count), None) if self.is_itself(operator, arguments.len()) => {
-                Instruction::Repeat { first, count, changed: self.changed_arguments(arguments, false) }
+            (Some(count), None) if self.is_own_closure(operator, arguments.len()) => {
+                Instruction::TailCallSelf { first, count, changed: self.changed_arguments(arguments, false) }
             }
             _ => {
                 arguments.iter().for_each(|argument| _ = self.push(argument));
@@ -35,13 +35,13 @@ impl<'a> Lowerer<'a> {
             }
         };
         self.used = self.used.max(first + 1);
-        self.perform(instruction);
+        self.emit_stop(instruction);
         self.deliver(first, destination);
     }
 
-    fn is_itself(&self, operator: &Node, count: usize) -> bool {
+    fn is_own_closure(&self, operator: &Node, count: usize) -> bool {
         self.takes_exactly(count)
-            && operator.variable().is_some_and(|variable| self.storage[variable] == Some(Storage::Itself))
+            && operator.variable().is_some_and(|variable| self.storage[variable] == Some(Storage::OwnClosure))
     }
 
     fn takes_exactly(&self, count: usize) -> bool {
@@ -50,7 +50,7 @@ impl<'a> Lowerer<'a> {
 
     /// The global name that an operator is, if that is likely to hold the running function.
     fn own_name(&self, operator: &Node, count: usize) -> Option<Symbol> {
-        let Kind::Get(Place::Global(name)) = operator.kind else { return None };
+        let Kind::Get(VarRef::Global(name)) = operator.kind else { return None };
         let is_own = self.function.name.as_deref() == name.interned_name();
         (is_own && self.takes_exactly(count) && self.function.captures.is_empty()).then_some(name)
     }
@@ -59,15 +59,21 @@ impl<'a> Lowerer<'a> {
     fn changed_arguments(&mut self, arguments: &'a [Node], is_global: bool) -> u16 {
         let (first, mut changed) = (self.free, 0);
         for (index, argument) in arguments.iter().enumerate() {
-            if self.undisturbed(argument, &arguments[index + 1..]) == Some(index as Register) {
+            if self.stable_register(argument, &arguments[index + 1..]) == Some(index as Register) {
                 self.reserve();
             } else {
                 let is_kept =
-                    |(later, argument): (usize, &Node)| self.undisturbed(argument, &[]) == Some(later as Register);
+                    |(later, argument): (usize, &Node)| self.stable_register(argument, &[]) == Some(later as Register);
                 if let Some(by) = self.counted_by(argument, index as Register)
                     && arguments.iter().enumerate().skip(index + 1).all(is_kept)
                 {
-                    self.emit(Instruction::CountAndRepeat { first, changed, counter: index as u8, by, is_global });
+                    self.emit(Instruction::CountAndTailCallSelf {
+                        first,
+                        changed,
+                        counter: index as u8,
+                        by,
+                        is_global,
+                    });
                 }
                 changed |= 1 << index;
                 self.push(argument);
@@ -80,7 +86,8 @@ impl<'a> Lowerer<'a> {
     fn invocation(&mut self, operator: &'a Node, first: Register, is_tail: bool) -> Instruction {
         let (count, closure) = (self.free - first, self.closure_register());
         if let (Some(variable), Ok(count)) = (operator.variable(), u16::try_from(count))
-            && let (Some(Storage::Capture(index)), Keeping::Plain) = (self.storage[variable], self.keeping(variable))
+            && let (Some(Storage::Capture(index)), VariableKind::Plain) =
+                (self.storage[variable], self.kind_of(variable))
         {
             return if is_tail {
                 Instruction::TailCallCapture { first, count, closure, index }
@@ -92,14 +99,14 @@ impl<'a> Lowerer<'a> {
             (_, Some(builtin), Ok(count)) if builtin.arity.admits(count.into()) => {
                 Instruction::CallPure { first, count, builtin }
             }
-            (&Kind::Get(Place::Global(name)), _, Ok(count)) if is_tail => {
+            (&Kind::Get(VarRef::Global(name)), _, Ok(count)) if is_tail => {
                 Instruction::TailCallGlobal { first, count, name }
             }
-            (&Kind::Get(Place::Global(name)), _, Ok(count)) if self.own_name(operator, count.into()).is_some() => {
-                Instruction::RecurGlobal { first, count, name }
+            (&Kind::Get(VarRef::Global(name)), _, Ok(count)) if self.own_name(operator, count.into()).is_some() => {
+                Instruction::CallSelfGlobal { first, count, name }
             }
-            (&Kind::Get(Place::Global(name)), _, Ok(count)) => Instruction::CallGlobal { first, count, name },
-            _ if !is_tail && self.is_itself(operator, count as usize) => Instruction::Recur { first, count },
+            (&Kind::Get(VarRef::Global(name)), _, Ok(count)) => Instruction::CallGlobal { first, count, name },
+            _ if !is_tail && self.is_own_closure(operator, count as usize) => Instruction::CallSelf { first, count },
             _ => {
                 let callee = self.operand(operator, &[]);
                 if let (

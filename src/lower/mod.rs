@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 use crate::bytecode::{Code, FunctionKind, Instruction, Local, NARROW, Register, Site, Storage};
 use crate::error::Location;
-use crate::expr::{Function, Keeping, Kind, Node, Place};
-use crate::limits::deeper;
+use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
+use crate::limits::with_stack;
 use crate::value::{Nested, Repr, Value};
 
 /// Code that runs straight on pays one step for this many instructions, so that a step is bounded work.
@@ -73,7 +73,7 @@ impl Assembly {
         if self
             .instructions
             .iter()
-            .any(|one| matches!(one, Instruction::Repeat { .. } | Instruction::RepeatGlobal { .. }))
+            .any(|one| matches!(one, Instruction::TailCallSelf { .. } | Instruction::TailCallSelfGlobal { .. }))
         {
             for instruction in &mut self.instructions {
                 if let Instruction::Return { used, .. } = instruction {
@@ -121,7 +121,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Emits the instruction that does the current expression's own work.
-    fn perform(&mut self, instruction: Instruction) -> &mut Site {
+    fn emit_stop(&mut self, instruction: Instruction) -> &mut Site {
         let site = self.emit(instruction);
         site.is_stop = true;
         site
@@ -157,7 +157,7 @@ impl<'a> Lowerer<'a> {
             self.emit(Instruction::Loop { target: self.here() + 1 });
             self.unpaid = 0;
         }
-        let lowered = deeper(|| lower(self));
+        let lowered = with_stack(|| lower(self));
         (self.location, self.free) = (location, free);
         lowered
     }
@@ -165,14 +165,14 @@ impl<'a> Lowerer<'a> {
     fn node(&mut self, node: &'a Node, destination: Destination) {
         self.within(node, |this| match &node.kind {
             Kind::Literal(value) | Kind::Constant(_, value) => this.literal(value, destination),
-            Kind::Get(place) => this.get(*place, destination),
+            Kind::Get(var_ref) => this.get(*var_ref, destination),
             Kind::Take(variable) => this.take(*variable, destination),
-            Kind::Set(place, value) => this.set(*place, value, destination),
-            Kind::Define(Place::Local(variable), value) => this.set(Place::Local(*variable), value, destination),
-            Kind::Define(Place::Global(name), value) => {
+            Kind::Set(var_ref, value) => this.set(*var_ref, value, destination),
+            Kind::Define(VarRef::Local(variable), value) => this.set(VarRef::Local(*variable), value, destination),
+            Kind::Define(VarRef::Global(name), value) => {
                 this.define(value, destination, |from| Instruction::Define { from, name: *name, constant: false });
             }
-            Kind::Define(Place::Named(name), value) => {
+            Kind::Define(VarRef::Named(name), value) => {
                 this.define(value, destination, |from| Instruction::DefineNamed { from, name: *name });
             }
             Kind::DefineConstant(name, value) => {
@@ -187,7 +187,7 @@ impl<'a> Lowerer<'a> {
             Kind::Let(groups, body) => this.scope(groups, None, body, destination),
             Kind::Lambda(function) => this.closure(function, destination),
             Kind::Call(nodes) => this.call(node, nodes, destination),
-            Kind::Try(group, parts) => this.attempt(&parts[0], group, &parts[1], destination),
+            Kind::Try(group, parts) => this.try_catch(&parts[0], group, &parts[1], destination),
             Kind::Guard(guard, body) => this.guarded(*guard, body, destination),
         });
     }
@@ -230,7 +230,7 @@ impl<'a> Lowerer<'a> {
 
     fn define(&mut self, value: &'a Node, destination: Destination, instruction: impl FnOnce(Register) -> Instruction) {
         let from = self.push(value);
-        self.perform(instruction(from));
+        self.emit_stop(instruction(from));
         self.deliver(from, destination);
     }
 
@@ -255,7 +255,7 @@ impl<'a> Lowerer<'a> {
         (self.function.required + usize::from(self.function.has_rest)) as Register
     }
 
-    fn keeping(&self, variable: usize) -> Keeping {
-        self.function.variables[variable].keeping
+    fn kind_of(&self, variable: usize) -> VariableKind {
+        self.function.variables[variable].kind
     }
 }

@@ -4,7 +4,7 @@ use super::branches::Label;
 use super::calls::pure_builtin;
 use super::{Destination, Lowerer};
 use crate::bytecode::{Amount, Instruction, Register, Storage};
-use crate::expr::{Kind, Node, Place};
+use crate::expr::{Kind, Node, VarRef};
 use crate::value::number::Operation;
 use crate::value::{Builtin, Primitive, Repr};
 
@@ -53,8 +53,8 @@ fn is_predicate(primitive: Primitive, count: usize) -> bool {
 }
 
 impl<'a> Lowerer<'a> {
-    fn stand_in(&mut self, builtin: &'static Builtin, instruction: Instruction) {
-        self.perform(instruction).builtin = Some(builtin);
+    fn emit_primitive(&mut self, builtin: &'static Builtin, instruction: Instruction) {
+        self.emit_stop(instruction).builtin = Some(builtin);
     }
 
     /// Lowers the call if it has an instruction, and says whether it had.
@@ -69,7 +69,7 @@ impl<'a> Lowerer<'a> {
             (Primitive::Arithmetic(operation), [_, _]) => self.arithmetic(operation, arguments, to),
             (Primitive::Arithmetic(operation), [_, _, _, ..]) => self.chain(builtin, operation, arguments, to),
             (Primitive::Car | Primitive::Cdr, [pair]) => self.half(primitive == Primitive::Car, pair, to),
-            (Primitive::Path(path), [pair]) => Instruction::Path { to, from: self.operand(pair, &[]), path },
+            (Primitive::Cxr(path), [pair]) => Instruction::Cxr { to, from: self.operand(pair, &[]), path },
             (Primitive::Nth, [a, b]) => {
                 Instruction::Nth { to, a: self.operand(a, &arguments[1..]), b: self.operand(b, &[]) }
             }
@@ -79,7 +79,7 @@ impl<'a> Lowerer<'a> {
             }
             _ => return false,
         };
-        self.stand_in(builtin, instruction);
+        self.emit_primitive(builtin, instruction);
         self.deliver(to, destination);
         true
     }
@@ -91,7 +91,7 @@ impl<'a> Lowerer<'a> {
         };
         self.within(node, |this| {
             let instruction = this.arithmetic(operation, arguments, to);
-            this.stand_in(builtin, instruction);
+            this.emit_primitive(builtin, instruction);
         });
         true
     }
@@ -113,22 +113,22 @@ impl<'a> Lowerer<'a> {
     /// The constant that a node adds to the variable in a register.
     pub(super) fn counted_by(&self, node: &Node, register: Register) -> Option<i32> {
         let (variable, amount) = self.addition(node)?;
-        amount.ok().filter(|_| self.undisturbed(variable, &[]) == Some(register))
+        amount.ok().filter(|_| self.stable_register(variable, &[]) == Some(register))
     }
 
     /// A shortcut for an assignment that adds a constant or a register to the variable.
-    pub(super) fn increase(&mut self, place: Place, value: &Node) -> Option<Instruction> {
+    pub(super) fn increase(&mut self, var_ref: VarRef, value: &Node) -> Option<Instruction> {
         let (variable, amount) = self.addition(value)?;
         let by = match amount {
             Ok(number) => Amount::Fixed(number.try_into().ok()?),
             Err(other) => Amount::In(self.register_of(other.variable()?)?.try_into().ok()?),
         };
-        if !matches!(variable.kind, Kind::Get(read) if read == place) {
+        if !matches!(variable.kind, Kind::Get(read) if read == var_ref) {
             return None;
         }
-        match place {
-            Place::Global(name) => Some(Instruction::IncreaseGlobal { name, by, skip: 0 }),
-            Place::Local(variable) if let Some(Storage::Capture(index)) = self.storage[variable] => {
+        match var_ref {
+            VarRef::Global(name) => Some(Instruction::IncreaseGlobal { name, by, skip: 0 }),
+            VarRef::Local(variable) if let Some(Storage::Capture(index)) = self.storage[variable] => {
                 Some(Instruction::IncreaseCapturedCell { closure: self.closure_register(), index, by, skip: 0 })
             }
             _ => None,
@@ -177,7 +177,7 @@ impl<'a> Lowerer<'a> {
 
     /// An operand whose value is going to be kept, and whether it is a temporary that can be moved.
     fn consumed(&mut self, node: &'a Node, later: &[Node]) -> (Register, bool) {
-        let in_place = self.undisturbed(node, later).filter(|_| !matches!(node.kind, Kind::Take(_)));
+        let in_place = self.stable_register(node, later).filter(|_| !matches!(node.kind, Kind::Take(_)));
         in_place.map_or_else(|| (self.push(node), true), |register| (register, false))
     }
 
@@ -185,11 +185,11 @@ impl<'a> Lowerer<'a> {
     fn divisibility_shortcut(&mut self, arguments: &[Node], when: bool, label: &mut Label) {
         if let (Some((_, Primitive::Arithmetic(Operation::Remainder), [dividend, divisor])), Some(0)) =
             (primitive_call(&arguments[0]), small_integer(&arguments[1]))
-            && let (Some(a), Some(b @ 1..)) = (self.undisturbed(dividend, &[]), small_integer(divisor))
+            && let (Some(a), Some(b @ 1..)) = (self.stable_register(dividend, &[]), small_integer(divisor))
             && !self.is_step_near()
         {
             self.emit(Instruction::IfMultiple { a, b: b.unsigned_abs(), when, target: 0 });
-            self.aim(label);
+            self.jump_last_to(label);
         }
     }
 
@@ -227,8 +227,8 @@ impl<'a> Lowerer<'a> {
             (_, Some(Ok(b))) => Instruction::IfGreaterInt { a, b, when, target },
             (_, Some(Err(b))) => Instruction::IfGreater { a, b, when, target },
         };
-        self.stand_in(builtin, instruction);
-        self.aim(label);
+        self.emit_primitive(builtin, instruction);
+        self.jump_last_to(label);
         true
     }
 }

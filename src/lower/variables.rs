@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Destination, Lowerer, lower};
 use crate::bytecode::{FunctionKind, Instruction, Local, Register, Storage};
-use crate::expr::{Function, Group, Keeping, Kind, Node, Place, VarId};
+use crate::expr::{Function, Group, Kind, Node, VarId, VarRef, VariableKind};
 use crate::value::{Absence, Value};
 
 /// How many nodes are searched to show that a variable can be used where it is.
@@ -22,10 +22,10 @@ impl<'a> Lowerer<'a> {
         }
         // A captured frame comes first, and so is outermost.
         for (index, capture) in function.captures.iter().enumerate() {
-            let is_itself = self.keeping(capture.inner) == Keeping::Itself;
+            let is_own_closure = self.kind_of(capture.inner) == VariableKind::OwnClosure;
             self.bring_into_scope(
                 capture.inner,
-                if is_itself { Storage::Itself } else { Storage::Capture(index as u32) },
+                if is_own_closure { Storage::OwnClosure } else { Storage::Capture(index as u32) },
                 false,
             );
         }
@@ -33,7 +33,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn bring_into_scope(&mut self, variable: VarId, storage: Storage, starts_frame: bool) {
-        let (declared, is_cell) = (&self.function.variables[variable], self.keeping(variable) == Keeping::Cell);
+        let (declared, is_cell) = (&self.function.variables[variable], self.kind_of(variable) == VariableKind::Cell);
         self.storage[variable] = Some(storage);
         self.code.locals.push(Local {
             name: declared.name,
@@ -53,7 +53,7 @@ impl<'a> Lowerer<'a> {
                 self.literal(&Value::absent(Absence::Undefined), Destination::Next);
                 self.reserve()
             });
-            if self.keeping(variable) == Keeping::Cell {
+            if self.kind_of(variable) == VariableKind::Cell {
                 self.emit(Instruction::MakeCell { at, name: self.function.variables[variable].name });
             }
             self.bring_into_scope(variable, Storage::Register(at), index == 0 && !continues);
@@ -102,8 +102,8 @@ impl<'a> Lowerer<'a> {
         let first = self.next();
         for capture in &function.captures {
             // A function that captures its own name finds itself without help.
-            let storage =
-                self.storage[capture.outer].filter(|_| function.variables[capture.inner].keeping != Keeping::Itself);
+            let storage = self.storage[capture.outer]
+                .filter(|_| function.variables[capture.inner].kind != VariableKind::OwnClosure);
             let to = self.reserve();
             self.emit(copy(storage, self.closure_register(), to));
         }
@@ -115,20 +115,20 @@ impl<'a> Lowerer<'a> {
     /// The register that holds a variable's value, if one does.
     pub(super) fn register_of(&self, variable: VarId) -> Option<Register> {
         match self.storage[variable] {
-            Some(Storage::Register(register)) if self.keeping(variable) != Keeping::Cell => Some(register),
+            Some(Storage::Register(register)) if self.kind_of(variable) != VariableKind::Cell => Some(register),
             _ => None,
         }
     }
 
     /// The register of the variable that `node` reads, if it can be read after the `later` nodes have run.
-    pub(super) fn undisturbed(&self, node: &Node, later: &[Node]) -> Option<Register> {
+    pub(super) fn stable_register(&self, node: &Node, later: &[Node]) -> Option<Register> {
         let variable = node.variable()?;
         let register = self.register_of(variable)?;
         let mut pending: Vec<_> = later.iter().take(LOOKAHEAD + 1).collect();
         for _ in 0..LOOKAHEAD {
             let Some(node) = pending.pop() else { return Some(register) };
             match &node.kind {
-                Kind::Take(other) | Kind::Set(Place::Local(other), _) | Kind::Define(Place::Local(other), _)
+                Kind::Take(other) | Kind::Set(VarRef::Local(other), _) | Kind::Define(VarRef::Local(other), _)
                     if *other == variable =>
                 {
                     break;
@@ -143,37 +143,37 @@ impl<'a> Lowerer<'a> {
 
     /// A register with the node's value that stays valid while the `later` nodes run.
     pub(super) fn operand(&mut self, node: &'a Node, later: &[Node]) -> Register {
-        self.undisturbed(node, later).unwrap_or_else(|| match node.variable() {
+        self.stable_register(node, later).unwrap_or_else(|| match node.variable() {
             // Whether a variable is moved must not depend on what reworking made of its neighbours.
             Some(variable) => {
-                self.within(node, |this| this.get(Place::Local(variable), Destination::Next));
+                self.within(node, |this| this.get(VarRef::Local(variable), Destination::Next));
                 self.reserve()
             }
             None => self.push(node),
         })
     }
 
-    pub(super) fn get(&mut self, place: Place, destination: Destination) {
+    pub(super) fn get(&mut self, var_ref: VarRef, destination: Destination) {
         let closure = self.closure_register();
-        let variable = match place {
-            Place::Local(variable) => variable,
-            Place::Global(name) => {
+        let variable = match var_ref {
+            VarRef::Local(variable) => variable,
+            VarRef::Global(name) => {
                 return self.produce(destination, |to| Instruction::GetGlobal { to, name, is_operator: false });
             }
-            Place::Named(name) => {
+            VarRef::Named(name) => {
                 return self.produce(destination, |to| Instruction::GetNamed { to, name, is_operator: false });
             }
         };
-        match (self.storage[variable], self.keeping(variable), destination) {
-            (Some(Storage::Register(cell)), Keeping::Cell, _) => {
+        match (self.storage[variable], self.kind_of(variable), destination) {
+            (Some(Storage::Register(cell)), VariableKind::Cell, _) => {
                 self.produce(destination, |to| Instruction::GetCell { to, cell });
             }
-            (Some(Storage::Capture(index)), Keeping::Cell, _) => {
+            (Some(Storage::Capture(index)), VariableKind::Cell, _) => {
                 self.produce(destination, |to| Instruction::GetCapturedCell { to, closure, index });
             }
             (_, _, Destination::Nowhere) => {}
             (Some(Storage::Register(from)), _, Destination::Caller) => {
-                _ = self.perform(Instruction::Return { from, used: self.used });
+                _ = self.emit_stop(Instruction::Return { from, used: self.used });
             }
             (storage, ..) => self.produce(destination, |to| copy(storage, closure, to)),
         }
@@ -182,23 +182,23 @@ impl<'a> Lowerer<'a> {
     pub(super) fn take(&mut self, variable: VarId, destination: Destination) {
         match self.register_of(variable) {
             Some(from) => self.produce(destination, |to| Instruction::Take { to, from }),
-            None => self.get(Place::Local(variable), destination),
+            None => self.get(VarRef::Local(variable), destination),
         }
     }
 
-    pub(super) fn set(&mut self, place: Place, value: &'a Node, destination: Destination) {
-        if let Place::Local(variable) = place
+    pub(super) fn set(&mut self, var_ref: VarRef, value: &'a Node, destination: Destination) {
+        if let VarRef::Local(variable) = var_ref
             && let Some(register) = self.register_of(variable)
             && self.arithmetic_into(value, register)
         {
-            return self.get(place, destination);
+            return self.get(var_ref, destination);
         }
-        let shortcut = self.increase(place, value).filter(|_| destination == Destination::Nowhere).map(|shortcut| {
+        let shortcut = self.increase(var_ref, value).filter(|_| destination == Destination::Nowhere).map(|shortcut| {
             self.emit(shortcut);
             self.code.instructions.len() - 1
         });
-        let from = self.assigned_value(place, value);
-        self.perform(self.store(place, from, destination == Destination::Nowhere));
+        let from = self.assigned_value(var_ref, value);
+        self.emit_stop(self.store(var_ref, from, destination == Destination::Nowhere));
         if let Some(
             [Instruction::IncreaseGlobal { skip, .. } | Instruction::IncreaseCapturedCell { skip, .. }, usual @ ..],
         ) = shortcut.map(|at| &mut self.code.instructions[at..])
@@ -210,16 +210,16 @@ impl<'a> Lowerer<'a> {
 
     /// An assignment that cannot succeed fails before its value is computed. If the value starts by reading the same
     /// global, one instruction does both.
-    fn assigned_value(&mut self, place: Place, value: &'a Node) -> Register {
+    fn assigned_value(&mut self, var_ref: VarRef, value: &'a Node) -> Register {
         let first_argument = |node: &&'a Node| match &node.kind {
             Kind::Call(nodes) if nodes.len() > 1 => nodes.first(),
             _ => None,
         };
         let first_step = std::iter::successors(Some(value), first_argument).last();
-        let is_merged = first_step.is_some_and(|node| matches!(node.kind, Kind::Get(read) if read == place));
-        match place {
-            Place::Global(name) if !is_merged => _ = self.emit(Instruction::CheckGlobal { name }),
-            Place::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
+        let is_merged = first_step.is_some_and(|node| matches!(node.kind, Kind::Get(read) if read == var_ref));
+        match var_ref {
+            VarRef::Global(name) if !is_merged => _ = self.emit(Instruction::CheckGlobal { name }),
+            VarRef::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
             _ => {}
         }
         let (start, register) = (self.code.instructions.len(), self.push(value));
@@ -232,20 +232,20 @@ impl<'a> Lowerer<'a> {
         register
     }
 
-    fn store(&self, place: Place, from: Register, take: bool) -> Instruction {
-        let variable = match place {
-            Place::Local(variable) => variable,
-            Place::Global(name) => return Instruction::SetGlobal { from, name, take },
-            Place::Named(name) => return Instruction::SetNamed { from, name },
+    fn store(&self, var_ref: VarRef, from: Register, take: bool) -> Instruction {
+        let variable = match var_ref {
+            VarRef::Local(variable) => variable,
+            VarRef::Global(name) => return Instruction::SetGlobal { from, name, take },
+            VarRef::Named(name) => return Instruction::SetNamed { from, name },
         };
-        match (self.storage[variable], self.keeping(variable)) {
-            (Some(Storage::Register(cell)), Keeping::Cell) => Instruction::SetCell { cell, from, take },
+        match (self.storage[variable], self.kind_of(variable)) {
+            (Some(Storage::Register(cell)), VariableKind::Cell) => Instruction::SetCell { cell, from, take },
             (Some(Storage::Capture(index)), _) => {
                 Instruction::SetCapturedCell { from, closure: self.closure_register(), index, take }
             }
             (Some(Storage::Register(to)), _) if take => Instruction::Move { to, from },
             (Some(Storage::Register(to)), _) => Instruction::Copy { to, from },
-            (Some(Storage::Itself) | None, _) => Instruction::Clear { first: from, count: 0 },
+            (Some(Storage::OwnClosure) | None, _) => Instruction::Clear { first: from, count: 0 },
         }
     }
 }
@@ -255,7 +255,7 @@ fn copy(storage: Option<Storage>, closure: Register, to: Register) -> Instructio
     match storage {
         Some(Storage::Register(from)) => Instruction::Copy { to, from },
         Some(Storage::Capture(index)) => Instruction::Capture { to, closure, index },
-        Some(Storage::Itself) => Instruction::Itself { to, closure },
+        Some(Storage::OwnClosure) => Instruction::OwnClosure { to, closure },
         None => Instruction::Nil { to },
     }
 }

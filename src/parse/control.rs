@@ -1,7 +1,7 @@
 //! The special forms that decide what runs.
 
-use super::{Parser, Piece, check_shape};
-use crate::bytecode::Guarded;
+use super::{Parser, Subform, check_shape};
+use crate::bytecode::Protection;
 use crate::error::Result;
 use crate::expr::{Kind, Node};
 use crate::value::{Builtin, Symbol};
@@ -40,12 +40,12 @@ pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
         "transaction body...",
         "If the body fails, undoes every change that it made and lets the error go on.",
-        |p, body| Ok(Kind::Guard(Guarded::Transaction, p.sequence(body)?.into())),
+        |p, body| Ok(Kind::Guard(Protection::Transaction, p.sequence(body)?.into())),
     ),
     Builtin::special(
         "speculate body...",
         "Gives the body's value and undoes every change that it made, except output and host effects.",
-        |p, body| Ok(Kind::Guard(Guarded::Speculation, p.sequence(body)?.into())),
+        |p, body| Ok(Kind::Guard(Protection::Speculation, p.sequence(body)?.into())),
     ),
 ];
 
@@ -54,7 +54,7 @@ pub(crate) static CALL: Builtin =
     Builtin::special("call function argument...", "Calls a function.", |p, parts| p.call(parts));
 
 /// A chain of `if`s in else position becomes one node, so its length is not nesting.
-fn conditional(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn conditional(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let (mut nodes, mut parts) = (Vec::new(), parts.to_vec());
     loop {
         nodes.append(&mut parser.nodes(&parts[..2])?);
@@ -63,28 +63,28 @@ fn conditional(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
         let Some(form) = syntax.and_then(|syntax| syntax.builtin()).filter(|form| form.usage == FORMS[0].usage) else {
             break nodes.push(parser.node(otherwise)?);
         };
-        parts = parser.pieces(otherwise, "a form without a dot")?.split_off(1);
+        parts = parser.subforms(otherwise, "a form without a dot")?.split_off(1);
         check_shape(form, parts.len()).map_err(|error| error.at(otherwise.location().as_ref()))?;
     }
     Ok(Kind::If(nodes))
 }
 
-fn when(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn when(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     Ok(Kind::If(vec![parser.node(parts[0])?, parser.sequence(&parts[1..])?, Node::default()]))
 }
 
-fn unless(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn unless(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     Ok(Kind::If(vec![parser.node(parts[0])?, Node::default(), parser.sequence(&parts[1..])?]))
 }
 
-fn repeat(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn repeat(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     Ok(Kind::While(Box::new([parser.node(parts[0])?, parser.sequence(&parts[1..])?])))
 }
 
-fn attempt(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn attempt(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     const CLAUSE: &str = "(catch name handler...) at the end of try";
     let (body, clause) = (&parts[..parts.len() - 1], parts[parts.len() - 1]);
-    let catch = parser.pieces(clause, CLAUSE)?;
+    let catch = parser.subforms(clause, CLAUSE)?;
     let (name, handler) = match &catch[..] {
         [head, name, handler @ ..] if head.value.to_symbol() == Some(Symbol::CATCH) => (*name, handler),
         _ => return Err(clause.refuse(CLAUSE)),

@@ -1,9 +1,9 @@
 //! The special forms that define and assign names.
 
-use super::{Parser, Piece};
+use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail};
-use crate::expr::{Kind, Node, Place};
+use crate::expr::{Kind, Node, VarRef};
 use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
@@ -37,49 +37,49 @@ pub(super) static FORMS: &[Builtin] = &[
 ];
 
 /// A name to define or assign. A keyword is well-formed here, but constant.
-fn target(piece: Piece<'_>) -> Result<Symbol> {
-    if let Some(keyword) = piece.value.to_symbol().filter(|name| name.is_keyword()) {
+fn target(subform: Subform<'_>) -> Result<Symbol> {
+    if let Some(keyword) = subform.value.to_symbol().filter(|name| name.is_keyword()) {
         bail!(Constant, "{keyword} is a keyword, and always stands for itself");
     }
-    piece.name()
+    subform.name()
 }
 
-fn variable(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn variable(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let name = target(parts[0])?;
     let value = global_value(parser, name, parts[1])?;
-    Ok(Kind::Define(Place::Global(name), value))
+    Ok(Kind::Define(VarRef::Global(name), value))
 }
 
-fn constant(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn constant(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let name = target(parts[0])?;
     Ok(Kind::DefineConstant(name, global_value(parser, name, parts[1])?))
 }
 
-fn global_value(parser: &mut Parser<'_>, name: Symbol, value: Piece<'_>) -> Result<Box<Node>> {
+fn global_value(parser: &mut Parser<'_>, name: Symbol, value: Subform<'_>) -> Result<Box<Node>> {
     parser.facts.defined.insert(name);
     Ok(parser.node(value)?.into())
 }
 
-fn function(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Piece<'_>]) -> Result<Kind> {
+fn function(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Subform<'_>]) -> Result<Kind> {
     let name = target(parts[0])?;
     // A macro that is being redefined still expands as before until the form has run.
     if kind != FunctionKind::Macro {
         parser.facts.defined.insert(name);
     }
     let function = parser.lambda(kind, &name.name(), parts[1], &parts[2..])?;
-    Ok(Kind::Define(Place::Global(name), parser.here(function).into()))
+    Ok(Kind::Define(VarRef::Global(name), parser.here(function).into()))
 }
 
-fn define(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let signature = parts[0].value.as_pair();
-    let name = target(signature.map_or(parts[0], |(name, _)| Piece { value: name, ..parts[0] }))?;
+    let name = target(signature.map_or(parts[0], |(name, _)| Subform { value: name, ..parts[0] }))?;
     let local = if parser.grammar.scopes_by_name { None } else { parser.local(name) };
     if local.is_none() {
         parser.facts.defined.insert(name);
     }
     let value = match (signature, parts) {
         (Some((_, parameters)), _) => {
-            let parameters = Piece { value: parameters, ..parts[0] };
+            let parameters = Subform { value: parameters, ..parts[0] };
             parser.lambda(FunctionKind::Lambda, &name.name(), parameters, &parts[1..]).map(|kind| parser.here(kind))?
         }
         (None, [_, value]) => parser.node(*value)?,
@@ -88,12 +88,12 @@ fn define(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
         }
     };
     let has_frame = parser.grammar.scopes_by_name || !parser.frame.is_nil();
-    let outside = if has_frame { Place::Named(name) } else { Place::Global(name) };
-    Ok(Kind::Define(local.map_or(outside, Place::Local), value.into()))
+    let outside = if has_frame { VarRef::Named(name) } else { VarRef::Global(name) };
+    Ok(Kind::Define(local.map_or(outside, VarRef::Local), value.into()))
 }
 
-fn assignment(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn assignment(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let name = parts[0].value.to_symbol().ok_or_else(|| parts[0].refuse("a name"))?;
     let found = parser.meaning(name)?;
-    Ok(Kind::Set(parser.place(name, found.as_ref()), parser.node(parts[1])?.into()))
+    Ok(Kind::Set(parser.var_ref(name, found.as_ref()), parser.node(parts[1])?.into()))
 }

@@ -14,9 +14,9 @@ mod template;
 
 use crate::bytecode::FunctionKind;
 use crate::error::{Error, ErrorKind, Location, Result, bail, error};
-use crate::expr::{Function, Kind, Node, Place};
-use crate::limits::{Meter, deeper};
-use crate::state::{Found, Holder};
+use crate::expr::{Function, Kind, Node, VarRef};
+use crate::limits::{Meter, with_stack};
+use crate::state::{BoundIn, Resolved};
 use crate::value::forward::{Later, ParserTypes};
 use crate::value::{Access, Action, Builtin, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value};
 
@@ -29,11 +29,11 @@ pub(crate) use scopes::LET_TEMPORARY;
 pub(crate) use template::CONSTRUCTORS;
 
 /// What parsing needs from the stages after it.
-pub(crate) trait Surroundings {
+pub(crate) trait Evaluator {
     fn meter(&mut self) -> &mut Meter;
 
     /// The binding that a name has now, seen from a frame.
-    fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Found>>;
+    fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Resolved>>;
 
     /// Runs a macro on unevaluated arguments.
     fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value>;
@@ -55,7 +55,7 @@ pub(crate) struct Grammar {
 
 /// The frame that a form will run in.
 #[derive(Clone)]
-pub(crate) enum Setting {
+pub(crate) enum OuterFrame {
     /// This one, or none if it is `()`.
     Known(Value),
     /// Any: this one only tells which names are macros and constants.
@@ -78,13 +78,13 @@ struct Facts {
 pub(crate) fn parse(
     form: &Value,
     location: Option<&Location>,
-    setting: &Setting,
+    outer_frame: &OuterFrame,
     grammar: &Grammar,
-    surroundings: &mut dyn Surroundings,
+    evaluator: &mut dyn Evaluator,
 ) -> Result<Function> {
-    let (Setting::Known(frame) | Setting::Any(frame)) = setting;
+    let (OuterFrame::Known(frame) | OuterFrame::Any(frame)) = outer_frame;
     let mut parser = Parser {
-        surroundings,
+        evaluator,
         grammar,
         frame,
         function: Function { kind: FunctionKind::TopLevel, ..Function::default() },
@@ -93,26 +93,26 @@ pub(crate) fn parse(
         location: location.cloned(),
         facts: Facts { needs_frames: grammar.scopes_by_name, ..Facts::default() },
     };
-    parser.function.body = parser.node(Piece::loose(form))?;
-    let Parser { mut function, facts, surroundings, .. } = parser;
-    resolve::resolve(&mut function, &facts, setting, grammar.scopes_by_name, surroundings.meter())?;
+    parser.function.body = parser.node(Subform::loose(form))?;
+    let Parser { mut function, facts, evaluator, .. } = parser;
+    resolve::resolve(&mut function, &facts, outer_frame, grammar.scopes_by_name, evaluator.meter())?;
     moves::mark(&mut function, &facts);
     Ok(function)
 }
 
 impl ParserTypes for Later {
     /// It gets the parts after the head, whose number has been checked.
-    type SyntaxFn = fn(&mut Parser<'_>, &[Piece<'_>]) -> Result<Kind>;
+    type SyntaxFn = fn(&mut Parser<'_>, &[Subform<'_>]) -> Result<Kind>;
 }
 
 /// A part of a form, and the means to find where it was written.
 #[derive(Clone, Copy)]
-pub(crate) struct Piece<'a> {
+pub(crate) struct Subform<'a> {
     value: &'a Value,
     within: Option<(&'a Origin, usize)>,
 }
 
-impl<'a> Piece<'a> {
+impl<'a> Subform<'a> {
     fn loose(value: &'a Value) -> Self {
         Self { value, within: None }
     }
@@ -125,13 +125,13 @@ impl<'a> Piece<'a> {
     /// The items of a list, and what ends it.
     fn split(self, meter: &mut Meter) -> Result<(Vec<Self>, &'a Value)> {
         let (origin, mut items) = (self.value.origin(), self.value.items());
-        let pieces = items
+        let subforms = items
             .by_ref()
             .enumerate()
             .map(|(index, value)| Self { value, within: origin.map(|origin| (origin, index)) });
-        let pieces: Vec<_> = pieces.collect();
-        meter.charge(pieces.len() / 4)?;
-        Ok((pieces, items.rest))
+        let subforms: Vec<_> = subforms.collect();
+        meter.charge(subforms.len() / 4)?;
+        Ok((subforms, items.rest))
     }
 
     fn refuse(self, wanted: &str) -> Error {
@@ -145,7 +145,7 @@ impl<'a> Piece<'a> {
 }
 
 pub(crate) struct Parser<'a> {
-    surroundings: &'a mut dyn Surroundings,
+    evaluator: &'a mut dyn Evaluator,
     grammar: &'a Grammar,
     frame: &'a Value,
     /// The innermost function so far.
@@ -161,18 +161,18 @@ pub(crate) struct Parser<'a> {
 
 impl Parser<'_> {
     fn meter(&mut self) -> &mut Meter {
-        self.surroundings.meter()
+        self.evaluator.meter()
     }
 
-    fn node(&mut self, piece: Piece<'_>) -> Result<Node> {
-        let location = piece.location().or_else(|| self.location.clone());
-        let kind = if piece.value.as_pair().is_some() || piece.value.is_nil() && self.grammar.list_rule.is_some() {
+    fn node(&mut self, subform: Subform<'_>) -> Result<Node> {
+        let location = subform.location().or_else(|| self.location.clone());
+        let kind = if subform.value.as_pair().is_some() || subform.value.is_nil() && self.grammar.list_rule.is_some() {
             let outer = std::mem::replace(&mut self.location, location.clone());
-            let node = self.nested(|parser| parser.list(piece));
+            let node = self.nested(|parser| parser.list(subform));
             self.location = outer;
             return node.map_err(|error| error.at(location.as_ref()));
         } else {
-            self.atom(piece.value)
+            self.atom(subform.value)
         };
         match kind.and_then(|kind| self.meter().hold(Node::BYTES).map(|()| kind)) {
             Ok(kind) => Ok(Node { kind, location }),
@@ -180,8 +180,8 @@ impl Parser<'_> {
         }
     }
 
-    fn nodes(&mut self, pieces: &[Piece<'_>]) -> Result<Vec<Node>> {
-        pieces.iter().map(|piece| self.node(*piece)).collect()
+    fn nodes(&mut self, subforms: &[Subform<'_>]) -> Result<Vec<Node>> {
+        subforms.iter().map(|subform| self.node(*subform)).collect()
     }
 
     /// A node for the form that is being parsed.
@@ -190,25 +190,25 @@ impl Parser<'_> {
     }
 
     /// Forms that run in order.
-    fn sequence(&mut self, pieces: &[Piece<'_>]) -> Result<Node> {
-        match pieces {
+    fn sequence(&mut self, subforms: &[Subform<'_>]) -> Result<Node> {
+        match subforms {
             [only] => self.node(*only),
-            _ => self.nodes(pieces).map(|nodes| self.here(Kind::Begin(nodes))),
+            _ => self.nodes(subforms).map(|nodes| self.here(Kind::Begin(nodes))),
         }
     }
 
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.meter().hold(Node::BYTES)?;
         self.meter().enter()?;
-        let parsed = deeper(|| parse(self));
+        let parsed = with_stack(|| parse(self));
         self.meter().leave();
         parsed
     }
 
     /// The items of a proper list.
-    fn pieces<'p>(&mut self, list: Piece<'p>, wanted: &str) -> Result<Vec<Piece<'p>>> {
-        let (pieces, end) = list.split(self.meter())?;
-        if end.is_nil() { Ok(pieces) } else { Err(list.refuse(wanted)) }
+    fn subforms<'p>(&mut self, list: Subform<'p>, wanted: &str) -> Result<Vec<Subform<'p>>> {
+        let (subforms, end) = list.split(self.meter())?;
+        if end.is_nil() { Ok(subforms) } else { Err(list.refuse(wanted)) }
     }
 
     fn atom(&mut self, value: &Value) -> Result<Kind> {
@@ -217,7 +217,7 @@ impl Parser<'_> {
         }
         if let Some(Object::Parsed(_)) = value.object() {
             self.facts.needs_frames = true;
-            let call = [value.clone(), self.surroundings.executor()].map(|value| self.here(Kind::Literal(value)));
+            let call = [value.clone(), self.evaluator.executor()].map(|value| self.here(Kind::Literal(value)));
             return Ok(Kind::Call(call.into()));
         }
         self.facts.needs_frames |= value.reads_frames();
@@ -225,21 +225,21 @@ impl Parser<'_> {
     }
 
     /// What a name means outside the form, unless a local variable hides it.
-    fn meaning(&mut self, name: Symbol) -> Result<Option<Found>> {
+    fn meaning(&mut self, name: Symbol) -> Result<Option<Resolved>> {
         if self.grammar.scopes_by_name || self.locals.get(&name).is_some_and(|count| *count > 0) {
             return Ok(None);
         }
-        match self.surroundings.meaning(name, self.frame) {
+        match self.evaluator.meaning(name, self.frame) {
             // A variable that is out of reach is an error only if the code gets as far as using it.
             Err(error) if error.kind() == ErrorKind::Unbound => {
-                Ok(Some(Found { value: Value::UNDEFINED, access: Access::Copied, holder: Holder::Own }))
+                Ok(Some(Resolved { value: Value::UNDEFINED, access: Access::Copied, bound_in: BoundIn::Own }))
             }
             meaning => meaning,
         }
     }
 
     fn name(&mut self, name: Symbol) -> Result<Kind> {
-        let Some(found) = self.meaning(name)? else { return Ok(Kind::Get(Place::Global(name))) };
+        let Some(found) = self.meaning(name)? else { return Ok(Kind::Get(VarRef::Global(name))) };
         self.facts.needs_frames |= found.value.reads_frames();
         if is_trusted(&found.value) {
             self.facts.trusted.insert(name);
@@ -249,14 +249,14 @@ impl Parser<'_> {
         }
         Ok(match found.access {
             Access::Constant => Kind::Constant(name, found.value),
-            _ => Kind::Get(self.place(name, Some(&found))),
+            _ => Kind::Get(self.var_ref(name, Some(&found))),
         })
     }
 
     /// Where a name is looked for, if no variable of the form turns out to have it.
-    fn place(&self, name: Symbol, found: Option<&Found>) -> Place {
-        let is_in_frame = found.is_some_and(|found| is_local(found) || matches!(found.holder, Holder::Scope(_)));
-        if is_in_frame && !self.frame.is_nil() { Place::Named(name) } else { Place::Global(name) }
+    fn var_ref(&self, name: Symbol, found: Option<&Resolved>) -> VarRef {
+        let is_in_frame = found.is_some_and(|found| is_local(found) || matches!(found.bound_in, BoundIn::Scope(_)));
+        if is_in_frame && !self.frame.is_nil() { VarRef::Named(name) } else { VarRef::Global(name) }
     }
 
     /// The macro or special form that the head of a list stands for.
@@ -269,32 +269,32 @@ impl Parser<'_> {
         Ok(value.filter(|value| matches!(value.role(), Some(Role::Macro | Role::Special))))
     }
 
-    fn list(&mut self, form: Piece<'_>) -> Result<Node> {
+    fn list(&mut self, form: Subform<'_>) -> Result<Node> {
         let is_core = form.value.as_pair().is_some_and(|(head, _)| head.builtin().is_some());
         if let Some(rule) = self.grammar.list_rule.as_ref().filter(|_| !is_core) {
             return self.expansion(rule, vec![form.value.clone()]);
         }
-        let pieces = self.pieces(form, "a form without a dot")?;
-        let Some(syntax) = self.syntax(pieces[0].value)? else {
-            return self.call(&pieces).map(|kind| self.here(kind));
+        let subforms = self.subforms(form, "a form without a dot")?;
+        let Some(syntax) = self.syntax(subforms[0].value)? else {
+            return self.call(&subforms).map(|kind| self.here(kind));
         };
         if let Some(builtin) = syntax.builtin() {
-            check_shape(builtin, pieces.len() - 1)?;
+            check_shape(builtin, subforms.len() - 1)?;
             if let Action::Syntax(parse) = builtin.action {
-                return parse(self, &pieces[1..]).map(|kind| self.here(kind));
+                return parse(self, &subforms[1..]).map(|kind| self.here(kind));
             }
         }
-        self.expansion(&syntax, pieces[1..].iter().map(|piece| piece.value.clone()).collect())
+        self.expansion(&syntax, subforms[1..].iter().map(|subform| subform.value.clone()).collect())
     }
 
     fn expansion(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Node> {
         let expansion =
-            self.surroundings.expand(expander, arguments).map_err(|error| error.expanding(self.location.as_ref()))?;
-        self.node(Piece::loose(&expansion))
+            self.evaluator.expand(expander, arguments).map_err(|error| error.expanding(self.location.as_ref()))?;
+        self.node(Subform::loose(&expansion))
     }
 
-    fn call(&mut self, pieces: &[Piece<'_>]) -> Result<Kind> {
-        let mut nodes = self.nodes(pieces)?;
+    fn call(&mut self, subforms: &[Subform<'_>]) -> Result<Kind> {
+        let mut nodes = self.nodes(subforms)?;
         nodes.rotate_left(1);
         Ok(Kind::Call(nodes))
     }
@@ -307,8 +307,8 @@ fn check_shape(form: &Builtin, parts: usize) -> Result<()> {
     Ok(())
 }
 
-fn is_local(found: &Found) -> bool {
-    matches!(found.holder, Holder::Variable(_)) || found.access == Access::Copied
+fn is_local(found: &Resolved) -> bool {
+    matches!(found.bound_in, BoundIn::Variable(_)) || found.access == Access::Copied
 }
 
 /// Whether calling this cannot involve the caller's variables.

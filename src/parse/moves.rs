@@ -7,23 +7,23 @@
 use std::sync::Arc;
 
 use super::{Facts, is_trusted};
-use crate::expr::{Function, Keeping, Kind, Node, Place, VarId, Variable};
-use crate::limits::deeper;
+use crate::expr::{Function, Kind, Node, VarId, VarRef, Variable, VariableKind};
+use crate::limits::with_stack;
 
 pub(super) fn mark(function: &mut Function, facts: &Facts) {
     let everything = function.variables.len();
-    let mut walk = Walk {
+    let mut liveness = Liveness {
         facts,
         variables: &function.variables,
         is_needed: vec![false; everything + 1],
         trail: Vec::new(),
         everything,
     };
-    function.captures.iter().for_each(|capture| walk.need(capture.inner));
-    walk.node(&mut function.body);
+    function.captures.iter().for_each(|capture| liveness.need(capture.inner));
+    liveness.node(&mut function.body);
 }
 
-struct Walk<'a> {
+struct Liveness<'a> {
     facts: &'a Facts,
     variables: &'a [Variable],
     /// Whether each variable may be used after the current node.
@@ -34,7 +34,7 @@ struct Walk<'a> {
     everything: VarId,
 }
 
-impl Walk<'_> {
+impl Liveness<'_> {
     fn need(&mut self, variable: VarId) {
         if !std::mem::replace(&mut self.is_needed[variable], true) {
             self.trail.push(variable);
@@ -42,9 +42,9 @@ impl Walk<'_> {
     }
 
     fn node(&mut self, node: &mut Node) {
-        deeper(|| match &mut node.kind {
-            Kind::Get(Place::Local(variable)) => self.need(*variable),
-            Kind::Define(Place::Local(variable), value) => match &mut value.kind {
+        with_stack(|| match &mut node.kind {
+            Kind::Get(VarRef::Local(variable)) => self.need(*variable),
+            Kind::Define(VarRef::Local(variable), value) => match &mut value.kind {
                 Kind::Lambda(function) => self.lambda(function, Some(*variable)),
                 _ => self.node(value),
             },
@@ -68,10 +68,10 @@ impl Walk<'_> {
             self.need(capture.outer);
             let (outer, inner) = (&self.variables[capture.outer], &mut function.variables[capture.inner]);
             inner.is_copied = outer.is_copied;
-            inner.keeping = match outer.keeping {
-                _ if outer.is_copied && own_name == Some(capture.outer) => Keeping::Itself,
-                Keeping::Cell => Keeping::Cell,
-                Keeping::Plain | Keeping::Itself => Keeping::Plain,
+            inner.kind = match outer.kind {
+                _ if outer.is_copied && own_name == Some(capture.outer) => VariableKind::OwnClosure,
+                VariableKind::Cell => VariableKind::Cell,
+                VariableKind::Plain | VariableKind::OwnClosure => VariableKind::Plain,
             };
         }
         mark(function, self.facts);
@@ -102,7 +102,7 @@ impl Walk<'_> {
         self.node(operator);
         for argument in arguments.iter_mut().rev() {
             let is_last = |variable: &VarId| {
-                self.variables[*variable].keeping == Keeping::Plain
+                self.variables[*variable].kind == VariableKind::Plain
                     && !self.is_needed[*variable]
                     && !self.is_needed[self.everything]
             };
@@ -117,8 +117,8 @@ impl Walk<'_> {
     fn is_trusted(&self, operator: &Node) -> bool {
         match &operator.kind {
             Kind::Literal(value) | Kind::Constant(_, value) => is_trusted(value),
-            Kind::Get(Place::Global(name)) => self.facts.trusted.contains(name) || self.facts.defined.contains(name),
-            Kind::Get(Place::Local(variable)) => self.variables[*variable].keeping == Keeping::Itself,
+            Kind::Get(VarRef::Global(name)) => self.facts.trusted.contains(name) || self.facts.defined.contains(name),
+            Kind::Get(VarRef::Local(variable)) => self.variables[*variable].kind == VariableKind::OwnClosure,
             Kind::Lambda(_) => true,
             // The operator of a named `let`.
             Kind::Let(_, body) => matches!(&body.kind, Kind::Define(_, value) if matches!(value.kind, Kind::Lambda(_))),

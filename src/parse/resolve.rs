@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
-use super::{Facts, Setting};
+use super::{Facts, OuterFrame};
 use crate::bytecode::FunctionKind;
 use crate::error::Result;
-use crate::expr::{Capture, Function, Group, Keeping, Kind, Node, Place, VarId};
-use crate::limits::{Meter, deeper};
+use crate::expr::{Capture, Function, Group, Kind, Node, VarId, VarRef, VariableKind};
+use crate::limits::{Meter, with_stack};
 use crate::value::{IdMap, IdSet, Symbol, Value};
 
 pub(super) fn resolve(
     form: &mut Function,
     facts: &Facts,
-    setting: &Setting,
+    outer_frame: &OuterFrame,
     by_name: bool,
     meter: &mut Meter,
 ) -> Result<()> {
-    let has_frame = by_name || !matches!(setting, Setting::Known(frame) if frame.is_nil());
+    let has_frame = by_name || !matches!(outer_frame, OuterFrame::Known(frame) if frame.is_nil());
     let mut resolver = Resolver {
         facts,
         by_name,
-        is_frame_unknown: matches!(setting, Setting::Any(_)),
+        is_frame_unknown: matches!(outer_frame, OuterFrame::Any(_)),
         levels: Vec::new(),
         scopes: IdMap::default(),
         barrier: 0,
@@ -114,10 +114,10 @@ impl Resolver<'_> {
         for (variable, declared) in level.function.variables.iter_mut().enumerate() {
             let (is_assigned, is_shared) = (level.assigned.contains(&variable), level.shared.contains(&variable));
             if is_assigned && is_shared {
-                declared.keeping = Keeping::Cell;
+                declared.kind = VariableKind::Cell;
             }
             let is_own_name = level.own_names.contains(&variable) && !is_assigned && !self.facts.needs_frames;
-            declared.is_copied = is_shared && (declared.keeping == Keeping::Plain || is_own_name);
+            declared.is_copied = is_shared && (declared.kind == VariableKind::Plain || is_own_name);
         }
         *function = Function { body, parameters, ..level.function };
     }
@@ -147,7 +147,7 @@ impl Resolver<'_> {
             has_names |= name != Symbol::TEMPORARY;
             self.visible = Value::cons(name, self.visible.take());
             if self.facts.needs_frames && !self.by_name && name != Symbol::TEMPORARY {
-                self.current().variables[variable].keeping = Keeping::Cell;
+                self.current().variables[variable].kind = VariableKind::Cell;
             }
         }
         group.frame = (self.facts.needs_frames && has_names).then(|| self.declare_frame());
@@ -178,7 +178,7 @@ impl Resolver<'_> {
         let is_own_name = self.levels.get(level + 1).is_some_and(|inner| inner.defines == Some(variable));
         // Only a cell can say that it has no value yet, or let a closure see the one that it gets later.
         if progress != Progress::Defined && !is_own_name {
-            self.levels[level].function.variables[variable].keeping = Keeping::Cell;
+            self.levels[level].function.variables[variable].kind = VariableKind::Cell;
         }
         if is_own_name {
             self.levels[level].own_names.insert(variable);
@@ -203,36 +203,36 @@ impl Resolver<'_> {
         self.by_name || self.barrier > 0
     }
 
-    fn place(&mut self, place: Place, is_assigned: bool) -> Place {
-        let (Place::Global(name) | Place::Named(name)) = place else { return place };
+    fn var_ref(&mut self, var_ref: VarRef, is_assigned: bool) -> VarRef {
+        let (VarRef::Global(name) | VarRef::Named(name)) = var_ref else { return var_ref };
         if let Some(variable) = self.variable(name, is_assigned) {
-            return Place::Local(variable);
+            return VarRef::Local(variable);
         }
         // Where there are frames, `eval` can define a name in one at any time.
         let is_framed = self.facts.needs_frames && self.declared(Symbol::FRAME).is_some();
-        if is_framed || self.is_frame_unknown { Place::Named(name) } else { place }
+        if is_framed || self.is_frame_unknown { VarRef::Named(name) } else { var_ref }
     }
 
     /// `is_straight` says that the node runs exactly once, in order, when its scope does.
     fn node(&mut self, node: &mut Node, is_straight: bool) {
-        deeper(|| match &mut node.kind {
+        with_stack(|| match &mut node.kind {
             Kind::Constant(name, _) => {
                 if self.declared(*name).is_some() || self.is_dynamic() || self.facts.defined.contains(name) {
-                    node.kind = Kind::Get(self.place(Place::Global(*name), false));
+                    node.kind = Kind::Get(self.var_ref(VarRef::Global(*name), false));
                 }
             }
-            Kind::Get(place) => *place = self.place(*place, false),
-            Kind::Set(place, value) => {
-                *place = self.place(*place, true);
+            Kind::Get(var_ref) => *var_ref = self.var_ref(*var_ref, false),
+            Kind::Set(var_ref, value) => {
+                *var_ref = self.var_ref(*var_ref, true);
                 self.node(value, false);
             }
-            Kind::Define(place @ Place::Local(_), value) if self.by_name => {
-                if let Place::Local(variable) = *place {
-                    *place = Place::Named(self.current().variables[variable].name);
+            Kind::Define(var_ref @ VarRef::Local(_), value) if self.by_name => {
+                if let VarRef::Local(variable) = *var_ref {
+                    *var_ref = VarRef::Named(self.current().variables[variable].name);
                 }
                 self.node(value, false);
             }
-            Kind::Define(Place::Local(variable), value) => self.definition(*variable, value, is_straight),
+            Kind::Define(VarRef::Local(variable), value) => self.definition(*variable, value, is_straight),
             Kind::Begin(nodes) => nodes.iter_mut().for_each(|node| self.node(node, is_straight)),
             Kind::Let(groups, body) => {
                 for group in groups.iter_mut() {
@@ -278,30 +278,30 @@ impl Resolver<'_> {
             self.levels[depth].assigned.insert(variable);
         } else if !is_straight {
             self.levels[depth].assigned.insert(variable);
-            self.current().variables[variable].keeping = Keeping::Cell;
+            self.current().variables[variable].kind = VariableKind::Cell;
         }
     }
 
     /// The variable that a call assigns to, if it is `(vset! variable index value)`.
-    fn assigned_by(&self, call: &[Node]) -> Option<Place> {
-        let place = |node: &Node| match node.kind {
-            Kind::Get(place) => Some(place),
-            Kind::Constant(name, _) => Some(Place::Global(name)),
+    fn assigned_by(&self, call: &[Node]) -> Option<VarRef> {
+        let var_ref = |node: &Node| match node.kind {
+            Kind::Get(var_ref) => Some(var_ref),
+            Kind::Constant(name, _) => Some(VarRef::Global(name)),
             _ => None,
         };
         let [vector, _, _, operator] = call else { return None };
-        let (Place::Global(name) | Place::Named(name)) = place(operator)? else { return None };
+        let (VarRef::Global(name) | VarRef::Named(name)) = var_ref(operator)? else { return None };
         let is_builtin = self.facts.assigning.contains(&name)
             && !self.facts.defined.contains(&name)
             && self.declared(name).is_none();
-        place(vector).filter(|_| is_builtin)
+        var_ref(vector).filter(|_| is_builtin)
     }
 
     fn assigning_call(&mut self, node: &mut Node) {
         let Kind::Call(nodes) = &node.kind else { return };
-        let Some(place) = self.assigned_by(nodes) else { return };
+        let Some(var_ref) = self.assigned_by(nodes) else { return };
         node.children_mut().for_each(|child| self.node(child, false));
         let location = node.location.clone();
-        *node = Node { kind: Kind::Set(self.place(place, true), Box::new(std::mem::take(node))), location };
+        *node = Node { kind: Kind::Set(self.var_ref(var_ref, true), Box::new(std::mem::take(node))), location };
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Parser, Piece};
+use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail, error};
-use crate::expr::{Function, Group, Kind, Node, Place, VarId};
+use crate::expr::{Function, Group, Kind, Node, VarId, VarRef};
 use crate::value::{Builtin, IdMap, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
@@ -47,12 +47,12 @@ pub(super) struct OpenGroup {
 }
 
 impl Parser<'_> {
-    pub(super) fn open_group(&mut self, names: &[Piece<'_>], values: Vec<Node>) -> Result<()> {
+    pub(super) fn open_group(&mut self, names: &[Subform<'_>], values: Vec<Node>) -> Result<()> {
         self.groups.push(OpenGroup { group: Group { values, ..Group::default() }, variables: IdMap::default() });
-        for piece in names {
-            let name = piece.name()?;
+        for subform in names {
+            let name = subform.name()?;
             if self.groups.last().is_some_and(|open| open.variables.contains_key(&name)) {
-                return Err(error!(Syntax, "{name} is bound twice").at(piece.location().as_ref()));
+                return Err(error!(Syntax, "{name} is bound twice").at(subform.location().as_ref()));
             }
             self.meter().hold(Node::BYTES)?;
             self.local(name);
@@ -79,12 +79,12 @@ impl Parser<'_> {
     }
 
     /// The forms of a scope. Its plain definitions hide macros of the same name from the start.
-    pub(super) fn body(&mut self, forms: &[Piece<'_>]) -> Result<Node> {
+    pub(super) fn body(&mut self, forms: &[Subform<'_>]) -> Result<Node> {
         for (head, rest) in forms.iter().filter_map(|form| form.value.as_pair()) {
             if head.to_symbol() == Some(Symbol::DEFINE)
                 && self.syntax(head)?.and_then(|form| form.builtin()).is_some_and(|form| form.name() == "define")
                 && let Some(target) = rest.items().next()
-                && let Ok(name) = Piece::loose(target.items().next().unwrap_or(target)).name()
+                && let Ok(name) = Subform::loose(target.items().next().unwrap_or(target)).name()
             {
                 self.local(name);
             }
@@ -93,12 +93,12 @@ impl Parser<'_> {
     }
 
     /// The names and the value forms of a list of bindings.
-    fn bindings<'p>(&mut self, list: Piece<'p>) -> Result<(Vec<Piece<'p>>, Vec<Piece<'p>>)> {
-        let binding = |binding: Piece<'p>, parser: &mut Self| match parser.pieces(binding, "(name value)")?[..] {
+    fn bindings<'p>(&mut self, list: Subform<'p>) -> Result<(Vec<Subform<'p>>, Vec<Subform<'p>>)> {
+        let binding = |binding: Subform<'p>, parser: &mut Self| match parser.subforms(binding, "(name value)")?[..] {
             [name, value] => Ok((name, value)),
             _ => Err(binding.refuse("(name value)")),
         };
-        self.pieces(list, "a list of bindings")?.into_iter().map(|piece| binding(piece, self)).collect()
+        self.subforms(list, "a list of bindings")?.into_iter().map(|subform| binding(subform, self)).collect()
     }
 
     /// A function of any kind, from its parameter list and its body.
@@ -106,12 +106,12 @@ impl Parser<'_> {
         &mut self,
         kind: FunctionKind,
         name: &str,
-        parameters: Piece<'_>,
-        body: &[Piece<'_>],
+        parameters: Subform<'_>,
+        body: &[Subform<'_>],
     ) -> Result<Kind> {
         let (mut names, rest) = parameters.split(self.meter())?;
         let (required, has_rest) = (names.len(), !rest.is_nil());
-        names.extend(has_rest.then_some(Piece { value: rest, ..parameters }));
+        names.extend(has_rest.then_some(Subform { value: rest, ..parameters }));
         self.meter().hold(name.len())?;
         self.function_of(
             Function { kind, name: Some(name.into()), required, has_rest, ..Function::default() },
@@ -120,7 +120,7 @@ impl Parser<'_> {
         )
     }
 
-    fn function_of(&mut self, outline: Function, parameters: &[Piece<'_>], body: &[Piece<'_>]) -> Result<Kind> {
+    fn function_of(&mut self, outline: Function, parameters: &[Subform<'_>], body: &[Subform<'_>]) -> Result<Kind> {
         if body.is_empty() {
             bail!(Syntax, "a function needs a body");
         }
@@ -133,14 +133,14 @@ impl Parser<'_> {
     }
 }
 
-fn anonymous(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Piece<'_>]) -> Result<Kind> {
+fn anonymous(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Subform<'_>]) -> Result<Kind> {
     match (parts[0].value.as_str(), parts) {
         (Some(label), [_, parameters, body @ ..]) => parser.lambda(kind, label, *parameters, body),
         _ => parser.lambda(kind, &parts[0].value.brief(), parts[0], &parts[1..]),
     }
 }
 
-fn parallel(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn parallel(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     if parts[0].value.to_symbol().is_some() && parts.len() > 1 {
         return named(parser, parts);
     }
@@ -152,28 +152,28 @@ fn parallel(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
 }
 
 /// `(let name ((a 1)) body)` is `((letrec ((name (lambda (a) body))) name) 1)`.
-fn named(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn named(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     const EMPTY: &Value = &Value::NIL;
     let name = parts[0].name()?;
     let (names, values) = parser.bindings(parts[1])?;
     let mut call = parser.nodes(&values)?;
     parser.open_group(&[], Vec::new())?;
-    let place = parser.local(name).map_or(Place::Global(name), Place::Local);
+    let var_ref = parser.local(name).map_or(VarRef::Global(name), VarRef::Local);
     let outline = Function {
         kind: FunctionKind::Lambda,
         name: Some(name.name().into()),
         required: names.len(),
         ..Function::default()
     };
-    let body = if parts.len() > 2 { &parts[2..] } else { &[Piece::loose(EMPTY)] };
+    let body = if parts.len() > 2 { &parts[2..] } else { &[Subform::loose(EMPTY)] };
     let function = parser.function_of(outline, &names, body)?;
-    let definition = parser.here(Kind::Define(place, parser.here(function).into()));
+    let definition = parser.here(Kind::Define(var_ref, parser.here(function).into()));
     let group = parser.close_group();
     call.push(parser.here(Kind::Let(vec![group], definition.into())));
     Ok(Kind::Call(call))
 }
 
-fn sequential(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn sequential(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let (names, values) = parser.bindings(parts[0])?;
     for (name, value) in names.iter().zip(values) {
         let value = parser.node(value)?;
@@ -188,22 +188,22 @@ fn sequential(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
     Ok(Kind::Let(groups, body.into()))
 }
 
-fn recursive(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn recursive(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let (names, values) = parser.bindings(parts[0])?;
     parser.open_group(&names, Vec::new())?;
     let mut steps = Vec::new();
     for (name, value) in names.iter().zip(values) {
         let name = name.name()?;
-        let place = parser.local(name).map_or(Place::Global(name), Place::Local);
+        let var_ref = parser.local(name).map_or(VarRef::Global(name), VarRef::Local);
         let value = parser.node(value)?;
-        steps.push(parser.here(Kind::Define(place, value.into())));
+        steps.push(parser.here(Kind::Define(var_ref, value.into())));
     }
     steps.push(parser.body(&parts[1..])?);
     let group = Group { recursive: names.len(), ..parser.close_group() };
     Ok(Kind::Let(vec![group], parser.here(Kind::Begin(steps)).into()))
 }
 
-fn temporary(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn temporary(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let values = vec![parser.node(parts[0])?];
     let group = Group { variables: vec![parser.function.declare(Symbol::TEMPORARY)], values, ..Group::default() };
     Ok(Kind::Let(vec![group], parser.node(parts[1])?.into()))

@@ -1,6 +1,6 @@
 //! Quotation, and templates with their levels of nesting.
 
-use super::{Parser, Piece};
+use super::{Parser, Subform};
 use crate::error::{Result, bail};
 use crate::expr::{Kind, Node};
 use crate::limits::Meter;
@@ -49,15 +49,15 @@ fn append(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     Ok(Value::list_onto(items, tail.take()))
 }
 
-fn quote(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn quote(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     literal_data(parts[0].value, parser.meter()).map(Kind::Literal)
 }
 
-fn stray(_: &mut Parser<'_>, _: &[Piece<'_>]) -> Result<Kind> {
+fn stray(_: &mut Parser<'_>, _: &[Subform<'_>]) -> Result<Kind> {
     bail!(Syntax, "a comma belongs inside a quasiquoted template");
 }
 
-fn quasiquote(parser: &mut Parser<'_>, parts: &[Piece<'_>]) -> Result<Kind> {
+fn quasiquote(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let part = parser.template(parts[0], 1)?;
     // The form's own node takes the location, and this one keeps that of an unquoted form.
     Ok(match parser.value_of(part) {
@@ -87,47 +87,47 @@ fn is_dotted_form(rest: &Value) -> bool {
 
 impl Parser<'_> {
     /// A template that must be one value.
-    fn template(&mut self, piece: Piece<'_>, level: usize) -> Result<Part> {
-        match self.part(piece, level)? {
-            Part::Spliced(_) => Err(piece.refuse("a list around ,@")),
+    fn template(&mut self, subform: Subform<'_>, level: usize) -> Result<Part> {
+        match self.part(subform, level)? {
+            Part::Spliced(_) => Err(subform.refuse("a list around ,@")),
             part => Ok(part),
         }
     }
 
-    fn part(&mut self, piece: Piece<'_>, level: usize) -> Result<Part> {
-        let Some((head, _)) = piece.value.as_pair() else { return Ok(Part::Fixed(piece.value.clone())) };
-        self.nested(|parser| match marker(piece.value) {
-            Some(Symbol::QUASIQUOTE) => parser.list_template(piece, 0, level + 1),
-            Some(_) if level > 1 => parser.list_template(piece, 0, level - 1),
-            Some(marker) => match parser.pieces(piece, "one form to unquote")?[..] {
+    fn part(&mut self, subform: Subform<'_>, level: usize) -> Result<Part> {
+        let Some((head, _)) = subform.value.as_pair() else { return Ok(Part::Fixed(subform.value.clone())) };
+        self.nested(|parser| match marker(subform.value) {
+            Some(Symbol::QUASIQUOTE) => parser.list_template(subform, 0, level + 1),
+            Some(_) if level > 1 => parser.list_template(subform, 0, level - 1),
+            Some(marker) => match parser.subforms(subform, "one form to unquote")?[..] {
                 [_, form] if marker == Symbol::UNQUOTE => parser.node(form).map(Part::Computed),
                 [_, form] => parser.node(form).map(Part::Spliced),
-                _ => Err(piece.refuse("one form to unquote")),
+                _ => Err(subform.refuse("one form to unquote")),
             },
             None if head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL) => {
-                let items = parser.list_template(piece, 1, level)?;
+                let items = parser.list_template(subform, 1, level)?;
                 let items = parser.value_of(items);
                 let is_map = head.is_builtin(&MAP_LITERAL);
                 Ok(Part::Computed(if is_map { parser.constructor(&CONSTRUCTORS[2], vec![items]) } else { items }))
             }
-            None => parser.list_template(piece, 0, level),
+            None => parser.list_template(subform, 0, level),
         })
     }
 
     /// The template of a list, without its first `skipped` items.
-    fn list_template(&mut self, list: Piece<'_>, skipped: usize, level: usize) -> Result<Part> {
+    fn list_template(&mut self, list: Subform<'_>, skipped: usize, level: usize) -> Result<Part> {
         let (mut parts, mut rest) = (Vec::new(), list.value);
-        for (index, piece) in list.split(self.meter())?.0.into_iter().enumerate() {
+        for (index, subform) in list.split(self.meter())?.0.into_iter().enumerate() {
             if index > skipped && is_dotted_form(rest) {
                 break;
             }
             if index >= skipped {
                 self.meter().hold(Node::BYTES)?;
-                parts.push(self.part(piece, level)?);
+                parts.push(self.part(subform, level)?);
             }
             rest = rest.pair()?.1;
         }
-        let tail = self.template(Piece::loose(rest), level)?;
+        let tail = self.template(Subform::loose(rest), level)?;
         if skipped == 0 && parts.iter().chain([&tail]).all(|part| matches!(part, Part::Fixed(_))) {
             return Ok(Part::Fixed(list.value.clone()));
         }

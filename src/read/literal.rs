@@ -1,7 +1,7 @@
 //! `[a b]` and `{k v}` read as calls whose operator is the builtin itself, so that no rebinding affects them.
 
 use crate::error::Result;
-use crate::limits::{Meter, deeper};
+use crate::limits::{Meter, with_stack};
 use crate::value::{Builtin, IdSet, Map, Pair, Value};
 
 pub(crate) static LIST_LITERAL: Builtin = Builtin::pure("[] item...", "The list of the items.", |items, meter| {
@@ -45,7 +45,7 @@ fn contains_literal(form: &Value, meter: &mut Meter) -> Result<bool> {
 fn rebuild(form: &Value, meter: &mut Meter) -> Result<Value> {
     let Some((head, parts)) = form.as_pair() else { return Ok(form.clone()) };
     meter.enter()?;
-    let list = deeper(|| rebuild_items(if is_literal(head) { parts } else { form }, meter));
+    let list = with_stack(|| rebuild_items(if is_literal(head) { parts } else { form }, meter));
     meter.leave();
     if head.is_builtin(&MAP_LITERAL) {
         return Ok(Map::from_alternating(&list?.to_vec(meter)?, meter)?.into());

@@ -11,7 +11,7 @@ use std::ops::Range;
 pub(crate) use literal::{LIST_LITERAL, MAP_LITERAL, literal_data};
 use token::{Lexer, Token};
 
-use crate::error::{Circumstance, Error, Location, Result, Source, error};
+use crate::error::{Error, ErrorDetail, Location, Result, Source, error};
 use crate::limits::Meter;
 use crate::value::{Notation, Origin, Pair, Symbol, Value};
 
@@ -170,7 +170,7 @@ impl Reader<'_> {
             Some(bracket) => format!("this `{}` is never closed", char::from(bracket)),
             None => "a quote mark needs a value after it".to_owned(),
         };
-        self.lexer.error(&message, start..start + 1).under(Circumstance::Incomplete)
+        self.lexer.error(&message, start..start + 1).with_detail(ErrorDetail::Incomplete)
     }
 }
 

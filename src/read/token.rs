@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Author, LIST_LITERAL, new_symbol};
-use crate::error::{Circumstance, Error, ErrorKind, Result, Source, error};
+use crate::error::{Error, ErrorDetail, ErrorKind, Result, Source, error};
 use crate::limits::Meter;
 use crate::value::{Notation, Pair, Symbol, Text, Value, is_graphic, number};
 
@@ -117,7 +117,7 @@ impl<'a> Lexer<'a> {
                 depth -= 1;
             } else if self.take_char().is_none() {
                 let error = self.error("this comment is never closed with |#", start..start + 2);
-                return Err(error.under(Circumstance::Incomplete));
+                return Err(error.with_detail(ErrorDetail::Incomplete));
             }
             if depth == 0 {
                 return Ok(());
@@ -205,7 +205,7 @@ impl<'a> Lexer<'a> {
             Some(quote) => format!("this string is never closed; {quote} is a typographic quote, not a plain \""),
             None => "this string is never closed".to_owned(),
         };
-        self.error(&message, start..start + 1).under(Circumstance::Incomplete)
+        self.error(&message, start..start + 1).with_detail(ErrorDetail::Incomplete)
     }
 
     fn code_point(&mut self, digits: usize, escape: usize) -> Result<char> {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::expr::{Function, Kind, Node};
-use crate::limits::{Limits, Meter, deeper};
+use crate::limits::{Limits, Meter, with_stack};
 use crate::value::{Action, Value};
 
 /// What folding may spend on one form. A call that needs more is left to run, if it ever does.
@@ -16,31 +16,31 @@ const BUDGET_STEPS: u64 = 100_000;
 const BUDGET_BYTES: usize = 256 << 10;
 
 /// What reworking needs from the stages after it.
-pub(crate) trait Surroundings {
+pub(crate) trait Evaluator {
     fn meter(&mut self) -> &mut Meter;
 
     /// Calls a host function that was registered as pure.
     fn call_pure(&mut self, function: &Value, arguments: Vec<Value>) -> Result<Value>;
 }
 
-pub(crate) fn rework(function: &mut Function, surroundings: &mut dyn Surroundings) -> Result<()> {
-    let limits = surroundings.meter().limits;
+pub(crate) fn rework(function: &mut Function, evaluator: &mut dyn Evaluator) -> Result<()> {
+    let limits = evaluator.meter().limits;
     let limits = Limits { steps: limits.steps.min(BUDGET_STEPS), memory: limits.memory.min(BUDGET_BYTES), ..limits };
-    let mut reworker = Reworker { budget: Meter::new(limits, None), surroundings };
+    let mut reworker = Reworker { budget: Meter::new(limits, None), evaluator };
     reworker.node(&mut function.body);
-    let Reworker { budget, surroundings } = reworker;
-    surroundings.meter().count(budget.allocated().min(2 * BUDGET_BYTES as u64) as usize);
-    surroundings.meter().charge(budget.spent().min(limits.steps / 2) as usize)
+    let Reworker { budget, evaluator } = reworker;
+    evaluator.meter().count(budget.allocated().min(2 * BUDGET_BYTES as u64) as usize);
+    evaluator.meter().charge(budget.spent().min(limits.steps / 2) as usize)
 }
 
 struct Reworker<'a> {
     budget: Meter,
-    surroundings: &'a mut dyn Surroundings,
+    evaluator: &'a mut dyn Evaluator,
 }
 
 impl Reworker<'_> {
     fn node(&mut self, node: &mut Node) {
-        deeper(|| {
+        with_stack(|| {
             if let Kind::Lambda(function) = &mut node.kind {
                 return self.node(&mut Arc::make_mut(function).body);
             }
@@ -89,7 +89,7 @@ impl Reworker<'_> {
                 let Action::Pure(function) = builtin.action else { return None };
                 builtin.check_arity(arguments.len()).and_then(|()| function(&mut arguments, &mut self.budget))
             }
-            (_, Some(host)) if host.pure => self.surroundings.call_pure(function, arguments),
+            (_, Some(host)) if host.pure => self.evaluator.call_pure(function, arguments),
             _ => return None,
         };
         result.ok().filter(|value| !value.has_identity())

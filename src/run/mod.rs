@@ -95,8 +95,8 @@ impl Run {
 
 /// The state of a machine, without disturbing the machine.
 fn snapshot(machine: &Machine) -> Environment {
-    let mut environment = Environment::from_parts(machine.work.clone().settled().clone(), machine.settings.clone());
-    environment.debt = machine.work.debt;
+    let mut environment = Environment::from_parts(machine.state.clone().flush().clone(), machine.settings.clone());
+    environment.debt = machine.state.debt;
     environment
 }
 
@@ -104,7 +104,7 @@ impl Clone for Run {
     fn clone(&self) -> Self {
         let mut machine = self.machine.clone();
         // From here on the two make different cells.
-        machine.work.ids = CellIds::default();
+        machine.state.ids = CellIds::default();
         Self { machine, start: self.start.clone(), status: self.status.clone() }
     }
 }

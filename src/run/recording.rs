@@ -73,7 +73,7 @@ impl Recording {
     /// Reads a source, and stands at its start in a snapshot of the environment.
     pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
         let mut machine = *environment.machine();
-        (machine.moves, machine.work.ids, machine.tape.tape) =
+        (machine.moves, machine.state.ids, machine.tape.tape) =
             (false, CellIds::reserve(CELL_IDS), Some(Tape::default()));
         machine.start(&source.into())?;
         Ok(Self { checkpoints: Checkpoints::new(&machine), machine, offset: 0, end: None })
@@ -218,7 +218,7 @@ impl Recording {
             None => {
                 if self.offset == 0 && self.time().0 >= self.checkpoints.due() {
                     // Checkpoints share what is in the store, and would each copy what is in the cache.
-                    self.machine.work.write_back_cells();
+                    self.machine.state.write_back_cells();
                     self.checkpoints.take(&self.machine);
                 }
                 Ok(true)

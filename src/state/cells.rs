@@ -3,7 +3,7 @@
 use triomphe::Arc;
 
 use super::collect::garbage;
-use super::{Change, Working};
+use super::{Change, WorkingState};
 use crate::limits::Meter;
 use crate::value::{Cell, CellId, IdSet, Repr, Scope, Symbol, Value};
 
@@ -21,7 +21,7 @@ pub(super) struct CachedCell {
     members: Option<Box<IdSet<Symbol>>>,
 }
 
-impl Working {
+impl WorkingState {
     /// A cell for a local variable.
     #[inline(never)]
     pub fn new_variable(&mut self, name: Symbol, value: Value, meter: &mut Meter) -> Value {
@@ -39,12 +39,12 @@ impl Working {
 
     #[inline(never)]
     fn stored_content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
-        self.state.store.content(cell)
+        self.base.store.content(cell)
     }
 
     /// The content of the cell with this identity, if it has been assigned.
     pub fn assigned_content(&self, id: CellId) -> Option<&Value> {
-        let stored = || self.state.store.entry(id).map(|entry| &entry.content);
+        let stored = || self.base.store.entry(id).map(|entry| &entry.content);
         self.cells.get(id).map(|cached| &cached.content).or_else(stored)
     }
 
@@ -70,7 +70,7 @@ impl Working {
     /// Changes what a frame or an environment has under `name`, or its parent.
     pub(super) fn change_scope(&mut self, cell: &Arc<Cell>, name: Symbol, change: impl FnOnce(&mut Scope)) {
         if self.cells.get(cell.id).is_none() {
-            let content = self.state.store.content(cell).clone();
+            let content = self.base.store.content(cell).clone();
             let is_large = content.as_scope().is_some_and(|scope| scope.table.family().is_some());
             self.cache_cell(cell, content, is_large.then(Box::default));
         }
@@ -87,7 +87,7 @@ impl Working {
         }
         // Most cells die young, with the cache as their last owner.
         for (id, cached) in self.cells.drain().filter(|(_, cached)| !cached.cell.is_unique()) {
-            let state = Arc::make_mut(&mut self.state);
+            let state = Arc::make_mut(&mut self.base);
             match cached.members {
                 Some(members) => members.into_iter().for_each(|name| state.note(Change::Stored(id, Some(name)))),
                 None => state.note(Change::Stored(id, None)),
@@ -133,12 +133,12 @@ impl Working {
     /// Drops every cell that nothing reaches.
     pub fn collect(&mut self) {
         let mut work = self.collect_young(u64::MAX);
-        if !self.state.store.is_empty() {
+        if !self.base.store.is_empty() {
             self.write_back_cells();
-            let found = garbage(self.state.store.entries().map(|entry| (&entry.cell, &entry.content)), usize::MAX);
+            let found = garbage(self.base.store.entries().map(|entry| (&entry.cell, &entry.content)), usize::MAX);
             work += found.work;
             for id in found.cells {
-                let state = self.outline_mut();
+                let state = self.base_mut();
                 state.store.remove(id);
                 if let Some(journal) = &mut state.journal {
                     journal.forget_cell(id);

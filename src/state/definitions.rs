@@ -2,19 +2,19 @@
 
 use triomphe::Arc;
 
-use super::Working;
+use super::WorkingState;
 use super::errors::{constant_again, out_of_reach};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::{Access, Cell, Repr, Slot, Symbol, Table, Value};
 
-impl Working {
+impl WorkingState {
     /// The level that an environment stands for, if it is a global layer.
     pub fn level(&self, environment: &Value) -> Option<usize> {
         match environment.0 {
             Repr::Scope(_) => None,
-            Repr::Layer(level) => Some(level.min(self.state.globals.level)),
-            _ => Some(self.state.globals.level),
+            Repr::Layer(level) => Some(level.min(self.base.globals.level)),
+            _ => Some(self.base.globals.level),
         }
     }
 
@@ -28,7 +28,7 @@ impl Working {
     pub fn stale_table<'a>(&'a self, environment: &'a Value) -> Option<&'a Table> {
         match environment.scope_cell() {
             Some(cell) => self.scope(cell).map(|scope| &*scope.table),
-            None => self.level(environment).map(|level| &self.state.globals.layer(level).table),
+            None => self.level(environment).map(|level| &self.base.globals.layer(level).table),
         }
     }
 
@@ -65,7 +65,7 @@ impl Working {
 
     fn replaceable_slot(&mut self, environment: &Value, name: Symbol) -> Result<Option<Slot>> {
         if let Some(level) = self.level(environment) {
-            self.state.globals.layer(level).check_open(name)?;
+            self.base.globals.layer(level).check_open(name)?;
         }
         self.evict(name);
         self.shortcuts.remove(&name);
@@ -82,7 +82,7 @@ impl Working {
     fn change_table(&mut self, environment: &Value, name: Symbol, change: impl FnOnce(&mut Table)) {
         match (environment.scope_cell(), self.level(environment)) {
             (Some(cell), _) => self.change_scope(cell, name, |scope| change(&mut scope.table)),
-            (None, level) => change(self.outline_mut().layer_mut(level.unwrap_or_default(), name)),
+            (None, level) => change(self.base_mut().layer_mut(level.unwrap_or_default(), name)),
         }
     }
 
@@ -96,6 +96,6 @@ impl Working {
     /// Makes an environment the innermost one for globals, and gives the one that was.
     pub fn set_current(&mut self, environment: Value) -> Value {
         self.write_back_globals();
-        std::mem::replace(&mut self.outline_mut().current, environment)
+        std::mem::replace(&mut self.base_mut().current, environment)
     }
 }

@@ -1,12 +1,12 @@
 //! What can be wrong with a name.
 
-use crate::error::{Circumstance, Error, error};
+use crate::error::{Error, ErrorDetail, error};
 use crate::value::{Absence, Symbol};
 
 pub(crate) fn unbound(name: Symbol) -> Error {
     let text = name.name();
     let brief = &text[..text.floor_char_boundary(200)];
-    error!(Unbound, "{brief} is not bound").under(Circumstance::Missing(brief.into()))
+    error!(Unbound, "{brief} is not bound").with_detail(ErrorDetail::Missing(brief.into()))
 }
 
 pub(crate) fn absence_error(name: Symbol, why: Absence) -> Error {

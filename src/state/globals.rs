@@ -1,7 +1,7 @@
 //! The cache of the globals that a run uses.
 
 use super::names::Search;
-use super::{Beyond, Found, Holder, Working};
+use super::{BoundIn, Fallback, Resolved, WorkingState};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::{CellId, Repr, Symbol, Value};
@@ -15,10 +15,10 @@ const MOST_CACHED: usize = 1 << 16;
 pub(super) struct CachedGlobal {
     home: CellId,
     pub is_written: bool,
-    pub found: Found,
+    pub found: Resolved,
 }
 
-impl Working {
+impl WorkingState {
     /// A global's value, if the cache has it.
     #[inline(always)]
     pub fn cached(&self, name: Symbol, home: CellId) -> Option<&Value> {
@@ -44,7 +44,7 @@ impl Working {
         }
         let found = match self.search(name, home, meter)? {
             Search::Found(found) => Some(found),
-            Search::Ended(_) => self.lookup(name, &self.state.current.clone(), Beyond::Parents, meter)?,
+            Search::Ended(_) => self.lookup(name, &self.base.current.clone(), Fallback::Parents, meter)?,
         };
         Ok(found.map(|found| self.globals.insert(name.id(), CachedGlobal { home: home_id, is_written: false, found })))
     }
@@ -52,7 +52,7 @@ impl Working {
     /// Writes a name's cached value back and forgets it, before the state is read or changed directly.
     pub fn evict(&mut self, name: Symbol) {
         if let Some(cached) = self.globals.remove(name.id()).filter(|cached| cached.is_written) {
-            self.write(name, cached.found.holder, cached.found.value);
+            self.write(name, cached.found.bound_in, cached.found.value);
         }
     }
 
@@ -60,19 +60,19 @@ impl Working {
         self.has_written_globals = false;
         let written: Vec<_> = self.globals.drain().filter(|(_, cached)| cached.is_written).collect();
         for (id, cached) in written {
-            self.write(Symbol::from_id(id), cached.found.holder, cached.found.value);
+            self.write(Symbol::from_id(id), cached.found.bound_in, cached.found.value);
         }
     }
 
     /// The same as a lookup, for the common case: no pushed layer is involved, and a global layer has the name.
     #[inline]
     pub fn cache_plain(&mut self, name: Symbol, home: CellId) -> Option<&Value> {
-        let is_plain = home == 0 && matches!(self.state.current.0, Repr::Globals);
+        let is_plain = home == 0 && matches!(self.base.current.0, Repr::Globals);
         if !is_plain || self.globals.len() >= MOST_CACHED || self.globals.get(name.id()).is_some() {
             return None;
         }
-        let (level, value, access) = self.state.globals.find(name)?;
-        let found = Found { value: value.copy(), access, holder: Holder::Layer(level) };
+        let (level, value, access) = self.base.globals.find(name)?;
+        let found = Resolved { value: value.copy(), access, bound_in: BoundIn::Layer(level) };
         Some(&self.globals.insert(name.id(), CachedGlobal { home, is_written: false, found }).found.value)
     }
 }

@@ -1,6 +1,5 @@
 //! Everything that a program can change, as one persistent value, and a run's private view of it.
 
-mod binding;
 mod cells;
 mod collect;
 mod definitions;
@@ -9,18 +8,19 @@ mod errors;
 mod globals;
 mod id_table;
 mod journal;
+mod layer;
 mod names;
 mod store;
 mod working;
 
-pub(crate) use binding::Binding;
 pub use difference::{Difference, Place};
 pub(crate) use errors::{absence_error, unbound};
 pub(crate) use id_table::IdTable;
 pub(crate) use journal::{Change, Journal};
-pub(crate) use names::{Beyond, Found, Holder};
+pub(crate) use layer::Layer;
+pub(crate) use names::{BoundIn, Fallback, Resolved};
 pub(crate) use store::Store;
-pub(crate) use working::{Debt, Savepoint, Working};
+pub(crate) use working::{Debt, Savepoint, WorkingState};
 
 use triomphe::Arc;
 
@@ -35,7 +35,7 @@ use crate::value::{Access, Repr, Slot, Symbol, Table, Value};
 #[derive(Clone)]
 pub(crate) struct State {
     /// The innermost global layer.
-    pub globals: Arc<Binding>,
+    pub globals: Arc<Layer>,
     /// The symbols' own values.
     pub own: Arc<Table>,
     pub store: Store,
@@ -48,13 +48,13 @@ pub(crate) struct State {
 }
 
 impl State {
-    pub fn new(globals: Arc<Binding>) -> Self {
+    pub fn new(globals: Arc<Layer>) -> Self {
         let current = Value(Repr::Globals);
         Self { globals, own: Arc::default(), store: Store::default(), current, gensyms: 0, seed: 0, journal: None }
     }
 
     /// The same state with other global layers.
-    pub fn with_globals(&self, globals: Arc<Binding>) -> Self {
+    pub fn with_globals(&self, globals: Arc<Layer>) -> Self {
         let Self { own, store, current, gensyms, seed, journal, globals: _ } = self;
         Self {
             globals,
@@ -76,7 +76,7 @@ impl State {
     /// The table of a global layer, for a change to `name`.
     pub fn layer_mut(&mut self, level: usize, name: Symbol) -> &mut Table {
         self.note(Change::Global(level, name));
-        &mut Binding::layer_mut(&mut self.globals, level).table
+        &mut Layer::layer_mut(&mut self.globals, level).table
     }
 
     pub fn own_mut(&mut self, name: Symbol) -> &mut Table {
@@ -93,7 +93,7 @@ impl State {
     }
 
     /// Whether the parts that no journal covers are the same in both.
-    pub fn has_same_outline(&self, other: &Self) -> bool {
+    pub fn has_same_unjournaled_parts(&self, other: &Self) -> bool {
         (self.gensyms, self.seed) == (other.gensyms, other.seed)
             && self.current.is(&other.current)
             && self.globals.layers().map(|layer| layer.frozen).eq(other.globals.layers().map(|layer| layer.frozen))

@@ -5,7 +5,7 @@
 
 use triomphe::Arc;
 
-use super::Working;
+use super::WorkingState;
 use super::errors::{absence_error, out_of_reach, unbound};
 use super::globals::CachedGlobal;
 use crate::error::{Result, bail};
@@ -16,14 +16,14 @@ use crate::value::{Absence, Access, Cell, CellId, IdMap, Repr, Scope, Symbol, Ta
 const SHORTCUT_SPACING: usize = 8;
 
 #[derive(Clone)]
-pub(crate) struct Found {
+pub(crate) struct Resolved {
     pub value: Value,
     pub access: Access,
-    pub holder: Holder,
+    pub bound_in: BoundIn,
 }
 
 #[derive(Clone)]
-pub(crate) enum Holder {
+pub(crate) enum BoundIn {
     /// The global layer at a level.
     Layer(usize),
     Scope(Arc<Cell>),
@@ -34,7 +34,7 @@ pub(crate) enum Holder {
 
 /// Where a search goes when it comes to the end of the frames.
 #[derive(Clone, Copy)]
-pub(crate) enum Beyond<'a> {
+pub(crate) enum Fallback<'a> {
     /// Only where the parents lead.
     Parents,
     /// On as for a global, in a function with this home.
@@ -46,31 +46,31 @@ pub(crate) enum Beyond<'a> {
 pub(super) type Shortcuts = IdMap<Symbol, IdMap<CellId, Value>>;
 
 pub(super) enum Search {
-    Found(Found),
+    Found(Resolved),
     /// The first parent that is not a stored scope.
     Ended(Value),
 }
 
-impl Found {
+impl Resolved {
     fn check_assignable(&self, name: Symbol) -> Result<()> {
-        match (self.access, &self.holder) {
+        match (self.access, &self.bound_in) {
             (Access::Constant | Access::ReadOnly, _) => bail!(Constant, "{name} is a constant and cannot be assigned"),
-            (_, Holder::Own) => Err(unbound(name)),
+            (_, BoundIn::Own) => Err(unbound(name)),
             (Access::Copied, _) => Err(out_of_reach(name, "it was copied into a closure, so it cannot be assigned")),
             (Access::Variable, _) => Ok(()),
         }
     }
 }
 
-impl Working {
-    pub(super) fn write(&mut self, name: Symbol, holder: Holder, value: Value) {
-        match holder {
-            Holder::Layer(level) => self.outline_mut().layer_mut(level, name).bind(name, value, Access::Variable),
-            Holder::Scope(cell) => {
+impl WorkingState {
+    pub(super) fn write(&mut self, name: Symbol, bound_in: BoundIn, value: Value) {
+        match bound_in {
+            BoundIn::Layer(level) => self.base_mut().layer_mut(level, name).bind(name, value, Access::Variable),
+            BoundIn::Scope(cell) => {
                 self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable));
             }
-            Holder::Variable(cell) => self.set_content(&cell, value),
-            Holder::Own => {}
+            BoundIn::Variable(cell) => self.set_content(&cell, value),
+            BoundIn::Own => {}
         }
     }
 
@@ -79,15 +79,15 @@ impl Working {
         &mut self,
         name: Symbol,
         start: &Value,
-        beyond: Beyond<'_>,
+        fallback: Fallback<'_>,
         meter: &mut Meter,
-    ) -> Result<Option<Found>> {
+    ) -> Result<Option<Resolved>> {
         let end = match self.search(name, start, meter)? {
             Search::Found(found) => return Ok(Some(found)),
             Search::Ended(end) => end,
         };
-        let level = match (end.0, beyond) {
-            (Repr::Nil | Repr::Globals, Beyond::Globals(home)) => {
+        let level = match (end.0, fallback) {
+            (Repr::Nil | Repr::Globals, Fallback::Globals(home)) => {
                 return Ok(self.cache(name, home, meter)?.map(|cached| cached.found.clone()));
             }
             (Repr::Layer(level), _) => level,
@@ -95,36 +95,35 @@ impl Working {
             _ => return Ok(None),
         };
         self.evict(name);
-        if let Some((level, value, access)) = self.state.globals.layer(level).find(name) {
-            return Ok(Some(Found { value: value.clone(), access, holder: Holder::Layer(level) }));
+        if let Some((level, value, access)) = self.base.globals.layer(level).find(name) {
+            return Ok(Some(Resolved { value: value.clone(), access, bound_in: BoundIn::Layer(level) }));
         }
-        let own = self.state.own_value(name).filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
-        Ok(own.map(|slot| Found { value: slot.value, access: Access::Variable, holder: Holder::Own }))
+        let own = self.base.own_value(name).filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
+        Ok(own.map(|slot| Resolved { value: slot.value, access: Access::Variable, bound_in: BoundIn::Own }))
     }
 
     /// The value of a name at top level, found without changing a cache or spending a step.
     pub fn global(&self, name: Symbol) -> Option<Value> {
-        let mut at = &self.state.current;
-        let cached = |holds: &dyn Fn(&Holder) -> bool| {
+        let mut at = &self.base.current;
+        let cached = |holds: &dyn Fn(&BoundIn) -> bool| {
             self.globals
                 .get(name.id())
-                .filter(|cached| holds(&cached.found.holder))
+                .filter(|cached| holds(&cached.found.bound_in))
                 .map(|cached| cached.found.value.clone())
         };
         while let Some(cell) = at.scope_cell() {
             if let Some(found) = self.find_in(cell, name).ok()? {
-                return cached(&|holder| matches!(holder, Holder::Scope(own) if own.id == cell.id))
+                return cached(&|bound_in| matches!(bound_in, BoundIn::Scope(own) if own.id == cell.id))
                     .or(Some(found.value));
             }
             at = self.parent(at);
         }
-        let layers = at.is_scope().then(|| self.state.globals.layer(self.level(at).unwrap_or(usize::MAX)))?;
+        let layers = at.is_scope().then(|| self.base.globals.layer(self.level(at).unwrap_or(usize::MAX)))?;
         match layers.find(name) {
-            Some((level, value, _)) => {
-                cached(&|holder| matches!(holder, Holder::Layer(own) if *own == level)).or_else(|| Some(value.clone()))
-            }
+            Some((level, value, _)) => cached(&|bound_in| matches!(bound_in, BoundIn::Layer(own) if *own == level))
+                .or_else(|| Some(value.clone())),
             None => {
-                self.state.own_value(name).map(|slot| slot.value).filter(|value| !matches!(value.0, Repr::Absent(_)))
+                self.base.own_value(name).map(|slot| slot.value).filter(|value| !matches!(value.0, Repr::Absent(_)))
             }
         }
     }
@@ -158,25 +157,25 @@ impl Working {
     }
 
     /// A variable of an environment may have a newer value in the cache.
-    fn up_to_date(&mut self, name: Symbol, found: Found) -> Found {
-        let is_same = |cached: &&CachedGlobal| match (&cached.found.holder, &found.holder) {
-            (Holder::Scope(a), Holder::Scope(b)) => a.id == b.id,
+    fn up_to_date(&mut self, name: Symbol, found: Resolved) -> Resolved {
+        let is_same = |cached: &&CachedGlobal| match (&cached.found.bound_in, &found.bound_in) {
+            (BoundIn::Scope(a), BoundIn::Scope(b)) => a.id == b.id,
             _ => false,
         };
         self.globals.get(name.id()).filter(is_same).map_or(found.clone(), |cached| cached.found.clone())
     }
 
     /// The binding of a name in one stored scope.
-    pub fn find_in(&self, cell: &Arc<Cell>, name: Symbol) -> Result<Option<Found>> {
+    pub fn find_in(&self, cell: &Arc<Cell>, name: Symbol) -> Result<Option<Resolved>> {
         let Some(slot) = self.scope(cell).and_then(|scope| scope.table.get(name)) else { return Ok(None) };
-        let (value, holder) = match &slot.value.0 {
-            Repr::Cell(variable) => (self.content(variable), Holder::Variable(variable.clone())),
-            _ => (&slot.value, Holder::Scope(cell.clone())),
+        let (value, bound_in) = match &slot.value.0 {
+            Repr::Cell(variable) => (self.content(variable), BoundIn::Variable(variable.clone())),
+            _ => (&slot.value, BoundIn::Scope(cell.clone())),
         };
         match value.0 {
             Repr::Absent(Absence::Undefined) => Ok(None),
             Repr::Absent(why) => Err(absence_error(name, why)),
-            _ => Ok(Some(Found { value: value.clone(), access: slot.access, holder })),
+            _ => Ok(Some(Resolved { value: value.clone(), access: slot.access, bound_in })),
         }
     }
 
@@ -195,18 +194,18 @@ impl Working {
         &mut self,
         name: Symbol,
         start: &Value,
-        beyond: Beyond<'_>,
+        fallback: Fallback<'_>,
         meter: &mut Meter,
-    ) -> Result<Holder> {
-        if name.is_keyword() && matches!(beyond, Beyond::Globals(_)) {
+    ) -> Result<BoundIn> {
+        if name.is_keyword() && matches!(fallback, Fallback::Globals(_)) {
             bail!(Constant, "{name} is a keyword and cannot be assigned");
         }
-        let found = self.lookup(name, start, beyond, meter)?.ok_or_else(|| unbound(name))?;
+        let found = self.lookup(name, start, fallback, meter)?.ok_or_else(|| unbound(name))?;
         found.check_assignable(name)?;
         if let Some(cached) = self.globals.get_mut(name.id()).filter(|_| start.is_nil()) {
             (cached.is_written, self.has_written_globals) = (true, true);
         }
-        Ok(found.holder)
+        Ok(found.bound_in)
     }
 
     /// Assigns to the nearest binding.
@@ -215,23 +214,23 @@ impl Working {
         name: Symbol,
         value: Value,
         start: &Value,
-        beyond: Beyond<'_>,
+        fallback: Fallback<'_>,
         meter: &mut Meter,
     ) -> Result<()> {
-        let holder = self.prepare_assignment(name, start, beyond, meter)?;
-        if !matches!(holder, Holder::Variable(_)) {
+        let bound_in = self.prepare_assignment(name, start, fallback, meter)?;
+        if !matches!(bound_in, BoundIn::Variable(_)) {
             self.evict(name);
         }
-        self.write(name, holder, value);
+        self.write(name, bound_in, value);
         Ok(())
     }
 
     /// The names that a global lookup can find, in an order that must not show in any result.
     pub fn visible_names(&self) -> impl Iterator<Item = Symbol> {
         let pushed =
-            std::iter::successors(Some(&self.state.current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
+            std::iter::successors(Some(&self.base.current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
         let pushed = pushed.filter_map(|scope| self.scope(scope.scope_cell()?)).map(|scope| &*scope.table);
-        let tables = pushed.chain(self.state.globals.layers().map(|layer| &layer.table)).chain([&*self.state.own]);
+        let tables = pushed.chain(self.base.globals.layers().map(|layer| &layer.table)).chain([&*self.base.own]);
         tables.flat_map(Table::unordered).map(|(name, _)| name).filter(|name| !name.is_hidden())
     }
 

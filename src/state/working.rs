@@ -13,9 +13,9 @@ use super::{IdTable, Journal, State};
 use crate::value::{CellId, CellIds, Value};
 
 #[derive(Clone)]
-pub(crate) struct Working {
+pub(crate) struct WorkingState {
     /// Out of date where a cache has been written.
-    pub(super) state: Arc<State>,
+    pub(super) base: Arc<State>,
     pub(super) globals: IdTable<CachedGlobal>,
     pub(super) has_written_globals: bool,
     pub(super) cells: IdTable<CachedCell>,
@@ -41,10 +41,10 @@ pub(crate) struct Savepoint {
     first_new_cell: CellId,
 }
 
-impl Working {
+impl WorkingState {
     pub fn new(state: Arc<State>) -> Self {
         let (globals, cells, shortcuts, ids, debt) = Default::default();
-        Self { state, globals, has_written_globals: false, cells, shortcuts, has_searched_far: false, ids, debt }
+        Self { base: state, globals, has_written_globals: false, cells, shortcuts, has_searched_far: false, ids, debt }
     }
 
     /// Exchanges the state for another, and forgets whatever has not been written back.
@@ -52,25 +52,25 @@ impl Working {
         self.globals.clear();
         self.cells.clear();
         self.shortcuts.clear();
-        std::mem::replace(&mut self.state, state)
+        std::mem::replace(&mut self.base, state)
     }
 
     /// The state, for its counters, its outline and its own values, which no cache holds changes to.
-    pub fn outline(&self) -> &State {
-        &self.state
+    pub fn base(&self) -> &State {
+        &self.base
     }
 
-    pub fn outline_mut(&mut self) -> &mut State {
-        Arc::make_mut(&mut self.state)
+    pub fn base_mut(&mut self) -> &mut State {
+        Arc::make_mut(&mut self.base)
     }
 
     /// The state, up to date.
-    pub fn settled(&mut self) -> &Arc<State> {
+    pub fn flush(&mut self) -> &Arc<State> {
         if self.has_written_globals {
             self.write_back_globals();
         }
         self.write_back_cells();
-        &self.state
+        &self.base
     }
 
     /// The values that the caches keep alive, apart from the contents of cells.
@@ -79,16 +79,16 @@ impl Working {
     }
 
     pub fn begin(&mut self) -> Savepoint {
-        let savepoint = Savepoint { state: self.settled().clone(), first_new_cell: self.ids.upcoming() };
-        if self.state.journal.is_none() {
-            self.outline_mut().journal = Some(Journal::default());
+        let savepoint = Savepoint { state: self.flush().clone(), first_new_cell: self.ids.upcoming() };
+        if self.base.journal.is_none() {
+            self.base_mut().journal = Some(Journal::default());
         }
         savepoint
     }
 
     pub fn commit(&mut self, savepoint: &Savepoint) {
         if savepoint.state.journal.is_none() {
-            self.outline_mut().journal = None;
+            self.base_mut().journal = None;
         }
     }
 
@@ -100,7 +100,7 @@ impl Working {
         let abandoned = self.replace(savepoint.state);
         for (id, change) in abandoned.journal.iter().flat_map(|journal| journal.cells_from(savepoint.first_new_cell)) {
             if let Some(entry) = abandoned.store.entry(id).filter(|_| id < self.ids.upcoming()) {
-                let state = self.outline_mut();
+                let state = self.base_mut();
                 state.store.set(entry.cell.clone(), entry.content.clone());
                 state.note(change);
             }

@@ -7,7 +7,7 @@ use crate::builtins::{GENERATOR, next_random};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
 use crate::expr::Kind;
-use crate::limits::{Meter, deeper};
+use crate::limits::{Meter, with_stack};
 use crate::value::{Object, Symbol, Value};
 
 /// The usual greatest length of a generated string, list or map.
@@ -127,7 +127,7 @@ impl Drawing {
         self.meter.enter()?;
         let start = choices.position();
         let value =
-            deeper(|| self.draw_kind(kind.as_symbol().unwrap_or_default(), &arguments.to::<Vec<_>>()?, choices));
+            with_stack(|| self.draw_kind(kind.as_symbol().unwrap_or_default(), &arguments.to::<Vec<_>>()?, choices));
         choices.end_part(0, start);
         self.meter.leave();
         value

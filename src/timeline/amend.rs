@@ -63,7 +63,7 @@ impl Timeline {
             (Input::Host(_), None) => return Ok(Value::UNDEFINED),
         };
         let is_old_cell = |change: &Change| matches!(change, Change::Stored(..)) && step.matters(*change);
-        if !step.before.has_same_outline(step.after) || original.changes.iter().any(is_old_cell) {
+        if !step.before.has_same_unjournaled_parts(step.after) || original.changes.iter().any(is_old_cell) {
             bail!(Host, "the host's change {:?} did more than bind names, so it cannot be replayed", original.input());
         }
         let (state, mut changes) = (environment.state_mut(), original.changes.to_vec());

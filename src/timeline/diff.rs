@@ -36,7 +36,7 @@ impl Comparison<'_> {
                 ("frozen layers", state.globals.layers().filter(|layer| layer.frozen).count().into()),
             ]
         };
-        if self.before.has_same_outline(self.after) {
+        if self.before.has_same_unjournaled_parts(self.after) {
             return Vec::new();
         }
         let changed =

@@ -8,7 +8,7 @@ use super::Timeline;
 use super::history::{self, Event};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
-use crate::format::{Catalogue, Decoder, payload, records};
+use crate::format::{Decoder, ObjectTable, payload, records};
 
 /// A file that a timeline appends to. It is locked for as long as this exists.
 pub(super) struct Log {
@@ -18,20 +18,20 @@ pub(super) struct Log {
     length: u64,
     /// Whether a failed write may have left something after that.
     has_debris: bool,
-    catalogue: Catalogue,
+    table: ObjectTable,
 }
 
-fn record(event: &Event<'_>, catalogue: &mut Catalogue) -> Result<Vec<u8>> {
-    records::record(&payload(catalogue, |encoder| encoder.event(event))?)
+fn record(event: &Event<'_>, table: &mut ObjectTable) -> Result<Vec<u8>> {
+    records::record(&payload(table, |encoder| encoder.event(event))?)
 }
 
 impl Log {
     /// Returns once the event is on disk. If it fails, the file holds what it did before.
     pub fn append(&mut self, event: &Event<'_>) -> Result<()> {
-        let known = self.catalogue.count();
-        let written = record(event, &mut self.catalogue).and_then(|record| self.write(&record).map_err(Error::host));
+        let known = self.table.count();
+        let written = record(event, &mut self.table).and_then(|record| self.write(&record).map_err(Error::host));
         written.map_err(|error| {
-            self.catalogue.truncate(known);
+            self.table.truncate(known);
             error.reworded(|cause| format!("cannot save to {}: {cause}", self.path.display()))
         })
     }
@@ -59,7 +59,7 @@ impl Log {
     }
 
     pub fn forget_dropped(&mut self, versions: usize) {
-        self.catalogue.sweep(versions);
+        self.table.sweep(versions);
     }
 }
 
@@ -79,15 +79,14 @@ impl Timeline {
     fn open_file(path: &Path, environment: Environment) -> Result<Self> {
         let (file, bytes) = lock_and_read(path)?;
         let records = records::records(&bytes)?;
-        let (mut timeline, mut catalogue) = match records.payloads[..] {
-            [] => (Self::new(environment), Catalogue::default()),
+        let (mut timeline, mut table) = match records.payloads[..] {
+            [] => (Self::new(environment), ObjectTable::default()),
             _ => Self::decode(&records.payloads, environment)
-                .map(|(timeline, decoder)| (timeline, decoder.into_catalogue()))?,
+                .map(|(timeline, decoder)| (timeline, decoder.into_table()))?,
         };
-        let start = records.payloads.is_empty().then(|| timeline.encode(&mut catalogue)).transpose()?;
+        let start = records.payloads.is_empty().then(|| timeline.encode(&mut table)).transpose()?;
         let torn = bytes.len() - records.length;
-        let mut log =
-            Log { file, path: path.to_owned(), length: records.length as u64, has_debris: torn > 0, catalogue };
+        let mut log = Log { file, path: path.to_owned(), length: records.length as u64, has_debris: torn > 0, table };
         match start {
             Some(start) => log.write(&start).and_then(|()| sync_directory(path)),
             None => log.remove_debris(),
@@ -106,7 +105,7 @@ impl Timeline {
 
     /// The whole timeline, as the bytes of a file. It is an error if it holds an opaque host object.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.encode(&mut Catalogue::default())
+        self.encode(&mut ObjectTable::default())
     }
 
     /// Reads the bytes of a file, with the settings and the host functions of `supplier`. The timeline then lives
@@ -135,7 +134,7 @@ impl Timeline {
         Ok((Self::from_tree(tree, environment), decoder))
     }
 
-    fn encode(&self, catalogue: &mut Catalogue) -> Result<Vec<u8>> {
+    fn encode(&self, table: &mut ObjectTable) -> Result<Vec<u8>> {
         let versions = self.versions().map(|version| match version.parent {
             None => Event::Start(self.environment.dialect(), version),
             Some(_) => Event::Versions(std::slice::from_ref(version)),
@@ -149,7 +148,7 @@ impl Timeline {
         let events =
             versions.chain(self.tags().map(|(name, number)| Event::Tag(name, number))).chain(visits.map(Event::Visit));
         events.into_iter().try_fold(records::header(), |mut bytes, event| {
-            bytes.append(&mut record(&event, catalogue)?);
+            bytes.append(&mut record(&event, table)?);
             Ok(bytes)
         })
     }

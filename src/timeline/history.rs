@@ -2,10 +2,10 @@
 
 use triomphe::Arc;
 
-use super::tree::{self, Tree, Version};
+use super::tree::{Input, Tree, Version};
 use crate::dialect::Dialect;
 use crate::error::{Result, error};
-use crate::format::{Decoder, Encoder, Input, RecordTag, Thing, ensure, malformed, set_layers};
+use crate::format::{ByteReader, Decoder, Encoder, FileObject, RecordTag, ensure, malformed, set_layers};
 use crate::state::{Change, Journal, State};
 
 pub(super) enum Event<'a> {
@@ -52,10 +52,10 @@ impl Encoder<'_> {
     fn version(&mut self, version: &Version, changes: &[Change]) {
         self.out.count(version.number);
         self.out.optional(version.parent);
-        self.out.tag(matches!(version.input, tree::Input::Source(_)));
+        self.out.tag(matches!(version.input, Input::Source(_)));
         match &version.input {
-            tree::Input::Source(source) => self.thing(Thing::Source(source.clone())),
-            tree::Input::Host(label) => self.out.text(label),
+            Input::Source(source) => self.object(FileObject::Source(source.clone())),
+            Input::Host(label) => self.out.text(label),
         }
         self.value(&version.result);
         let state = &*version.state;
@@ -82,7 +82,7 @@ impl Encoder<'_> {
 pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree, Dialect)> {
     let (mut tree, mut dialect) = (Tree::default(), Dialect::default());
     for (index, payload) in payloads.iter().enumerate() {
-        let input = &mut Input(payload);
+        let input = &mut ByteReader(payload);
         decoder.objects(input)?;
         let tag = input.tag()?;
         ensure((tag == RecordTag::Start) == (index == 0))?;
@@ -112,26 +112,23 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
     Ok((tree, dialect))
 }
 
-fn existing(tree: &Tree, input: &mut Input<'_>) -> Result<usize> {
+fn existing(tree: &Tree, input: &mut ByteReader<'_>) -> Result<usize> {
     Some(input.index()?).filter(|number| tree.versions.contains_key(number)).ok_or_else(malformed)
 }
 
 impl Decoder {
     fn version(
         &mut self,
-        input: &mut Input<'_>,
+        input: &mut ByteReader<'_>,
         parent_state: impl FnOnce(Option<usize>) -> Result<State>,
     ) -> Result<Version> {
         let (number, parent) = (input.index()?, input.optional()?);
-        let source = if input.tag()? {
-            tree::Input::Source(self.source(input)?.clone())
-        } else {
-            tree::Input::Host(input.text()?.into())
-        };
+        let source =
+            if input.tag()? { Input::Source(self.source(input)?.clone()) } else { Input::Host(input.text()?.into()) };
         let (result, mut state) = (self.value(input)?, parent_state(parent)?);
         (state.gensyms, state.seed, state.current) = (input.number()?, input.number()?, self.value(input)?);
         ensure(state.current.is_scope())?;
-        set_layers(&mut state, &input.many(Input::tag)?)?;
+        set_layers(&mut state, &input.many(ByteReader::tag)?)?;
         state.journal = None;
         let changes = input.many(|input| self.change(input, &mut state))?.into();
         state.journal = Some(Journal::unique());

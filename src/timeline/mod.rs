@@ -251,7 +251,8 @@ fn changes_since(version: &Version, environment: &Environment, horizon: CellId) 
     let journal = after.journal_since(before);
     let changes = journal.map_or_else(|| after.changes_from(before), |journal| journal.changes().collect());
     let comparison = Comparison { before, after, horizon };
-    (!before.has_same_outline(after) || changes.iter().any(|change| comparison.matters(*change))).then_some(changes)
+    (!before.has_same_unjournaled_parts(after) || changes.iter().any(|change| comparison.matters(*change)))
+        .then_some(changes)
 }
 
 impl Version {

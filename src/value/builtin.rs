@@ -71,7 +71,7 @@ pub(crate) enum Primitive {
     IsSymbol,
     Identical,
     /// `cadr` and its like: a one, and below it a bit for each step, set for `cdr`. The first step is lowest.
-    Path(u8),
+    Cxr(u8),
     Car,
     Cdr,
     Cons,

@@ -25,9 +25,9 @@ impl Closure {
 /// The low half is an index of the stack. The high half is zero, or one more than an index into the captures of
 /// the closure that is there.
 #[derive(Clone, Copy)]
-pub(crate) struct Lent(u64);
+pub(crate) struct BorrowedClosure(u64);
 
-impl Lent {
+impl BorrowedClosure {
     #[inline(always)]
     pub fn at(index: usize) -> Self {
         Self(index as u64)
@@ -49,9 +49,9 @@ impl Lent {
     }
 }
 
-impl From<Lent> for Value {
+impl From<BorrowedClosure> for Value {
     #[inline(always)]
-    fn from(lent: Lent) -> Self {
-        Self(Repr::Lent(lent))
+    fn from(borrowed: BorrowedClosure) -> Self {
+        Self(Repr::BorrowedClosure(borrowed))
     }
 }

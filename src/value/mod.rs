@@ -32,7 +32,7 @@ use crate::error::Result;
 pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
-pub(crate) use closure::{Closure, Lent};
+pub(crate) use closure::{BorrowedClosure, Closure};
 pub(crate) use collections::{Key, Map, Text, Vector};
 pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
@@ -79,7 +79,7 @@ pub(crate) enum Repr {
     /// Why a variable has no value. Lisp code never holds one.
     Absent(Absence),
     /// In a register: the running closure, which a caller keeps alive.
-    Lent(Lent),
+    BorrowedClosure(BorrowedClosure),
     /// From here on the tags have a bit in common, so that several values can be tested for it at once.
     Pair(Arc<Pair>) = 16,
     Text(Arc<Text>),
@@ -205,7 +205,7 @@ impl Value {
     pub fn type_name(&self) -> &'static str {
         match &self.0 {
             Repr::Nil | Repr::Pair(_) => "list",
-            Repr::Undefined | Repr::Absent(_) | Repr::Lent(_) | Repr::Cell(_) => "undefined",
+            Repr::Undefined | Repr::Absent(_) | Repr::BorrowedClosure(_) | Repr::Cell(_) => "undefined",
             Repr::Int(_) => "integer",
             Repr::Float(_) => "float",
             Repr::Char(_) => "char",
@@ -289,8 +289,8 @@ impl Value {
     }
 
     #[inline(always)]
-    pub(crate) fn lent(&self) -> Option<Lent> {
-        if let Repr::Lent(lent) = self.0 { Some(lent) } else { None }
+    pub(crate) fn borrowed_closure(&self) -> Option<BorrowedClosure> {
+        if let Repr::BorrowedClosure(borrowed) = self.0 { Some(borrowed) } else { None }
     }
 
     #[inline(always)]

@@ -88,7 +88,7 @@ impl Value {
         items.into_iter().rfold(tail, |rest, item| Self::cons(item, rest))
     }
 
-    /// What a [`Primitive::Path`](super::Primitive::Path) leads to, or the value on the way that is no pair.
+    /// What a [`Primitive::Cxr`](super::Primitive::Cxr) leads to, or the value on the way that is no pair.
     #[inline(always)]
     pub(crate) fn follow(&self, mut path: u8) -> Result<&Self, &Self> {
         let mut at = self;

@@ -1,12 +1,17 @@
 //! The special forms, straight from their descriptions.
 
-use super::{Place, Procedure, Reference, World};
+use super::{EvalContext, Procedure, Reference, World};
 use crate::error::{ErrorKind, Result, bail};
 use crate::read::literal_data;
 use crate::value::{Symbol, Value};
 
-fn procedure(parameters: &Value, body: &[Value], place: Option<&Place>, is_macro: bool) -> Value {
-    Value::opaque(Procedure { parameters: parameters.clone(), body: body.to_vec(), place: place.cloned(), is_macro })
+fn procedure(parameters: &Value, body: &[Value], context: Option<&EvalContext>, is_macro: bool) -> Value {
+    Value::opaque(Procedure {
+        parameters: parameters.clone(),
+        body: body.to_vec(),
+        context: context.cloned(),
+        is_macro,
+    })
 }
 
 fn bindings(list: &Value) -> Result<Vec<(Symbol, Value)>> {
@@ -15,41 +20,41 @@ fn bindings(list: &Value) -> Result<Vec<(Symbol, Value)>> {
 
 impl Reference {
     /// The value of a special form, or `None` if the list is not one.
-    pub(super) fn special(&mut self, head: &str, parts: &[Value], place: &Place) -> Result<Option<Value>> {
+    pub(super) fn special(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
         for family in [Self::control, Self::scope, Self::definition, Self::recovery] {
-            if let Some(value) = family(self, head, parts, place)? {
+            if let Some(value) = family(self, head, parts, context)? {
                 return Ok(Some(value));
             }
         }
         Ok(None)
     }
 
-    fn holds(&mut self, test: &Value, place: &Place) -> Result<bool> {
-        Ok(test.as_symbol() == Some("else") || self.evaluate(test, place)?.is_true())
+    fn holds(&mut self, test: &Value, context: &EvalContext) -> Result<bool> {
+        Ok(test.as_symbol() == Some("else") || self.evaluate(test, context)?.is_true())
     }
 
-    fn control(&mut self, head: &str, parts: &[Value], place: &Place) -> Result<Option<Value>> {
+    fn control(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
         Ok(Some(match (head, parts) {
             ("quote", [form]) => literal_data(form, &mut self.meter)?,
-            ("quasiquote", [template]) => self.template(template, place)?,
-            ("if", [test, then, ..]) if self.holds(test, place)? => self.evaluate(then, place)?,
-            ("if", [_, _, otherwise @ ..]) | ("begin", otherwise) => self.sequence(otherwise, place)?,
-            ("begin1", forms) => self.each(forms, place)?.into_iter().next().into(),
-            ("when" | "unless", [test, body @ ..]) if self.holds(test, place)? == (head == "when") => {
-                self.sequence(body, place)?
+            ("quasiquote", [template]) => self.template(template, context)?,
+            ("if", [test, then, ..]) if self.holds(test, context)? => self.evaluate(then, context)?,
+            ("if", [_, _, otherwise @ ..]) | ("begin", otherwise) => self.sequence(otherwise, context)?,
+            ("begin1", forms) => self.each(forms, context)?.into_iter().next().into(),
+            ("when" | "unless", [test, body @ ..]) if self.holds(test, context)? == (head == "when") => {
+                self.sequence(body, context)?
             }
             ("when" | "unless", _) => Value::NIL,
             ("and" | "or", forms) => forms.iter().try_fold(Value::from(head == "and"), |value, form| {
-                if value.is_true() == (head == "and") { self.evaluate(form, place) } else { Ok(value) }
+                if value.is_true() == (head == "and") { self.evaluate(form, context) } else { Ok(value) }
             })?,
             ("cond", [clause, others @ ..]) => match clause.pair()? {
-                (test, body) if self.holds(test, place)? => self.sequence(&body.to::<Vec<_>>()?, place)?,
-                _ => return self.control(head, others, place),
+                (test, body) if self.holds(test, context)? => self.sequence(&body.to::<Vec<_>>()?, context)?,
+                _ => return self.control(head, others, context),
             },
             ("cond", []) => Value::NIL,
             ("while", [test, body @ ..]) => {
-                while self.holds(test, place)? {
-                    self.nested(|this| this.sequence(body, place))?;
+                while self.holds(test, context)? {
+                    self.nested(|this| this.sequence(body, context))?;
                 }
                 Value::NIL
             }
@@ -57,47 +62,47 @@ impl Reference {
         }))
     }
 
-    fn template(&mut self, template: &Value, place: &Place) -> Result<Value> {
+    fn template(&mut self, template: &Value, context: &EvalContext) -> Result<Value> {
         let unquoted = |form: &Value, marker| {
             form.to::<(Value, Value)>().ok().filter(|(head, _)| head.to_symbol() == Some(marker)).map(|(_, form)| form)
         };
         let Some((item, rest)) = template.as_pair() else { return Ok(template.clone()) };
         if let Some(form) = unquoted(template, Symbol::UNQUOTE) {
-            return self.evaluate(&form, place);
+            return self.evaluate(&form, context);
         }
         self.nested(|this| {
             let items = match unquoted(item, Symbol::UNQUOTE_SPLICING) {
-                Some(form) => this.evaluate(&form, place)?.to()?,
-                None => vec![this.template(item, place)?],
+                Some(form) => this.evaluate(&form, context)?.to()?,
+                None => vec![this.template(item, context)?],
             };
-            Ok(Value::list_onto(items, this.template(rest, place)?))
+            Ok(Value::list_onto(items, this.template(rest, context)?))
         })
     }
 
-    fn scope(&mut self, head: &str, parts: &[Value], place: &Place) -> Result<Option<Value>> {
+    fn scope(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
         let (inner, body) = match (head, parts) {
-            ("lambda", [parameters, body @ ..]) => return Ok(Some(procedure(parameters, body, Some(place), false))),
+            ("lambda", [parameters, body @ ..]) => return Ok(Some(procedure(parameters, body, Some(context), false))),
             ("dyn-lambda", [parameters, body @ ..]) => return Ok(Some(procedure(parameters, body, None, false))),
             ("let", [name, list, body @ ..]) if name.to_symbol().is_some() => {
                 let (parameters, forms): (Vec<_>, Vec<_>) = bindings(list)?.into_iter().unzip();
-                let (arguments, inner) = (self.each(&forms, place)?, self.enter([], place));
+                let (arguments, inner) = (self.each(&forms, context)?, self.enter([], context));
                 let function =
                     self.define(name.name()?, procedure(&parameters.into(), body, Some(&inner), false), &inner)?;
-                return self.apply(&function, arguments, place.frame).map(Some);
+                return self.apply(&function, arguments, context.frame).map(Some);
             }
             ("let", [list, body @ ..]) => {
                 let (names, forms): (Vec<_>, Vec<_>) = bindings(list)?.into_iter().unzip();
-                let values = self.each(&forms, place)?;
-                (self.enter(names.into_iter().zip(values), place), body)
+                let values = self.each(&forms, context)?;
+                (self.enter(names.into_iter().zip(values), context), body)
             }
             ("let*", [list, body @ ..]) => {
-                let bind = |outer: Place, (name, form)| {
+                let bind = |outer: EvalContext, (name, form)| {
                     self.evaluate(&form, &outer).map(|value| self.enter([(name, value)], &outer))
                 };
-                (bindings(list)?.into_iter().try_fold(place.clone(), bind)?, body)
+                (bindings(list)?.into_iter().try_fold(context.clone(), bind)?, body)
             }
             ("letrec", [list, body @ ..]) => {
-                let inner = self.enter([], place);
+                let inner = self.enter([], context);
                 for (name, form) in bindings(list)? {
                     self.evaluate(&form, &inner).and_then(|value| self.define(name, value, &inner))?;
                 }
@@ -108,35 +113,35 @@ impl Reference {
         self.sequence(body, &inner).map(Some)
     }
 
-    fn definition(&mut self, head: &str, parts: &[Value], place: &Place) -> Result<Option<Value>> {
+    fn definition(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
         match (head, parts) {
-            ("defvar" | "defconst", [name, form]) => {
-                self.evaluate(form, place).and_then(|value| self.define_global(name.name()?, value, head == "defconst"))
-            }
+            ("defvar" | "defconst", [name, form]) => self
+                .evaluate(form, context)
+                .and_then(|value| self.define_global(name.name()?, value, head == "defconst")),
             ("defun" | "defdyn" | "defmacro", [name, parameters, body @ ..]) => self.define_global(
                 name.name()?,
-                procedure(parameters, body, Some(place).filter(|_| head != "defdyn"), head == "defmacro"),
+                procedure(parameters, body, Some(context).filter(|_| head != "defdyn"), head == "defmacro"),
                 false,
             ),
             ("define", [name, form]) if name.to_symbol().is_some() => {
-                self.evaluate(form, place).and_then(|value| self.define(name.name()?, value, place))
+                self.evaluate(form, context).and_then(|value| self.define(name.name()?, value, context))
             }
             ("define", [signature, body @ ..]) => self.define(
                 signature.pair()?.0.name()?,
-                procedure(signature.pair()?.1, body, Some(place), false),
-                place,
+                procedure(signature.pair()?.1, body, Some(context), false),
+                context,
             ),
-            ("set!", [name, form]) => self.assign(name.name()?, form, place),
+            ("set!", [name, form]) => self.assign(name.name()?, form, context),
             ("vset!", [name, ..]) if name.to_symbol().is_some() => {
-                self.assign(name.name()?, &Value::cons(Value::symbol("vset"), Value::list(parts)), place)
+                self.assign(name.name()?, &Value::cons(Value::symbol("vset"), Value::list(parts)), context)
             }
             _ => return Ok(None),
         }
         .map(Some)
     }
 
-    fn define(&mut self, name: Symbol, value: Value, place: &Place) -> Result<Value> {
-        let Some(frame) = place.frame else { return self.define_global(name, value, false) };
+    fn define(&mut self, name: Symbol, value: Value, context: &EvalContext) -> Result<Value> {
+        let Some(frame) = context.frame else { return self.define_global(name, value, false) };
         self.world.frames[frame].variables.insert(name, value.clone());
         Ok(value)
     }
@@ -149,28 +154,28 @@ impl Reference {
         Ok(value)
     }
 
-    fn assign(&mut self, name: Symbol, form: &Value, place: &Place) -> Result<Value> {
-        let frame = self.holder(name, place);
+    fn assign(&mut self, name: Symbol, form: &Value, context: &EvalContext) -> Result<Value> {
+        let frame = self.holder(name, context);
         match (frame, self.world.globals.get(&name)) {
             (Some(_), _) | (_, Some((_, false))) => {}
             (_, None) if self.library.get(&name.name()).is_none() => bail!(Unbound, "{name} is not bound"),
             _ => bail!(Constant, "{name} is a constant"),
         }
-        let value = self.evaluate(form, place)?;
-        self.define(name, value, &Place { frame, beginning: None })
+        let value = self.evaluate(form, context)?;
+        self.define(name, value, &EvalContext { frame, start: None })
     }
 
-    fn recovery(&mut self, head: &str, parts: &[Value], place: &Place) -> Result<Option<Value>> {
+    fn recovery(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
         match (head, parts) {
             ("try", [body @ .., clause]) => {
-                self.sequence(body, place).or_else(|error| match &clause.to::<Vec<Value>>()?[..] {
+                self.sequence(body, context).or_else(|error| match &clause.to::<Vec<Value>>()?[..] {
                     [_, name, handler @ ..] if error.kind() != ErrorKind::Limit => {
                         let kind = Value::symbol(&format!(":{}", error.kind()));
                         let caught = Value::map([
                             (Value::symbol(":kind"), kind),
                             (Value::symbol(":message"), error.message().into()),
                         ])?;
-                        let inner = self.enter([(name.name()?, caught)], place);
+                        let inner = self.enter([(name.name()?, caught)], context);
                         self.sequence(handler, &inner)
                     }
                     _ => Err(error),
@@ -179,7 +184,7 @@ impl Reference {
             ("transaction" | "speculate", body) => {
                 self.meter.charge(self.world.size())?;
                 let before = self.world.clone();
-                let outcome = self.sequence(body, place);
+                let outcome = self.sequence(body, context);
                 if outcome.is_err() || head == "speculate" {
                     // Frames made since then stay, for any closure that comes out.
                     let newer = self.world.frames.split_off(before.frames.len());

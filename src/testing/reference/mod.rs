@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use crate::environment::Environment;
 use crate::error::{ErrorKind, Result, Source, bail, error};
-use crate::limits::{Limits, Meter, deeper};
+use crate::limits::{Limits, Meter, with_stack};
 use crate::value::{Action, Symbol, Value, order};
 
 /// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
@@ -48,13 +48,13 @@ struct Frame {
 
 /// Where a form is being evaluated.
 #[derive(Clone)]
-struct Place {
+struct EvalContext {
     frame: Option<usize>,
     /// How things stood when the top-level form was begun. A dynamic function pays no heed to that.
-    beginning: Option<Arc<Beginning>>,
+    start: Option<Arc<FormStart>>,
 }
 
-struct Beginning {
+struct FormStart {
     globals: BTreeMap<Symbol, (Value, bool)>,
     /// The names that the form defines, which are therefore not constants in it.
     defined: BTreeSet<Symbol>,
@@ -64,7 +64,7 @@ struct Procedure {
     parameters: Value,
     body: Vec<Value>,
     /// `None` for a dynamic function.
-    place: Option<Place>,
+    context: Option<EvalContext>,
     is_macro: bool,
 }
 
@@ -114,7 +114,7 @@ impl Reference {
         let form = self.expand(form, &mut defined)?;
         self.evaluate(
             &form,
-            &Place { frame, beginning: Some(Arc::new(Beginning { globals: self.world.globals.clone(), defined })) },
+            &EvalContext { frame, start: Some(Arc::new(FormStart { globals: self.world.globals.clone(), defined })) },
         )
     }
 
@@ -145,64 +145,59 @@ impl Reference {
     fn nested(&mut self, step: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         self.meter.charge(20)?;
         self.meter.enter()?;
-        let value = deeper(|| step(self));
+        let value = with_stack(|| step(self));
         self.meter.leave();
         value
     }
 
-    fn evaluate(&mut self, form: &Value, place: &Place) -> Result<Value> {
+    fn evaluate(&mut self, form: &Value, context: &EvalContext) -> Result<Value> {
         let Some((head, rest)) = form.as_pair() else {
             return form
                 .to_symbol()
                 .filter(|name| !name.is_keyword())
-                .map_or_else(|| Ok(form.clone()), |name| self.lookup(name, place));
+                .map_or_else(|| Ok(form.clone()), |name| self.lookup(name, context));
         };
         let parts: Vec<Value> = rest.to().map_err(|_| error!(Syntax, "a form cannot have a dot"))?;
         self.nested(|this| {
-            if let Some(value) = this.special(head.as_symbol().unwrap_or_default(), &parts, place)? {
+            if let Some(value) = this.special(head.as_symbol().unwrap_or_default(), &parts, context)? {
                 return Ok(value);
             }
-            let arguments = this.each(&parts, place)?;
-            let function = this.evaluate(head, place)?;
-            this.apply(&function, arguments, place.frame)
+            let arguments = this.each(&parts, context)?;
+            let function = this.evaluate(head, context)?;
+            this.apply(&function, arguments, context.frame)
         })
     }
 
-    fn each(&mut self, forms: &[Value], place: &Place) -> Result<Vec<Value>> {
-        forms.iter().map(|form| self.evaluate(form, place)).collect()
+    fn each(&mut self, forms: &[Value], context: &EvalContext) -> Result<Vec<Value>> {
+        forms.iter().map(|form| self.evaluate(form, context)).collect()
     }
 
-    fn sequence(&mut self, forms: &[Value], place: &Place) -> Result<Value> {
-        Ok(self.each(forms, place)?.pop().unwrap_or_default())
+    fn sequence(&mut self, forms: &[Value], context: &EvalContext) -> Result<Value> {
+        Ok(self.each(forms, context)?.pop().unwrap_or_default())
     }
 
-    fn holder(&self, name: Symbol, place: &Place) -> Option<usize> {
-        std::iter::successors(place.frame, |frame| self.world.frames[*frame].parent)
+    fn holder(&self, name: Symbol, context: &EvalContext) -> Option<usize> {
+        std::iter::successors(context.frame, |frame| self.world.frames[*frame].parent)
             .find(|frame| self.world.frames[*frame].variables.contains_key(&name))
     }
 
-    fn lookup(&self, name: Symbol, place: &Place) -> Result<Value> {
-        let local = self.holder(name, place).map(|frame| self.world.frames[frame].variables[&name].clone());
+    fn lookup(&self, name: Symbol, context: &EvalContext) -> Result<Value> {
+        let local = self.holder(name, context).map(|frame| self.world.frames[frame].variables[&name].clone());
         let builtin = || self.library.get(&name.name());
-        let constant = || match place
-            .beginning
-            .as_ref()
-            .filter(|beginning| !beginning.defined.contains(&name))?
-            .globals
-            .get(&name)
-        {
-            Some((value, is_constant)) => is_constant.then(|| value.clone()),
-            None => builtin().filter(|value| {
-                value.builtin().is_none_or(|builtin| builtin.constant) && value.host_function().is_none()
-            }),
-        };
+        let constant =
+            || match context.start.as_ref().filter(|start| !start.defined.contains(&name))?.globals.get(&name) {
+                Some((value, is_constant)) => is_constant.then(|| value.clone()),
+                None => builtin().filter(|value| {
+                    value.builtin().is_none_or(|builtin| builtin.constant) && value.host_function().is_none()
+                }),
+            };
         let global = || self.world.globals.get(&name).map(|(value, _)| value.clone());
         local.or_else(constant).or_else(global).or_else(builtin).ok_or_else(|| error!(Unbound, "{name} is not bound"))
     }
 
-    fn enter(&mut self, variables: impl IntoIterator<Item = (Symbol, Value)>, outer: &Place) -> Place {
+    fn enter(&mut self, variables: impl IntoIterator<Item = (Symbol, Value)>, outer: &EvalContext) -> EvalContext {
         self.world.frames.push(Frame { variables: variables.into_iter().collect(), parent: outer.frame });
-        Place { frame: Some(self.world.frames.len() - 1), ..outer.clone() }
+        EvalContext { frame: Some(self.world.frames.len() - 1), ..outer.clone() }
     }
 
     fn run(&mut self, procedure: &Procedure, arguments: Vec<Value>, caller: Option<usize>) -> Result<Value> {
@@ -216,9 +211,9 @@ impl Reference {
             None if arguments.len() > 0 => bail!(Arity, "too many arguments"),
             None => {}
         }
-        let place =
-            self.enter(variables, procedure.place.as_ref().unwrap_or(&Place { frame: caller, beginning: None }));
-        self.sequence(&procedure.body, &place)
+        let context =
+            self.enter(variables, procedure.context.as_ref().unwrap_or(&EvalContext { frame: caller, start: None }));
+        self.sequence(&procedure.body, &context)
     }
 
     fn apply(&mut self, function: &Value, mut arguments: Vec<Value>, frame: Option<usize>) -> Result<Value> {

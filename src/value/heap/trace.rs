@@ -37,10 +37,10 @@ impl<'a> Link<'a> {
 /// The collection crates hide their nodes, so an item's count of owners does not tell how many versions reach
 /// it. The family's count does tell whether a trace has met every version that could.
 #[derive(Clone, Default)]
-pub(crate) struct Family(Arc<Kinship>);
+pub(crate) struct Family(Arc<FamilyToken>);
 
 #[derive(Default)]
-struct Kinship;
+struct FamilyToken;
 
 impl Family {
     pub fn link(&self) -> Link<'_> {
@@ -48,7 +48,7 @@ impl Family {
     }
 }
 
-impl Traced for Kinship {
+impl Traced for FamilyToken {
     fn bytes(&self) -> usize {
         0
     }

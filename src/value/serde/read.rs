@@ -4,7 +4,7 @@ use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 
 use super::{Failure, one_deeper};
-use crate::limits::deeper;
+use crate::limits::with_stack;
 use crate::value::convert::sequence;
 use crate::value::number::Number;
 use crate::value::{Map, Repr, Value};
@@ -43,7 +43,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
         let (value, inner) = (self.value, self.inner()?);
-        deeper(|| match (&value.0, value.as_number(), value.as_map()) {
+        with_stack(|| match (&value.0, value.as_number(), value.as_map()) {
             (Repr::Undefined, ..) => visitor.visit_unit(),
             (Repr::True | Repr::False, ..) => visitor.visit_bool(value.is_true()),
             _ if value.is(&Value::TRUE) => visitor.visit_bool(true),
@@ -73,7 +73,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         if self.value.is_nil() || self.value.is_undefined() {
             visitor.visit_none()
         } else {
-            deeper(|| visitor.visit_some(inner))
+            with_stack(|| visitor.visit_some(inner))
         }
     }
 
@@ -86,7 +86,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Failure> {
-        self.inner().and_then(|inner| deeper(|| visitor.visit_newtype_struct(inner)))
+        self.inner().and_then(|inner| with_stack(|| visitor.visit_newtype_struct(inner)))
     }
 
     fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Failure> {
@@ -94,7 +94,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         match (self.word(), self.value.as_map()) {
             (Some(name), _) => visitor.visit_enum(name.into_deserializer()),
             (_, Some(map)) if map.len() == 1 => {
-                deeper(|| visitor.visit_enum(MapAccessDeserializer::new(inner.entries(map))))
+                with_stack(|| visitor.visit_enum(MapAccessDeserializer::new(inner.entries(map))))
             }
             _ => Err(Failure(self.value.unexpected("a keyword, or a map of one entry"))),
         }

@@ -3,7 +3,7 @@
 use serde::ser::{self, Serialize};
 
 use super::{Failure, one_deeper};
-use crate::limits::deeper;
+use crate::limits::with_stack;
 use crate::value::{Value, number};
 
 type Written<T = Value> = Result<T, Failure>;
@@ -20,7 +20,7 @@ fn keyword(name: &str) -> Value {
 impl Writer {
     fn part<T: Serialize + ?Sized>(self, part: &T) -> Written {
         let depth = one_deeper(self.depth)?;
-        deeper(|| part.serialize(Self { depth }))
+        with_stack(|| part.serialize(Self { depth }))
     }
 
     fn compound(self, variant: Option<&'static str>) -> Written<Compound> {

@@ -1,6 +1,6 @@
 //! The progress of `map` and the other builtins that call a function on each item of a list.
 
-use super::guards::{Duty, Guard};
+use super::guards::{Guard, GuardKind};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::Value;
@@ -10,7 +10,7 @@ pub(super) const FUNCTION: u32 = 1;
 pub(super) const FIRST_ARGUMENT: u32 = 2;
 
 #[derive(Clone)]
-pub(crate) struct Walk {
+pub(crate) struct Iteration {
     /// Each item is moved out for its call, and the result may take its place.
     items: Vec<Value>,
     /// How often the walk has advanced.
@@ -36,9 +36,9 @@ enum Style {
 /// number, or `None` after the last item.
 #[inline(always)]
 pub(super) fn advance(guards: &mut [Guard], registers: &mut [Value]) -> Option<u32> {
-    let Duty::Walk(walk) = &mut guards.last_mut()?.duty else { return None };
+    let GuardKind::Iteration(iteration) = &mut guards.last_mut()?.kind else { return None };
     let [first, second] = registers.get_mut(FIRST_ARGUMENT as usize..)?.first_chunk_mut()?;
-    let (index, Walk { items, style, .. }) = (walk.next, &mut **walk);
+    let (index, Iteration { items, style, .. }) = (iteration.next, &mut **iteration);
     let count = match style {
         Style::Fold(initial) => {
             second.set(if index == 0 { initial } else { &mut *first }.take_quickly());
@@ -51,12 +51,12 @@ pub(super) fn advance(guards: &mut [Guard], registers: &mut [Value]) -> Option<u
         _ => 1,
     };
     let item = items.get_mut(index).map(Value::take_quickly);
-    walk.next += 1;
+    iteration.next += 1;
     first.set(item?);
     Some(count)
 }
 
-impl Walk {
+impl Iteration {
     pub fn fold(items: Vec<Value>, initial: Value) -> Self {
         Self { items, next: 0, style: Style::Fold(initial) }
     }

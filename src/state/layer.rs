@@ -6,7 +6,7 @@ use crate::value::{Access, Link, Links, Nested, Symbol, Table, Traced, Value};
 
 /// One global layer: names bound to values, over the layers further out.
 #[derive(Clone, Default)]
-pub(crate) struct Binding {
+pub(crate) struct Layer {
     pub table: Table,
     /// Whether nothing can be defined or assigned here any more.
     pub frozen: bool,
@@ -15,7 +15,7 @@ pub(crate) struct Binding {
     parent: Nested<Option<Arc<Self>>>,
 }
 
-impl Binding {
+impl Layer {
     /// An empty layer over `parent`.
     pub fn child(parent: &Arc<Self>) -> Arc<Self> {
         let (level, parent) = (parent.level + 1, Nested(Some(parent.clone())));
@@ -67,7 +67,7 @@ impl Binding {
     }
 }
 
-impl Traced for Binding {
+impl Traced for Layer {
     fn bytes(&self) -> usize {
         size_of::<Self>()
     }

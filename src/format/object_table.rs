@@ -9,7 +9,7 @@ use crate::value::{IdMap, Object, Repr, Value};
 
 /// Anything that has a number in the file's table of objects.
 #[derive(Clone)]
-pub(crate) enum Thing {
+pub(crate) enum FileObject {
     Value(Value),
     Source(Source),
     Function(Arc<Function>),
@@ -34,7 +34,7 @@ impl Identity {
     }
 }
 
-impl Thing {
+impl FileObject {
     pub fn identity(&self) -> Identity {
         match self {
             Self::Value(value) => Identity::of(value),
@@ -66,9 +66,9 @@ pub(crate) fn family(value: &Value) -> Option<usize> {
 }
 
 #[derive(Default)]
-pub(crate) struct Catalogue {
+pub(crate) struct ObjectTable {
     /// Each thing is kept alive, so that its address stays its own. Parts come before what holds them.
-    things: Vec<(usize, Thing)>,
+    objects: Vec<(usize, FileObject)>,
     numbers: IdMap<Identity, usize>,
     /// For each family of collections, the member that was written last.
     latest: IdMap<usize, usize>,
@@ -78,7 +78,7 @@ pub(crate) struct Catalogue {
     swept: usize,
 }
 
-impl Catalogue {
+impl ObjectTable {
     pub fn number(&self, identity: Identity) -> Option<usize> {
         self.numbers.get(&identity).copied()
     }
@@ -88,12 +88,12 @@ impl Catalogue {
         self.count
     }
 
-    pub fn add(&mut self, thing: Thing) {
-        if let Thing::Value(value) = &thing {
+    pub fn add(&mut self, object: FileObject) {
+        if let FileObject::Value(value) = &object {
             self.latest.extend(family(value).map(|family| (family, self.count)));
         }
-        self.numbers.insert(thing.identity(), self.count);
-        self.things.push((self.count, thing));
+        self.numbers.insert(object.identity(), self.count);
+        self.objects.push((self.count, object));
         self.count += 1;
         self.churn += 1;
     }
@@ -101,16 +101,16 @@ impl Catalogue {
     /// A collection in the file that this one can be written as changes to.
     pub fn relative(&self, value: &Value) -> Option<(usize, Value)> {
         let number = *self.latest.get(&family(value)?)?;
-        match &self.things[self.things.binary_search_by_key(&number, |(own, _)| *own).ok()?].1 {
-            Thing::Value(relative) if family(relative) == family(value) => Some((number, relative.clone())),
+        match &self.objects[self.objects.binary_search_by_key(&number, |(own, _)| *own).ok()?].1 {
+            FileObject::Value(relative) if family(relative) == family(value) => Some((number, relative.clone())),
             _ => None,
         }
     }
 
     /// Forgets the things from a number on, whose record was not written after all.
     pub fn truncate(&mut self, count: usize) {
-        while let Some((_, thing)) = self.things.pop_if(|(number, _)| *number >= count) {
-            self.numbers.remove(&thing.identity());
+        while let Some((_, object)) = self.objects.pop_if(|(number, _)| *number >= count) {
+            self.numbers.remove(&object.identity());
         }
         self.count = count;
     }
@@ -122,15 +122,15 @@ impl Catalogue {
             return;
         }
         let mut kept = Vec::new();
-        while let Some((number, thing)) = self.things.pop() {
-            if thing.is_held_elsewhere() {
-                kept.push((number, thing));
+        while let Some((number, object)) = self.objects.pop() {
+            if object.is_held_elsewhere() {
+                kept.push((number, object));
             } else {
-                self.numbers.remove(&thing.identity());
+                self.numbers.remove(&object.identity());
             }
         }
         kept.reverse();
         self.latest.retain(|_, latest| kept.binary_search_by_key(latest, |(number, _)| *number).is_ok());
-        (self.churn, self.swept, self.things) = (0, kept.len(), kept);
+        (self.churn, self.swept, self.objects) = (0, kept.len(), kept);
     }
 }
