@@ -153,7 +153,9 @@ fn size(hint: &Value) -> Result<()> {
 
 fn environment(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let Some(hint) = arguments.first() else { return Ok(current_environment(machine)) };
-    size(hint).map(|()| machine.new_scope(Symbol::ENVIRONMENT, Scope::new(Table::default(), Value::UNDEFINED)))
+    size(hint).map(|()| {
+        machine.state.new_scope(Symbol::ENVIRONMENT, Scope::new(Table::default(), Value::UNDEFINED), &mut machine.meter)
+    })
 }
 
 fn parent_of(machine: &Machine, environment: &Value) -> Option<Value> {
@@ -205,9 +207,9 @@ fn to_list(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn push(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let scope = Scope::new(Table::default(), chosen(machine, arguments.first())?);
     if !arguments.is_empty() {
-        return Ok(machine.new_scope(Symbol::ENVIRONMENT, scope));
+        return Ok(machine.state.new_scope(Symbol::ENVIRONMENT, scope, &mut machine.meter));
     }
-    let pushed = machine.new_scope(Symbol::PUSHED, scope);
+    let pushed = machine.state.new_scope(Symbol::PUSHED, scope, &mut machine.meter);
     Ok(make_current(machine, pushed))
 }
 

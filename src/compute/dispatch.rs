@@ -158,7 +158,7 @@ impl Machine {
             macro_rules! require_still_named {
                 ($name:expr) => {
                     if !std::ptr::eq(still_named, code) {
-                        let closure = common!(state.cached($name, code.home_id).and_then(Value::closure));
+                        let closure = common!(state.globals.get($name, code.home_id).and_then(Value::closure));
                         require!(std::ptr::eq(&*closure.code, code));
                         still_named = code;
                     }
@@ -192,30 +192,30 @@ impl Machine {
                 }
                 I::SetCell { cell, from, take } => {
                     let value = r.take_if(from, take);
-                    state.set_content(common!(r.get(cell).cell()), value);
+                    state.cells.set(common!(r.get(cell).cell()), value);
                 }
                 I::SetCapturedCell { from, closure, index, take } => {
                     let value = r.take_if(from, take);
-                    state.set_content(common!(r.captured_cell(closure, index)), value);
+                    state.cells.set(common!(r.captured_cell(closure, index)), value);
                 }
 
                 // A shortcut is not taken in single steps, so that a debugger sees the long way.
                 I::IncreaseGlobal { name, by, skip } => {
-                    if !SINGLE && increase(state.cached_mut(name, code.home_id), r.amount(by)).is_some() {
+                    if !SINGLE && increase(state.globals.get_mut(name, code.home_id), r.amount(by)).is_some() {
                         pc += usize::from(skip);
                     }
                 }
                 I::IncreaseCapturedCell { closure, index, by, skip } => {
-                    let content = r.captured_cell(closure, index).and_then(|cell| state.written_content(cell));
+                    let content = r.captured_cell(closure, index).and_then(|cell| state.cells.get_mut(cell));
                     if !SINGLE && increase(content, r.amount(by)).is_some() {
                         pc += usize::from(skip);
                     }
                 }
-                I::GetGlobal { to, name, .. } => r.set(to, common!(state.cached(name, code.home_id)).copy()),
-                I::CheckGlobal { name } => _ = common!(state.cached_mut(name, code.home_id)),
-                I::CheckAndGetGlobal { to, name } => r.set(to, common!(state.cached_mut(name, code.home_id)).copy()),
+                I::GetGlobal { to, name, .. } => r.set(to, common!(state.globals.get(name, code.home_id)).copy()),
+                I::CheckGlobal { name } => _ = common!(state.globals.get_mut(name, code.home_id)),
+                I::CheckAndGetGlobal { to, name } => r.set(to, common!(state.globals.get_mut(name, code.home_id)).copy()),
                 I::SetGlobal { from, name, take } => {
-                    let global = common!(state.cached_mut(name, code.home_id));
+                    let global = common!(state.globals.get_mut(name, code.home_id));
                     still_named = std::ptr::null();
                     global.set(r.take_if(from, take));
                 }
@@ -279,7 +279,7 @@ impl Machine {
                 }
                 I::CallGlobal { first, count, name } => {
                     begin_call!();
-                    let (callee, count) = (common!(state.cached(name, code.home_id)), u32::from(count));
+                    let (callee, count) = (common!(state.globals.get(name, code.home_id)), u32::from(count));
                     with_callee!(callee, first, count, |function| {
                         require_room!(first);
                         if function.needs_closure {
@@ -308,7 +308,7 @@ impl Machine {
                 }
                 I::TailCallGlobal { first, count, name } => {
                     begin_call!();
-                    let (callee, count) = (common!(state.cached(name, code.home_id)), u32::from(count));
+                    let (callee, count) = (common!(state.globals.get(name, code.home_id)), u32::from(count));
                     with_callee!(callee, first, count, |function| { tail_call!(function, first, count, callee.clone()); });
                 }
                 I::CallCapture { first, count, closure, index } => {

@@ -10,7 +10,7 @@ use super::routines::Routine;
 use super::{Machine, Position};
 use crate::bytecode::{Code, FunctionKind, Local, Register, Site, Storage};
 use crate::error::Result;
-use crate::value::{Absence, Access, Cell, Object, Repr, Scope, Slot, Symbol, Table, Value};
+use crate::value::{Absence, Access, Cell, Repr, Scope, Symbol, Table, Value};
 
 /// The variables that were moved from registers into cells for a call, each with its place on the stack.
 #[derive(Clone)]
@@ -61,12 +61,6 @@ impl Machine {
         if self.settings.language.grammar.scopes_by_name { self.state.base().current.clone() } else { Value::NIL }
     }
 
-    /// A new frame or environment. The name of its cell says which.
-    pub fn new_scope(&mut self, kind: Symbol, scope: Scope) -> Value {
-        self.meter.count(Cell::BYTES + Object::BYTES + scope.table.len() * Slot::BYTES);
-        Value(Repr::Scope(self.state.ids.cell(kind, Object::Scope(scope).into())))
-    }
-
     pub(super) fn make_frame(&mut self, to: Register, count: u32, continues: bool) -> Result<()> {
         let code = self.code();
         let mut locals = code.locals_at(self.at.current());
@@ -76,7 +70,8 @@ impl Machine {
         let parent = Some(self.frame_among(self.at, code, locals))
             .filter(|frame| !frame.is_nil())
             .unwrap_or_else(|| code.home.0.clone());
-        let frame = self.new_scope(Symbol::FRAME, Scope { continues, ..Scope::new(table, parent) });
+        let frame =
+            self.state.new_scope(Symbol::FRAME, Scope { continues, ..Scope::new(table, parent) }, &mut self.meter);
         self.register(to).set(frame);
         self.meter.charge(count as usize / 4)
     }
@@ -138,17 +133,17 @@ impl Machine {
         }
         self.lend_all(&mut enclosing, captured, position, code, &mut spill);
         if enclosing.len() > 0 {
-            frame = self.new_scope(Symbol::FRAME, Scope::new(enclosing, frame));
+            frame = self.state.new_scope(Symbol::FRAME, Scope::new(enclosing, frame), &mut self.meter);
         }
         let has_parameters =
             own.first().is_some_and(|local| local.storage == Storage::Register(0)) && code.closure_register() > 0;
         if !has_parameters && code.kind != FunctionKind::TopLevel {
-            frame = self.new_scope(Symbol::FRAME, Scope::new(Table::default(), frame));
+            frame = self.state.new_scope(Symbol::FRAME, Scope::new(Table::default(), frame), &mut self.meter);
         }
         for group in own.chunk_by(|_, next| !next.starts_frame) {
             let mut table = Table::default();
             self.lend_all(&mut table, group, position, code, &mut spill);
-            frame = self.new_scope(Symbol::FRAME, Scope::new(table, frame));
+            frame = self.state.new_scope(Symbol::FRAME, Scope::new(table, frame), &mut self.meter);
         }
         Ok((frame, Some(spill)))
     }
@@ -172,7 +167,7 @@ impl Machine {
         for (index, cell) in spill.cells {
             self.stack[index].set(self.state.content(&cell).clone());
             if spill.expires && !cell.is_unique() {
-                self.state.set_content(&cell, Value::absent(Absence::Expired));
+                self.state.cells.set(&cell, Value::absent(Absence::Expired));
             }
         }
     }

@@ -102,7 +102,7 @@ impl Machine {
 
     #[inline]
     fn global(&mut self, name: Symbol, home: CellId, is_operator: bool) -> Result<Value> {
-        let known = self.state.cached(name, home).map(Value::copy);
+        let known = self.state.globals.get(name, home).map(Value::copy);
         known
             .or_else(|| self.state.cache_plain(name, home).map(Value::copy))
             .map_or_else(|| self.value_of(name, &Value::NIL, is_operator), Ok)

@@ -58,7 +58,7 @@ impl Machine {
         measurement.bytes = self.footprint() - FIRST_STACK * size_of::<Value>();
         measurement.repeated = 0;
 
-        measurement.values(self.stack.iter().chain(&self.expansions).chain(self.state.cached_globals()));
+        measurement.values(self.stack.iter().chain(&self.expansions).chain(self.state.globals.values()));
         measurement.pending.extend(self.positions().map(|position| Link::to(self.code_at(position))));
         measurement.state(self.state.base());
         self.guards.iter().for_each(|guard| measurement.guard(guard));
@@ -73,7 +73,7 @@ impl Machine {
     /// The bytes that the run's variables reach, counted no further than `most`.
     pub fn reach(&self, most: usize) -> usize {
         let mut measurement = Measurement::default();
-        measurement.values(self.stack.iter().chain(self.state.cached_globals()));
+        measurement.values(self.stack.iter().chain(self.state.globals.values()));
         self.guards
             .iter()
             .filter(|guard| matches!(guard.kind, GuardKind::Iteration(_)))

@@ -168,7 +168,7 @@ impl Machine {
         self.callers.shrink_to(1024);
         self.caller_room = 0;
         self.at = Position::default();
-        self.state.rest();
+        self.state.end_evaluation();
     }
 
     /// Runs until the program ends, or until step `until` is next.

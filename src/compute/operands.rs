@@ -125,10 +125,10 @@ impl<'a> Registers<'a> {
     ) -> Option<&'s mut Value> {
         match *instruction? {
             Instruction::Copy { to, from } | Instruction::Move { to, from } if from == source => Some(self.slot(to)),
-            Instruction::SetGlobal { name, from, .. } if from == source => state.cached_mut(name, code.home_id),
-            Instruction::SetCell { cell, from, .. } if from == source => state.written_content(self.get(cell).cell()?),
+            Instruction::SetGlobal { name, from, .. } if from == source => state.globals.get_mut(name, code.home_id),
+            Instruction::SetCell { cell, from, .. } if from == source => state.cells.get_mut(self.get(cell).cell()?),
             Instruction::SetCapturedCell { closure, index, from, .. } if from == source => {
-                state.written_content(self.captured_cell(closure, index)?)
+                state.cells.get_mut(self.captured_cell(closure, index)?)
             }
             _ => None,
         }

@@ -13,8 +13,8 @@ impl WorkingState {
     pub fn level(&self, environment: &Value) -> Option<usize> {
         match environment.0 {
             Repr::Scope(_) => None,
-            Repr::Layer(level) => Some(level.min(self.base.globals.level)),
-            _ => Some(self.base.globals.level),
+            Repr::Layer(level) => Some(level.min(self.base().globals.level)),
+            _ => Some(self.base().globals.level),
         }
     }
 
@@ -28,7 +28,7 @@ impl WorkingState {
     pub fn stale_table<'a>(&'a self, environment: &'a Value) -> Option<&'a Table> {
         match environment.scope_cell() {
             Some(cell) => self.scope(cell).map(|scope| &*scope.table),
-            None => self.level(environment).map(|level| &self.base.globals.layer(level).table),
+            None => self.level(environment).map(|level| &self.base().globals.layer(level).table),
         }
     }
 
@@ -43,7 +43,7 @@ impl WorkingState {
     ) -> Result<()> {
         match self.replaceable_slot(environment, name)? {
             Some(Slot { value: Value(Repr::Cell(variable)), .. }) => {
-                self.set_content(&variable, value);
+                self.cells.set(&variable, value);
             }
             existing => {
                 if existing.is_none() {
@@ -65,10 +65,10 @@ impl WorkingState {
 
     fn replaceable_slot(&mut self, environment: &Value, name: Symbol) -> Result<Option<Slot>> {
         if let Some(level) = self.level(environment) {
-            self.base.globals.layer(level).check_open(name)?;
+            self.base().globals.layer(level).check_open(name)?;
         }
         self.evict(name);
-        self.shortcuts.remove(&name);
+        self.shortcuts.forget(name);
         let slot = self.stale_table(environment).and_then(|table| table.get(name)).cloned();
         match slot.as_ref().map(|slot| slot.access) {
             None | Some(Access::Variable) => Ok(slot),

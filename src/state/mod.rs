@@ -1,26 +1,31 @@
 //! Everything that a program can change, as one persistent value, and a run's private view of it.
 
-mod cells;
+mod cell_cache;
 mod collect;
+mod debt;
 mod definitions;
 mod difference;
 mod errors;
-mod globals;
+mod global_cache;
 mod id_table;
 mod journal;
 mod layer;
 mod names;
+mod resolved;
+mod shortcuts;
 mod store;
 mod working;
 
+pub(crate) use debt::Debt;
 pub use difference::{Difference, Place};
 pub(crate) use errors::{absence_error, unbound};
 pub(crate) use id_table::IdTable;
 pub(crate) use journal::{Change, Journal};
 pub(crate) use layer::Layer;
-pub(crate) use names::{BoundIn, Fallback, Resolved};
+pub(crate) use names::Fallback;
+pub(crate) use resolved::{BoundIn, Resolved};
 pub(crate) use store::Store;
-pub(crate) use working::{Debt, Savepoint, WorkingState};
+pub(crate) use working::{Savepoint, WorkingState};
 
 use triomphe::Arc;
 

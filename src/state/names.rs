@@ -5,32 +5,12 @@
 
 use triomphe::Arc;
 
-use super::WorkingState;
-use super::errors::{absence_error, out_of_reach, unbound};
-use super::globals::CachedGlobal;
+use super::errors::{absence_error, unbound};
+use super::{BoundIn, Resolved, WorkingState, shortcuts};
+
 use crate::error::{Result, bail};
 use crate::limits::Meter;
-use crate::value::{Absence, Access, Cell, CellId, IdMap, Repr, Scope, Symbol, Table, Value};
-
-/// A long search leaves a shortcut at every so many scopes.
-const SHORTCUT_SPACING: usize = 8;
-
-#[derive(Clone)]
-pub(crate) struct Resolved {
-    pub value: Value,
-    pub access: Access,
-    pub bound_in: BoundIn,
-}
-
-#[derive(Clone)]
-pub(crate) enum BoundIn {
-    /// The global layer at a level.
-    Layer(usize),
-    Scope(Arc<Cell>),
-    /// A local variable that a frame shares with compiled code.
-    Variable(Arc<Cell>),
-    Own,
-}
+use crate::value::{Absence, Access, Cell, CellId, Repr, Scope, Symbol, Table, Value};
 
 /// Where a search goes when it comes to the end of the frames.
 #[derive(Clone, Copy)]
@@ -41,39 +21,13 @@ pub(crate) enum Fallback<'a> {
     Globals(&'a Value),
 }
 
-/// For a name and a scope, a scope further out with no binding of the name in between. Under dynamic scope
-/// the chain is as long as the call stack, and without these a recursion would take quadratic time.
-pub(super) type Shortcuts = IdMap<Symbol, IdMap<CellId, Value>>;
-
-pub(super) enum Search {
+enum Search {
     Found(Resolved),
     /// The first parent that is not a stored scope.
     Ended(Value),
 }
 
-impl Resolved {
-    fn check_assignable(&self, name: Symbol) -> Result<()> {
-        match (self.access, &self.bound_in) {
-            (Access::Constant | Access::ReadOnly, _) => bail!(Constant, "{name} is a constant and cannot be assigned"),
-            (_, BoundIn::Own) => Err(unbound(name)),
-            (Access::Copied, _) => Err(out_of_reach(name, "it was copied into a closure, so it cannot be assigned")),
-            (Access::Variable, _) => Ok(()),
-        }
-    }
-}
-
 impl WorkingState {
-    pub(super) fn write(&mut self, name: Symbol, bound_in: BoundIn, value: Value) {
-        match bound_in {
-            BoundIn::Layer(level) => self.base_mut().layer_mut(level, name).bind(name, value, Access::Variable),
-            BoundIn::Scope(cell) => {
-                self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable));
-            }
-            BoundIn::Variable(cell) => self.set_content(&cell, value),
-            BoundIn::Own => {}
-        }
-    }
-
     /// The nearest binding of a name, searching from a frame or an environment.
     pub fn lookup(
         &mut self,
@@ -88,28 +42,55 @@ impl WorkingState {
         };
         let level = match (end.0, fallback) {
             (Repr::Nil | Repr::Globals, Fallback::Globals(home)) => {
-                return Ok(self.cache(name, home, meter)?.map(|cached| cached.found.clone()));
+                return Ok(self.cached_lookup(name, home, meter)?.cloned());
             }
             (Repr::Layer(level), _) => level,
             (Repr::Nil | Repr::Globals, _) => usize::MAX,
             _ => return Ok(None),
         };
         self.evict(name);
-        if let Some((level, value, access)) = self.base.globals.layer(level).find(name) {
+        if let Some((level, value, access)) = self.base().globals.layer(level).find(name) {
             return Ok(Some(Resolved { value: value.clone(), access, bound_in: BoundIn::Layer(level) }));
         }
-        let own = self.base.own_value(name).filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
+        let own = self.base().own_value(name).filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
         Ok(own.map(|slot| Resolved { value: slot.value, access: Access::Variable, bound_in: BoundIn::Own }))
+    }
+
+    /// The binding of a global for code with this home. It is in the cache afterwards.
+    fn cached_lookup(&mut self, name: Symbol, home: &Value, meter: &mut Meter) -> Result<Option<&Resolved>> {
+        let home_id = home.scope_cell().map_or(0, |cell| cell.id);
+        if self.globals.get(name, home_id).is_some() {
+            return Ok(self.globals.binding_for(name, home_id));
+        }
+        self.evict(name);
+        if self.globals.is_full() {
+            self.write_back_globals();
+        }
+        let found = match self.search(name, home, meter)? {
+            Search::Found(found) => Some(found),
+            Search::Ended(_) => self.lookup(name, &self.base().current.clone(), Fallback::Parents, meter)?,
+        };
+        Ok(found.map(|found| self.globals.insert(name, home_id, found)))
+    }
+
+    /// A quicker way into the cache, for the common case: no pushed layer is involved, and a global
+    /// layer has the name. `None` leaves the name to [`lookup`](Self::lookup).
+    #[inline]
+    pub fn cache_plain(&mut self, name: Symbol, home: CellId) -> Option<&Value> {
+        let is_plain = home == 0 && matches!(self.base().current.0, Repr::Globals);
+        if !is_plain || self.globals.is_full() || self.globals.any_binding(name).is_some() {
+            return None;
+        }
+        let (level, value, access) = self.base().globals.find(name)?;
+        let found = Resolved { value: value.copy(), access, bound_in: BoundIn::Layer(level) };
+        Some(&self.globals.insert(name, home, found).value)
     }
 
     /// The value of a name at top level, found without changing a cache or spending a step.
     pub fn global(&self, name: Symbol) -> Option<Value> {
-        let mut at = &self.base.current;
+        let mut at = &self.base().current;
         let cached = |holds: &dyn Fn(&BoundIn) -> bool| {
-            self.globals
-                .get(name.id())
-                .filter(|cached| holds(&cached.found.bound_in))
-                .map(|cached| cached.found.value.clone())
+            self.globals.any_binding(name).filter(|cached| holds(&cached.bound_in)).map(|cached| cached.value.clone())
         };
         while let Some(cell) = at.scope_cell() {
             if let Some(found) = self.find_in(cell, name).ok()? {
@@ -118,18 +99,18 @@ impl WorkingState {
             }
             at = self.parent(at);
         }
-        let layers = at.is_scope().then(|| self.base.globals.layer(self.level(at).unwrap_or(usize::MAX)))?;
+        let layers = at.is_scope().then(|| self.base().globals.layer(self.level(at).unwrap_or(usize::MAX)))?;
         match layers.find(name) {
             Some((level, value, _)) => cached(&|bound_in| matches!(bound_in, BoundIn::Layer(own) if *own == level))
                 .or_else(|| Some(value.clone())),
             None => {
-                self.base.own_value(name).map(|slot| slot.value).filter(|value| !matches!(value.0, Repr::Absent(_)))
+                self.base().own_value(name).map(|slot| slot.value).filter(|value| !matches!(value.0, Repr::Absent(_)))
             }
         }
     }
 
     /// Follows stored scopes only.
-    pub(super) fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
+    fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
         let (mut at, mut hops, mut passed) = (start, 0, Vec::new());
         let found = loop {
             let Some(cell) = at.scope_cell() else { break None };
@@ -137,18 +118,17 @@ impl WorkingState {
                 break Some(found);
             }
             hops += 1;
-            if hops % SHORTCUT_SPACING == 0 {
+            if hops % shortcuts::SPACING == 0 {
                 passed.push(cell.id);
             }
-            let shortcut = (hops >= SHORTCUT_SPACING).then(|| self.shortcuts.get(&name)?.get(&cell.id)).flatten();
+            let shortcut = (hops >= shortcuts::SPACING).then(|| self.shortcuts.get(name, cell.id)).flatten();
             at = shortcut.unwrap_or_else(|| self.parent(at));
         };
         let end = at.clone();
         if passed.len() > 1 {
-            self.has_searched_far = true;
             meter.charge(passed.len())?;
             meter.count(passed.len() * size_of::<(CellId, Value)>());
-            self.shortcuts.entry(name).or_default().extend(passed.into_iter().map(|id| (id, end.clone())));
+            self.shortcuts.add(name, passed, &end);
         }
         Ok(match found {
             Some(found) => Search::Found(self.up_to_date(name, found)),
@@ -158,11 +138,11 @@ impl WorkingState {
 
     /// A variable of an environment may have a newer value in the cache.
     fn up_to_date(&mut self, name: Symbol, found: Resolved) -> Resolved {
-        let is_same = |cached: &&CachedGlobal| match (&cached.found.bound_in, &found.bound_in) {
+        let is_same = |cached: &&Resolved| match (&cached.bound_in, &found.bound_in) {
             (BoundIn::Scope(a), BoundIn::Scope(b)) => a.id == b.id,
             _ => false,
         };
-        self.globals.get(name.id()).filter(is_same).map_or(found.clone(), |cached| cached.found.clone())
+        self.globals.any_binding(name).filter(is_same).unwrap_or(&found).clone()
     }
 
     /// The binding of a name in one stored scope.
@@ -189,7 +169,7 @@ impl WorkingState {
         scope.scope_cell().and_then(|cell| self.scope(cell)).map_or(NONE, |scope| &scope.parent)
     }
 
-    /// Fails as assigning the name would. Otherwise a global is left ready for [`cached_mut`](Self::cached_mut).
+    /// Fails as assigning the name would. Otherwise a global is left in the cache, ready to be assigned there.
     pub fn prepare_assignment(
         &mut self,
         name: Symbol,
@@ -202,8 +182,8 @@ impl WorkingState {
         }
         let found = self.lookup(name, start, fallback, meter)?.ok_or_else(|| unbound(name))?;
         found.check_assignable(name)?;
-        if let Some(cached) = self.globals.get_mut(name.id()).filter(|_| start.is_nil()) {
-            (cached.is_written, self.has_written_globals) = (true, true);
+        if start.is_nil() {
+            self.globals.mark_dirty(name);
         }
         Ok(found.bound_in)
     }
@@ -228,22 +208,9 @@ impl WorkingState {
     /// The names that a global lookup can find, in an order that must not show in any result.
     pub fn visible_names(&self) -> impl Iterator<Item = Symbol> {
         let pushed =
-            std::iter::successors(Some(&self.base.current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
+            std::iter::successors(Some(&self.base().current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
         let pushed = pushed.filter_map(|scope| self.scope(scope.scope_cell()?)).map(|scope| &*scope.table);
-        let tables = pushed.chain(self.base.globals.layers().map(|layer| &layer.table)).chain([&*self.base.own]);
+        let tables = pushed.chain(self.base().globals.layers().map(|layer| &layer.table)).chain([&*self.base().own]);
         tables.flat_map(Table::unordered).map(|(name, _)| name).filter(|name| !name.is_hidden())
-    }
-
-    /// Between evaluations. A long search costs steps, and a warm cache must not make the next one cheaper than it
-    /// would be in a snapshot.
-    pub fn rest(&mut self) {
-        if std::mem::take(&mut self.has_searched_far) {
-            self.write_back_globals();
-            self.shortcuts.clear();
-        }
-    }
-
-    pub fn forget_shortcuts(&mut self) {
-        self.shortcuts.clear();
     }
 }

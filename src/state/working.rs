@@ -1,37 +1,28 @@
 //! The state as a run sees it.
 //!
-//! Updating a persistent map costs tens of nanoseconds at best, so a run keeps the globals and cells that it
-//! uses in private tables, writes them there in place, and brings the state up to date only when someone
-//! needs it whole: at the end, at a transaction, or for a snapshot.
+//! Updating a persistent map costs tens of nanoseconds at best, so a run keeps the globals and
+//! cells that it uses in caches and writes them there in place. It brings the state up to date only
+//! when something needs it whole: at the end, at a transaction, or for a snapshot.
 
 use triomphe::Arc;
 
-use super::cells::CachedCell;
-use super::globals::CachedGlobal;
-use super::names::Shortcuts;
-use super::{IdTable, Journal, State};
-use crate::value::{CellId, CellIds, Value};
+use super::cell_cache::CellCache;
+use super::collect::garbage;
+use super::global_cache::GlobalCache;
+use super::shortcuts::Shortcuts;
+use super::{BoundIn, Debt, Journal, State};
+use crate::limits::Meter;
+use crate::value::{Access, Cell, CellId, CellIds, Object, Repr, Scope, Slot, Symbol, Value};
 
 #[derive(Clone)]
 pub(crate) struct WorkingState {
-    /// Out of date where a cache has been written.
-    pub(super) base: Arc<State>,
-    pub(super) globals: IdTable<CachedGlobal>,
-    pub(super) has_written_globals: bool,
-    pub(super) cells: IdTable<CachedCell>,
+    /// The state under the caches. It is out of date wherever they have been written.
+    base: Arc<State>,
+    pub globals: GlobalCache,
+    pub cells: CellCache,
     pub(super) shortcuts: Shortcuts,
-    pub(super) has_searched_far: bool,
     pub ids: CellIds,
     pub debt: Debt,
-}
-
-/// When cells are next collected. It carries over from one evaluation to the next.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Debt {
-    /// Bytes allocated since the last collection.
-    pub allocated: u64,
-    /// What that collection cost. The next waits for allocation in proportion.
-    pub(super) work: u64,
 }
 
 /// The state at the start of a transaction.
@@ -42,42 +33,109 @@ pub(crate) struct Savepoint {
 }
 
 impl WorkingState {
-    pub fn new(state: Arc<State>) -> Self {
-        let (globals, cells, shortcuts, ids, debt) = Default::default();
-        Self { base: state, globals, has_written_globals: false, cells, shortcuts, has_searched_far: false, ids, debt }
+    pub fn new(base: Arc<State>) -> Self {
+        Self {
+            base,
+            globals: GlobalCache::default(),
+            cells: CellCache::default(),
+            shortcuts: Shortcuts::default(),
+            ids: CellIds::default(),
+            debt: Debt::default(),
+        }
     }
 
-    /// Exchanges the state for another, and forgets whatever has not been written back.
-    pub fn replace(&mut self, state: Arc<State>) -> Arc<State> {
-        self.globals.clear();
-        self.cells.clear();
-        self.shortcuts.clear();
-        std::mem::replace(&mut self.base, state)
-    }
-
-    /// The state, for its counters, its outline and its own values, which no cache holds changes to.
+    /// The state under the caches. The values of globals and cells in it may be out of date, but
+    /// nothing else is: its counters, its layers, which names they bind, and symbols' own values.
+    #[inline(always)]
     pub fn base(&self) -> &State {
         &self.base
     }
 
+    /// The state under the caches, to change. Whoever changes a name's binding evicts it first.
     pub fn base_mut(&mut self) -> &mut State {
         Arc::make_mut(&mut self.base)
     }
 
-    /// The state, up to date.
+    /// Writes both caches back, and gives the state, which is then up to date.
     pub fn flush(&mut self) -> &Arc<State> {
-        if self.has_written_globals {
+        if self.globals.is_dirty() {
             self.write_back_globals();
         }
         self.write_back_cells();
         &self.base
     }
 
-    /// The values that the caches keep alive, apart from the contents of cells.
-    pub fn cached_globals(&self) -> impl Iterator<Item = &Value> {
-        self.globals.values().map(|cached| &cached.found.value)
+    /// Takes a name out of the cache of globals, before its binding is read or changed directly.
+    pub fn evict(&mut self, name: Symbol) {
+        if let Some(binding) = self.globals.evict(name) {
+            self.write(name, binding.bound_in, binding.value);
+        }
     }
 
+    pub(super) fn write_back_globals(&mut self) {
+        for (name, binding) in self.globals.evict_all() {
+            self.write(name, binding.bound_in, binding.value);
+        }
+    }
+
+    pub fn write_back_cells(&mut self) {
+        if !self.cells.is_empty() {
+            self.cells.write_back(&mut self.base);
+        }
+    }
+
+    /// Assigns to a binding that a lookup found, without going through the cache of globals.
+    pub(super) fn write(&mut self, name: Symbol, bound_in: BoundIn, value: Value) {
+        match bound_in {
+            BoundIn::Layer(level) => self.base_mut().layer_mut(level, name).bind(name, value, Access::Variable),
+            BoundIn::Scope(cell) => {
+                self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable));
+            }
+            BoundIn::Variable(cell) => self.cells.set(&cell, value),
+            BoundIn::Own => {}
+        }
+    }
+
+    /// Changes what a frame or an environment has under `name`, or its parent.
+    pub(super) fn change_scope(&mut self, cell: &Arc<Cell>, name: Symbol, change: impl FnOnce(&mut Scope)) {
+        self.cells.scope_mut(cell, name, &self.base.store).map(change);
+    }
+
+    /// Makes a cell for a local variable.
+    #[inline(never)]
+    pub fn new_variable(&mut self, name: Symbol, value: Value, meter: &mut Meter) -> Value {
+        meter.count(Cell::BYTES);
+        Value(Repr::Cell(self.ids.cell(name, value)))
+    }
+
+    /// Makes a frame or an environment. `kind` is the name of its cell, which says which.
+    pub fn new_scope(&mut self, kind: Symbol, scope: Scope, meter: &mut Meter) -> Value {
+        meter.count(Cell::BYTES + Object::BYTES + scope.table.len() * Slot::BYTES);
+        Value(Repr::Scope(self.ids.cell(kind, Object::Scope(scope).into())))
+    }
+
+    /// What a cell holds now.
+    #[inline(always)]
+    pub fn content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        match self.cells.get(cell.id) {
+            Some(content) => content,
+            None => self.stored_content(cell),
+        }
+    }
+
+    #[inline(never)]
+    fn stored_content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        self.base.store.content(cell)
+    }
+
+    /// The content of the cell with this identity, if it has been assigned.
+    pub fn assigned_content(&self, id: CellId) -> Option<&Value> {
+        let stored = || self.base.store.entry(id).map(|entry| &entry.content);
+        self.cells.get(id).or_else(stored)
+    }
+
+    /// Begins a transaction. From here on the state keeps a journal, which tells a rollback what
+    /// has been written.
     pub fn begin(&mut self) -> Savepoint {
         let savepoint = Savepoint { state: self.flush().clone(), first_new_cell: self.ids.upcoming() };
         if self.base.journal.is_none() {
@@ -92,12 +150,13 @@ impl WorkingState {
         }
     }
 
-    /// Undoes everything since the savepoint. Cells made since then keep their contents: nothing from before
-    /// reaches them, but a closure that is the result of a speculation does.
+    /// Undoes everything since the savepoint. Cells made since then keep their contents: nothing
+    /// from before reaches them, but a closure that is the result of a speculation does.
     pub fn roll_back(&mut self, savepoint: Savepoint) {
-        self.globals.clear();
+        self.globals.discard();
         self.write_back_cells();
-        let abandoned = self.replace(savepoint.state);
+        self.shortcuts.clear();
+        let abandoned = std::mem::replace(&mut self.base, savepoint.state);
         for (id, change) in abandoned.journal.iter().flat_map(|journal| journal.cells_from(savepoint.first_new_cell)) {
             if let Some(entry) = abandoned.store.entry(id).filter(|_| id < self.ids.upcoming()) {
                 let state = self.base_mut();
@@ -105,5 +164,55 @@ impl WorkingState {
                 state.note(change);
             }
         }
+    }
+
+    /// Notes an allocation, and collects if enough has been allocated to pay for it.
+    pub fn collect_if_due(&mut self, allocated: u64) {
+        self.debt.add(allocated);
+        if self.debt.is_due() {
+            self.collect();
+        }
+    }
+
+    /// Collects at the end of a run, before the cells that it leaves behind enter the store.
+    #[inline]
+    pub fn collect_after(&mut self, allocated: u64) {
+        if !self.cells.is_empty() {
+            // A global that was overwritten in the cache still holds its old value in the state.
+            self.write_back_globals();
+            self.cells.collect(self.debt.young_budget(allocated));
+        }
+        self.collect_if_due(allocated);
+    }
+
+    /// Drops every cell that nothing reaches.
+    pub fn collect(&mut self) {
+        let mut work = self.cells.collect(usize::MAX);
+        if !self.base.store.is_empty() {
+            self.write_back_cells();
+            let found = garbage(self.base.store.entries().map(|entry| (&entry.cell, &entry.content)), usize::MAX);
+            work += found.work;
+            for id in found.cells {
+                let state = self.base_mut();
+                state.store.remove(id);
+                if let Some(journal) = &mut state.journal {
+                    journal.forget_cell(id);
+                }
+            }
+        }
+        self.debt = Debt::after_collection(work);
+    }
+
+    /// Ends an evaluation. A long search costs steps, so what it left in the caches is forgotten:
+    /// otherwise the next evaluation would take fewer steps here than in a snapshot.
+    pub fn end_evaluation(&mut self) {
+        if self.shortcuts.take_was_used() {
+            self.write_back_globals();
+            self.shortcuts.clear();
+        }
+    }
+
+    pub fn forget_shortcuts(&mut self) {
+        self.shortcuts.clear();
     }
 }
