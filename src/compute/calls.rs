@@ -2,11 +2,11 @@
 
 use triomphe::Arc;
 
-use super::guards::GuardKind;
-use super::operands::Registers;
+use super::guards::Guard;
+
 use super::routines::Routine;
-use super::{Iteration, Load, Machine, Position, corrupt, iteration};
-use crate::bytecode::{Code, FunctionKind, NARROW, Register};
+use super::{Iteration, Load, Machine, internal_error, iteration};
+use crate::bytecode::{Code, FunctionKind, Register};
 use crate::error::{Result, bail};
 use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
 
@@ -43,9 +43,6 @@ pub(super) enum CallKind {
     Expansion,
 }
 
-/// The callers that are not the program's: the host's routine, which waits for the top-level form.
-const FREE_CALLERS: usize = 1;
-
 impl Machine {
     /// Calls a function and waits for its value.
     pub fn call(&mut self, function: &Value, arguments: impl IntoIterator<Item = Value>) -> Result<Value> {
@@ -67,8 +64,8 @@ impl Machine {
     fn place_arguments(&mut self, first: Register, arguments: impl IntoIterator<Item = Value>) -> Result<u32> {
         let mut count = 0;
         for argument in arguments {
-            self.make_room(self.at.base + first + count, 2)?;
-            self.register(first + count).set(argument);
+            self.calls.make_room(first + count, 2, &mut self.meter)?;
+            self.calls.register(first + count).set(argument);
             count += 1;
         }
         Ok(count)
@@ -85,9 +82,10 @@ impl Machine {
         loop {
             self.check_callable(&callee, call_kind)?;
             if let Some(hooks) = self.settings.hooks.as_ref().filter(|_| call_kind != CallKind::Expansion) {
-                hooks.call(&callee, &self.stack[(self.at.base + first) as usize..][..count as usize])?;
+                hooks.call(&callee, self.calls.range(first, count))?;
             }
-            let frame = if callee.reads_frames() { self.borrow_frame(&mut first, &mut call_kind)? } else { Value::NIL };
+            let frame =
+                if callee.reads_frames() { self.frame_for_callee(&mut first, &mut call_kind)? } else { Value::NIL };
             let next = match (&callee.0, callee.host_function()) {
                 (Repr::Closure(_), _) => return self.enter_closure(callee, first, count, call_kind, frame),
                 (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
@@ -120,25 +118,25 @@ impl Machine {
 
     /// The caller's frame. If it has to be made for the occasion, the call moves into a routine that gives
     /// the variables back afterwards.
-    fn borrow_frame(&mut self, first: &mut Register, call_kind: &mut CallKind) -> Result<Value> {
+    fn frame_for_callee(&mut self, first: &mut Register, call_kind: &mut CallKind) -> Result<Value> {
         let (frame, spill) = self.caller_frame()?;
         if let Some(spill) = spill {
-            self.guard_call(first, GuardKind::Spill(spill))?;
+            self.guard_call(first, Guard::Spill(spill))?;
             *call_kind = CallKind::Nested;
         }
         Ok(frame)
     }
 
     /// Moves the call at `first` into a routine that ends the guard when the call returns.
-    fn guard_call(&mut self, first: &mut Register, kind: GuardKind) -> Result<()> {
-        self.guard(kind);
+    fn guard_call(&mut self, first: &mut Register, guard: Guard) -> Result<()> {
+        self.guards.push(guard, &mut self.meter);
         self.enter_routine(Routine::Leave, std::mem::take(first))
     }
 
     fn call_builtin(&mut self, builtin: &'static Builtin, first: Register, count: u32, frame: Value) -> Result<Next> {
         builtin.check_arity(count as usize)?;
         if let Action::Pure(_) = builtin.action {
-            let mut registers = Registers::all(&mut self.stack, self.at.base);
+            let mut registers = self.calls.registers();
             registers.call_pure(builtin, first..first + count, &mut self.meter)?;
             return Ok(Next::Value(registers.take(first)));
         }
@@ -146,7 +144,7 @@ impl Machine {
         let next = self.with_arguments(first, count, |this, arguments| match builtin.action {
             Action::Effect(effect) => effect(this, arguments).map(Next::Value),
             Action::Control(control) => control(this, arguments),
-            Action::Pure(_) | Action::Syntax(_) => Err(corrupt()),
+            Action::Pure(_) | Action::Syntax(_) => Err(internal_error("a special form was called")),
         });
         self.frame = outer_frame;
         // What a language's forms and rules say about a program is in that language's own terms.
@@ -156,7 +154,7 @@ impl Machine {
     /// Moves the arguments off the stack, so that `act` can have the whole machine.
     fn with_arguments<T>(&mut self, first: Register, count: u32, act: impl FnOnce(&mut Self, &[Value]) -> T) -> T {
         let mut arguments = std::mem::take(&mut self.arguments);
-        arguments.extend(self.stack[(self.at.base + first) as usize..][..count as usize].iter_mut().map(Value::take));
+        arguments.extend(self.calls.range(first, count).iter_mut().map(Value::take));
         let outcome = act(self, &arguments);
         arguments.clear();
         self.arguments = arguments;
@@ -170,24 +168,26 @@ impl Machine {
 
     fn proceed(&mut self, next: Next, mut first: Register) -> Result<()> {
         match next {
-            Next::Value(value) => self.register(first).set(value),
-            Next::Call(..) => return Err(corrupt()),
+            Next::Value(value) => self.calls.register(first).set(value),
+            Next::Call(..) => return Err(internal_error("a call was not made")),
             Next::Iteration(function, iteration) => {
-                self.guard(GuardKind::Iteration(Box::new(iteration)));
+                self.guards.push(Guard::Iteration(Box::new(iteration)), &mut self.meter);
                 self.enter_routine(Routine::Iteration, first)?;
-                self.register(iteration::FUNCTION).set(function);
+                self.calls.register(iteration::FUNCTION).set(function);
             }
             Next::Run { code, frame, restore } => {
-                restore.map(|environment| self.guard_call(&mut first, GuardKind::Current(environment))).transpose()?;
+                restore
+                    .map(|environment| self.guard_call(&mut first, Guard::RestoreCurrent(environment)))
+                    .transpose()?;
                 self.enter_form(&code, first, frame)?;
             }
             Next::Import(Import { load, environment, is_elsewhere, mark }) => {
-                let transaction = self.transaction(0, false);
+                let transaction = Guard::transaction(0, false, &mut self.calls, &mut self.state);
                 self.guard_call(&mut first, transaction)?;
                 self.state.define(&environment, mark, Value::TRUE, Access::Variable, &mut self.meter)?;
                 if is_elsewhere {
                     let previous = self.state.set_current(environment);
-                    self.guard_call(&mut first, GuardKind::Current(previous))?;
+                    self.guard_call(&mut first, Guard::RestoreCurrent(previous))?;
                 }
                 self.enter_routine(Routine::Import, first)?;
                 self.start_load(load);
@@ -204,25 +204,25 @@ impl Machine {
         call_kind: CallKind,
         frame: Value,
     ) -> Result<()> {
-        let code = &callee.closure().ok_or_else(corrupt)?.code;
+        let code = &callee.closure().ok_or_else(|| internal_error("a callee is no closure"))?.code;
         code.arity().check(code.name(), count as usize)?;
-        self.make_room(self.at.base + first, code.registers.max(count + 1))?;
+        self.calls.make_room(first, code.registers.max(count + 1), &mut self.meter)?;
         if code.has_rest {
             self.meter.reserve_each((count - code.required) as usize, Pair::BYTES)?;
-            let rest = &mut self.registers().own[(first + code.required) as usize..(first + count) as usize];
+            let rest = self.calls.range(first + code.required, count - code.required);
             let rest = Value::list_onto(rest.iter_mut().map(Value::take), Value::NIL);
-            self.register(first + code.required).set(rest);
+            self.calls.register(first + code.required).set(rest);
         }
         if call_kind == CallKind::Tail {
-            let used = self.code().registers;
-            self.registers().shift_down(std::mem::take(&mut first), code.closure_register(), used);
-            self.at = Position { code: self.pin(code), pc: 0, ..self.at };
+            let used = self.calls.code().registers;
+            self.calls.registers().shift_down(std::mem::take(&mut first), code.closure_register(), used);
+            self.calls.replace(code);
         } else {
-            self.enter(code, first)?;
+            self.calls.push(code, first, &mut self.meter)?;
         }
         let (register, is_dynamic, needs_closure) =
             (code.closure_register(), code.kind == FunctionKind::Dynamic, code.needs_closure);
-        self.register(register).set(if is_dynamic {
+        self.calls.register(register).set(if is_dynamic {
             frame
         } else if needs_closure {
             callee
@@ -235,58 +235,12 @@ impl Machine {
     /// Starts top-level code. Where all scopes are frames, the current environment is the outermost.
     pub(super) fn enter_form(&mut self, code: &Arc<Code>, first: Register, frame: Value) -> Result<()> {
         let frame = if frame.is_nil() { self.top_frame() } else { frame };
-        self.enter(code, first)?;
-        self.register(0).set(frame);
+        self.calls.push(code, first, &mut self.meter)?;
+        self.calls.register(0).set(frame);
         Ok(())
     }
 
     pub(super) fn enter_routine(&mut self, routine: Routine, first: Register) -> Result<()> {
-        self.enter(routine.code(), first)
-    }
-
-    /// Makes the running code a caller, if there is any, and starts `code` with its registers at `first`.
-    fn enter(&mut self, code: &Arc<Code>, first: Register) -> Result<()> {
-        let base = self.at.base + first;
-        self.make_room(base, code.registers)?;
-        if self.at.code != 0 {
-            if self.callers.len() >= self.caller_room {
-                self.make_room_for_caller()?;
-            }
-            self.callers.push(self.at);
-        }
-        self.at = Position { code: self.pin(code), pc: 0, base };
-        Ok(())
-    }
-
-    fn pin(&mut self, code: &Arc<Code>) -> u64 {
-        if self.pins.get(code.id).is_none() {
-            self.pins.insert(code.id, code.clone());
-        }
-        code.id
-    }
-
-    fn make_room_for_caller(&mut self) -> Result<()> {
-        let most = self.meter.limits.depth.saturating_add(FREE_CALLERS);
-        if self.callers.len() >= most {
-            return Err(self.meter.limits.too_deep());
-        }
-        let room = (self.callers.len() + self.callers.len() / 4 + 64).min(most);
-        self.meter.count((room - self.callers.len()) * size_of::<Position>());
-        self.caller_room = room;
-        Ok(())
-    }
-
-    #[inline]
-    fn make_room(&mut self, base: u32, registers: u32) -> Result<()> {
-        let needed = base as usize + registers.max(NARROW) as usize;
-        if needed > self.stack.len() {
-            let length = needed + needed / 4 + 4;
-            if length > i32::MAX as usize {
-                return Err(self.meter.limits.too_much_memory());
-            }
-            self.meter.count((length - self.stack.len()) * size_of::<Value>());
-            self.resize_stack(length);
-        }
-        Ok(())
+        self.calls.push(routine.code(), first, &mut self.meter)
     }
 }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::calls::CallKind;
-use super::guards::GuardKind;
+use super::guards::Guard;
 use super::routines::Routine;
-use super::{Machine, corrupt};
+use super::{Machine, internal_error};
 use crate::bytecode::Code;
 use crate::error::{Location, Result, Source};
 use crate::expr::{Expr, Function};
@@ -15,7 +15,7 @@ use crate::parse::{self, OuterFrame};
 use crate::read::{Author, Form, read_all};
 use crate::rework;
 use crate::state::{Fallback, Resolved};
-use crate::value::{Symbol, Value};
+use crate::value::{CellIds, Symbol, Value};
 
 /// A source whose forms are being run, one after the other.
 #[derive(Clone)]
@@ -48,24 +48,25 @@ impl Machine {
 
     /// Gives the routine that has just been entered its forms.
     pub(super) fn start_load(&mut self, load: Load) {
-        self.guard(GuardKind::Load(load));
-        self.register(0).set(Value::UNDEFINED);
+        self.guards.push(Guard::Load(load), &mut self.meter);
+        self.calls.register(0).set(Value::UNDEFINED);
     }
 
     /// The sources whose forms are being run, outermost first.
     pub fn loading(&self) -> impl Iterator<Item = &Source> {
         self.guards
+            .all()
             .iter()
-            .filter_map(|guard| if let GuardKind::Load(load) = &guard.kind { Some(&load.source) } else { None })
+            .filter_map(|guard| if let Guard::Load(load) = guard { Some(&load.source) } else { None })
     }
 
     pub(super) fn load_next(&mut self, done: u32) -> Result<()> {
-        let Some(GuardKind::Load(load)) = self.guards.last_mut().map(|guard| &mut guard.kind) else {
-            return Err(corrupt());
+        let Some(Guard::Load(load)) = self.guards.innermost() else {
+            return Err(internal_error("no source is being loaded"));
         };
         let Some(Form { value, location }) = load.forms.get(load.next).cloned() else {
             self.guards.pop();
-            self.at.pc = done;
+            self.calls.jump(done);
             return Ok(());
         };
         // Unless a fork of the run still needs the form, a long program need not stay in memory.
@@ -73,7 +74,7 @@ impl Machine {
             forms[load.next].value = Value::NIL;
         }
         load.next += 1;
-        self.register(0).set(Value::NIL);
+        self.calls.register(0).set(Value::NIL);
         let form = self.top_level(value).map_err(|error| error.at(Some(&location)))?;
         let code = self
             .compile(&form, Some(&location), &OuterFrame::Known(Value::NIL))
@@ -148,6 +149,20 @@ impl Machine {
     /// Runs top-level code to its end.
     pub fn compute(&mut self, code: &triomphe::Arc<Code>) -> Result<Value> {
         self.run_to_end(Routine::Halt, |this| this.enter_form(code, 0, Value::NIL))
+    }
+
+    /// Evaluates source text as if it stood where the machine is. This spoils the machine for its own run.
+    pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
+        self.state.ids = CellIds::default();
+        self.meter.restart();
+        let position = self.inspect().visible_positions().next();
+        let frame = position.map(|position| self.frame_or_spill(position, false)).transpose()?;
+        let (frame, mut value) = (frame.map_or(Value::NIL, |(frame, _)| frame), Value::UNDEFINED);
+        for form in read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)? {
+            let code = self.compile(&form.value, Some(&form.location), &OuterFrame::Known(frame.clone()))?;
+            value = self.run_to_end(Routine::Halt, |this| this.enter_form(&code, 0, frame.clone()))?;
+        }
+        Ok(value)
     }
 
     /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.

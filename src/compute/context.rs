@@ -18,13 +18,13 @@ impl<'a> Context<'a> {
     /// Calls a Lisp function.
     pub fn call<T: Into<Value>>(&mut self, function: &Value, arguments: impl IntoIterator<Item = T>) -> Result<Value> {
         let result = self.machine.call(function, arguments.into_iter().map(T::into));
-        self.machine.note_callback(result)
+        self.machine.host.note_callback(result)
     }
 
     /// Evaluates source text at top level.
     pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
         let result = self.machine.evaluate(&source.into());
-        self.machine.note_callback(result)
+        self.machine.host.note_callback(result)
     }
 
     /// The value of a global name.
@@ -36,7 +36,7 @@ impl<'a> Context<'a> {
     /// interrupted, and the function should then return the error.
     pub fn charge(&mut self, steps: usize) -> Result<()> {
         let result = self.machine.meter.charge(steps);
-        self.machine.note_callback(result)
+        self.machine.host.note_callback(result)
     }
 
     /// Suspends a [`Run`](crate::Run), if the function returns the error that this gives.
@@ -45,7 +45,7 @@ impl<'a> Context<'a> {
     /// [supplies](crate::Run::supply) the function's result when it has it.
     #[must_use = "the run is suspended only if the host function returns this error"]
     pub fn suspend(&mut self, request: impl Into<Value>) -> Error {
-        self.machine.host.request = Some(request.into());
+        self.machine.host.set_request(request.into());
         error!(Host, "the run is suspended").with_detail(ErrorDetail::Suspension)
     }
 }

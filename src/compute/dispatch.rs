@@ -12,8 +12,9 @@ use std::hint::cold_path;
 
 use triomphe::Arc;
 
+use super::call_stack::{Parts, Position};
 use super::operands::{Registers, Window, compare_with, increase, is_less, is_multiple, present};
-use super::{Machine, Position, corrupt, iteration};
+use super::{Machine, internal_error, iteration};
 use crate::bytecode::{Code, Instruction as I, NARROW};
 use crate::error::Error;
 use crate::state::IdTable;
@@ -49,15 +50,21 @@ fn keep_branch() {
     std::hint::black_box(());
 }
 
+#[cold]
+fn no_registers() -> Exit {
+    Exit::Failed(internal_error("a call has no room for its registers"))
+}
+
 impl Machine {
     /// Runs until something needs attention, or for one instruction if `SINGLE`. Code that does not fit the window
     /// `W` must not be run with it.
     #[inline(never)]
     #[rustfmt::skip]
     pub(super) fn dispatch<W: Window + ?Sized, const SINGLE: bool>(&mut self) -> Exit {
-        let Self { stack, at, callers, caller_room, stack_room, pins, guards, state, meter, moves, settings, .. } = self;
+        let Self { calls, guards, state, meter, moves, settings, .. } = self;
+        let Parts { registers: stack, highest_base, at, callers, caller_room, pins } = calls.parts();
         let (Some(code), Some(mut r)) = (pins.get(at.code), Registers::<W>::at(stack, at.base as usize)) else {
-            return Exit::Failed(corrupt());
+            return Exit::Failed(internal_error("the running code is not pinned or has no registers"));
         };
         let mut code: &Code = code;
         let (mut instructions, mut pc) = (&*code.instructions, at.pc as usize);
@@ -105,7 +112,7 @@ impl Machine {
                 ($test:expr, $when:expr, $target:expr) => { if $test == $when { jump!($target); keep_branch() } };
             }
             macro_rules! require_room {
-                ($first:expr) => { require!(callers.len() < *caller_room && r.base() + $first as usize <= *stack_room) };
+                ($first:expr) => { require!(callers.len() < *caller_room && r.base() + $first as usize <= *highest_base) };
             }
             macro_rules! switch_to {
                 ($code:expr) => {
@@ -118,7 +125,7 @@ impl Machine {
                 ($first:expr, $pc:expr) => {
                     let base = r.base();
                     callers.push(Position { code: code.id, pc: $pc as u32, base: base as u32 });
-                    let Some(registers) = Registers::at(stack, base + $first as usize) else { return Exit::Failed(corrupt()) };
+                    let Some(registers) = Registers::at(stack, base + $first as usize) else { return no_registers() };
                     r = registers;
                 };
             }
@@ -356,7 +363,7 @@ impl Machine {
                         r.shift(0, from);
                     }
                     r.clear_after_result(used);
-                    let Some(registers) = Registers::at(stack, caller.base as usize) else { return Exit::Failed(corrupt()) };
+                    let Some(registers) = Registers::at(stack, caller.base as usize) else { return no_registers() };
                     r = registers;
                     if caller.code != code.id {
                         switch_to!(if caller.code == previous.id { previous } else { common!(pins.get(caller.code)) });

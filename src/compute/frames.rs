@@ -1,129 +1,63 @@
-//! Variables by name.
+//! First-class frames, through which `eval` and dynamic functions reach variables by name.
 //!
-//! A form that shows the need keeps its variables in cells and gathers them into first-class frames as it
-//! goes. Other code pays nothing: if a callee turns out to want a frame, one is made from the table that says
-//! which register holds which name, and is lent for the length of that call.
+//! A form that shows the need keeps its variables in cells, and gathers them into frames as it
+//! goes. Other code keeps them in registers and pays nothing. If such code turns out to call a
+//! function that wants its frame, one is made for that call alone, from the table that says which
+//! register holds which name. The variables are *spilled* into cells that the frame holds, and go
+//! back to their registers when the call returns, with whatever it assigned to them.
 
 use triomphe::Arc;
 
-use super::routines::Routine;
-use super::{Machine, Position};
-use crate::bytecode::{Code, FunctionKind, Local, Register, Site, Storage};
+use super::Machine;
+use super::call_stack::{CallStack, Position};
+use crate::bytecode::{FunctionKind, Local, Register, Storage};
 use crate::error::Result;
-use crate::value::{Absence, Access, Cell, Repr, Scope, Symbol, Table, Value};
+use crate::limits::Meter;
+use crate::state::WorkingState;
+use crate::value::{Absence, Access, Cell, Scope, Symbol, Table, Value};
 
-/// The variables that were moved from registers into cells for a call, each with its place on the stack.
+/// The variables that were moved from registers into cells for one call.
 #[derive(Clone)]
 pub(super) struct Spill {
+    /// Each cell, and the index on the stack of the register that it stands in for.
     pub cells: Vec<(usize, Arc<Cell>)>,
-    /// Whether the function goes on afterwards, which makes the cells stale.
+    /// Whether the function goes on after the call. It then uses its registers again, so a callee
+    /// that kept the frame must get an error from it and not a stale value.
     expires: bool,
 }
 
-impl Position {
-    /// The instruction in progress, given that the position is past it.
-    pub(super) fn current(self) -> usize {
-        self.pc.saturating_sub(1) as usize
-    }
-}
-
-impl Machine {
-    pub(super) fn site(&self) -> Option<&Site> {
-        self.code().sites.get(self.at.current())
-    }
-
-    /// What the storage of a variable holds: its value, or its cell.
-    pub(super) fn stored(&self, position: Position, code: &Code, local: &Local) -> Value {
-        let register = |register: Register| self.stack.get((position.base + register) as usize);
-        let closure = || match register(code.closure_register())? {
-            Value(Repr::BorrowedClosure(borrowed)) => borrowed.find(&self.stack),
-            closure => Some(closure),
-        };
-        let stored = match local.storage {
-            Storage::Register(own) => register(own),
-            Storage::Capture(index) => closure().and_then(|closure| closure.closure()?.captures.get(index as usize)),
-            Storage::OwnClosure => closure(),
-        };
-        stored.cloned().unwrap_or_default()
-    }
-
-    /// The frame of the nearest scope that has one, among `locals`.
-    fn frame_among<'a>(&self, position: Position, code: &Code, mut locals: impl Iterator<Item = &'a Local>) -> Value {
-        locals.find(|local| local.name == Symbol::FRAME).map_or(Value::NIL, |local| self.stored(position, code, local))
-    }
-
-    pub(super) fn innermost_frame(&self) -> Value {
-        self.frame_among(self.at, self.code(), self.code().locals_at(self.at.current()))
-    }
-
-    /// The frame of top-level code.
-    pub fn top_frame(&self) -> Value {
-        if self.settings.language.grammar.scopes_by_name { self.state.base().current.clone() } else { Value::NIL }
-    }
-
-    pub(super) fn make_frame(&mut self, to: Register, count: u32, continues: bool) -> Result<()> {
-        let code = self.code();
-        let mut locals = code.locals_at(self.at.current());
-        let own: Vec<_> = locals.by_ref().take(count as usize).collect();
-        let mut table = Table::default();
-        own.iter().rev().for_each(|local| table.bind(local.name, self.stored(self.at, code, local), Access::Variable));
-        let parent = Some(self.frame_among(self.at, code, locals))
-            .filter(|frame| !frame.is_nil())
-            .unwrap_or_else(|| code.home.0.clone());
-        let frame =
-            self.state.new_scope(Symbol::FRAME, Scope { continues, ..Scope::new(table, parent) }, &mut self.meter);
-        self.register(to).set(frame);
-        self.meter.charge(count as usize / 4)
-    }
-
-    /// Where the program is, past any routines. There is no such place if Rust made the call.
-    pub(super) fn calling_position(&self) -> Option<Position> {
-        let is_routine = |position: &Position| self.code_at(*position).kind == FunctionKind::Routine;
-        let halt = Routine::Halt.code().id;
-        self.positions()
-            .find(|position| position.code == halt || !is_routine(position))
-            .filter(|position| !is_routine(position))
-    }
-
-    /// The frame of the code that is calling, in a language whose scopes are all frames.
-    pub fn calling_frame(&self) -> Value {
-        let frame = |position: Position| {
-            self.frame_among(position, self.code_at(position), self.code_at(position).locals_at(position.current()))
-        };
-        self.calling_position().map_or_else(|| self.top_frame(), frame)
-    }
-
-    /// The frame of the code that is calling, and the loan to [`unspill`](Self::unspill) if one was needed.
-    pub(super) fn caller_frame(&mut self) -> Result<(Value, Option<Spill>)> {
-        let Some(position) = self.calling_position() else { return Ok((self.top_frame(), None)) };
-        let is_direct = position.code == self.at.code;
-        let is_tail_call = is_direct && self.code().instructions[position.current()].is_tail_call();
-        self.frame_at(position, position.current(), !is_tail_call)
-    }
-
-    /// The frame of the code at a position, as it is at the instruction `pc`.
-    pub(super) fn frame_at(&mut self, position: Position, pc: usize, expires: bool) -> Result<(Value, Option<Spill>)> {
-        let code = self.code_at(position);
-        let mut visible = code.locals_at(pc).filter(|local| local.name != Symbol::TEMPORARY);
-        match visible.next() {
-            Some(local @ Local { name: Symbol::FRAME, storage: Storage::Register(_), .. }) => {
-                Ok((self.stored(position, code, local), None))
-            }
-            None if code.kind == FunctionKind::TopLevel => Ok((Value::NIL, None)),
-            _ => {
-                drop(visible);
-                self.lend(position, &code.clone(), pc, expires)
+impl Spill {
+    /// Puts the variables back in their registers.
+    pub fn restore(self, calls: &mut CallStack, state: &mut WorkingState) {
+        for (index, cell) in self.cells {
+            calls.values_mut()[index].set(state.content(&cell).clone());
+            if self.expires && !cell.is_unique() {
+                state.cells.set(&cell, Value::absent(Absence::Expired));
             }
         }
     }
+}
 
-    fn lend(&mut self, position: Position, code: &Code, pc: usize, expires: bool) -> Result<(Value, Option<Spill>)> {
-        let mut locals: Vec<_> = code.locals_at(pc).take_while(|local| local.name != Symbol::FRAME).collect();
+/// Makes frames for a call that has none of its own.
+struct Spiller<'a> {
+    calls: &'a CallStack,
+    state: &'a mut WorkingState,
+    meter: &'a mut Meter,
+    position: Position,
+    spill: Spill,
+}
+
+impl Spiller<'_> {
+    /// Makes one frame for the enclosing functions' variables, and inside it one for each scope of
+    /// the function itself. Gives the innermost.
+    fn frames(&mut self) -> Result<Value> {
+        let code = self.calls.code_at(self.position);
+        let mut locals: Vec<_> =
+            code.locals_at(self.position.current()).take_while(|local| local.name != Symbol::FRAME).collect();
         locals.reverse();
         self.meter.charge(locals.len() + code.enclosing.items().count())?;
-        let outermost = Some(self.frame_among(position, code, code.locals_at(pc))).filter(|frame| !frame.is_nil());
+        let outermost = Some(self.calls.frame_at(self.position)).filter(|frame| !frame.is_nil());
         let mut frame = outermost.unwrap_or_else(|| code.home.0.clone());
-        let mut spill = Spill { cells: Vec::new(), expires };
 
         let (captured, own) =
             locals.split_at(locals.partition_point(|local| !matches!(local.storage, Storage::Register(_))));
@@ -131,57 +65,104 @@ impl Machine {
         for name in code.enclosing.items().filter_map(Value::to_symbol) {
             enclosing.bind(name, Value::absent(Absence::Uncaptured), Access::Variable);
         }
-        self.lend_all(&mut enclosing, captured, position, code, &mut spill);
+        self.bind_all(&mut enclosing, captured);
         if enclosing.len() > 0 {
-            frame = self.state.new_scope(Symbol::FRAME, Scope::new(enclosing, frame), &mut self.meter);
+            frame = self.frame(enclosing, frame);
         }
         let has_parameters =
             own.first().is_some_and(|local| local.storage == Storage::Register(0)) && code.closure_register() > 0;
         if !has_parameters && code.kind != FunctionKind::TopLevel {
-            frame = self.state.new_scope(Symbol::FRAME, Scope::new(Table::default(), frame), &mut self.meter);
+            frame = self.frame(Table::default(), frame);
         }
         for group in own.chunk_by(|_, next| !next.starts_frame) {
             let mut table = Table::default();
-            self.lend_all(&mut table, group, position, code, &mut spill);
-            frame = self.state.new_scope(Symbol::FRAME, Scope::new(table, frame), &mut self.meter);
+            self.bind_all(&mut table, group);
+            frame = self.frame(table, frame);
         }
-        Ok((frame, Some(spill)))
+        Ok(frame)
     }
 
-    fn lend_all(&mut self, table: &mut Table, locals: &[&Local], position: Position, code: &Code, spill: &mut Spill) {
+    fn frame(&mut self, table: Table, parent: Value) -> Value {
+        self.state.new_scope(Symbol::FRAME, Scope::new(table, parent), self.meter)
+    }
+
+    fn bind_all(&mut self, table: &mut Table, locals: &[&Local]) {
         for local in locals {
-            let stored = self.stored(position, code, local);
+            let stored = self.calls.stored(self.position, local);
             match local.storage {
                 Storage::Register(register) if !local.is_cell && !local.is_copied => {
-                    let variable = self.state.new_variable(local.name, stored, &mut self.meter);
-                    spill.cells.extend(variable.cell().map(|cell| ((position.base + register) as usize, cell.clone())));
+                    let variable = self.state.new_variable(local.name, stored, self.meter);
+                    let index = self.position.index_of(register);
+                    self.spill.cells.extend(variable.cell().map(|cell| (index, cell.clone())));
                     table.bind(local.name, variable, Access::Variable);
                 }
                 _ => table.bind(local.name, stored, if local.is_copied { Access::Copied } else { Access::Variable }),
             }
         }
     }
+}
 
-    /// Puts lent variables back in their registers, with whatever was assigned to them.
-    pub(super) fn unspill(&mut self, spill: Spill) {
-        for (index, cell) in spill.cells {
-            self.stack[index].set(self.state.content(&cell).clone());
-            if spill.expires && !cell.is_unique() {
-                self.state.cells.set(&cell, Value::absent(Absence::Expired));
+impl Machine {
+    /// The frame of top-level code.
+    pub fn top_frame(&self) -> Value {
+        if self.settings.language.grammar.scopes_by_name { self.state.base().current.clone() } else { Value::NIL }
+    }
+
+    /// Runs the `Frame` instruction.
+    pub(super) fn make_frame(&mut self, to: Register, count: u32, continues: bool) -> Result<()> {
+        let at = self.calls.at();
+        let code = self.calls.code();
+        let own: Vec<_> = code.locals_at(at.current()).take(count as usize).collect();
+        let mut table = Table::default();
+        own.iter().rev().for_each(|local| table.bind(local.name, self.calls.stored(at, local), Access::Variable));
+        let parent =
+            Some(self.calls.frame_at(at)).filter(|frame| !frame.is_nil()).unwrap_or_else(|| code.home.0.clone());
+        let frame =
+            self.state.new_scope(Symbol::FRAME, Scope { continues, ..Scope::new(table, parent) }, &mut self.meter);
+        self.calls.register(to).set(frame);
+        self.meter.charge(count as usize / 4)
+    }
+
+    /// The frame of the code that is calling, in a language whose scopes are all frames.
+    pub fn calling_frame(&self) -> Value {
+        self.calls.calling_position().map_or_else(|| self.top_frame(), |position| self.calls.frame_at(position))
+    }
+
+    /// The frame of the code that is calling, and the spill to restore if one had to be made.
+    pub(super) fn caller_frame(&mut self) -> Result<(Value, Option<Spill>)> {
+        let Some(position) = self.calls.calling_position() else { return Ok((self.top_frame(), None)) };
+        let is_direct = position.code == self.calls.at().code;
+        let is_tail_call = is_direct && self.calls.code().instructions[position.current()].is_tail_call();
+        self.frame_or_spill(position, !is_tail_call)
+    }
+
+    /// The frame of the call at a position, which is made now if the call has none.
+    pub(super) fn frame_or_spill(&mut self, position: Position, expires: bool) -> Result<(Value, Option<Spill>)> {
+        let Self { calls, state, meter, .. } = self;
+        let code = calls.code_at(position);
+        match code.locals_at(position.current()).find(|local| local.name != Symbol::TEMPORARY) {
+            Some(local @ Local { name: Symbol::FRAME, storage: Storage::Register(_), .. }) => {
+                Ok((calls.stored(position, local), None))
+            }
+            None if code.kind == FunctionKind::TopLevel => Ok((Value::NIL, None)),
+            _ => {
+                let spill = Spill { cells: Vec::new(), expires };
+                let mut spiller = Spiller { calls, state, meter, position, spill };
+                Ok((spiller.frames()?, Some(spiller.spill)))
             }
         }
     }
 
     /// Makes an environment the one that the calling code is in, for languages whose scopes are all frames.
     pub fn set_caller_frame(&mut self, environment: Value) {
-        let position = self.calling_position();
+        let position = self.calls.calling_position();
         let frame = position.and_then(|position| {
-            self.code_at(position).locals_at(position.current()).find(|local| local.name == Symbol::FRAME)
+            self.calls.code_at(position).locals_at(position.current()).find(|local| local.name == Symbol::FRAME)
         });
         if let (Some(position), Some(&Local { storage: Storage::Register(register), .. })) = (position, frame) {
-            self.stack[(position.base + register) as usize].set(environment.clone());
+            self.calls.values_mut()[position.index_of(register)].set(environment.clone());
         }
-        if position.is_none_or(|position| self.code_at(position).kind == FunctionKind::TopLevel) {
+        if position.is_none_or(|position| self.calls.code_at(position).kind == FunctionKind::TopLevel) {
             self.state.set_current(environment);
         }
     }

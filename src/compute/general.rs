@@ -1,10 +1,10 @@
 //! The general path: finishes any instruction that the hot loop left. The position is already past it.
 
 use super::calls::CallKind;
-use super::guards::GuardKind;
-use super::operands::Registers;
-use super::{Machine, corrupt, iteration};
-use crate::bytecode::{FunctionKind, Instruction, Register};
+use super::guards::{Guard, Transaction};
+
+use super::{Machine, internal_error, iteration};
+use crate::bytecode::{FunctionKind, Instruction, Protection, Register};
 use crate::error::{Error, Result};
 use crate::limits::Meter;
 use crate::state::{Fallback, WorkingState, absence_error, unbound};
@@ -12,38 +12,40 @@ use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, Symbol, Value}
 
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {
-        let code = self.code();
-        let (instruction, home) = (code.instructions[self.at.current()], code.home_id);
+        let code = self.calls.code();
+        let (instruction, home) = (code.instructions[self.calls.at().current()], code.home_id);
         match instruction {
             Instruction::Closure { first, count, child } => self.close_at_home(first, count, child),
-            Instruction::GetCell { cell, .. } => Err(self.absence(self.registers_ref(cell).cell())),
+            Instruction::GetCell { cell, .. } => Err(self.absence(self.calls.get(cell).cell())),
             Instruction::GetCapturedCell { closure, index, .. } => {
-                let cell = self.registers().captured_cell(closure, index).cloned();
+                let cell = self.calls.registers().captured_cell(closure, index).cloned();
                 Err(self.absence(cell.as_ref()))
             }
 
             Instruction::GetGlobal { to, name, is_operator } => {
-                self.global(name, home, is_operator).map(|value| self.register(to).set(value))
+                self.global(name, home, is_operator).map(|value| self.calls.register(to).set(value))
             }
-            Instruction::GetNamed { to, name, is_operator } => self.get(to, name, &self.innermost_frame(), is_operator),
+            Instruction::GetNamed { to, name, is_operator } => {
+                self.get(to, name, &self.calls.frame_at(self.calls.at()), is_operator)
+            }
             Instruction::CheckGlobal { name } => self.check(name, &Value::NIL),
             Instruction::CheckAndGetGlobal { to, name } => {
                 self.check(name, &Value::NIL).and_then(|()| self.get(to, name, &Value::NIL, false))
             }
-            Instruction::CheckNamed { name } => self.check(name, &self.innermost_frame()),
+            Instruction::CheckNamed { name } => self.check(name, &self.calls.frame_at(self.calls.at())),
             Instruction::SetGlobal { from, name, .. } => self.assign(from, name, &Value::NIL),
-            Instruction::SetNamed { from, name } => self.assign(from, name, &self.innermost_frame()),
+            Instruction::SetNamed { from, name } => self.assign(from, name, &self.calls.frame_at(self.calls.at())),
             Instruction::Define { from, name, constant } => {
                 self.define(from, name, &Value::NIL, if constant { Access::Constant } else { Access::Variable })
             }
             Instruction::DefineNamed { from, name } => {
-                self.define(from, name, &self.innermost_frame(), Access::Variable)
+                self.define(from, name, &self.calls.frame_at(self.calls.at()), Access::Variable)
             }
             Instruction::Frame { to, count, continues } => self.make_frame(to, count, continues),
 
             Instruction::Enter { guard, first, handler } => self.enter_guard(guard, first, handler),
             Instruction::Leave => {
-                self.leave_guard();
+                self.guards.leave(&mut self.calls, &mut self.state);
                 Ok(())
             }
             Instruction::Iterate => self.iteration(),
@@ -55,39 +57,44 @@ impl Machine {
         }
     }
 
-    pub(super) fn registers(&mut self) -> Registers<'_> {
-        Registers::all(&mut self.stack, self.at.base)
-    }
-
-    fn registers_ref(&self, register: Register) -> &Value {
-        &self.stack[(self.at.base + register) as usize]
+    fn enter_guard(&mut self, protection: Protection, first: Register, handler: u32) -> Result<()> {
+        let guard = if protection == Protection::Try {
+            let mut mark = self.calls.mark();
+            mark.at.pc = handler;
+            Guard::Catch(mark, first)
+        } else {
+            self.meter.reserve(Transaction::BYTES + first as usize * size_of::<Value>())?;
+            Guard::transaction(first, protection == Protection::Speculation, &mut self.calls, &mut self.state)
+        };
+        self.guards.push(guard, &mut self.meter);
+        Ok(())
     }
 
     fn absence(&self, cell: Option<&triomphe::Arc<Cell>>) -> Error {
         match cell.map(|cell| (cell.name, &self.state.content(cell).0)) {
             Some((name, Repr::Absent(why))) => absence_error(name, *why),
-            _ => corrupt(),
+            _ => internal_error("a variable has lost its cell"),
         }
     }
 
     /// Makes a closure while a layer is pushed. One that is being defined there will search it first.
     fn close_at_home(&mut self, first: Register, count: u32, child: u32) -> Result<()> {
-        let code = self.code();
-        let is_definition = matches!(code.instructions.get(self.at.pc as usize), Some(Instruction::Define { .. }));
+        let code = self.calls.code();
+        let is_definition =
+            matches!(code.instructions.get(self.calls.at().pc as usize), Some(Instruction::Define { .. }));
         let (is_at_home, mut child) =
             (code.kind == FunctionKind::TopLevel || is_definition, code.children[child as usize].clone());
         if is_at_home && !self.settings.language.grammar.scopes_by_name {
             self.meter.reserve(child.total_bytes())?;
             child = child.at_home(&self.state.base().current);
         }
-        Registers::all(&mut self.stack, self.at.base).close(first, count, &child, &mut self.meter);
+        self.calls.registers().close(first, count, &child, &mut self.meter);
         Ok(())
     }
 
     /// Gives `act` the way in which the running code searches past its frames.
     pub(super) fn searching<T>(&mut self, act: impl FnOnce(&mut WorkingState, Fallback<'_>, &mut Meter) -> T) -> T {
-        const NO_HOME: &Value = &Value::NIL;
-        let home = self.pins.get(self.at.code).map_or(NO_HOME, |code| &code.home);
+        let home = &*self.calls.code().home;
         let fallback =
             if self.settings.language.grammar.scopes_by_name { Fallback::Parents } else { Fallback::Globals(home) };
         act(&mut self.state, fallback, &mut self.meter)
@@ -120,14 +127,14 @@ impl Machine {
         let (frame, spill) = self.caller_frame()?;
         let value = self.call(&hook, [name.into(), frame]);
         if let Some(spill) = spill {
-            self.unspill(spill);
+            spill.restore(&mut self.calls, &mut self.state);
         }
         value
     }
 
     fn get(&mut self, to: Register, name: Symbol, frame: &Value, is_operator: bool) -> Result<()> {
         let value = self.value_of(name, frame, is_operator)?;
-        self.register(to).set(value);
+        self.calls.register(to).set(value);
         Ok(())
     }
 
@@ -136,12 +143,12 @@ impl Machine {
     }
 
     fn assign(&mut self, from: Register, name: Symbol, frame: &Value) -> Result<()> {
-        let value = self.register(from).clone();
+        let value = self.calls.register(from).clone();
         self.searching(|state, fallback, meter| state.assign(name, value, frame, fallback, meter))
     }
 
     fn define(&mut self, from: Register, name: Symbol, frame: &Value, access: Access) -> Result<()> {
-        let value = self.register(from).clone();
+        let value = self.calls.register(from).clone();
         let environment = if frame.is_nil() { self.state.base().current.clone() } else { frame.clone() };
         self.state.define(&environment, name, value, access, &mut self.meter)
     }
@@ -149,9 +156,10 @@ impl Machine {
     /// Calls the builtin that an instruction stands in for.
     fn primitive(&mut self, mut instruction: Instruction) -> Result<()> {
         use Instruction as I;
-        let builtin = self.site().and_then(|site| site.builtin).ok_or_else(corrupt)?;
-        let Action::Pure(function) = builtin.action else { return Err(corrupt()) };
-        let get = |register| self.registers_ref(register).clone();
+        let fault = || internal_error("an instruction has no builtin to fall back on");
+        let builtin = self.calls.site_at(self.calls.at()).and_then(|site| site.builtin).ok_or_else(fault)?;
+        let Action::Pure(function) = builtin.action else { return Err(fault()) };
+        let get = |register| self.calls.get(register).clone();
         let (a, b) = match instruction {
             I::Add { a, b, .. }
             | I::Subtract { a, b, .. }
@@ -174,7 +182,7 @@ impl Machine {
             | I::Cdr { from, .. }
             | I::TakeCar { from, .. }
             | I::TakeCdr { from, .. } => (from, None),
-            _ => return Err(corrupt()),
+            _ => return Err(fault()),
         };
         let count = 1 + usize::from(b.is_some());
         let result = function(&mut [get(a), b.unwrap_or_default()][..count], &mut self.meter)
@@ -186,10 +194,10 @@ impl Machine {
             | I::IfGreaterInt { when, .. } => {
                 let is_inverse = matches!(builtin.primitive, Some(Primitive::LessOrEqual | Primitive::GreaterOrEqual));
                 if (result.is_true() != is_inverse) == when {
-                    self.at.pc = *instruction.target_mut().ok_or_else(corrupt)?;
+                    self.calls.jump(*instruction.target_mut().ok_or_else(fault)?);
                 }
             }
-            _ => self.register(instruction.destination().ok_or_else(corrupt)?).set(result),
+            _ => self.calls.register(instruction.destination().ok_or_else(fault)?).set(result),
         }
         self.housekeep()
     }
@@ -199,41 +207,45 @@ impl Machine {
 
         if let I::TailCallSelf { changed, .. } | I::TailCallSelfGlobal { changed, .. } = instruction {
             for index in (0..count).filter(|index| changed & (1 << index) == 0) {
-                let parameter = self.register(index).clone();
-                self.register(first + index).set(parameter);
+                let parameter = self.calls.register(index).clone();
+                self.calls.register(first + index).set(parameter);
             }
         }
+        let fault = || internal_error("a function has lost its closure");
         let callee = match instruction {
-            I::Call { callee, .. } | I::TailCall { callee, .. } if callee >= first => self.register(callee).take(),
-            I::Call { callee, .. } | I::TailCall { callee, .. } => self.register(callee).clone(),
+            I::Call { callee, .. } | I::TailCall { callee, .. } if callee >= first => {
+                self.calls.register(callee).take()
+            }
+            I::Call { callee, .. } | I::TailCall { callee, .. } => self.calls.register(callee).clone(),
             I::CallGlobal { name, .. }
             | I::TailCallGlobal { name, .. }
             | I::CallSelfGlobal { name, .. }
             | I::TailCallSelfGlobal { name, .. } => self.global(name, home, true)?,
             I::CallCapture { closure, index, .. } | I::TailCallCapture { closure, index, .. } => {
-                self.registers().capture(closure, index).ok_or_else(corrupt)?.clone()
+                self.calls.registers().capture(closure, index).ok_or_else(fault)?.clone()
             }
             I::CallPure { builtin, .. } => builtin.value(),
-            _ => self.registers().own_closure(count).ok_or_else(corrupt)?.clone(),
+            _ => self.calls.registers().own_closure(count).ok_or_else(fault)?.clone(),
         };
         self.invoke(callee, first, count, if instruction.is_tail_call() { CallKind::Tail } else { CallKind::Nested })
     }
 
     /// Makes a walk's next call, whose arguments are in place, or ends the walk.
     fn iteration(&mut self) -> Result<()> {
-        let Some(GuardKind::Iteration(iteration)) = self.guards.last().map(|guard| &guard.kind) else {
-            return Err(corrupt());
+        let fault = || internal_error("no iteration is in progress");
+        let Some(Guard::Iteration(iteration)) = self.guards.innermost() else {
+            return Err(fault());
         };
         if !iteration.is_over() {
-            let (count, function) = (iteration.argument_count(), self.register(iteration::FUNCTION).clone());
-            self.at.pc = 0;
+            let (count, function) = (iteration.argument_count(), self.calls.register(iteration::FUNCTION).clone());
+            self.calls.jump(0);
             return self.invoke(function, iteration::FIRST_ARGUMENT, count, CallKind::Nested);
         }
-        let Some(GuardKind::Iteration(iteration)) = self.guards.pop().map(|guard| guard.kind) else {
-            return Err(corrupt());
+        let Some(Guard::Iteration(iteration)) = self.guards.pop() else {
+            return Err(fault());
         };
-        let result = iteration.finish(self.register(iteration::FIRST_ARGUMENT + 1).take(), &mut self.meter)?;
-        self.register(0).set(result);
+        let result = iteration.finish(self.calls.register(iteration::FIRST_ARGUMENT + 1).take(), &mut self.meter)?;
+        self.calls.register(0).set(result);
         self.housekeep()
     }
 }

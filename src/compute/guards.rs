@@ -1,129 +1,125 @@
-//! What must happen when some stretch of code ends or fails.
+//! Guards: what must happen when some stretch of code ends or fails.
+//!
+//! The machine keeps a stack of them beside its call stack. `try` and `transaction` push one and
+//! pop it again with the `Leave` instruction. An error pops them one by one, undoing what each
+//! stands for, until it meets a handler.
 
+use super::call_stack::{CallStack, Mark};
 use super::frames::Spill;
-use super::{Iteration, Load, Machine, Position};
-use crate::bytecode::{Protection, Register};
-use crate::error::{Error, ErrorKind, Result};
-use crate::state::Savepoint;
-use crate::value::{Map, Text, Value};
+use super::{Iteration, Load};
+use crate::bytecode::Register;
+use crate::limits::Meter;
+use crate::state::{Savepoint, WorkingState};
+use crate::value::Value;
 
 #[derive(Clone)]
-pub(super) struct Guard {
-    /// How many callers there were when it began.
-    depth: usize,
-    pub kind: GuardKind,
-}
-
-#[derive(Clone)]
-pub(super) enum GuardKind {
-    /// Errors go to the handler at this position, in this register.
-    Catch(Position, Register),
+pub(super) enum Guard {
+    /// An error goes to this handler, which gets its description in this register.
+    Catch(Mark, Register),
     Transaction(Box<Transaction>),
-    /// This environment becomes current again.
-    Current(Value),
+    /// This environment becomes the current one again.
+    RestoreCurrent(Value),
+    /// These variables go back from a frame to their registers.
     Spill(Spill),
+    /// The progress of a `map` or the like, which an error simply drops.
     Iteration(Box<Iteration>),
+    /// The progress through the forms of a source, which an error simply drops.
     Load(Load),
 }
 
 #[derive(Clone)]
 pub(super) struct Transaction {
     pub savepoint: Savepoint,
-    /// The function's variables are part of what is undone.
+    /// The variables of the function that began it, which a rollback restores too.
     pub registers: Vec<Value>,
     base: u32,
     /// Whether it is undone even if it succeeds.
     is_speculation: bool,
 }
 
-impl Machine {
-    pub(super) fn guard(&mut self, kind: GuardKind) {
-        self.meter.count(size_of::<Guard>());
-        self.guards.push(Guard { depth: self.callers.len(), kind });
-    }
+impl Transaction {
+    /// What a transaction takes, with the parts of the state that it will make the next change copy.
+    pub const BYTES: usize = 1024;
+}
 
-    pub(super) fn enter_guard(&mut self, guard: Protection, first: Register, handler: u32) -> Result<()> {
-        let kind = match guard {
-            Protection::Try => GuardKind::Catch(Position { pc: handler, ..self.at }, first),
-            Protection::Transaction | Protection::Speculation => {
-                self.meter.reserve(Transaction::BYTES + first as usize * size_of::<Value>())?;
-                self.transaction(first, guard == Protection::Speculation)
-            }
-        };
-        self.guard(kind);
-        Ok(())
-    }
-
-    /// Begins a transaction that covers the state and the first `count` registers.
-    pub(super) fn transaction(&mut self, count: u32, is_speculation: bool) -> GuardKind {
-        let registers = self.registers().own[..count as usize].to_vec();
-        GuardKind::Transaction(Box::new(Transaction {
-            savepoint: self.state.begin(),
-            registers,
-            base: self.at.base,
+impl Guard {
+    /// Begins a transaction that covers the state and the running call's first `count` registers.
+    pub fn transaction(count: u32, is_speculation: bool, calls: &mut CallStack, state: &mut WorkingState) -> Self {
+        Self::Transaction(Box::new(Transaction {
+            registers: calls.range(0, count).to_vec(),
+            savepoint: state.begin(),
+            base: calls.at().base,
             is_speculation,
         }))
     }
 
-    pub(super) fn leave_guard(&mut self) {
-        match self.guards.pop().map(|guard| guard.kind) {
-            Some(GuardKind::Transaction(transaction)) if !transaction.is_speculation => {
-                self.state.commit(&transaction.savepoint);
+    /// Ends a guard whose code has failed.
+    fn abandon(self, calls: &mut CallStack, state: &mut WorkingState) {
+        match self {
+            Self::Transaction(transaction) => {
+                state.roll_back(transaction.savepoint);
+                let registers = calls.values_mut().iter_mut().skip(transaction.base as usize);
+                registers.zip(transaction.registers).for_each(|(register, saved)| register.set(saved));
             }
-            Some(kind) => self.abandon(kind),
+            Self::RestoreCurrent(environment) => drop(state.set_current(environment)),
+            Self::Spill(spill) => spill.restore(calls, state),
+            Self::Catch(..) | Self::Iteration(_) | Self::Load(_) => {}
+        }
+    }
+}
+
+/// The guards in force, innermost last.
+#[derive(Clone, Default)]
+pub(super) struct Guards(Vec<Guard>);
+
+impl Guards {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn all(&self) -> &[Guard] {
+        &self.0
+    }
+
+    #[inline(always)]
+    pub fn innermost(&mut self) -> Option<&mut Guard> {
+        self.0.last_mut()
+    }
+
+    pub fn push(&mut self, guard: Guard, meter: &mut Meter) {
+        meter.count(size_of::<Guard>());
+        self.0.push(guard);
+    }
+
+    /// Takes the innermost guard off without acting on it.
+    pub fn pop(&mut self) -> Option<Guard> {
+        self.0.pop()
+    }
+
+    /// Drops the guards above `floor` without acting on them.
+    pub fn truncate(&mut self, floor: usize) {
+        self.0.truncate(floor);
+    }
+
+    /// Ends the innermost guard, whose code has succeeded.
+    pub fn leave(&mut self, calls: &mut CallStack, state: &mut WorkingState) {
+        debug_assert!(!self.0.is_empty(), "a guard was left that was never entered");
+        match self.pop() {
+            Some(Guard::Transaction(transaction)) if !transaction.is_speculation => {
+                state.commit(&transaction.savepoint)
+            }
+            Some(guard) => guard.abandon(calls, state),
             None => {}
         }
     }
 
-    fn abandon(&mut self, kind: GuardKind) {
-        match kind {
-            GuardKind::Transaction(transaction) => {
-                self.state.roll_back(transaction.savepoint);
-                let registers = self.stack.iter_mut().skip(transaction.base as usize);
-                registers.zip(transaction.registers).for_each(|(register, saved)| register.set(saved));
-            }
-            GuardKind::Current(environment) => drop(self.state.set_current(environment)),
-            GuardKind::Spill(spill) => self.unspill(spill),
-            GuardKind::Catch(..) | GuardKind::Iteration(_) | GuardKind::Load(_) => {}
-        }
+    /// Where the innermost handler above `floor` is among the guards.
+    pub fn find_handler(&self, floor: usize) -> Option<usize> {
+        (floor..self.len()).rfind(|&index| matches!(self.0[index], Guard::Catch(..)))
     }
 
-    /// Unwinds the guards above `floor`, as far as a handler if one takes the error.
-    pub(super) fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
-        let is_catchable = error.kind() != ErrorKind::Limit;
-        let catch =
-            self.guards[floor..].iter().rposition(|guard| is_catchable && matches!(guard.kind, GuardKind::Catch(..)));
-        let error = if catch.is_some() { error } else { self.report(error) };
-        while self.guards.len() > floor
-            && let Some(guard) = self.guards.pop()
-        {
-            let GuardKind::Catch(handler, register) = guard.kind else {
-                self.abandon(guard.kind);
-                continue;
-            };
-            if is_catchable {
-                self.clear_stack_from(handler.base + register);
-                self.callers.truncate(guard.depth);
-                self.at = handler;
-                return self
-                    .describe(&error)
-                    .map(|description| self.register(register).set(description))
-                    .or_else(|limit| self.recover(limit, floor));
-            }
-        }
-        Err(error)
+    /// Ends the guards above `floor`, whose code has failed.
+    pub fn unwind(&mut self, floor: usize, calls: &mut CallStack, state: &mut WorkingState) {
+        self.0.drain(floor..).rev().for_each(|guard| guard.abandon(calls, state));
     }
-
-    /// The map that a handler gets.
-    fn describe(&mut self, error: &Error) -> Result<Value> {
-        self.meter.reserve(Text::OVERHEAD + error.message().len())?;
-        let kind = Value::symbol(&format!(":{}", error.kind()));
-        let entries = [Value::symbol(":kind"), kind, Value::symbol(":message"), error.message().into()];
-        Map::from_alternating(&entries, &mut self.meter).map(Value::from)
-    }
-}
-
-impl Transaction {
-    /// What a transaction takes, with the parts of the state that it will make the next change copy.
-    pub const BYTES: usize = 1024;
 }

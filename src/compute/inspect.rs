@@ -1,12 +1,11 @@
-//! Looking at a paused machine, and at code.
+//! Looking at a paused machine, for the debugger.
 
-use super::routines::Routine;
-use super::{Machine, Position};
+use super::call_stack::{CallStack, Position};
+use super::report::backtrace;
 use crate::bytecode::{FunctionKind, Instruction, Site};
-use crate::error::{Call, Location, Result, Source};
-use crate::parse::OuterFrame;
-use crate::read::{Author, read_all};
-use crate::value::{CellId, CellIds, IdSet, Repr, Symbol, Value};
+use crate::error::{Call, Location};
+use crate::state::WorkingState;
+use crate::value::{CellId, IdSet, Repr, Symbol, Value};
 
 /// A variable, in terms that hold at other moments of the same run.
 #[derive(Clone)]
@@ -22,63 +21,78 @@ pub(crate) enum Watched {
     },
 }
 
-impl Machine {
+/// A view of a machine that stands between two instructions. It cannot change the machine.
+#[derive(Clone, Copy)]
+pub(crate) struct Inspector<'a> {
+    calls: &'a CallStack,
+    state: &'a WorkingState,
+}
+
+impl<'a> Inspector<'a> {
+    pub(super) fn new(calls: &'a CallStack, state: &'a WorkingState) -> Self {
+        Self { calls, state }
+    }
+
     /// The position as it will be during the next instruction.
-    fn upcoming(&self) -> Position {
-        Position { pc: self.at.pc + 1, ..self.at }
+    fn upcoming(self) -> Position {
+        Position { pc: self.calls.at().pc + 1, ..self.calls.at() }
     }
 
     /// The positions in the program's own code, innermost first.
-    fn visible_positions(&self) -> impl Iterator<Item = Position> {
-        let callers = self.callers.iter().rev().copied();
+    pub(super) fn visible_positions(self) -> impl Iterator<Item = Position> {
+        let callers = self.calls.callers().iter().rev().copied();
         std::iter::once(self.upcoming())
             .chain(callers)
-            .filter(|position| self.code_at(*position).kind != FunctionKind::Routine)
+            .filter(|position| self.calls.code_at(*position).kind != FunctionKind::Routine)
     }
 
-    fn upcoming_site(&self) -> Option<&Site> {
-        self.code().sites.get(self.at.pc as usize)
+    fn upcoming_site(self) -> Option<&'a Site> {
+        self.calls.code().sites.get(self.calls.at().pc as usize)
     }
 
     /// Whether the next instruction does the work of an expression in the source.
-    pub fn is_at_stop(&self) -> bool {
+    pub fn is_at_stop(self) -> bool {
         self.upcoming_site().is_some_and(|site| site.is_stop && site.location.is_some())
     }
 
-    pub fn upcoming_location(&self) -> Option<&Location> {
+    pub fn upcoming_location(self) -> Option<&'a Location> {
         self.visible_positions()
-            .find_map(|position| self.code_at(position).sites.get(position.current())?.location.as_ref())
+            .find_map(|position| self.calls.code_at(position).sites.get(position.current())?.location.as_ref())
     }
 
-    pub fn is_at_tail_call(&self) -> bool {
-        self.code().instructions.get(self.at.pc as usize).is_some_and(|instruction| instruction.is_tail_call())
+    pub fn is_at_tail_call(self) -> bool {
+        self.calls
+            .code()
+            .instructions
+            .get(self.calls.at().pc as usize)
+            .is_some_and(|instruction| instruction.is_tail_call())
     }
 
-    pub fn is_at_step(&self) -> bool {
-        self.code().instructions.get(self.at.pc as usize).is_some_and(|instruction| instruction.is_step())
+    pub fn is_at_step(self) -> bool {
+        self.calls.code().instructions.get(self.calls.at().pc as usize).is_some_and(|instruction| instruction.is_step())
     }
 
-    pub fn depth(&self) -> usize {
-        self.callers.len()
+    pub fn depth(self) -> usize {
+        self.calls.callers().len()
     }
 
-    pub fn function_name(&self) -> Option<&str> {
-        self.code().name.as_deref()
+    pub fn function_name(self) -> Option<&'a str> {
+        self.calls.code().name.as_deref()
     }
 
-    pub fn calls(&self) -> Vec<Call> {
-        self.backtrace(self.visible_positions())
+    pub fn backtrace(self) -> Vec<Call> {
+        backtrace(self.calls, self.visible_positions())
     }
 
     /// Whether the next instruction can be the first stop that `is_wanted` accepts in a call of its function.
-    pub fn is_first_stop(&self, is_wanted: impl Fn(&Location) -> bool) -> bool {
-        let code = self.code();
+    pub fn is_first_stop(self, is_wanted: impl Fn(&Location) -> bool) -> bool {
+        let code = self.calls.code();
         let is_wanted = |pc: usize| {
             code.sites.get(pc).is_some_and(|site| site.is_stop && site.location.as_ref().is_some_and(&is_wanted))
         };
         let (mut pending, mut seen) = (vec![0], IdSet::default());
-        while let Some(pc) = pending.pop().filter(|_| is_wanted(self.at.pc as usize)) {
-            if pc == self.at.pc as usize {
+        while let Some(pc) = pending.pop().filter(|_| is_wanted(self.calls.at().pc as usize)) {
+            if pc == self.calls.at().pc as usize {
                 return true;
             }
             let Some(mut instruction) =
@@ -98,10 +112,10 @@ impl Machine {
     }
 
     /// The variables at a position, innermost first, each as it is stored: a value or a cell.
-    fn variables_at(&self, position: Position) -> Vec<(Symbol, Value)> {
-        let (code, mut variables) = (self.code_at(position), Vec::new());
+    fn variables_at(self, position: Position) -> Vec<(Symbol, Value)> {
+        let (code, mut variables) = (self.calls.code_at(position), Vec::new());
         for local in code.locals_at(position.current()) {
-            let stored = self.stored(position, code, local);
+            let stored = self.calls.stored(position, local);
             if local.name != Symbol::FRAME {
                 variables.push((local.name, stored));
                 continue;
@@ -118,14 +132,14 @@ impl Machine {
         variables
     }
 
-    fn value_in(&self, stored: &Value) -> Option<Value> {
+    fn value_in(self, stored: &Value) -> Option<Value> {
         Some(stored.cell().map_or(stored, |cell| self.state.content(cell)))
             .filter(|value| !matches!(value.0, Repr::Absent(_)))
             .cloned()
     }
 
     /// The variables of the running function, outermost first.
-    pub fn locals(&self) -> Vec<(Symbol, Value)> {
+    pub fn locals(self) -> Vec<(Symbol, Value)> {
         let mut seen = IdSet::default();
         let variables = self.visible_positions().next().map(|position| self.variables_at(position)).unwrap_or_default();
         let defined = variables.into_iter().filter_map(|(name, stored)| Some((name, self.value_in(&stored)?)));
@@ -135,39 +149,27 @@ impl Machine {
     }
 
     /// The variable that a name means here.
-    pub fn watch(&self, name: Symbol) -> Watched {
+    pub fn watch(self, name: Symbol) -> Watched {
         match self.variables_at(self.upcoming()).into_iter().find(|(own, _)| *own == name) {
             Some((_, Value(Repr::Cell(cell)))) => Watched::Cell(cell.id, cell.initial.0.clone()),
-            Some(_) => Watched::Local { name, depth: self.depth(), function: self.code().name.clone() },
+            Some(_) => Watched::Local { name, depth: self.depth(), function: self.calls.code().name.clone() },
             None => Watched::Global(name),
         }
     }
 
     /// A variable's value now, or `None` if it does not exist at this moment.
-    pub fn watched(&self, variable: &Watched) -> Option<Value> {
+    pub fn watched(self, variable: &Watched) -> Option<Value> {
         match variable {
             Watched::Global(name) => self.state.global(*name),
             Watched::Cell(id, _) if self.state.ids.is_ahead(*id) => None,
             Watched::Cell(id, initial) => self.value_in(self.state.assigned_content(*id).unwrap_or(initial)),
             Watched::Local { name, depth, function } => {
-                let position = if *depth == self.depth() { self.upcoming() } else { *self.callers.get(*depth)? };
-                let variables = (self.code_at(position).name == *function).then(|| self.variables_at(position))?;
+                let position =
+                    if *depth == self.depth() { self.upcoming() } else { *self.calls.callers().get(*depth)? };
+                let variables =
+                    (self.calls.code_at(position).name == *function).then(|| self.variables_at(position))?;
                 self.value_in(&variables.iter().find(|(own, _)| own == name)?.1)
             }
         }
-    }
-
-    /// Evaluates source text as if it stood where the machine is. This spoils the machine for its own run.
-    pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
-        self.state.ids = CellIds::default();
-        self.meter.restart();
-        let position = self.visible_positions().next();
-        let frame = position.map(|position| self.frame_at(position, position.current(), false)).transpose()?;
-        let (frame, mut value) = (frame.map_or(Value::NIL, |(frame, _)| frame), Value::UNDEFINED);
-        for form in read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)? {
-            let code = self.compile(&form.value, Some(&form.location), &OuterFrame::Known(frame.clone()))?;
-            value = self.run_to_end(Routine::Halt, |this| this.enter_form(&code, 0, frame.clone()))?;
-        }
-        Ok(value)
     }
 }

@@ -1,6 +1,6 @@
 //! The progress of `map` and the other builtins that call a function on each item of a list.
 
-use super::guards::{Guard, GuardKind};
+use super::guards::{Guard, Guards};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::Value;
@@ -35,8 +35,8 @@ enum Style {
 /// Takes the last call's result from a walk's registers, and puts the next call's arguments there. Gives their
 /// number, or `None` after the last item.
 #[inline(always)]
-pub(super) fn advance(guards: &mut [Guard], registers: &mut [Value]) -> Option<u32> {
-    let GuardKind::Iteration(iteration) = &mut guards.last_mut()?.kind else { return None };
+pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u32> {
+    let Guard::Iteration(iteration) = guards.innermost()? else { return None };
     let [first, second] = registers.get_mut(FIRST_ARGUMENT as usize..)?.first_chunk_mut()?;
     let (index, Iteration { items, style, .. }) = (iteration.next, &mut **iteration);
     let count = match style {

@@ -4,16 +4,14 @@
 //! neither garbage nor what the run was given. It depends on the shape of the data alone, and so comes out the
 //! same whatever other threads hold.
 
-use super::guards::{Guard, GuardKind, Transaction};
-use super::{FIRST_STACK, Machine, Position};
-use crate::bytecode::NARROW;
+use super::Machine;
+use super::call_stack::FIRST_REGISTERS;
+use super::guards::{Guard, Transaction};
+
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::State;
 use crate::value::{Cell, IdSet, Link, Links, Value};
-
-/// Code is unpinned when there is more than this, besides a share for each call in progress.
-const FEW_PINS: usize = 256;
 
 impl Machine {
     #[inline]
@@ -24,30 +22,19 @@ impl Machine {
     #[cold]
     fn do_housekeeping(&mut self) -> Result<()> {
         if self.meter.needs_measuring() {
-            self.trim_stack();
+            self.calls.trim();
             self.state.forget_shortcuts();
-            self.unpin();
+            self.calls.unpin();
             self.state.collect();
             let (live, repeated) = self.measure()?;
             self.meter.charge(repeated / 8)?;
             self.meter.measured(live)?;
-        } else if self.pins.len() > FEW_PINS + self.callers.len() / 8 {
-            self.unpin();
+        } else if self.calls.has_many_pins() {
+            self.calls.unpin();
         }
         self.state.collect_if_due(self.meter.take_allocation());
         self.meter.housekeeping_done();
         Ok(())
-    }
-
-    fn unpin(&mut self) {
-        let running: IdSet<u64> = self.positions().map(|position| position.code).collect();
-        self.pins.retain(|id, _| running.contains(&id));
-    }
-
-    /// Gives back the stack that calls which have returned needed.
-    fn trim_stack(&mut self) {
-        let end = |position: Position| (position.base + self.code_at(position).registers.max(NARROW)) as usize;
-        self.resize_stack(self.positions().map(end).fold(FIRST_STACK, usize::max));
     }
 
     /// The live bytes, and how many items of collections were looked at more than once.
@@ -55,13 +42,13 @@ impl Machine {
         let mut measurement = Measurement::default();
         measurement.state(&self.start);
         measurement.run(&self.meter, usize::MAX, |cell| self.start.store.content(cell))?;
-        measurement.bytes = self.footprint() - FIRST_STACK * size_of::<Value>();
+        measurement.bytes = self.footprint() - FIRST_REGISTERS * size_of::<Value>();
         measurement.repeated = 0;
 
-        measurement.values(self.stack.iter().chain(&self.expansions).chain(self.state.globals.values()));
-        measurement.pending.extend(self.positions().map(|position| Link::to(self.code_at(position))));
+        measurement.values(self.calls.values().iter().chain(&self.expansions).chain(self.state.globals.values()));
+        measurement.pending.extend(self.calls.positions().map(|position| Link::to(self.calls.code_at(position))));
         measurement.state(self.state.base());
-        self.guards.iter().for_each(|guard| measurement.guard(guard));
+        self.guards.all().iter().for_each(|guard| measurement.guard(guard));
         // The run may have given old cells new contents.
         for cell in std::mem::take(&mut measurement.cells) {
             measurement.shared(self.state.content(cell));
@@ -73,22 +60,23 @@ impl Machine {
     /// The bytes that the run's variables reach, counted no further than `most`.
     pub fn reach(&self, most: usize) -> usize {
         let mut measurement = Measurement::default();
-        measurement.values(self.stack.iter().chain(self.state.globals.values()));
+        measurement.values(self.calls.values().iter().chain(self.state.globals.values()));
         self.guards
+            .all()
             .iter()
-            .filter(|guard| matches!(guard.kind, GuardKind::Iteration(_)))
+            .filter(|guard| matches!(guard, Guard::Iteration(_)))
             .for_each(|guard| measurement.guard(guard));
         measurement.run(&self.meter, most, |cell| self.state.content(cell)).map_or(most, |()| measurement.bytes)
     }
 
     /// The size of the machine's own stacks, which is also what a clone of it costs.
     pub fn footprint(&self) -> usize {
-        let guards = self.guards.iter().map(|guard| match &guard.kind {
-            GuardKind::Iteration(iteration) => iteration.values().into_iter().map(size_of_val).sum(),
-            GuardKind::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
+        let guards = self.guards.all().iter().map(|guard| match guard {
+            Guard::Iteration(iteration) => iteration.values().into_iter().map(size_of_val).sum(),
+            Guard::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
             _ => 0,
         });
-        size_of_val(&*self.stack) + size_of_val(&*self.callers) + size_of_val(&*self.guards) + guards.sum::<usize>()
+        self.calls.bytes() + size_of_val(self.guards.all()) + guards.sum::<usize>()
     }
 }
 
@@ -127,15 +115,15 @@ impl<'a> Measurement<'a> {
     }
 
     fn guard(&mut self, guard: &'a Guard) {
-        match &guard.kind {
-            GuardKind::Iteration(iteration) => self.values(iteration.values().into_iter().flatten()),
-            GuardKind::Current(environment) => self.values([environment]),
-            GuardKind::Spill(spill) => self.pending.extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
-            GuardKind::Transaction(transaction) => {
+        match guard {
+            Guard::Iteration(iteration) => self.values(iteration.values().into_iter().flatten()),
+            Guard::RestoreCurrent(environment) => self.values([environment]),
+            Guard::Spill(spill) => self.pending.extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
+            Guard::Transaction(transaction) => {
                 self.values(&transaction.registers);
                 self.state(&transaction.savepoint.state);
             }
-            GuardKind::Catch(..) | GuardKind::Load(_) => {}
+            Guard::Catch(..) | Guard::Load(_) => {}
         }
     }
 

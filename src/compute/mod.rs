@@ -6,6 +6,7 @@
 //! [`dispatch`] is the hot loop, and handles the common case of each instruction. For anything else it returns,
 //! and [`general`] finishes the instruction with the whole machine at hand.
 
+mod call_stack;
 mod calls;
 mod compile;
 mod context;
@@ -14,6 +15,7 @@ mod frames;
 mod general;
 mod guards;
 mod host;
+mod host_fn;
 mod inspect;
 
 mod iteration;
@@ -24,43 +26,31 @@ mod routines;
 mod settings;
 mod tape;
 
-use std::cell::Cell;
-
 use triomphe::Arc;
 
 pub(crate) use calls::{Import, Next};
 pub(crate) use compile::Load;
 pub use context::Context;
-pub use host::{HostFn, HostResult};
-pub(crate) use host::{Purity, host_function};
-pub(crate) use inspect::Watched;
+pub use host_fn::{HostFn, HostResult};
+pub(crate) use host_fn::{Purity, host_function};
+pub(crate) use inspect::{Inspector, Watched};
 
 pub(crate) use iteration::Iteration;
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use tape::Tape;
 
-use crate::bytecode::{Code, NARROW, Register};
-use crate::error::{Error, Result, error};
+use crate::bytecode::NARROW;
+use crate::error::{Error, ErrorKind, Location, Result, error};
 use crate::limits::{Meter, with_stack};
-use crate::state::{IdTable, State, WorkingState};
-use crate::value::Value;
+use crate::state::{State, WorkingState};
 use crate::value::forward::{Later, MachineTypes};
+use crate::value::{Map, Text, Value};
+use call_stack::CallStack;
 use dispatch::Exit;
-use guards::Guard;
+use guards::{Guard, Guards};
 use operands::Narrow;
 use routines::Routine;
-
-/// The stack that a machine starts with, which is not counted as memory.
-const FIRST_STACK: usize = NARROW as usize + 32;
-
-/// How much code an idle machine keeps pinned, for the next evaluation to find at once.
-const IDLE_PINS: usize = 32;
-
-thread_local! {
-    /// The stack of the last machine that was dropped at rest. Making one is much of a short evaluation's cost.
-    static SPARE_STACK: Cell<Option<Vec<Value>>> = const { Cell::new(None) };
-}
 
 impl MachineTypes for Later {
     type EffectFn = fn(&mut Machine, &[Value]) -> Result<Value>;
@@ -68,31 +58,10 @@ impl MachineTypes for Later {
     type HostBody = Box<dyn Fn(&mut Context<'_>, &[Value]) -> Result<Value> + Send + Sync>;
 }
 
-/// A place in running code.
-#[derive(Clone, Copy, Default)]
-struct Position {
-    /// The [`Code::id`], whose code the machine has pinned.
-    code: u64,
-    /// The next instruction.
-    pc: u32,
-    /// Where register 0 is on the stack.
-    base: u32,
-}
-
 #[derive(Clone)]
 pub(crate) struct Machine {
-    /// The registers of all calls in progress. Those past the running function's hold nothing on the heap.
-    stack: Vec<Value>,
-    /// The highest base that leaves room for [`NARROW`] registers.
-    stack_room: usize,
-    at: Position,
-    /// Where each call in progress will return to.
-    callers: Vec<Position>,
-    /// How many callers there can be before the machine looks at its limits again.
-    caller_room: usize,
-    /// Keeps code alive while it runs, so that a call need not count a reference to it.
-    pins: IdTable<Arc<Code>>,
-    guards: Vec<Guard>,
+    calls: CallStack,
+    guards: Guards,
     pub state: WorkingState,
     /// The state that the run started from, which the memory limit does not count.
     start: Arc<State>,
@@ -109,7 +78,7 @@ pub(crate) struct Machine {
     /// Spare room for the arguments of builtins and host functions.
     arguments: Vec<Value>,
     host: host::HostCalls,
-    pub tape: tape::TapeCursor,
+    tape: tape::TapeCursor,
 }
 
 /// Why a run stopped without failing.
@@ -123,13 +92,8 @@ pub(crate) enum Outcome {
 impl Machine {
     pub fn new(state: Arc<State>, settings: Arc<Settings>) -> Self {
         Self {
-            stack: SPARE_STACK.try_with(Cell::take).ok().flatten().unwrap_or_else(|| vec![Value::NIL; FIRST_STACK]),
-            stack_room: FIRST_STACK - NARROW as usize,
-            at: Position::default(),
-            callers: Vec::new(),
-            caller_room: 0,
-            pins: IdTable::default(),
-            guards: Vec::new(),
+            calls: CallStack::new(),
+            guards: Guards::default(),
             state: WorkingState::new(state.clone()),
             start: state,
             meter: Meter::new(settings.limits, settings.interrupt.clone()),
@@ -146,29 +110,17 @@ impl Machine {
 
     /// Ends an evaluation that succeeded, and gives its state. The machine is then ready for another.
     pub fn finish(&mut self) -> &Arc<State> {
-        self.rest();
+        debug_assert!(self.guards.len() == 0, "an evaluation ended inside a guard");
+        self.calls.end_evaluation();
+        self.state.end_evaluation();
         self.state.collect_after(self.meter.take_allocation());
         self.meter.restart();
         if !Arc::ptr_eq(&self.start, self.state.flush()) {
             self.start = self.state.flush().clone();
             // The new state may have let go of code that is pinned.
-            self.pins.clear();
-        } else if self.pins.len() > IDLE_PINS {
-            self.pins.clear();
+            self.calls.unpin();
         }
         &self.start
-    }
-
-    /// Lets go of what the evaluation was holding.
-    fn rest(&mut self) {
-        if self.stack.len() != FIRST_STACK {
-            self.resize_stack(FIRST_STACK);
-            self.stack.shrink_to_fit();
-        }
-        self.callers.shrink_to(1024);
-        self.caller_room = 0;
-        self.at = Position::default();
-        self.state.end_evaluation();
     }
 
     /// Runs until the program ends, or until step `until` is next.
@@ -193,7 +145,7 @@ impl Machine {
         self.meter.end_slice();
         let is_hooked = self.settings.hooks.is_some();
         loop {
-            let is_fast = !is_hooked && self.code().registers <= NARROW;
+            let is_fast = !is_hooked && self.calls.code().registers <= NARROW;
             let exit = if is_fast { self.dispatch::<Narrow, false>() } else { self.dispatch::<[Value], true>() };
             match self.handle_exit(exit, until) {
                 Ok(None) => {}
@@ -205,7 +157,7 @@ impl Machine {
 
     fn handle_exit(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
         match exit {
-            Exit::Halted => return Ok(Some(Outcome::Done(self.register(0).take()))),
+            Exit::Halted => return Ok(Some(Outcome::Done(self.calls.register(0).take()))),
             Exit::Failed(error) => return Err(error),
             Exit::Uncommon => self.general()?,
             Exit::OutOfFuel if self.meter.steps() >= until => return Ok(Some(Outcome::Paused)),
@@ -219,11 +171,57 @@ impl Machine {
         Ok(self.host.take_request().map(Outcome::Waiting))
     }
 
+    /// Unwinds the guards above `floor` for an error. If one of them is a handler that may catch it,
+    /// the run goes on there. Otherwise the error is given back, ready to be shown.
+    fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
+        let handler = self.guards.find_handler(floor).filter(|_| error.kind() != ErrorKind::Limit);
+        let Some(handler) = handler else {
+            let error = report::annotate(error, &self.calls, &self.state, &mut self.meter);
+            self.guards.unwind(floor, &mut self.calls, &mut self.state);
+            return Err(error);
+        };
+        self.guards.unwind(handler + 1, &mut self.calls, &mut self.state);
+        let Some(Guard::Catch(mark, register)) = self.guards.pop() else {
+            return Err(internal_error("a handler has vanished"));
+        };
+        self.calls.unwind_to(mark, register);
+        match self.describe(&error) {
+            Ok(description) => self.calls.register(register).set(description),
+            Err(limit) => self.recover(limit, floor)?,
+        }
+        Ok(())
+    }
+
+    /// The map that a handler gets.
+    fn describe(&mut self, error: &Error) -> Result<Value> {
+        self.meter.reserve(Text::OVERHEAD + error.message().len())?;
+        let kind = Value::symbol(&format!(":{}", error.kind()));
+        let entries = [Value::symbol(":kind"), kind, Value::symbol(":message"), error.message().into()];
+        Map::from_alternating(&entries, &mut self.meter).map(Value::from)
+    }
+
+    /// The innermost expression in progress that has a place in the source.
+    pub fn location(&self) -> Option<&Location> {
+        self.calls.location()
+    }
+
+    /// A view of the calls in progress and their variables.
+    pub fn inspect(&self) -> Inspector<'_> {
+        Inspector::new(&self.calls, &self.state)
+    }
+
+    /// Where the host's effects are recorded and replayed, while a recording has put a tape in.
+    pub fn tape(&mut self) -> &mut Option<Tape> {
+        &mut self.tape.tape
+    }
+
     /// Enters a routine that halts, above whatever is running now, and runs what `start` begins there to its end.
     fn run_to_end(&mut self, routine: Routine, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
-        let (at, depth, floor, steps) = (self.at, self.callers.len(), self.guards.len(), self.meter.steps());
-        let is_outermost = self.pins.get(at.code).is_none();
-        let first = self.pins.get(at.code).map_or(0, |code| code.registers);
+        let mark = self.calls.mark();
+        let floor = self.guards.len();
+        let steps = self.meter.steps();
+        let is_outermost = self.calls.is_idle();
+        let first = if is_outermost { 0 } else { self.calls.code().registers };
         // The host's own call is no nesting.
         let is_nested = !is_outermost || self.native_depth > 0;
         if is_nested {
@@ -241,53 +239,17 @@ impl Machine {
         }
         self.meter.rebook_since(steps);
         if outcome.is_err() {
-            self.clear_stack_from(at.base + first);
+            self.calls.unwind_to(mark, first);
+        } else {
+            self.calls.return_to(mark);
         }
-        self.callers.truncate(depth);
-        self.at = at;
         outcome.map(|outcome| if let Outcome::Done(value) = outcome { value } else { Value::UNDEFINED })
     }
-
-    fn resize_stack(&mut self, length: usize) {
-        self.stack.resize_with(length, Value::default);
-        self.stack_room = length - NARROW as usize;
-    }
-
-    /// Drops what calls that have been abandoned hold, up to the one that is running.
-    fn clear_stack_from(&mut self, start: u32) {
-        let end = self.at.base + self.code().registers.max(NARROW);
-        self.stack.iter_mut().take(end as usize).skip(start as usize).for_each(|register| register.set(Value::NIL));
-    }
-
-    /// The code at a position.
-    fn code_at(&self, position: Position) -> &Arc<Code> {
-        self.pins.get(position.code).unwrap_or_else(|| Routine::Halt.code())
-    }
-
-    fn code(&self) -> &Arc<Code> {
-        self.code_at(self.at)
-    }
-
-    fn register(&mut self, register: Register) -> &mut Value {
-        &mut self.stack[(self.at.base + register) as usize]
-    }
-
-    /// The current position and those of all callers, innermost first.
-    fn positions(&self) -> impl DoubleEndedIterator<Item = Position> {
-        std::iter::once(self.at).chain(self.callers.iter().rev().copied())
-    }
 }
 
-impl Drop for Machine {
-    fn drop(&mut self) {
-        if self.at.code == 0 && self.stack.len() == FIRST_STACK {
-            // While a thread ends there is nowhere to keep it.
-            let _ = SPARE_STACK.try_with(|spare| spare.set(Some(std::mem::take(&mut self.stack))));
-        }
-    }
-}
-
-/// The error for a state of the machine that only a forged file can bring about.
-fn corrupt() -> Error {
-    error!(Host, "this function was loaded from a damaged file")
+/// The error for a broken assumption of the machine. Parsing and lowering never make code that
+/// breaks one, so the cause is a fault in this crate, or a function in a file that was forged.
+#[cold]
+fn internal_error(fault: &str) -> Error {
+    error!(Host, "internal error: {fault}; this is a fault in everlisp, not in the program")
 }

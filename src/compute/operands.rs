@@ -42,6 +42,7 @@ impl Window for Narrow {
 
     #[inline(always)]
     fn index(register: Register) -> usize {
+        debug_assert!(register < NARROW, "wide code is running in the narrow window");
         usize::from(register as u8)
     }
 }
@@ -107,7 +108,7 @@ impl<'a> Registers<'a> {
 
     #[inline(always)]
     pub fn call_pure(&mut self, builtin: &Builtin, arguments: Range<Register>, meter: &mut Meter) -> Result<()> {
-        let Action::Pure(function) = builtin.action else { return Err(super::corrupt()) };
+        let Action::Pure(function) = builtin.action else { return Err(super::internal_error("a builtin is not pure")) };
         let result = function(&mut self.own[arguments.start as usize..arguments.end as usize], meter);
         self.set(arguments.start, result.map_err(|error| error.within(builtin.name()))?);
         self.clear(arguments.start + 1..arguments.end);

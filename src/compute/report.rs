@@ -1,78 +1,67 @@
 //! What the machine adds to an error that nothing catches: its place, a backtrace, and a suggestion.
 
-use super::{Machine, Position};
+use super::call_stack::{CallStack, Position};
 use crate::bytecode::FunctionKind;
-use crate::error::{Call, Error, ErrorDetail, Location};
+use crate::error::{Call, Error, ErrorDetail};
+use crate::limits::Meter;
+use crate::state::WorkingState;
 use crate::value::Symbol;
 
 /// How many lines are kept from the start and the end of a long backtrace.
 const INNERMOST_LINES: usize = 12;
 const OUTERMOST_LINES: usize = 4;
 
-impl Machine {
-    pub(super) fn report(&mut self, error: Error) -> Error {
-        // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next
-        // step says so.
-        let names = if let ErrorDetail::Missing(_) = error.detail() { self.state.visible_names().count() } else { 0 };
-        let _ = self.meter.charge(names + self.callers.len() / 8);
-        let error = match error.detail().clone() {
-            ErrorDetail::Missing(name) => match self.near_name(&name) {
-                Some(near) => error.reworded(|message| format!("{message}; did you mean {near}?")),
-                None => error,
-            }
-            .with_detail(ErrorDetail::None),
-            _ => error,
-        };
-        // If Rust made the failing call, whatever made Rust do so knows the place better.
-        let location = self.calling_position().and_then(|_| self.location());
-        error.at(location).traced(|| self.backtrace(self.positions()))
-    }
-
-    /// The innermost expression in progress that has a place in the source.
-    pub fn location(&self) -> Option<&Location> {
-        self.positions().find_map(|position| self.location_at(position))
-    }
-
-    fn location_at(&self, position: Position) -> Option<&Location> {
-        self.code_at(position).sites.get(position.current())?.location.as_ref()
-    }
-
-    pub(super) fn backtrace(&self, positions: impl Iterator<Item = Position>) -> Vec<Call> {
-        let mut lines: Vec<(Position, usize)> = Vec::new();
-        for position in positions.filter(|position| self.code_at(*position).kind != FunctionKind::Routine) {
-            match lines.last_mut() {
-                Some((last, count)) if (last.code, last.pc) == (position.code, position.pc) => *count += 1,
-                _ => lines.push((position, 1)),
-            }
+pub(super) fn annotate(error: Error, calls: &CallStack, state: &WorkingState, meter: &mut Meter) -> Error {
+    // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next
+    // step says so.
+    let names = if let ErrorDetail::Missing(_) = error.detail() { state.visible_names().count() } else { 0 };
+    let _ = meter.charge(names + calls.callers().len() / 8);
+    let error = match error.detail().clone() {
+        ErrorDetail::Missing(name) => match near_name(&name, calls, state) {
+            Some(near) => error.reworded(|message| format!("{message}; did you mean {near}?")),
+            None => error,
         }
-        let call = |&(position, count): &(Position, usize)| Call {
-            function: self.code_at(position).name.clone(),
-            location: self.location_at(position).cloned(),
-            count,
-        };
-        if lines.len() <= INNERMOST_LINES + OUTERMOST_LINES + 1 {
-            return lines.iter().map(call).collect();
-        }
-        let (inner, rest) = lines.split_at(INNERMOST_LINES);
-        let (middle, outer) = rest.split_at(rest.len() - OUTERMOST_LINES);
-        let gap =
-            Call { function: Some("...".into()), location: None, count: middle.iter().map(|(_, count)| count).sum() };
-        inner.iter().map(call).chain([gap]).chain(outer.iter().map(call)).collect()
-    }
+        .with_detail(ErrorDetail::None),
+        _ => error,
+    };
+    // If Rust made the failing call, whatever made Rust do so knows the place better.
+    let location = calls.calling_position().and_then(|_| calls.location());
+    error.at(location).traced(|| backtrace(calls, calls.positions()))
+}
 
-    /// The visible name that is fewest edits away, if it is few enough to be a slip of the hand.
-    fn near_name(&self, missing: &str) -> Option<&'static str> {
-        let code = self.code();
-        let locals = code
-            .locals_at(self.at.current())
-            .map(|local| local.name)
-            .chain(code.enclosing.items().filter_map(|name| name.to_symbol()));
-        let most = (missing.chars().count() / 3).min(3);
-        let names =
-            locals.chain(self.state.visible_names()).filter(|name| !name.is_hidden()).filter_map(Symbol::interned_name);
-        let similar = names.filter(|name| *name != missing && name.len().abs_diff(missing.len()) <= most);
-        let distance =
-            |name: &str| if name.eq_ignore_ascii_case(missing) { 0 } else { strsim::osa_distance(name, missing) };
-        similar.map(|name| (distance(name), name)).filter(|(distance, _)| *distance <= most).min().map(|(_, name)| name)
+pub(super) fn backtrace(calls: &CallStack, positions: impl Iterator<Item = Position>) -> Vec<Call> {
+    let mut lines: Vec<(Position, usize)> = Vec::new();
+    for position in positions.filter(|position| calls.code_at(*position).kind != FunctionKind::Routine) {
+        match lines.last_mut() {
+            Some((last, count)) if (last.code, last.pc) == (position.code, position.pc) => *count += 1,
+            _ => lines.push((position, 1)),
+        }
     }
+    let call = |&(position, count): &(Position, usize)| Call {
+        function: calls.code_at(position).name.clone(),
+        location: calls.site_at(position).and_then(|site| site.location.clone()),
+        count,
+    };
+    if lines.len() <= INNERMOST_LINES + OUTERMOST_LINES + 1 {
+        return lines.iter().map(call).collect();
+    }
+    let (inner, rest) = lines.split_at(INNERMOST_LINES);
+    let (middle, outer) = rest.split_at(rest.len() - OUTERMOST_LINES);
+    let gap = Call { function: Some("...".into()), location: None, count: middle.iter().map(|(_, count)| count).sum() };
+    inner.iter().map(call).chain([gap]).chain(outer.iter().map(call)).collect()
+}
+
+/// The visible name that is fewest edits away, if it is few enough to be a slip of the hand.
+fn near_name(missing: &str, calls: &CallStack, state: &WorkingState) -> Option<&'static str> {
+    let code = calls.code();
+    let locals = code
+        .locals_at(calls.at().current())
+        .map(|local| local.name)
+        .chain(code.enclosing.items().filter_map(|name| name.to_symbol()));
+    let most = (missing.chars().count() / 3).min(3);
+    let names = locals.chain(state.visible_names()).filter(|name| !name.is_hidden()).filter_map(Symbol::interned_name);
+    let similar = names.filter(|name| *name != missing && name.len().abs_diff(missing.len()) <= most);
+    let distance =
+        |name: &str| if name.eq_ignore_ascii_case(missing) { 0 } else { strsim::osa_distance(name, missing) };
+    similar.map(|name| (distance(name), name)).filter(|(distance, _)| *distance <= most).min().map(|(_, name)| name)
 }

@@ -51,13 +51,13 @@ impl Machine {
     }
 
     fn record(&mut self, tape: &mut Tape, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
-        let (callbacks, allocated) = (self.host.callbacks, self.meter.allocated());
+        let (callbacks, allocated) = (self.host.callbacks(), self.meter.allocated());
         // While the host calls back, the run still must not be suspended.
         self.native_depth += 1;
         let result = act(self);
         self.native_depth -= 1;
-        let is_entangled =
-            self.host.callbacks != callbacks || result.as_ref().is_ok_and(|value| ownership_of(value).shares_identity);
+        let is_entangled = self.host.callbacks() != callbacks
+            || result.as_ref().is_ok_and(|value| ownership_of(value).shares_identity);
         if is_entangled || !result.as_ref().is_ok_and(Value::is_undefined) {
             let (allocated, machine) =
                 ((self.meter.allocated() - allocated) as usize, is_entangled.then(|| Box::new(self.clone())));

@@ -18,44 +18,44 @@ impl<'a> Moment<'a> {
 
     /// The expression that is next.
     pub fn location(self) -> Option<&'a Location> {
-        self.0.upcoming_location()
+        self.0.inspect().upcoming_location()
     }
 
     /// The name of the running function, or `None` at top level.
     pub fn function(self) -> Option<&'a str> {
-        self.0.function_name()
+        self.0.inspect().function_name()
     }
 
     /// A number that rises with each call and falls with each return.
     pub fn depth(self) -> usize {
-        self.0.depth()
+        self.0.inspect().depth()
     }
 
     /// Whether the next expression is a call that ends the running function.
     pub fn is_tail_call(self) -> bool {
-        self.0.is_at_tail_call()
+        self.0.inspect().is_at_tail_call()
     }
 
     /// Whether the next expression is the first of its function: where a breakpoint on the function stops.
     pub fn starts_function(self) -> bool {
-        self.0.is_first_stop(|_| true)
+        self.0.inspect().is_first_stop(|_| true)
     }
 
     /// Whether the next expression is the first that its function evaluates on its line: where a breakpoint on
     /// the line stops.
     pub fn starts_line(self) -> bool {
         let same_line = |a: &Location, b: &Location| a.line() == b.line() && a.source().name() == b.source().name();
-        self.location().is_some_and(|here| self.0.is_first_stop(|other| same_line(here, other)))
+        self.location().is_some_and(|here| self.0.inspect().is_first_stop(|other| same_line(here, other)))
     }
 
     /// The calls in progress, innermost first.
     pub fn backtrace(self) -> Vec<Call> {
-        self.0.calls()
+        self.0.inspect().backtrace()
     }
 
     /// The variables of the running function, outermost first.
     pub fn locals(self) -> Vec<(String, Value)> {
-        self.0.locals().into_iter().map(|(name, value)| (name.to_string(), value)).collect()
+        self.0.inspect().locals().into_iter().map(|(name, value)| (name.to_string(), value)).collect()
     }
 
     /// A snapshot of the global state.

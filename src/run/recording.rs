@@ -73,8 +73,9 @@ impl Recording {
     /// Reads a source, and stands at its start in a snapshot of the environment.
     pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
         let mut machine = *environment.machine();
-        (machine.moves, machine.state.ids, machine.tape.tape) =
-            (false, CellIds::reserve(CELL_IDS), Some(Tape::default()));
+        machine.moves = false;
+        machine.state.ids = CellIds::reserve(CELL_IDS);
+        *machine.tape() = Some(Tape::default());
         machine.start(&source.into())?;
         Ok(Self { checkpoints: Checkpoints::new(&machine), machine, offset: 0, end: None })
     }
@@ -92,7 +93,7 @@ impl Recording {
     /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if that comes first.
     pub fn seek(&mut self, step: u64) -> Result<()> {
         self.go_to((step, 0))?;
-        while !self.machine.is_at_step() && self.advance()? {}
+        while !self.machine.inspect().is_at_step() && self.advance()? {}
         Ok(())
     }
 
@@ -100,14 +101,14 @@ impl Recording {
     /// recording is left at its end or its start. `is_wanted` is asked about moments in no particular order.
     pub fn find(&mut self, direction: Direction, mut is_wanted: impl FnMut(Moment<'_>) -> bool) -> Result<bool> {
         self.search(direction, |machine, _| {
-            if machine.is_at_stop() && is_wanted(Moment(machine)) { Verdict::Here } else { Verdict::No }
+            if machine.inspect().is_at_stop() && is_wanted(Moment(machine)) { Verdict::Here } else { Verdict::No }
         })
     }
 
     /// Goes to the nearest change of the variable that `name` means now: forwards to just after it, backwards to
     /// just before. Gives the change and the expression that made it.
     pub fn watch(&mut self, direction: Direction, name: &str) -> Result<Option<(Difference, Option<Location>)>> {
-        let variable = self.machine.watch(Symbol::new(name));
+        let variable = self.machine.inspect().watch(Symbol::new(name));
         let place = match variable {
             Watched::Global(_) => Place::Global,
             Watched::Cell(..) => Place::Captured,
@@ -115,7 +116,7 @@ impl Recording {
         };
         let (mut before, mut location, mut latest) = (None::<Value>, None, None);
         self.search(direction, |machine, is_first| {
-            let after = machine.watched(&variable);
+            let after = machine.inspect().watched(&variable);
             let is_change = !is_first
                 && after.as_ref().is_some_and(|after| !before.as_ref().is_some_and(|before| before.is(after)));
             if is_change {
@@ -124,7 +125,7 @@ impl Recording {
                     location.take(),
                 ));
             }
-            (before, location) = (after, machine.upcoming_location().cloned());
+            (before, location) = (after, machine.inspect().upcoming_location().cloned());
             if is_change { Verdict::JustBefore } else { Verdict::No }
         })?;
         Ok(latest)
@@ -177,7 +178,7 @@ impl Recording {
 
     /// Continues from a machine that stands at the beginning of a step.
     fn restore(&mut self, mut machine: Machine) {
-        machine.tape.tape = self.machine.tape.tape.take();
+        *machine.tape() = self.machine.tape().take();
         (self.machine, self.offset) = (machine, 0);
     }
 
