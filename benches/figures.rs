@@ -19,12 +19,24 @@ const SECTIONS: [(&str, fn()); 13] = [
     ("step-back", step_back),
     ("threads", threads),
     ("reading", reading),
-    ("program-1MB", || growth("a program of 1 MB", &program(1 << 20))),
-    ("program-10MB", || growth("a program of 10 MB", &program(10 << 20))),
-    ("list-100000", || growth("a list of 100,000 items", &list(100_000))),
-    ("list-1000000", || growth("a list of 1,000,000 items", &list(1_000_000))),
-    ("definitions-100000", || growth("100,000 definitions", &definitions(100_000))),
-    ("definitions-1000000", || growth("1,000,000 definitions", &definitions(1_000_000))),
+    ("program-1MB", || {
+        growth("a program of 1 MB", &program(1 << 20))
+    }),
+    ("program-10MB", || {
+        growth("a program of 10 MB", &program(10 << 20))
+    }),
+    ("list-100000", || {
+        growth("a list of 100,000 items", &list(100_000))
+    }),
+    ("list-1000000", || {
+        growth("a list of 1,000,000 items", &list(1_000_000))
+    }),
+    ("definitions-100000", || {
+        growth("100,000 definitions", &definitions(100_000))
+    }),
+    ("definitions-1000000", || {
+        growth("1,000,000 definitions", &definitions(1_000_000))
+    }),
 ];
 
 fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
@@ -40,12 +52,19 @@ fn best<T>(mut work: impl FnMut() -> T) -> f64 {
 /// A figure of the process's memory in bytes, on Linux.
 fn memory(field: &str) -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let kilobytes = status.lines().find_map(|line| line.strip_prefix(field)?.split_whitespace().nth(1)?.parse().ok());
+    let kilobytes = status.lines().find_map(|line| {
+        line.strip_prefix(field)?
+            .split_whitespace()
+            .nth(1)?
+            .parse()
+            .ok()
+    });
     kilobytes.unwrap_or(f64::NAN) * 1024.0
 }
 
 fn workloads() -> Vec<(String, String)> {
-    let files = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/workloads")).unwrap();
+    let files =
+        std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/workloads")).unwrap();
     let mut paths: Vec<_> = files
         .map(|entry| entry.unwrap().path())
         .filter(|path| path.extension().is_some_and(|own| own == "sxn"))
@@ -53,7 +72,12 @@ fn workloads() -> Vec<(String, String)> {
     paths.sort();
     paths
         .iter()
-        .map(|path| (path.file_stem().unwrap().display().to_string(), std::fs::read_to_string(path).unwrap()))
+        .map(|path| {
+            (
+                path.file_stem().unwrap().display().to_string(),
+                std::fs::read_to_string(path).unwrap(),
+            )
+        })
         .collect()
 }
 
@@ -61,7 +85,10 @@ fn version_memory(size: usize) {
     let mut timeline = Timeline::new(with_bindings(size));
     let before = memory("VmRSS");
     (0..100_000).for_each(|n| _ = timeline.eval(increment(n, size)).unwrap());
-    println!("memory per version with {size} bindings: {:.0} bytes", (memory("VmRSS") - before) / 100_000.0);
+    println!(
+        "memory per version with {size} bindings: {:.0} bytes",
+        (memory("VmRSS") - before) / 100_000.0
+    );
 }
 
 fn disk() {
@@ -69,13 +96,17 @@ fn disk() {
     let path = directory.path().join("timeline");
     let mut timeline = Timeline::open(&path, with_bindings(10_000)).unwrap();
     let start = path.metadata().unwrap().len();
-    let writing = seconds(|| (0..100_000).for_each(|n| _ = timeline.eval(increment(n, 10_000)).unwrap()));
+    let writing =
+        seconds(|| (0..100_000).for_each(|n| _ = timeline.eval(increment(n, 10_000)).unwrap()));
     drop(timeline);
     let (each, opening) = (
         (path.metadata().unwrap().len() - start) / 100_000,
         seconds(|| Timeline::open(&path, Environment::new()).unwrap()),
     );
-    println!("100,000 versions on disk: {each} bytes and {:.0} us each; they open in {opening:.2} s", writing * 10.0);
+    println!(
+        "100,000 versions on disk: {each} bytes and {:.0} us each; they open in {opening:.2} s",
+        writing * 10.0
+    );
 }
 
 fn overheads() {
@@ -94,24 +125,44 @@ fn overheads() {
             ]
         };
         let rounds = [round(), round(), round()];
-        let [plain, limits, recording] =
-            [0, 1, 2].map(|mode| rounds.iter().map(|round| round[mode]).fold(f64::MAX, f64::min));
-        println!("{name:10} {plain:.3} s; with limits {:.2}x; recorded {:.2}x", limits / plain, recording / plain);
+        let [plain, limits, recording] = [0, 1, 2].map(|mode| {
+            rounds
+                .iter()
+                .map(|round| round[mode])
+                .fold(f64::MAX, f64::min)
+        });
+        println!(
+            "{name:10} {plain:.3} s; with limits {:.2}x; recorded {:.2}x",
+            limits / plain,
+            recording / plain
+        );
     }
 }
 
 fn step_back() {
-    for (name, from, to) in [("fib", "(fib 35)", "(fib 38)"), ("sort", "(run 6 0)", "(run 160 0)")] {
-        let source = workloads().into_iter().find(|(own, _)| own == name).unwrap().1.replace(from, to);
+    for (name, from, to) in [
+        ("fib", "(fib 35)", "(fib 38)"),
+        ("sort", "(run 6 0)", "(run 160 0)"),
+    ] {
+        let source = workloads()
+            .into_iter()
+            .find(|(own, _)| own == name)
+            .unwrap()
+            .1
+            .replace(from, to);
         let mut recording = Recording::new(&Environment::new(), source).unwrap();
         recording.seek(100_000_000).unwrap();
         assert_eq!(recording.moment().steps(), 100_000_000);
         let seek_and_step = |n: u64| {
             let seek = seconds(|| recording.seek(100_000_000 - n * 999_983).unwrap());
-            (seek, seconds(|| assert!(recording.find(Direction::Backward, |_| true).unwrap())))
+            (
+                seek,
+                seconds(|| assert!(recording.find(Direction::Backward, |_| true).unwrap())),
+            )
         };
-        let (seek, step) =
-            (0..100).map(seek_and_step).fold((0.0, 0.0), |worst, one| (one.0.max(worst.0), one.1.max(worst.1)));
+        let (seek, step) = (0..100).map(seek_and_step).fold((0.0, 0.0), |worst, one| {
+            (one.0.max(worst.0), one.1.max(worst.1))
+        });
         let (seek, step, peak) = (seek * 1e3, step * 1e3, memory("VmHWM") / 1e6);
         println!(
             "100,000,000 steps of {name}: at worst {step:.1} ms to step back and {seek:.0} ms to seek; peak {peak:.0} MB"
@@ -132,7 +183,10 @@ fn threads() {
                 });
             })
         };
-        println!("{name:10} two threads do {:.2}x the work of one", 2.0 * on(1) / on(2));
+        println!(
+            "{name:10} two threads do {:.2}x the work of one",
+            2.0 * on(1) / on(2)
+        );
     }
 }
 
@@ -146,7 +200,10 @@ fn program(bytes: usize) -> String {
 }
 
 fn list(items: usize) -> String {
-    format!("(length '({}))", (0..items).map(|n| format!("{n} ")).collect::<String>())
+    format!(
+        "(length '({}))",
+        (0..items).map(|n| format!("{n} ")).collect::<String>()
+    )
 }
 
 fn definitions(count: usize) -> String {
@@ -155,20 +212,36 @@ fn definitions(count: usize) -> String {
 
 fn reading() {
     let (source, env) = (program(10 << 20), Environment::new());
-    println!("reading: {:.0} MB/s", source.len() as f64 / 1e6 / best(|| env.read(&source).unwrap()));
+    println!(
+        "reading: {:.0} MB/s",
+        source.len() as f64 / 1e6 / best(|| env.read(&source).unwrap())
+    );
 }
 
 fn growth(name: &str, source: &str) {
     let before = memory("VmRSS");
     let time = best(|| Environment::new().eval(source).unwrap());
-    println!("{name}: {:.0} ms, {:.0} MB", time * 1e3, (memory("VmHWM") - before) / 1e6);
+    println!(
+        "{name}: {:.0} ms, {:.0} MB",
+        time * 1e3,
+        (memory("VmHWM") - before) / 1e6
+    );
 }
 
 fn main() {
-    let wanted: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wanted: Vec<_> = std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
     for (name, section) in SECTIONS {
         if wanted.is_empty() {
-            assert!(std::process::Command::new(std::env::current_exe().unwrap()).arg(name).status().unwrap().success());
+            assert!(
+                std::process::Command::new(std::env::current_exe().unwrap())
+                    .arg(name)
+                    .status()
+                    .unwrap()
+                    .success()
+            );
         } else if wanted.iter().any(|own| own == name) {
             section();
         }

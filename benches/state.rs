@@ -13,16 +13,25 @@ fn environments(criterion: &mut Criterion) {
     criterion.bench_function("new environment", |bencher| bencher.iter(Environment::new));
     for size in [100, 1_000_000] {
         let env = with_bindings(size);
-        criterion.bench_function(&format!("snapshot/{size}"), |bencher| bencher.iter(|| black_box(&env).snapshot()));
-        criterion.bench_function(&format!("child/{size}"), |bencher| bencher.iter(|| black_box(&env).child()));
+        criterion.bench_function(&format!("snapshot/{size}"), |bencher| {
+            bencher.iter(|| black_box(&env).snapshot())
+        });
+        criterion.bench_function(&format!("child/{size}"), |bencher| {
+            bencher.iter(|| black_box(&env).child())
+        });
     }
 }
 
 /// The time of so many small evaluations, each of which makes a version that is kept.
 fn versions(start: &Environment, size: usize, count: u64) -> Duration {
-    let (mut timeline, inputs) = (Timeline::new(start.snapshot()), (0..count).map(|n| increment(n as usize, size)));
+    let (mut timeline, inputs) = (
+        Timeline::new(start.snapshot()),
+        (0..count).map(|n| increment(n as usize, size)),
+    );
     let (inputs, began) = (inputs.collect::<Vec<_>>(), Instant::now());
-    inputs.iter().for_each(|input| _ = timeline.eval(input).unwrap());
+    inputs
+        .iter()
+        .for_each(|input| _ = timeline.eval(input).unwrap());
     began.elapsed()
 }
 
@@ -30,9 +39,12 @@ fn timelines(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("timeline");
     for size in [10_000, 1_000_000] {
         let start = with_bindings(size);
-        group.bench_function(BenchmarkId::new("evaluation and version", size), |bencher| {
-            bencher.iter_custom(|count| versions(&start, size, count));
-        });
+        group.bench_function(
+            BenchmarkId::new("evaluation and version", size),
+            |bencher| {
+                bencher.iter_custom(|count| versions(&start, size, count));
+            },
+        );
         let mut timeline = Timeline::new(start);
         (0..10_000).for_each(|n| _ = timeline.eval(increment(n, size)).unwrap());
         group.bench_function(BenchmarkId::new("undo and redo", size), |bencher| {

@@ -27,7 +27,10 @@ fn main() -> Result<()> {
     let start = &start;
     let verdicts = std::thread::scope(|scope| {
         let searches = [1, 2, 3].map(|taken| scope.spawn(move || wins(start, taken)));
-        searches.into_iter().map(|search| search.join().expect("the search does not panic")).collect::<Result<Vec<_>>>()
+        searches
+            .into_iter()
+            .map(|search| search.join().expect("the search does not panic"))
+            .collect::<Result<Vec<_>>>()
     })?;
     println!("taking 1, 2 or 3 of 14 stones wins: {verdicts:?}");
     assert_eq!(verdicts, [false, true, false]);

@@ -15,10 +15,18 @@ impl Vocabulary for Shop {
 fn undo_is_complete(program: &Program<Shop>, start: &Environment) -> Result<(), String> {
     let run = || {
         let mut env = start.snapshot();
-        program.forms().iter().map(|form| env.eval(form).ok().map(|value| value.to_string())).collect::<Vec<_>>()
+        program
+            .forms()
+            .iter()
+            .map(|form| env.eval(form).ok().map(|value| value.to_string()))
+            .collect::<Vec<_>>()
     };
     let (first, second) = (run(), run());
-    if first == second { Ok(()) } else { Err(format!("first {first:?}, then {second:?}")) }
+    if first == second {
+        Ok(())
+    } else {
+        Err(format!("first {first:?}, then {second:?}"))
+    }
 }
 
 fn main() -> everlisp::Result<()> {
@@ -29,7 +37,8 @@ fn main() -> everlisp::Result<()> {
     // This one keeps state outside Lisp, where no snapshot reaches.
     let (mut leaky, sold) = (Environment::new(), AtomicI64::new(0));
     leaky.register("price", move |_: i64| sold.fetch_add(1, Ordering::Relaxed))?;
-    let found = check(1, 200, |program| undo_is_complete(program, &leaky)).expect_err("the hidden counter is found");
+    let found = check(1, 200, |program| undo_is_complete(program, &leaky))
+        .expect_err("the hidden counter is found");
     println!("{found}");
     assert!(found.case.forms().len() <= 2, "the program is shrunk");
     Ok(())

@@ -34,7 +34,10 @@ fn main() -> everlisp::Result<()> {
     // What if the rent had been 1000 from the start? The later commands run again.
     sheet.amend(1, "(put :rent 1000)")?;
     assert_eq!(total(&sheet)?, 1400);
-    sheet.diff(4, sheet.current().number())?.iter().for_each(|difference| println!("{difference}"));
+    sheet
+        .diff(4, sheet.current().number())?
+        .iter()
+        .for_each(|difference| println!("{difference}"));
     Ok(())
 }
 

@@ -31,9 +31,18 @@ fn main() -> Result<()> {
     let parsed = site.parse(&form)?;
     let page = site.rework(&parsed)?;
 
-    let pages = [render(&site, &page, "Ada", Some(3))?, render(&site, &page, "<Bob>", None)?];
+    let pages = [
+        render(&site, &page, "Ada", Some(3))?,
+        render(&site, &page, "<Bob>", None)?,
+    ];
     println!("{}", pages.join("\n"));
-    assert_eq!(pages, ["<main><h1>Hello, Ada</h1><p>3 unread</p></main>", "<main><h1>Hello, &lt;Bob></h1></main>"]);
+    assert_eq!(
+        pages,
+        [
+            "<main><h1>Hello, Ada</h1><p>3 unread</p></main>",
+            "<main><h1>Hello, &lt;Bob></h1></main>"
+        ]
+    );
     Ok(())
 }
 

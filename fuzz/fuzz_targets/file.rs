@@ -24,22 +24,45 @@ fn mend_checksums(mut rest: &mut [u8]) -> Option<()> {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut bytes = bytes.to_vec();
     mend_checksums(&mut bytes);
-    let Ok(mut timeline) = Timeline::from_bytes(&bytes, environment(Dialect::Everlisp)) else { return };
+    let Ok(mut timeline) = Timeline::from_bytes(&bytes, environment(Dialect::Everlisp)) else {
+        return;
+    };
     let env = timeline.environment().snapshot();
     for (name, value) in env.bindings() {
         let results = [0, 1, 2].map(|count| env.snapshot().call(&value, vec![&value; count]));
-        results.iter().for_each(|result| drop(format!("{result:.200?} {:?}", value.documentation())));
-        for use_of_it in
-            ["(eval X)", "(X 1)", "(bindings X)", "(eval 'side X)", "(unparse-expression X)", "(sort (list X X))"]
-        {
+        results
+            .iter()
+            .for_each(|result| drop(format!("{result:.200?} {:?}", value.documentation())));
+        for use_of_it in [
+            "(eval X)",
+            "(X 1)",
+            "(bindings X)",
+            "(eval 'side X)",
+            "(unparse-expression X)",
+            "(sort (list X X))",
+        ] {
             let _ = env.snapshot().eval(use_of_it.replace('X', &name));
         }
     }
-    Test::declared_in(&env).iter().for_each(|test| drop(test.run(1, 1)));
-    let _ = Recording::new(&env, "(forms 1 2)").and_then(|mut run| run.seek(3).map(|()| run.moment().locals()));
-    let (first, last) = (timeline.versions().next().unwrap().number(), timeline.versions().last().unwrap().number());
-    timeline.diff(first, last).unwrap().iter().for_each(|difference| drop(difference.to_string()));
-    let _ = (timeline.blame("n"), timeline.amend(timeline.current().number(), "(defvar data 1)"), timeline.undo(1));
+    Test::declared_in(&env)
+        .iter()
+        .for_each(|test| drop(test.run(1, 1)));
+    let _ = Recording::new(&env, "(forms 1 2)")
+        .and_then(|mut run| run.seek(3).map(|()| run.moment().locals()));
+    let (first, last) = (
+        timeline.versions().next().unwrap().number(),
+        timeline.versions().last().unwrap().number(),
+    );
+    timeline
+        .diff(first, last)
+        .unwrap()
+        .iter()
+        .for_each(|difference| drop(difference.to_string()));
+    let _ = (
+        timeline.blame("n"),
+        timeline.amend(timeline.current().number(), "(defvar data 1)"),
+        timeline.undo(1),
+    );
     timeline.set_capacity(3);
     timeline.to_bytes().unwrap();
 });

@@ -8,11 +8,15 @@ use everlisp_fuzz::checks::{loading_changes_nothing, pausing_changes_nothing, sh
 use everlisp_fuzz::{dialect_and_rest, environment, require};
 
 fn is_limit(result: &Result<Value>) -> bool {
-    result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Limit)
+    result
+        .as_ref()
+        .is_err_and(|error| error.kind() == ErrorKind::Limit)
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Some((dialect, text)) = dialect_and_rest(bytes) else { return };
+    let Some((dialect, text)) = dialect_and_rest(bytes) else {
+        return;
+    };
     let text = String::from_utf8_lossy(text);
     let (mut reworking, mut plain) = (environment(dialect), environment(dialect));
     plain.set_rework(false);

@@ -7,7 +7,9 @@ use everlisp_fuzz::checks::{through_bytes, timeline_agrees_with_replay, timeline
 use everlisp_fuzz::require;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Some((mode, choices)) = bytes.split_first() else { return };
+    let Some((mode, choices)) = bytes.split_first() else {
+        return;
+    };
     let operations = Operations::from_bytes(choices);
     let verdict = match mode % 4 {
         0 => timeline_survives_saving(&operations, through_bytes),

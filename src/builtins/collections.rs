@@ -5,11 +5,17 @@ use crate::limits::Meter;
 use crate::value::{Builtin, Key, Map, Object, Pair, Primitive, Value, Vector};
 
 pub(super) static COLLECTIONS: &[Builtin] = &[
-    Builtin::pure("vector item...", "A vector. The empty one is ().", |a, m| {
-        new_vector(a.len(), a.iter_mut().map(Value::take), m)
-    })
+    Builtin::pure(
+        "vector item...",
+        "A vector. The empty one is ().",
+        |a, m| new_vector(a.len(), a.iter_mut().map(Value::take), m),
+    )
     .sx(),
-    Builtin::pure("vset vector index item", "The vector with another item at the index.", vector_set),
+    Builtin::pure(
+        "vset vector index item",
+        "The vector with another item at the index.",
+        vector_set,
+    ),
     Builtin::pure(
         "vset! vector index item",
         "The same as vset. If the vector is written as a variable, also assigns the result to it.",
@@ -17,36 +23,79 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
     )
     .sx()
     .primitive(Primitive::Assigning),
-    Builtin::pure("vpush vector item", "The vector with one more item at its end.", vector_push),
-    Builtin::pure("list->vector list", "The vector of a list's items.", |a, m| {
-        new_vector(a[0].spine(m)?.0, a[0].items().cloned(), m)
-    })
+    Builtin::pure(
+        "vpush vector item",
+        "The vector with one more item at its end.",
+        vector_push,
+    ),
+    Builtin::pure(
+        "list->vector list",
+        "The vector of a list's items.",
+        |a, m| new_vector(a[0].spine(m)?.0, a[0].items().cloned(), m),
+    )
     .sx(),
-    Builtin::pure("seq->list sequence", "The list of a vector's items. A list gives itself.", sequence_to_list).sx(),
-    Builtin::pure("map-get map key [default]", "The value under the key, or else the default, or ().", |a, m| {
-        Ok(find(a, m)?.or_else(|| a.get_mut(2).map(Value::take)).into())
-    }),
-    Builtin::pure("map-has? map key", "Whether the map has the key.", |a, m| Ok(find(a, m)?.is_some().into())),
-    Builtin::pure("map-set map key value", "The map with the value under the key.", map_change),
+    Builtin::pure(
+        "seq->list sequence",
+        "The list of a vector's items. A list gives itself.",
+        sequence_to_list,
+    )
+    .sx(),
+    Builtin::pure(
+        "map-get map key [default]",
+        "The value under the key, or else the default, or ().",
+        |a, m| Ok(find(a, m)?.or_else(|| a.get_mut(2).map(Value::take)).into()),
+    ),
+    Builtin::pure(
+        "map-has? map key",
+        "Whether the map has the key.",
+        |a, m| Ok(find(a, m)?.is_some().into()),
+    ),
+    Builtin::pure(
+        "map-set map key value",
+        "The map with the value under the key.",
+        map_change,
+    ),
     Builtin::pure("map-remove map key", "The map without the key.", map_change),
-    Builtin::pure("map-merge map...", "One map with the entries of all. Later ones win.", map_merge),
-    Builtin::pure("map-keys map", "The keys, in order.", |a, m| listed(&a[0], m, |key, _| key.clone())),
-    Builtin::pure("map-values map", "The values, in the order of their keys.", |a, m| {
-        listed(&a[0], m, |_, value| value.clone())
+    Builtin::pure(
+        "map-merge map...",
+        "One map with the entries of all. Later ones win.",
+        map_merge,
+    ),
+    Builtin::pure("map-keys map", "The keys, in order.", |a, m| {
+        listed(&a[0], m, |key, _| key.clone())
     }),
-    Builtin::pure("map->list map", "The entries as (key . value) pairs, in order.", |a, m| {
-        listed(&a[0], m, |key, value| Value::cons(key, value))
-    }),
-    Builtin::pure("list->map list", "The map of a list of (key . value) pairs. Later ones win.", list_to_map),
+    Builtin::pure(
+        "map-values map",
+        "The values, in the order of their keys.",
+        |a, m| listed(&a[0], m, |_, value| value.clone()),
+    ),
+    Builtin::pure(
+        "map->list map",
+        "The entries as (key . value) pairs, in order.",
+        |a, m| listed(&a[0], m, |key, value| Value::cons(key, value)),
+    ),
+    Builtin::pure(
+        "list->map list",
+        "The map of a list of (key . value) pairs. Later ones win.",
+        list_to_map,
+    ),
 ];
 
-fn new_vector(length: usize, items: impl Iterator<Item = Value>, meter: &mut Meter) -> Result<Value> {
+fn new_vector(
+    length: usize,
+    items: impl Iterator<Item = Value>,
+    meter: &mut Meter,
+) -> Result<Value> {
     meter.reserve(Vector::CHANGE_BYTES + length * Vector::ITEM_BYTES)?;
     Ok(Value::vector(items))
 }
 
 fn vector_length(vector: &Value) -> Result<usize> {
-    vector.as_vector().map(Vector::len).or(vector.is_nil().then_some(0)).ok_or_else(|| vector.unexpected("a vector"))
+    vector
+        .as_vector()
+        .map(Vector::len)
+        .or(vector.is_nil().then_some(0))
+        .ok_or_else(|| vector.unexpected("a vector"))
 }
 
 fn put(vector: &mut Value, index: usize, item: Value, meter: &mut Meter) -> Result<Value> {
@@ -59,8 +108,10 @@ fn put(vector: &mut Value, index: usize, item: Value, meter: &mut Meter) -> Resu
 }
 
 fn vector_set(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (index, item) =
-        (vector_length(&arguments[0]).and_then(|length| arguments[1].index(length))?, arguments[2].take());
+    let (index, item) = (
+        vector_length(&arguments[0]).and_then(|length| arguments[1].index(length))?,
+        arguments[2].take(),
+    );
     put(&mut arguments[0], index, item, meter)
 }
 
@@ -71,8 +122,12 @@ fn vector_push(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn sequence_to_list(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     match arguments[0].as_vector() {
-        Some(vector) => meter.reserve_each(vector.len(), Pair::BYTES).map(|()| Value::list(vector.iter())),
-        None if arguments[0].is_nil() || arguments[0].as_pair().is_some() => Ok(arguments[0].take()),
+        Some(vector) => meter
+            .reserve_each(vector.len(), Pair::BYTES)
+            .map(|()| Value::list(vector.iter())),
+        None if arguments[0].is_nil() || arguments[0].as_pair().is_some() => {
+            Ok(arguments[0].take())
+        }
         None => Err(arguments[0].unexpected("a list or a vector")),
     }
 }
@@ -89,7 +144,10 @@ fn find(arguments: &mut [Value], meter: &mut Meter) -> Result<Option<Value>> {
 
 /// Sets a key if there is a value for it, and otherwise removes it.
 fn map_change(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (key, value) = (key(arguments, meter)?, arguments.get_mut(2).map(Value::take));
+    let (key, value) = (
+        key(arguments, meter)?,
+        arguments.get_mut(2).map(Value::take),
+    );
     meter.count(Map::CHANGE_BYTES);
     match (arguments[0].map_mut(), value) {
         (Some(map), Some(value)) => map.insert(key, value),
@@ -107,9 +165,16 @@ fn insert(map: &mut Map, (key, value): (&Value, &Value), meter: &mut Meter) -> R
 
 fn map_merge(maps: &mut [Value], meter: &mut Meter) -> Result<Value> {
     meter.reserve(Object::BYTES)?;
-    let mut merged = maps.first().map(Value::entries).transpose()?.cloned().unwrap_or_default();
+    let mut merged = maps
+        .first()
+        .map(Value::entries)
+        .transpose()?
+        .cloned()
+        .unwrap_or_default();
     for map in maps.iter().skip(1) {
-        map.entries()?.iter().try_for_each(|entry| insert(&mut merged, entry, meter))?;
+        map.entries()?
+            .iter()
+            .try_for_each(|entry| insert(&mut merged, entry, meter))?;
     }
     Ok(merged.into())
 }
@@ -117,13 +182,18 @@ fn map_merge(maps: &mut [Value], meter: &mut Meter) -> Result<Value> {
 fn listed(map: &Value, meter: &mut Meter, item: fn(&Value, &Value) -> Value) -> Result<Value> {
     let map = map.entries()?;
     meter.reserve_each(map.len(), 2 * Pair::BYTES)?;
-    Ok(Value::list_onto(map.iter().map(|(key, value)| item(key, value)), Value::NIL))
+    Ok(Value::list_onto(
+        map.iter().map(|(key, value)| item(key, value)),
+        Value::NIL,
+    ))
 }
 
 fn list_to_map(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     arguments[0].proper_length(meter)?;
     meter.reserve(Object::BYTES)?;
     let mut map = Map::default();
-    arguments[0].items().try_for_each(|entry| insert(&mut map, entry.pair()?, meter))?;
+    arguments[0]
+        .items()
+        .try_for_each(|entry| insert(&mut map, entry.pair()?, meter))?;
     Ok(map.into())
 }

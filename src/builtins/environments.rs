@@ -16,7 +16,11 @@ pub(super) static ENVIRONMENTS: &[Builtin] = &[
         "The current environment. With a size, a new empty one with no parent: a property set.",
         environment,
     ),
-    Builtin::effect("penv [environment]", "The parent of an environment, by default the current one, or ().", parent),
+    Builtin::effect(
+        "penv [environment]",
+        "The parent of an environment, by default the current one, or ().",
+        parent,
+    ),
     Builtin::effect(
         "defq name value more...",
         "Binds each name to its value in the current environment.",
@@ -64,9 +68,11 @@ pub(super) static ENVIRONMENTS: &[Builtin] = &[
         "Cuts the environment off from its parent and gives that. Without one, undoes a push.",
         pop,
     ),
-    Builtin::effect("env-resize size [environment]", "Gives the environment. The size is only a hint.", |m, a| {
-        size(&a[0]).and(chosen(m, a.get(1)))
-    }),
+    Builtin::effect(
+        "env-resize size [environment]",
+        "Gives the environment. The size is only a hint.",
+        |m, a| size(&a[0]).and(chosen(m, a.get(1))),
+    ),
 ];
 
 fn has_frames_only(machine: &Machine) -> bool {
@@ -74,32 +80,58 @@ fn has_frames_only(machine: &Machine) -> bool {
 }
 
 pub(crate) fn current_environment(machine: &Machine) -> Value {
-    if has_frames_only(machine) { machine.calling_frame() } else { machine.state.base().current.clone() }
+    if has_frames_only(machine) {
+        machine.calling_frame()
+    } else {
+        machine.state.base().current.clone()
+    }
 }
 
 /// The environment that is given, or else the current one.
 pub(super) fn chosen(machine: &Machine, given: Option<&Value>) -> Result<Value> {
     match given {
-        Some(value) if value.is_scope() && (!value.is_frame() || has_frames_only(machine)) => Ok(value.clone()),
+        Some(value) if value.is_scope() && (!value.is_frame() || has_frames_only(machine)) => {
+            Ok(value.clone())
+        }
         Some(other) => Err(other.unexpected("an environment")),
         None => Ok(current_environment(machine)),
     }
 }
 
 /// The value of a name, searching only where the environment's parents lead.
-pub(super) fn search(machine: &mut Machine, name: Symbol, environment: &Value) -> Result<Option<Value>> {
-    let found = machine.state.lookup(name, environment, Fallback::Parents, &mut machine.meter)?;
-    Ok(found.filter(|found| !matches!(found.bound_in, BoundIn::Own)).map(|found| found.value))
+pub(super) fn search(
+    machine: &mut Machine,
+    name: Symbol,
+    environment: &Value,
+) -> Result<Option<Value>> {
+    let found = machine
+        .state
+        .lookup(name, environment, Fallback::Parents, &mut machine.meter)?;
+    Ok(found
+        .filter(|found| !matches!(found.bound_in, BoundIn::Own))
+        .map(|found| found.value))
 }
 
-pub(super) fn define(machine: &mut Machine, environment: &Value, name: Symbol, value: Value) -> Result<()> {
+pub(super) fn define(
+    machine: &mut Machine,
+    environment: &Value,
+    name: Symbol,
+    value: Value,
+) -> Result<()> {
     machine.meter.charge(1)?;
-    machine.state.define(environment, name, value, Access::Variable, &mut machine.meter)
+    machine.state.define(
+        environment,
+        name,
+        value,
+        Access::Variable,
+        &mut machine.meter,
+    )
 }
 
 /// Whether a name is that of a constant for `prebind`.
 pub(super) fn is_constant(name: Symbol) -> bool {
-    name.interned_name().is_some_and(|name| name.len() > 1 && name.starts_with('+'))
+    name.interned_name()
+        .is_some_and(|name| name.len() > 1 && name.starts_with('+'))
 }
 
 fn assign(machine: &mut Machine, environment: &Value, name: Symbol, value: Value) -> Result<()> {
@@ -107,7 +139,13 @@ fn assign(machine: &mut Machine, environment: &Value, name: Symbol, value: Value
         bail!(Constant, "{name} is a constant and cannot be assigned");
     }
     machine.meter.charge(1)?;
-    machine.state.assign(name, value, environment, Fallback::Parents, &mut machine.meter)
+    machine.state.assign(
+        name,
+        value,
+        environment,
+        Fallback::Parents,
+        &mut machine.meter,
+    )
 }
 
 fn each_pair(
@@ -115,25 +153,42 @@ fn each_pair(
     arguments: &[Value],
     act: fn(&mut Machine, &Value, Symbol, Value) -> Result<()>,
 ) -> Result<Value> {
-    let (pairs, []) = arguments[1..].as_chunks() else { bail!(Arity, "each symbol needs a value") };
+    let (pairs, []) = arguments[1..].as_chunks() else {
+        bail!(Arity, "each symbol needs a value")
+    };
     let environment = chosen(machine, arguments.first())?;
-    pairs.iter().try_for_each(|[name, value]| act(machine, &environment, name.name()?, value.clone()))?;
+    pairs
+        .iter()
+        .try_for_each(|[name, value]| act(machine, &environment, name.name()?, value.clone()))?;
     Ok(arguments[arguments.len() - 1].clone())
 }
 
 /// Expands names and values into one form for each pair.
-fn each_quoted(machine: &mut Machine, parts: &[Value], expand: impl Fn(Symbol, Value) -> Value) -> Result<Value> {
-    let (pairs, []) = parts.as_chunks() else { bail!(Syntax, "each name needs a value") };
+fn each_quoted(
+    machine: &mut Machine,
+    parts: &[Value],
+    expand: impl Fn(Symbol, Value) -> Value,
+) -> Result<Value> {
+    let (pairs, []) = parts.as_chunks() else {
+        bail!(Syntax, "each name needs a value")
+    };
     machine.meter.reserve_each(pairs.len(), 8 * Pair::BYTES)?;
     let step = |[name, value]: &[Value; 2]| match name.to_symbol() {
         Some(name) => Ok(expand(name, value.clone())),
         None => bail!(Syntax, "expected a name, got {}", name.brief()),
     };
-    Ok(form("begin", pairs.iter().map(step).collect::<Result<Vec<_>>>()?))
+    Ok(form(
+        "begin",
+        pairs.iter().map(step).collect::<Result<Vec<_>>>()?,
+    ))
 }
 
 fn define_quoted(machine: &mut Machine, parts: &[Value]) -> Result<Value> {
-    let definer = if has_frames_only(machine) { "define" } else { "defvar" };
+    let definer = if has_frames_only(machine) {
+        "define"
+    } else {
+        "defvar"
+    };
     each_quoted(machine, parts, |name, value| match name.is_keyword() {
         true => form("def", [form("env", []), name.into(), value]),
         false => form(definer, [name.into(), value]),
@@ -141,7 +196,9 @@ fn define_quoted(machine: &mut Machine, parts: &[Value]) -> Result<Value> {
 }
 
 fn set_quoted(machine: &mut Machine, parts: &[Value]) -> Result<Value> {
-    each_quoted(machine, parts, |name, value| form("set", [form("env", []), quoted(name), value]))
+    each_quoted(machine, parts, |name, value| {
+        form("set", [form("env", []), quoted(name), value])
+    })
 }
 
 fn size(hint: &Value) -> Result<()> {
@@ -152,16 +209,24 @@ fn size(hint: &Value) -> Result<()> {
 }
 
 fn environment(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let Some(hint) = arguments.first() else { return Ok(current_environment(machine)) };
+    let Some(hint) = arguments.first() else {
+        return Ok(current_environment(machine));
+    };
     size(hint).map(|()| {
-        machine.state.new_scope(Symbol::ENVIRONMENT, Scope::new(Table::default(), Value::UNDEFINED), &mut machine.meter)
+        machine.state.new_scope(
+            Symbol::ENVIRONMENT,
+            Scope::new(Table::default(), Value::UNDEFINED),
+            &mut machine.meter,
+        )
     })
 }
 
 fn parent_of(machine: &Machine, environment: &Value) -> Option<Value> {
     match machine.state.level(environment) {
         Some(level) => level.checked_sub(1).map(|level| Value(Repr::Layer(level))),
-        None => Some(machine.state.parent(environment)).filter(|parent| parent.is_scope()).cloned(),
+        None => Some(machine.state.parent(environment))
+            .filter(|parent| parent.is_scope())
+            .cloned(),
     }
 }
 
@@ -171,7 +236,10 @@ pub(super) fn or_nothing(machine: &Machine, value: Option<Value>) -> Value {
 }
 
 fn parent(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    Ok(or_nothing(machine, parent_of(machine, &chosen(machine, arguments.first())?)))
+    Ok(or_nothing(
+        machine,
+        parent_of(machine, &chosen(machine, arguments.first())?),
+    ))
 }
 
 /// The parent of the current environment.
@@ -189,27 +257,40 @@ fn get(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 
 fn undefine(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let environment = chosen(machine, arguments.first())?;
-    arguments[1..].iter().try_for_each(|name| machine.state.undefine(&environment, name.name()?))?;
+    arguments[1..]
+        .iter()
+        .try_for_each(|name| machine.state.undefine(&environment, name.name()?))?;
     Ok(environment)
 }
 
 fn to_list(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let environment = chosen(machine, arguments.first())?;
-    let Some(table) = machine.state.table(&environment) else { return Ok(Value::NIL) };
+    let Some(table) = machine.state.table(&environment) else {
+        return Ok(Value::NIL);
+    };
     machine.meter.reserve_each(table.len(), 3 * Pair::BYTES)?;
     let visible = table
         .ordered()
         .into_iter()
         .filter(|(name, slot)| !name.is_hidden() && !matches!(slot.value.0, Repr::Absent(_)));
-    new_list(visible.map(|(name, slot)| (name, &slot.value).into()).collect::<Vec<_>>(), &mut machine.meter)
+    new_list(
+        visible
+            .map(|(name, slot)| (name, &slot.value).into())
+            .collect::<Vec<_>>(),
+        &mut machine.meter,
+    )
 }
 
 fn push(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let scope = Scope::new(Table::default(), chosen(machine, arguments.first())?);
     if !arguments.is_empty() {
-        return Ok(machine.state.new_scope(Symbol::ENVIRONMENT, scope, &mut machine.meter));
+        return Ok(machine
+            .state
+            .new_scope(Symbol::ENVIRONMENT, scope, &mut machine.meter));
     }
-    let pushed = machine.state.new_scope(Symbol::PUSHED, scope, &mut machine.meter);
+    let pushed = machine
+        .state
+        .new_scope(Symbol::PUSHED, scope, &mut machine.meter);
     Ok(make_current(machine, pushed))
 }
 

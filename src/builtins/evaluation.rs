@@ -21,23 +21,55 @@ pub(super) static EVALUATION: &[Builtin] = &[
     )
     .reading_frames()
     .sx(),
-    reader("parse-expression form [frame]", "Parses a form, to be executed any number of times.", parse).sx(),
-    Builtin::control("execute-expression expression [frame]", "Runs a parsed expression.", execute)
-        .reading_frames()
-        .sx(),
+    reader(
+        "parse-expression form [frame]",
+        "Parses a form, to be executed any number of times.",
+        parse,
+    )
+    .sx(),
+    Builtin::control(
+        "execute-expression expression [frame]",
+        "Runs a parsed expression.",
+        execute,
+    )
+    .reading_frames()
+    .sx(),
     Builtin::pure(
         "unparse-expression expression",
         "A form for a parsed expression, with its macros expanded.",
         |a, m| {
             m.reserve(2 * parsed(&a[0])?.total_bytes())?;
-            Ok(parsed(&a[0])?.definition.as_ref().map(|function| function.unparse()).into())
+            Ok(parsed(&a[0])?
+                .definition
+                .as_ref()
+                .map(|function| function.unparse())
+                .into())
         },
     )
     .sx(),
-    reader("macroexpand-0 form", "Expands a list once if its head names a macro.", expand_once).sx(),
-    reader("macroexpand form", "Expands a form until its head names no macro.", expand_fully),
-    reader("current-frame", "The caller's frame, which is () at top level.", |m, _| Ok(m.frame())).sx(),
-    Builtin::effect("parent-frame frame", "The frame's parent, or ().", parent_frame).sx(),
+    reader(
+        "macroexpand-0 form",
+        "Expands a list once if its head names a macro.",
+        expand_once,
+    )
+    .sx(),
+    reader(
+        "macroexpand form",
+        "Expands a form until its head names no macro.",
+        expand_fully,
+    ),
+    reader(
+        "current-frame",
+        "The caller's frame, which is () at top level.",
+        |m, _| Ok(m.frame()),
+    )
+    .sx(),
+    Builtin::effect(
+        "parent-frame frame",
+        "The frame's parent, or ().",
+        parent_frame,
+    )
+    .sx(),
     Builtin::effect(
         "bindings frame",
         "One frame's variables as (name . value) pairs, in order of first binding.",
@@ -56,7 +88,12 @@ pub(super) static EVALUATION: &[Builtin] = &[
         resolve,
     )
     .sx(),
-    reader("symbol-bound? symbol", "Whether the symbol has a value where the caller is.", is_bound).sx(),
+    reader(
+        "symbol-bound? symbol",
+        "Whether the symbol has a value where the caller is.",
+        is_bound,
+    )
+    .sx(),
     reader("bound? symbol", "Another name for symbol-bound?.", is_bound),
 ];
 
@@ -64,7 +101,11 @@ pub(super) static EVALUATION: &[Builtin] = &[
 pub(crate) static EXECUTOR: &Builtin = &EVALUATION[2];
 
 pub(super) fn frame(value: &Value) -> Result<Value> {
-    if value.is_nil() || value.is_frame() { Ok(value.clone()) } else { Err(value.unexpected("a frame")) }
+    if value.is_nil() || value.is_frame() {
+        Ok(value.clone())
+    } else {
+        Err(value.unexpected("a frame"))
+    }
 }
 
 /// The frame that is the second argument, or else the caller's.
@@ -80,7 +121,11 @@ fn parsed(value: &Value) -> Result<&triomphe::Arc<Code>> {
     }
 }
 
-fn code_for(machine: &mut Machine, form: &Value, outer_frame: &OuterFrame) -> Result<triomphe::Arc<Code>> {
+fn code_for(
+    machine: &mut Machine,
+    form: &Value,
+    outer_frame: &OuterFrame,
+) -> Result<triomphe::Arc<Code>> {
     if let Some(Object::Parsed(code)) = form.object() {
         return Ok(code.clone());
     }
@@ -89,18 +134,33 @@ fn code_for(machine: &mut Machine, form: &Value, outer_frame: &OuterFrame) -> Re
 }
 
 fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    if let Some(environment) = arguments.get(1).filter(|place| place.is_scope() && !place.is_frame()) {
+    if let Some(environment) = arguments
+        .get(1)
+        .filter(|place| place.is_scope() && !place.is_frame())
+    {
         return evaluate_in(machine, &arguments[0], environment);
     }
     let frame = chosen_frame(machine, arguments)?;
-    Ok(Next::Run { code: code_for(machine, &arguments[0], &OuterFrame::Known(frame.clone()))?, frame, restore: None })
+    Ok(Next::Run {
+        code: code_for(machine, &arguments[0], &OuterFrame::Known(frame.clone()))?,
+        frame,
+        restore: None,
+    })
 }
 
 /// Evaluates a form with an environment current for the duration.
-pub(crate) fn evaluate_in(machine: &mut Machine, form: &Value, environment: &Value) -> Result<Next> {
+pub(crate) fn evaluate_in(
+    machine: &mut Machine,
+    form: &Value,
+    environment: &Value,
+) -> Result<Next> {
     let previous = machine.state.set_current(environment.clone());
     match code_for(machine, form, &OuterFrame::Known(Value::NIL)) {
-        Ok(code) => Ok(Next::Run { code, frame: Value::NIL, restore: Some(previous) }),
+        Ok(code) => Ok(Next::Run {
+            code,
+            frame: Value::NIL,
+            restore: Some(previous),
+        }),
         Err(error) => {
             machine.state.set_current(previous);
             Err(error)
@@ -114,19 +174,34 @@ fn parse(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn execute(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    Ok(Next::Run { code: parsed(&arguments[0])?.clone(), frame: chosen_frame(machine, arguments)?, restore: None })
+    Ok(Next::Run {
+        code: parsed(&arguments[0])?.clone(),
+        frame: chosen_frame(machine, arguments)?,
+        restore: None,
+    })
 }
 
 fn expansion(machine: &mut Machine, form: &Value) -> Result<Option<Value>> {
-    let Some((head, arguments)) = form.as_pair() else { return Ok(None) };
+    let Some((head, arguments)) = form.as_pair() else {
+        return Ok(None);
+    };
     let meaning = match head.to_symbol() {
         Some(name) => machine.lookup(name, &machine.frame())?,
         None => Some(head.clone()),
     };
-    let Some(expander) = meaning.filter(|value| value.role() == Some(Role::Macro)) else { return Ok(None) };
-    if !arguments.spine(&mut machine.meter).is_ok_and(|(_, end)| end.is_nil()) {
+    let Some(expander) = meaning.filter(|value| value.role() == Some(Role::Macro)) else {
+        return Ok(None);
+    };
+    if !arguments
+        .spine(&mut machine.meter)
+        .is_ok_and(|(_, end)| end.is_nil())
+    {
         machine.meter.charge(0)?;
-        return Err(error!(Syntax, "expected a form without a dot, got {}", form.brief()));
+        return Err(error!(
+            Syntax,
+            "expected a form without a dot, got {}",
+            form.brief()
+        ));
     }
     let arguments = arguments.to_vec(&mut machine.meter)?;
     machine.expand(&expander, arguments).map(Some)
@@ -140,7 +215,9 @@ fn expand_once(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn expand_fully(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let mut form = arguments[0].clone();
     for _ in 0..machine.meter.limits.nesting {
-        let Some(expanded) = expansion(machine, &form)? else { return Ok(form) };
+        let Some(expanded) = expansion(machine, &form)? else {
+            return Ok(form);
+        };
         form = expanded;
     }
     Err(machine.meter.limits.too_nested())
@@ -149,7 +226,13 @@ fn expand_fully(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 /// The cells that make up one frame, latest first: a `let*` has one for each name.
 fn parts(machine: &mut Machine, frame: &Value) -> Result<Vec<triomphe::Arc<Cell>>> {
     let continued = |cell: &triomphe::Arc<Cell>| {
-        machine.state.scope(cell).filter(|scope| scope.continues)?.parent.scope_cell().cloned()
+        machine
+            .state
+            .scope(cell)
+            .filter(|scope| scope.continues)?
+            .parent
+            .scope_cell()
+            .cloned()
     };
     let parts: Vec<_> = std::iter::successors(frame.scope_cell().cloned(), continued).collect();
     machine.meter.charge(parts.len() / 4)?;
@@ -169,7 +252,11 @@ fn parent_frame(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let mut all = Table::default();
     for cell in parts(machine, &frame(&arguments[0])?)?.iter().rev() {
-        let names = machine.state.scope(cell).map(|scope| scope.table.ordered()).unwrap_or_default();
+        let names = machine
+            .state
+            .scope(cell)
+            .map(|scope| scope.table.ordered())
+            .unwrap_or_default();
         machine.meter.reserve_each(names.len(), Slot::BYTES)?;
         for (name, _) in names.into_iter().filter(|(name, _)| !name.is_hidden()) {
             if let Some(found) = machine.state.find_in(cell, name)? {
@@ -177,13 +264,20 @@ fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
             }
         }
     }
-    new_list(all.ordered().into_iter().map(|(name, slot)| Value::cons(name, &slot.value)), &mut machine.meter)
+    new_list(
+        all.ordered()
+            .into_iter()
+            .map(|(name, slot)| Value::cons(name, &slot.value)),
+        &mut machine.meter,
+    )
 }
 
 fn frame_lookup(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let (name, frame): (Symbol, _) = (arguments[0].name()?, chosen_frame(machine, arguments)?);
-    let found =
-        parts(machine, &frame)?.iter().find_map(|cell| machine.state.find_in(cell, name).transpose()).transpose()?;
+    let found = parts(machine, &frame)?
+        .iter()
+        .find_map(|cell| machine.state.find_in(cell, name).transpose())
+        .transpose()?;
     Ok(found.map_or(Value::UNDEFINED, |found| found.value))
 }
 
@@ -193,5 +287,8 @@ fn resolve(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn is_bound(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    Ok(machine.lookup(arguments[0].name()?, &machine.frame())?.is_some().into())
+    Ok(machine
+        .lookup(arguments[0].name()?, &machine.frame())?
+        .is_some()
+        .into())
 }

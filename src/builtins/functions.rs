@@ -6,19 +6,35 @@ use crate::error::Result;
 use crate::value::{Builtin, Pair, Value};
 
 pub(super) static FUNCTIONS: &[Builtin] = &[
-    Builtin::control("apply function list", "Calls the function with the items as its arguments.", apply).sx(),
-    Builtin::control("map function list", "The list of the function's results. A dotted tail is mapped too.", map).sx(),
+    Builtin::control(
+        "apply function list",
+        "Calls the function with the items as its arguments.",
+        apply,
+    )
+    .sx(),
+    Builtin::control(
+        "map function list",
+        "The list of the function's results. A dotted tail is mapped too.",
+        map,
+    )
+    .sx(),
     Builtin::control(
         "fold function initial list",
         "Calls (function item result) on each item from the left.",
         |m, a| fold(m, a, false),
     )
     .sx(),
-    Builtin::control("fold-reverse function initial list", "The same as fold, from the right.", |m, a| {
-        fold(m, a, true)
-    })
+    Builtin::control(
+        "fold-reverse function initial list",
+        "The same as fold, from the right.",
+        |m, a| fold(m, a, true),
+    )
     .sx(),
-    Builtin::control("filter function list", "The items for which the function is true.", |m, a| iterate(m, a, filter)),
+    Builtin::control(
+        "filter function list",
+        "The items for which the function is true.",
+        |m, a| iterate(m, a, filter),
+    ),
     Builtin::control(
         "for-each function list",
         "Calls the function on each item, and gives the undefined value.",
@@ -32,17 +48,30 @@ pub(super) static FUNCTIONS: &[Builtin] = &[
 ];
 
 fn apply(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    Ok(Next::Call(arguments[0].function()?.clone(), arguments[1].to_vec(&mut machine.meter)?))
+    Ok(Next::Call(
+        arguments[0].function()?.clone(),
+        arguments[1].to_vec(&mut machine.meter)?,
+    ))
 }
 
 /// Walks the list that is the last argument with the function that is the first.
-fn iterate(machine: &mut Machine, arguments: &[Value], start: impl FnOnce(Vec<Value>) -> Iteration) -> Result<Next> {
+fn iterate(
+    machine: &mut Machine,
+    arguments: &[Value],
+    start: impl FnOnce(Vec<Value>) -> Iteration,
+) -> Result<Next> {
     let function = arguments[0].function()?.clone();
-    Ok(Next::Iteration(function, start(arguments[arguments.len() - 1].to_vec(&mut machine.meter)?)))
+    Ok(Next::Iteration(
+        function,
+        start(arguments[arguments.len() - 1].to_vec(&mut machine.meter)?),
+    ))
 }
 
 fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let (function, (mut items, end)) = (arguments[0].function()?.clone(), arguments[1].unpack(&mut machine.meter)?);
+    let (function, (mut items, end)) = (
+        arguments[0].function()?.clone(),
+        arguments[1].unpack(&mut machine.meter)?,
+    );
     if end.is_nil() {
         return Ok(Next::Iteration(
             function,
@@ -54,7 +83,9 @@ fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
         function,
         Iteration::transform(items, |mut results, _, meter| {
             let tail = results.pop().unwrap_or_default();
-            meter.reserve_each(results.len(), Pair::BYTES).map(|()| Value::list_onto(results, tail))
+            meter
+                .reserve_each(results.len(), Pair::BYTES)
+                .map(|()| Value::list_onto(results, tail))
         }),
     ))
 }

@@ -7,46 +7,87 @@ use crate::value::{Builtin, Key, Pair, Primitive, Repr, Value, equal, order};
 
 pub(super) static LISTS: &[Builtin] = &[
     Builtin::pure("cons car cdr", "A pair.", |a, m| {
-        m.reserve(Pair::BYTES).map(|()| Value::cons(a[0].take(), a[1].take()))
+        m.reserve(Pair::BYTES)
+            .map(|()| Value::cons(a[0].take(), a[1].take()))
     })
     .sx()
     .primitive(Primitive::Cons),
-    Builtin::pure("car pair", "The first half of a pair.", |a, _| Ok(a[0].pair()?.0.clone()))
-        .sx()
-        .primitive(Primitive::Car),
-    Builtin::pure("cdr pair", "The second half of a pair.", |a, _| Ok(a[0].pair()?.1.clone()))
-        .sx()
-        .primitive(Primitive::Cdr),
-    Builtin::pure("list item...", "The list of the items.", |a, m| new_list(a.iter_mut().map(Value::take), m)).sx(),
-    Builtin::pure("length collection", "The number of items in a list or a vector, or of entries in a map.", length)
-        .sx(),
-    Builtin::pure("length< sequence n", "Whether the sequence has fewer than n items.", |a, m| {
-        has_length(a, m, Ordering::Less)
+    Builtin::pure("car pair", "The first half of a pair.", |a, _| {
+        Ok(a[0].pair()?.0.clone())
+    })
+    .sx()
+    .primitive(Primitive::Car),
+    Builtin::pure("cdr pair", "The second half of a pair.", |a, _| {
+        Ok(a[0].pair()?.1.clone())
+    })
+    .sx()
+    .primitive(Primitive::Cdr),
+    Builtin::pure("list item...", "The list of the items.", |a, m| {
+        new_list(a.iter_mut().map(Value::take), m)
     })
     .sx(),
-    Builtin::pure("length= sequence n", "Whether the sequence has n items.", |a, m| has_length(a, m, Ordering::Equal))
-        .sx(),
-    Builtin::pure("length> sequence n", "Whether the sequence has more than n items.", |a, m| {
-        has_length(a, m, Ordering::Greater)
-    })
+    Builtin::pure(
+        "length collection",
+        "The number of items in a list or a vector, or of entries in a map.",
+        length,
+    )
     .sx(),
-    Builtin::pure("nth sequence index", "The item of a list or a vector at an index, from 0.", nth)
-        .sx()
-        .primitive(Primitive::Nth),
+    Builtin::pure(
+        "length< sequence n",
+        "Whether the sequence has fewer than n items.",
+        |a, m| has_length(a, m, Ordering::Less),
+    )
+    .sx(),
+    Builtin::pure(
+        "length= sequence n",
+        "Whether the sequence has n items.",
+        |a, m| has_length(a, m, Ordering::Equal),
+    )
+    .sx(),
+    Builtin::pure(
+        "length> sequence n",
+        "Whether the sequence has more than n items.",
+        |a, m| has_length(a, m, Ordering::Greater),
+    )
+    .sx(),
+    Builtin::pure(
+        "nth sequence index",
+        "The item of a list or a vector at an index, from 0.",
+        nth,
+    )
+    .sx()
+    .primitive(Primitive::Nth),
     Builtin::pure("last list", "The last item.", last).sx(),
     Builtin::pure("reverse list", "The items in the opposite order.", reverse).sx(),
-    Builtin::pure("assoc list key", "The first pair in the list whose car is = to the key, or ().", assoc).sx(),
-    Builtin::pure("member list item", "The rest of the list from the first item that is = to this one, or ().", member),
+    Builtin::pure(
+        "assoc list key",
+        "The first pair in the list whose car is = to the key, or ().",
+        assoc,
+    )
+    .sx(),
+    Builtin::pure(
+        "member list item",
+        "The rest of the list from the first item that is = to this one, or ().",
+        member,
+    ),
     Builtin::pure("all list", "Whether all items are true.", |a, m| {
         Ok(with_tail(&a[0], m)?.all(Value::is_true).into())
     })
     .sx(),
-    Builtin::pure("any list", "Whether any item is true.", |a, m| Ok(with_tail(&a[0], m)?.any(Value::is_true).into()))
-        .sx(),
-    Builtin::pure("take list n", "The first n items, or all if there are fewer.", take),
-    Builtin::pure("drop list n", "The list without its first n items.", |a, m| {
-        Ok(advance(&a[0], count(&a[1])?, m)?.1.clone())
-    }),
+    Builtin::pure("any list", "Whether any item is true.", |a, m| {
+        Ok(with_tail(&a[0], m)?.any(Value::is_true).into())
+    })
+    .sx(),
+    Builtin::pure(
+        "take list n",
+        "The first n items, or all if there are fewer.",
+        take,
+    ),
+    Builtin::pure(
+        "drop list n",
+        "The list without its first n items.",
+        |a, m| Ok(advance(&a[0], count(&a[1])?, m)?.1.clone()),
+    ),
     Builtin::pure(
         "range [from] to [step]",
         "The numbers from 0 or from, by 1 or step, up to but not including to.",
@@ -57,10 +98,14 @@ pub(super) static LISTS: &[Builtin] = &[
         "Lists of the first items, of the second items, and so on, as far as the shortest list goes.",
         zip,
     ),
-    Builtin::pure("sort list", "The items in key order. Equal ones keep their order.", |a, m| {
-        let items = a[0].to_vec(m)?;
-        sort_by_keys(items.clone(), items, m)
-    }),
+    Builtin::pure(
+        "sort list",
+        "The items in key order. Equal ones keep their order.",
+        |a, m| {
+            let items = a[0].to_vec(m)?;
+            sort_by_keys(items.clone(), items, m)
+        },
+    ),
 ];
 
 macro_rules! accessors {
@@ -73,7 +118,8 @@ macro_rules! accessors {
     };
 }
 
-const ACCESSOR_DOC: &str = "Takes car for each a and cdr for each d, from the right. After the first, () gives ().";
+const ACCESSOR_DOC: &str =
+    "Takes car for each a and cdr for each d, from the right. After the first, () gives ().";
 
 pub(super) static ACCESSORS: &[Builtin] = accessors!(
     "aa" "ad" "da" "dd" "aaa" "aad" "ada" "add" "daa" "dad" "dda" "ddd" "aaaa" "aaad" "aada" "aadd"
@@ -100,7 +146,10 @@ pub(super) fn new_list(
 }
 
 /// The items of a list, and the tail of a dotted one.
-fn with_tail<'a>(list: &'a Value, meter: &mut Meter) -> Result<impl Iterator<Item = &'a Value> + use<'a>> {
+fn with_tail<'a>(
+    list: &'a Value,
+    meter: &mut Meter,
+) -> Result<impl Iterator<Item = &'a Value> + use<'a>> {
     let (_, end) = list.spine(meter)?;
     Ok(list.items().chain(Some(end).filter(|end| !end.is_nil())))
 }
@@ -136,28 +185,48 @@ fn length(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn has_length(arguments: &[Value], meter: &mut Meter, wanted: Ordering) -> Result<Value> {
     let bound = arguments[1].clamped_integer()?;
-    let length = length_up_to(&arguments[0], usize::try_from(bound).map_or(0, |bound| bound + 1), meter)?;
+    let length = length_up_to(
+        &arguments[0],
+        usize::try_from(bound).map_or(0, |bound| bound + 1),
+        meter,
+    )?;
     Ok(((length as i64).cmp(&bound) == wanted).into())
 }
 
 fn nth(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let (sequence, index) = (&arguments[0], &arguments[1]);
     if let Some(vector) = sequence.as_vector() {
-        return Ok(vector.get(index.index(vector.len())?).cloned().unwrap_or_default());
+        return Ok(vector
+            .get(index.index(vector.len())?)
+            .cloned()
+            .unwrap_or_default());
     }
-    let (length, rest) = advance(sequence, usize::try_from(index.clamped_integer()?).unwrap_or(usize::MAX), meter)?;
-    rest.as_pair().map_or_else(|| index.index(length).map(Value::from), |(item, _)| Ok(item.clone()))
+    let (length, rest) = advance(
+        sequence,
+        usize::try_from(index.clamped_integer()?).unwrap_or(usize::MAX),
+        meter,
+    )?;
+    rest.as_pair().map_or_else(
+        || index.index(length).map(Value::from),
+        |(item, _)| Ok(item.clone()),
+    )
 }
 
 fn last(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     arguments[0].proper_length(meter)?;
-    arguments[0].items().last().cloned().ok_or_else(|| arguments[0].unexpected("a list with items"))
+    arguments[0]
+        .items()
+        .last()
+        .cloned()
+        .ok_or_else(|| arguments[0].unexpected("a list with items"))
 }
 
 fn reverse(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let length = arguments[0].proper_length(meter)?;
     meter.reserve_each(length, Pair::BYTES)?;
-    Ok(arguments[0].items().fold(Value::NIL, |reversed, item| Value::cons(item.copy(), reversed)))
+    Ok(arguments[0].items().fold(Value::NIL, |reversed, item| {
+        Value::cons(item.copy(), reversed)
+    }))
 }
 
 /// The rest of a list from the first item whose `key` is equal to `wanted`.
@@ -179,7 +248,9 @@ fn find<'a>(
 }
 
 fn assoc(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let found = find(&arguments[0], &arguments[1], meter, |item| Some(item.as_pair()?.0))?;
+    let found = find(&arguments[0], &arguments[1], meter, |item| {
+        Some(item.as_pair()?.0)
+    })?;
     Ok(found.and_then(|rest| rest.items().next()).into())
 }
 
@@ -208,15 +279,21 @@ fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
         return Ok(Value::NIL);
     }
     let distance = Operation::Subtract.apply(to, from, meter)?;
-    let whole_steps =
-        Operation::Quotient.apply(&distance, step, meter)?.to::<f64>().map_or(usize::MAX, |steps| steps as usize);
+    let whole_steps = Operation::Quotient
+        .apply(&distance, step, meter)?
+        .to::<f64>()
+        .map_or(usize::MAX, |steps| steps as usize);
     meter.reserve_each(whole_steps.saturating_add(1), Pair::BYTES)?;
     if let (Repr::Int(from), Repr::Int(to), Repr::Int(1)) = (&from.0, &to.0, &step.0) {
         return Ok(Value::list_onto((*from..*to).map(Value::from), Value::NIL));
     }
     let mut list = Value::NIL;
     for index in (0..=whole_steps).rev() {
-        let item = Operation::Add.apply(from, &Operation::Multiply.apply(step, &index.into(), meter)?, meter)?;
+        let item = Operation::Add.apply(
+            from,
+            &Operation::Multiply.apply(step, &index.into(), meter)?,
+            meter,
+        )?;
         if index < whole_steps || number::compare(to, &item)? == direction {
             list = Value::cons(item, list);
         }
@@ -225,19 +302,29 @@ fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn zip(lists: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let lengths = lists.iter().map(|list| list.proper_length(meter)).collect::<Result<Vec<_>>>()?;
+    let lengths = lists
+        .iter()
+        .map(|list| list.proper_length(meter))
+        .collect::<Result<Vec<_>>>()?;
     let length = lengths.into_iter().min().unwrap_or(0);
     meter.reserve_each(length.saturating_mul(lists.len() + 1), Pair::BYTES)?;
     let mut columns: Vec<_> = lists.iter().map(Value::items).collect();
-    Ok(Value::list((0..length).map(|_| Value::list(columns.iter_mut().filter_map(Iterator::next)))))
+    Ok(Value::list((0..length).map(|_| {
+        Value::list(columns.iter_mut().filter_map(Iterator::next))
+    })))
 }
 
 /// The items in the order of their keys.
-pub(super) fn sort_by_keys(keys: Vec<Value>, items: Vec<Value>, meter: &mut Meter) -> Result<Value> {
+pub(super) fn sort_by_keys(
+    keys: Vec<Value>,
+    items: Vec<Value>,
+    meter: &mut Meter,
+) -> Result<Value> {
     let comparisons = (keys.len() + 1).ilog2() as usize + 1;
     meter.charge(keys.len() * comparisons / 4)?;
     meter.reserve_each(keys.len(), 3 * size_of::<Value>())?;
-    keys.iter().try_for_each(|key| Key::check(key, comparisons, meter))?;
+    keys.iter()
+        .try_for_each(|key| Key::check(key, comparisons, meter))?;
     let mut entries: Vec<_> = keys.into_iter().zip(items).collect();
     entries.sort_by(|a, b| order(&a.0, &b.0));
     new_list(entries.into_iter().map(|(_, item)| item), meter)

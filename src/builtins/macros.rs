@@ -6,7 +6,9 @@ use crate::limits::Meter;
 use crate::value::{Builtin, Pair, PureFn, Role, Symbol, Value};
 
 const fn expander(usage: &'static str, doc: &'static str, expand: PureFn) -> Builtin {
-    Builtin::pure(usage, doc, expand).acting_as(Role::Macro).sx()
+    Builtin::pure(usage, doc, expand)
+        .acting_as(Role::Macro)
+        .sx()
 }
 
 pub(super) static MACROS: &[Builtin] = &[
@@ -15,20 +17,34 @@ pub(super) static MACROS: &[Builtin] = &[
         "Evaluates the body of the first true test, or gives (). else is a true test.",
         cond,
     ),
-    expander("boolean value", "T if the value is true, and otherwise ().", |a, _| {
-        Ok(form("if", [a[0].take(), quoted(Value::TRUE), Value::NIL]))
+    expander(
+        "boolean value",
+        "T if the value is true, and otherwise ().",
+        |a, _| Ok(form("if", [a[0].take(), quoted(Value::TRUE), Value::NIL])),
+    ),
+    expander("not= a b more...", "The opposite of =.", |a, _| {
+        Ok(form("not", [form("=", a.to_vec())]))
     }),
-    expander("not= a b more...", "The opposite of =.", |a, _| Ok(form("not", [form("=", a.to_vec())]))),
-    expander("not== a b more...", "The opposite of ==.", |a, _| Ok(form("not", [form("==", a.to_vec())]))),
+    expander("not== a b more...", "The opposite of ==.", |a, _| {
+        Ok(form("not", [form("==", a.to_vec())]))
+    }),
 ];
 
 fn cond(clauses: &mut [Value], meter: &mut Meter) -> Result<Value> {
     meter.reserve_each(clauses.len(), 5 * Pair::BYTES)?;
     clauses.iter().try_rfold(Value::NIL, |otherwise, clause| {
         let Some((test, body)) = clause.as_pair() else {
-            bail!(Syntax, "expected a clause (test body...), got {}", clause.brief())
+            bail!(
+                Syntax,
+                "expected a clause (test body...), got {}",
+                clause.brief()
+            )
         };
-        let test = if test.to_symbol() == Some(Symbol::ELSE) { quoted(Value::TRUE) } else { test.clone() };
+        let test = if test.to_symbol() == Some(Symbol::ELSE) {
+            quoted(Value::TRUE)
+        } else {
+            test.clone()
+        };
         // The body's items stand where they do in the clause, so the clause's positions fit.
         let body = Value::cons(Value::core("begin"), body).written_at(clause.origin().cloned());
         Ok(form("if", [test, body, otherwise]))

@@ -38,20 +38,36 @@ pub(crate) static FAMILIES: [(&str, &[&[Builtin]]); 13] = [
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
     ("Numbers", &[numbers::NUMBERS]),
-    ("Lists", &[lists::LISTS, parse::CONSTRUCTORS.split_at(2).0, lists::ACCESSORS]),
+    (
+        "Lists",
+        &[
+            lists::LISTS,
+            parse::CONSTRUCTORS.split_at(2).0,
+            lists::ACCESSORS,
+        ],
+    ),
     ("Functions on lists", &[functions::FUNCTIONS]),
     ("Vectors and maps", &[collections::COLLECTIONS]),
     ("Strings", &[strings::STRINGS]),
     ("Symbols and packages", &[symbols::SYMBOLS]),
     ("Output and errors", &[output::OUTPUT]),
     ("Evaluation and frames", &[evaluation::EVALUATION]),
-    ("Environments and modules", &[environments::ENVIRONMENTS, patterns::PATTERNS, modules::MODULES]),
+    (
+        "Environments and modules",
+        &[
+            environments::ENVIRONMENTS,
+            patterns::PATTERNS,
+            modules::MODULES,
+        ],
+    ),
     ("Tests and properties", &[properties::PROPERTIES]),
 ];
 
 /// Every builtin that the main language binds.
 pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
-    FAMILIES.iter().flat_map(|(_, tables)| tables.iter().copied().flatten())
+    FAMILIES
+        .iter()
+        .flat_map(|(_, tables)| tables.iter().copied().flatten())
 }
 
 /// A builtin by name, be it bound in the main language or only used by expansions.
@@ -65,7 +81,10 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
             &parse::CONSTRUCTORS[2],
             &properties::ADD_TEST,
         ];
-        all().chain(unbound).map(|builtin| (builtin.name(), builtin)).collect()
+        all()
+            .chain(unbound)
+            .map(|builtin| (builtin.name(), builtin))
+            .collect()
     });
     BY_NAME.get(name).copied()
 }
@@ -85,7 +104,10 @@ impl Value {
     /// The expansion of a [host form](crate::Environment::register_form) can put one at the head of a list, so
     /// that it works in any root and under any rebinding.
     pub fn builtin_named(name: &str) -> Option<Self> {
-        all().chain([&parse::CALL]).find(|builtin| builtin.name() == name).map(Builtin::value)
+        all()
+            .chain([&parse::CALL])
+            .find(|builtin| builtin.name() == name)
+            .map(Builtin::value)
     }
 
     /// The same for a name that is known to exist, or one that only expansions use.
@@ -118,7 +140,12 @@ are constants too.
         let section = |(heading, tables): &(&str, &[&[Builtin]])| {
             format!(
                 "\n## {heading}\n\n| Usage | Meaning |\n|---|---|\n{}",
-                tables.iter().copied().flatten().map(row).collect::<String>()
+                tables
+                    .iter()
+                    .copied()
+                    .flatten()
+                    .map(row)
+                    .collect::<String>()
             )
         };
         INTRODUCTION.to_owned() + &FAMILIES.iter().map(section).collect::<String>()
@@ -139,7 +166,12 @@ are constants too.
     /// A saved file finds a builtin by its name.
     #[test]
     fn each_name_is_that_of_one_builtin() {
-        all().for_each(|builtin| assert!(std::ptr::eq(find(builtin.name()).unwrap(), builtin), "{builtin:?}"));
+        all().for_each(|builtin| {
+            assert!(
+                std::ptr::eq(find(builtin.name()).unwrap(), builtin),
+                "{builtin:?}"
+            )
+        });
         assert_eq!(EXECUTOR.name(), "execute-expression");
     }
 }

@@ -1,4 +1,6 @@
-use super::environments::{chosen, current_environment, define, or_nothing, outer_environment, search};
+use super::environments::{
+    chosen, current_environment, define, or_nothing, outer_environment, search,
+};
 use super::prebind;
 use crate::compute::{Import, Machine, Next};
 use crate::error::{Result, bail};
@@ -40,10 +42,18 @@ fn export(machine: &mut Machine, target: &Value, names: &Value) -> Result<Value>
 fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     let (path, environment) = (arguments[0].text()?, chosen(machine, arguments.get(1))?);
     let source = machine.load_source(path)?;
-    let cycle: Vec<_> =
-        machine.loading().map(|source| source.name()).skip_while(|name| *name != source.name()).collect();
+    let cycle: Vec<_> = machine
+        .loading()
+        .map(|source| source.name())
+        .skip_while(|name| *name != source.name())
+        .collect();
     if !cycle.is_empty() {
-        bail!(Host, "these files import each other: {} -> {}", cycle.join(" -> "), source.name());
+        bail!(
+            Host,
+            "these files import each other: {} -> {}",
+            cycle.join(" -> "),
+            source.name()
+        );
     }
     // That a file was imported is state, and is kept as a hidden binding where it was imported.
     let mark = new_symbol(&format!("\0imported {}", source.name()), &mut machine.meter)?;
@@ -51,5 +61,10 @@ fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
         return Ok(Next::Value(Value::UNDEFINED));
     }
     let is_elsewhere = !environment.is(&machine.state.base().current);
-    Ok(Next::Import(Import { load: machine.read(&source)?, environment, is_elsewhere, mark }))
+    Ok(Next::Import(Import {
+        load: machine.read(&source)?,
+        environment,
+        is_elsewhere,
+        mark,
+    }))
 }

@@ -11,64 +11,128 @@ use crate::value::number::{self, Number, charge_product, float, integer};
 use crate::value::{Builtin, Primitive, Value};
 
 pub(super) static NUMBERS: &[Builtin] = &[
-    Builtin::pure("+ number...", "The sum.", |a, m| reduce(Add, 0, a, m)).sx().primitive(Primitive::Arithmetic(Add)),
-    Builtin::pure("- number others...", "The negation, or the first minus the others.", subtract)
+    Builtin::pure("+ number...", "The sum.", |a, m| reduce(Add, 0, a, m))
         .sx()
-        .primitive(Primitive::Arithmetic(Subtract)),
-    Builtin::pure("* number...", "The product.", |a, m| reduce(Multiply, 1, a, m))
-        .sx()
-        .primitive(Primitive::Arithmetic(Multiply)),
+        .primitive(Primitive::Arithmetic(Add)),
+    Builtin::pure(
+        "- number others...",
+        "The negation, or the first minus the others.",
+        subtract,
+    )
+    .sx()
+    .primitive(Primitive::Arithmetic(Subtract)),
+    Builtin::pure("* number...", "The product.", |a, m| {
+        reduce(Multiply, 1, a, m)
+    })
+    .sx()
+    .primitive(Primitive::Arithmetic(Multiply)),
     Builtin::pure(
         "/ number divisors...",
         "The reciprocal, or the first divided by the others: an integer when exact, else a float.",
         divide,
     ),
-    Builtin::pure("div dividend divisor", "The quotient, truncated towards zero.", |a, m| reduce(Quotient, 0, a, m))
-        .sx()
-        .primitive(Primitive::Arithmetic(Quotient)),
-    Builtin::pure("mod dividend divisor", "The remainder, with the sign of the dividend.", |a, m| {
-        reduce(Remainder, 0, a, m)
-    })
+    Builtin::pure(
+        "div dividend divisor",
+        "The quotient, truncated towards zero.",
+        |a, m| reduce(Quotient, 0, a, m),
+    )
+    .sx()
+    .primitive(Primitive::Arithmetic(Quotient)),
+    Builtin::pure(
+        "mod dividend divisor",
+        "The remainder, with the sign of the dividend.",
+        |a, m| reduce(Remainder, 0, a, m),
+    )
     .sx()
     .primitive(Primitive::Arithmetic(Remainder)),
-    Builtin::pure("% dividend divisor more...", "The remainder as by mod, from the left.", |a, m| {
-        reduce(Remainder, 0, a, m)
-    }),
-    Builtin::pure("< a b more...", "Whether the numbers rise.", |a, m| chain(a, m, Ordering::is_lt))
-        .sx()
-        .primitive(Primitive::Less),
-    Builtin::pure("<= a b more...", "Whether the numbers never fall.", |a, m| chain(a, m, Ordering::is_le))
-        .sx()
-        .primitive(Primitive::LessOrEqual),
-    Builtin::pure("> a b more...", "Whether the numbers fall.", |a, m| chain(a, m, Ordering::is_gt))
-        .sx()
-        .primitive(Primitive::Greater),
-    Builtin::pure(">= a b more...", "Whether the numbers never rise.", |a, m| chain(a, m, Ordering::is_ge))
-        .sx()
-        .primitive(Primitive::GreaterOrEqual),
+    Builtin::pure(
+        "% dividend divisor more...",
+        "The remainder as by mod, from the left.",
+        |a, m| reduce(Remainder, 0, a, m),
+    ),
+    Builtin::pure("< a b more...", "Whether the numbers rise.", |a, m| {
+        chain(a, m, Ordering::is_lt)
+    })
+    .sx()
+    .primitive(Primitive::Less),
+    Builtin::pure(
+        "<= a b more...",
+        "Whether the numbers never fall.",
+        |a, m| chain(a, m, Ordering::is_le),
+    )
+    .sx()
+    .primitive(Primitive::LessOrEqual),
+    Builtin::pure("> a b more...", "Whether the numbers fall.", |a, m| {
+        chain(a, m, Ordering::is_gt)
+    })
+    .sx()
+    .primitive(Primitive::Greater),
+    Builtin::pure(
+        ">= a b more...",
+        "Whether the numbers never rise.",
+        |a, m| chain(a, m, Ordering::is_ge),
+    )
+    .sx()
+    .primitive(Primitive::GreaterOrEqual),
     Builtin::pure("abs number", "The absolute value.", absolute),
-    Builtin::pure("min number more...", "The least.", |a, m| extreme(a, m, Ordering::Less)),
-    Builtin::pure("max number more...", "The greatest.", |a, m| extreme(a, m, Ordering::Greater)),
-    Builtin::pure("floor number", "The greatest integer that is not above the number.", |a, m| {
-        rounded(&a[0], m, f64::floor)
+    Builtin::pure("min number more...", "The least.", |a, m| {
+        extreme(a, m, Ordering::Less)
     }),
-    Builtin::pure("ceiling number", "The least integer that is not below the number.", |a, m| {
-        rounded(&a[0], m, f64::ceil)
+    Builtin::pure("max number more...", "The greatest.", |a, m| {
+        extreme(a, m, Ordering::Greater)
     }),
-    Builtin::pure("round number", "The nearest integer. Halves go away from zero.", |a, m| {
-        rounded(&a[0], m, f64::round)
+    Builtin::pure(
+        "floor number",
+        "The greatest integer that is not above the number.",
+        |a, m| rounded(&a[0], m, f64::floor),
+    ),
+    Builtin::pure(
+        "ceiling number",
+        "The least integer that is not below the number.",
+        |a, m| rounded(&a[0], m, f64::ceil),
+    ),
+    Builtin::pure(
+        "round number",
+        "The nearest integer. Halves go away from zero.",
+        |a, m| rounded(&a[0], m, f64::round),
+    ),
+    Builtin::pure("float number", "The nearest float.", |a, _| {
+        float(a[0].to()?)
     }),
-    Builtin::pure("float number", "The nearest float.", |a, _| float(a[0].to()?)),
-    Builtin::pure("sqrt number", "The square root, as a float.", |a, _| float(a[0].to::<f64>()?.sqrt())),
-    Builtin::pure("expt base exponent", "The power: exact for an integer to a natural exponent, else a float.", power),
-    Builtin::pure("exp number", "e to that power.", |a, _| float(a[0].to::<f64>()?.exp())),
-    Builtin::pure("log number", "The natural logarithm.", |a, _| float(a[0].to::<f64>()?.ln())),
-    Builtin::pure("sin radians", "The sine.", |a, _| float(a[0].to::<f64>()?.sin())),
-    Builtin::pure("cos radians", "The cosine.", |a, _| float(a[0].to::<f64>()?.cos())),
-    Builtin::pure("zero? number", "Whether the number is zero.", |a, _| Ok(a[0].number()?.is_zero().into())),
-    Builtin::pure("even? integer", "Whether the integer is even.", |a, _| Ok((!is_odd(&a[0])?).into())),
-    Builtin::pure("odd? integer", "Whether the integer is odd.", |a, _| Ok(is_odd(&a[0])?.into())),
-    Builtin::pure("parse-number string", "The number that the string spells, or () if it spells none.", parse),
+    Builtin::pure("sqrt number", "The square root, as a float.", |a, _| {
+        float(a[0].to::<f64>()?.sqrt())
+    }),
+    Builtin::pure(
+        "expt base exponent",
+        "The power: exact for an integer to a natural exponent, else a float.",
+        power,
+    ),
+    Builtin::pure("exp number", "e to that power.", |a, _| {
+        float(a[0].to::<f64>()?.exp())
+    }),
+    Builtin::pure("log number", "The natural logarithm.", |a, _| {
+        float(a[0].to::<f64>()?.ln())
+    }),
+    Builtin::pure("sin radians", "The sine.", |a, _| {
+        float(a[0].to::<f64>()?.sin())
+    }),
+    Builtin::pure("cos radians", "The cosine.", |a, _| {
+        float(a[0].to::<f64>()?.cos())
+    }),
+    Builtin::pure("zero? number", "Whether the number is zero.", |a, _| {
+        Ok(a[0].number()?.is_zero().into())
+    }),
+    Builtin::pure("even? integer", "Whether the integer is even.", |a, _| {
+        Ok((!is_odd(&a[0])?).into())
+    }),
+    Builtin::pure("odd? integer", "Whether the integer is odd.", |a, _| {
+        Ok(is_odd(&a[0])?.into())
+    }),
+    Builtin::pure(
+        "parse-number string",
+        "The number that the string spells, or () if it spells none.",
+        parse,
+    ),
     Builtin::effect(
         "random limit",
         "A number from zero up to but not including the limit. The seed is part of the state.",
@@ -76,10 +140,19 @@ pub(super) static NUMBERS: &[Builtin] = &[
     ),
 ];
 
-fn reduce(operation: Operation, identity: i64, numbers: &[Value], meter: &mut Meter) -> Result<Value> {
-    let Some((first, others)) = numbers.split_first() else { return Ok(identity.into()) };
+fn reduce(
+    operation: Operation,
+    identity: i64,
+    numbers: &[Value],
+    meter: &mut Meter,
+) -> Result<Value> {
+    let Some((first, others)) = numbers.split_first() else {
+        return Ok(identity.into());
+    };
     first.number()?;
-    others.iter().try_fold(first.clone(), |result, number| operation.apply(&result, number, meter))
+    others.iter().try_fold(first.clone(), |result, number| {
+        operation.apply(&result, number, meter)
+    })
 }
 
 fn subtract(numbers: &mut [Value], meter: &mut Meter) -> Result<Value> {
@@ -91,9 +164,14 @@ fn subtract(numbers: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn divide(numbers: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (dividend, divisors) =
-        if numbers.len() == 1 { (1.into(), &*numbers) } else { (numbers[0].clone(), &numbers[1..]) };
-    divisors.iter().try_fold(dividend, |result, divisor| number::divide(&result, divisor, meter))
+    let (dividend, divisors) = if numbers.len() == 1 {
+        (1.into(), &*numbers)
+    } else {
+        (numbers[0].clone(), &numbers[1..])
+    };
+    divisors.iter().try_fold(dividend, |result, divisor| {
+        number::divide(&result, divisor, meter)
+    })
 }
 
 fn compare(a: &Value, b: &Value, meter: &mut Meter) -> Result<Ordering> {
@@ -113,7 +191,13 @@ fn chain(numbers: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> R
 fn extreme(numbers: &[Value], meter: &mut Meter, wanted: Ordering) -> Result<Value> {
     numbers
         .iter()
-        .try_fold(&numbers[0], |best, number| Ok(if compare(number, best, meter)? == wanted { number } else { best }))
+        .try_fold(&numbers[0], |best, number| {
+            Ok(if compare(number, best, meter)? == wanted {
+                number
+            } else {
+                best
+            })
+        })
         .cloned()
 }
 
@@ -128,7 +212,9 @@ fn absolute(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 fn rounded(value: &Value, meter: &mut Meter, round: fn(f64) -> f64) -> Result<Value> {
     match value.number()? {
         Number::Float(number) if number.abs() < 1e18 => Ok((round(number) as i64).into()),
-        huge @ Number::Float(_) => charge_product(16, 1, meter).map(|()| integer(huge.to_big().into_owned())),
+        huge @ Number::Float(_) => {
+            charge_product(16, 1, meter).map(|()| integer(huge.to_big().into_owned()))
+        }
         _ => Ok(value.clone()),
     }
 }
@@ -150,17 +236,29 @@ fn power(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     match base {
         Number::Int(0) if exponent.is_negative() => bail!(Arithmetic, "division by zero"),
         Number::Int(0) => Ok(u8::from(exponent.bits() == 0).into()),
-        Number::Int(unit @ (1 | -1)) => Ok(if exponent.magnitude().bit(0) { unit } else { 1 }.into()),
-        _ if exponent.is_negative() => float(base.to_f64()?.powf(exponent.to_f64().unwrap_or(f64::MIN))),
+        Number::Int(unit @ (1 | -1)) => {
+            Ok(if exponent.magnitude().bit(0) { unit } else { 1 }.into())
+        }
+        _ if exponent.is_negative() => {
+            float(base.to_f64()?.powf(exponent.to_f64().unwrap_or(f64::MIN)))
+        }
         _ => {
             let exponent = exponent.to_u64().unwrap_or(u64::MAX);
             meter.afford(
-                usize::try_from((base.to_big().bits() - 1).saturating_mul(exponent) / 8).unwrap_or(usize::MAX),
+                usize::try_from((base.to_big().bits() - 1).saturating_mul(exponent) / 8)
+                    .unwrap_or(usize::MAX),
             )?;
-            (0..u64::BITS - exponent.leading_zeros()).rev().try_fold(Value::from(1), |result, bit| {
-                let square = Multiply.apply(&result, &result, meter)?;
-                if exponent >> bit & 1 == 1 { Multiply.apply(&square, &arguments[0], meter) } else { Ok(square) }
-            })
+            (0..u64::BITS - exponent.leading_zeros()).rev().try_fold(
+                Value::from(1),
+                |result, bit| {
+                    let square = Multiply.apply(&result, &result, meter)?;
+                    if exponent >> bit & 1 == 1 {
+                        Multiply.apply(&square, &arguments[0], meter)
+                    } else {
+                        Ok(square)
+                    }
+                },
+            )
         }
     }
 }
@@ -185,19 +283,28 @@ pub(crate) fn next_random(seed: &mut u64) -> u64 {
 fn random(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let limit = arguments[0].number()?;
     if number::compare(&arguments[0], &0.into())?.is_le() {
-        bail!(Range, "the limit must be above zero, not {}", arguments[0].brief());
+        bail!(
+            Range,
+            "the limit must be above zero, not {}",
+            arguments[0].brief()
+        );
     }
     if let Number::Big(_) = limit {
         charge_product(limit.words(), limit.words(), &mut machine.meter)?;
     }
     let seed = &mut machine.state.base_mut().seed;
     match limit {
-        Number::Int(limit) => Ok((((u128::from(next_random(seed)) * limit as u128) >> 64) as i64).into()),
-        Number::Float(limit) => {
-            float(((next_random(seed) >> 11) as f64 / (1_u64 << 53) as f64 * limit).min(limit.next_down()))
+        Number::Int(limit) => {
+            Ok((((u128::from(next_random(seed)) * limit as u128) >> 64) as i64).into())
         }
+        Number::Float(limit) => float(
+            ((next_random(seed) >> 11) as f64 / (1_u64 << 53) as f64 * limit)
+                .min(limit.next_down()),
+        ),
         Number::Big(big) => {
-            let digits: Vec<_> = (0..2 * limit.words() + 2).map(|_| next_random(seed) as u32).collect();
+            let digits: Vec<_> = (0..2 * limit.words() + 2)
+                .map(|_| next_random(seed) as u32)
+                .collect();
             Ok(integer(BigInt::new(num_bigint::Sign::Plus, digits) % big))
         }
     }

@@ -30,15 +30,22 @@ pub(super) static OUTPUT: &[Builtin] = &[
         "Raises a user error unless the condition is true, and gives T.",
         assert,
     ),
-    Builtin::pure("not-bound-error symbol [frame]", "Raises the unbound error for the symbol.", |a, _| {
-        a.get(1).map(super::evaluation::frame).transpose()?;
-        Err(unbound(a[0].name()?))
-    })
+    Builtin::pure(
+        "not-bound-error symbol [frame]",
+        "Raises the unbound error for the symbol.",
+        |a, _| {
+            a.get(1).map(super::evaluation::frame).transpose()?;
+            Err(unbound(a[0].name()?))
+        },
+    )
     .sx(),
 ];
 
 fn user_error(parts: &[Value], meter: &mut Meter) -> Result<Error> {
-    let parts = parts.iter().map(|part| bare(part, meter)).collect::<Result<Vec<_>>>()?;
+    let parts = parts
+        .iter()
+        .map(|part| bare(part, meter))
+        .collect::<Result<Vec<_>>>()?;
     Ok(Error::new(ErrorKind::User, parts.join(" ")))
 }
 
@@ -53,10 +60,18 @@ fn assert(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 fn print(machine: &mut Machine, values: &[Value]) -> Result<Value> {
     let notation = machine.settings.language.notation;
     let shown = |value| match Value::as_str(value) {
-        Some(text) => machine.meter.reserve(text.len()).map(|()| Cow::Borrowed(text)),
+        Some(text) => machine
+            .meter
+            .reserve(text.len())
+            .map(|()| Cow::Borrowed(text)),
         None => Printer::print(value, notation, &mut machine.meter).map(Cow::Owned),
     };
-    let line = values.iter().map(shown).collect::<Result<Vec<_>>>()?.join(" ") + "\n";
+    let line = values
+        .iter()
+        .map(shown)
+        .collect::<Result<Vec<_>>>()?
+        .join(" ")
+        + "\n";
     machine.output(&line).map(|()| Value::UNDEFINED)
 }
 
@@ -74,7 +89,9 @@ fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
             Some(atom) => text += &Printer::print(atom, Notation::STANDARD, meter)?,
             None => {}
         }
-        let Some((rest, written)) = open.pop() else { break };
+        let Some((rest, written)) = open.pop() else {
+            break;
+        };
         let Some((item, rest)) = rest.as_pair() else {
             text += &if rest.is_nil() {
                 ")".to_owned()

@@ -11,8 +11,14 @@ pub(super) static PATTERNS: &[Builtin] = &[Builtin::effect(
     "bind pattern list",
     "Binds a pattern of names, patterns, &, &optional, &rest, &most and &ignore in the current environment.",
     |machine, arguments| {
-        let mut binder = Binder { environment: current_environment(machine), last: or_nothing(machine, None), machine };
-        binder.pattern(&arguments[0], &arguments[1]).map(|()| binder.last)
+        let mut binder = Binder {
+            environment: current_environment(machine),
+            last: or_nothing(machine, None),
+            machine,
+        };
+        binder
+            .pattern(&arguments[0], &arguments[1])
+            .map(|()| binder.last)
     },
 )];
 
@@ -25,14 +31,27 @@ struct Binder<'a> {
 
 impl Binder<'_> {
     fn pattern(&mut self, pattern: &Value, list: &Value) -> Result<()> {
-        let (targets, values) = (pattern.to_vec(&mut self.machine.meter)?, list.to_vec(&mut self.machine.meter)?);
+        let (targets, values) = (
+            pattern.to_vec(&mut self.machine.meter)?,
+            list.to_vec(&mut self.machine.meter)?,
+        );
         self.machine.meter.enter()?;
         let surplus = with_stack(|| self.targets(&targets, &values));
         self.machine.meter.leave();
         match surplus? {
             Some(0) => Ok(()),
-            Some(_) => bail!(Arity, "{} has too many values for {}", list.brief(), pattern.brief()),
-            None => bail!(Arity, "{} has too few values for {}", list.brief(), pattern.brief()),
+            Some(_) => bail!(
+                Arity,
+                "{} has too many values for {}",
+                list.brief(),
+                pattern.brief()
+            ),
+            None => bail!(
+                Arity,
+                "{} has too few values for {}",
+                list.brief(),
+                pattern.brief()
+            ),
         }
     }
 
@@ -44,9 +63,12 @@ impl Binder<'_> {
                 Some("&optional") => is_optional = true,
                 Some("&ignore") => return Ok(Some(0)),
                 Some(marker @ ("&rest" | "&most")) => {
-                    let Some(target) = targets.next() else { bail!(Syntax, "{marker} needs a name after it") };
+                    let Some(target) = targets.next() else {
+                        bail!(Syntax, "{marker} needs a name after it")
+                    };
                     let taken;
-                    (taken, values) = values.split_at(values.len().saturating_sub(usize::from(marker == "&most")));
+                    (taken, values) = values
+                        .split_at(values.len().saturating_sub(usize::from(marker == "&most")));
                     let list = new_list(taken.iter().cloned(), &mut self.machine.meter)?;
                     self.target(target, list)?;
                 }

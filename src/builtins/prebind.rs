@@ -43,7 +43,12 @@ pub(crate) fn expand_all(machine: &mut Machine, form: &Value, expand: Expand) ->
 
 fn walk(machine: &mut Machine, form: &Value, pass: Pass) -> Result<Value> {
     machine.building(form, |machine| {
-        Prebinder { environment: current_environment(machine), machine, pass }.part(form, Part::Code)
+        Prebinder {
+            environment: current_environment(machine),
+            machine,
+            pass,
+        }
+        .part(form, Part::Code)
     })
 }
 
@@ -73,9 +78,8 @@ impl Prebinder<'_> {
 
     fn list(&mut self, form: &Value, head: &Value, part: Part) -> Result<Value> {
         match (part, head.to_symbol()) {
-            (Part::Template(1), Some(Symbol::UNQUOTE | Symbol::UNQUOTE_SPLICING)) | (Part::Binding, _) => {
-                self.rebuild(form, Some(head), |_| Part::Code)
-            }
+            (Part::Template(1), Some(Symbol::UNQUOTE | Symbol::UNQUOTE_SPLICING))
+            | (Part::Binding, _) => self.rebuild(form, Some(head), |_| Part::Code),
             (Part::Template(level), Some(Symbol::UNQUOTE | Symbol::UNQUOTE_SPLICING)) => {
                 self.rebuild(form, None, |_| Part::Template(level - 1))
             }
@@ -95,42 +99,61 @@ impl Prebinder<'_> {
         {
             return self.part(&expansion, Part::Code);
         }
-        let is_replaced =
-            matches!(self.pass, Pass::Bind) && matches!(meaning.role(), Some(Role::Function | Role::Special));
-        let head = if is_replaced { Some(&meaning) } else { head.to_symbol().map(|_| head) };
-        let special = meaning.builtin().filter(|builtin| builtin.role == Role::Special).map(|builtin| builtin.name());
+        let is_replaced = matches!(self.pass, Pass::Bind)
+            && matches!(meaning.role(), Some(Role::Function | Role::Special));
+        let head = if is_replaced {
+            Some(&meaning)
+        } else {
+            head.to_symbol().map(|_| head)
+        };
+        let special = meaning
+            .builtin()
+            .filter(|builtin| builtin.role == Role::Special)
+            .map(|builtin| builtin.name());
         // A label or a loop name shifts the parameters by one.
-        let shift =
-            usize::from(form.items().nth(1).is_some_and(|first| {
-                first.as_str().is_some() || special == Some("let") && first.to_symbol().is_some()
-            }));
-        self.rebuild(form, head, |index| match (special.unwrap_or_default(), index) {
-            ("quote", _) | ("defun" | "defdyn" | "defmacro", ..=2) | ("define" | "defvar" | "defconst" | "set!", 1) => {
-                Part::Data
+        let shift = usize::from(form.items().nth(1).is_some_and(|first| {
+            first.as_str().is_some() || special == Some("let") && first.to_symbol().is_some()
+        }));
+        self.rebuild(form, head, |index| {
+            match (special.unwrap_or_default(), index) {
+                ("quote", _)
+                | ("defun" | "defdyn" | "defmacro", ..=2)
+                | ("define" | "defvar" | "defconst" | "set!", 1) => Part::Data,
+                ("lambda" | "dyn-lambda", _) if index <= 1 + shift => Part::Data,
+                ("let" | "let*" | "letrec", _) if index == 1 + shift => Part::Bindings,
+                ("quasiquote", _) => Part::Template(1),
+                _ => Part::Code,
             }
-            ("lambda" | "dyn-lambda", _) if index <= 1 + shift => Part::Data,
-            ("let" | "let*" | "letrec", _) if index == 1 + shift => Part::Bindings,
-            ("quasiquote", _) => Part::Template(1),
-            _ => Part::Code,
         })
     }
 
     /// A list at the same place in the source, with each item treated as `part` says for its index.
-    fn rebuild(&mut self, list: &Value, head: Option<&Value>, part: impl Fn(usize) -> Part) -> Result<Value> {
+    fn rebuild(
+        &mut self,
+        list: &Value,
+        head: Option<&Value>,
+        part: impl Fn(usize) -> Part,
+    ) -> Result<Value> {
         let (length, end) = list.spine(&mut self.machine.meter)?;
         self.machine.meter.hold(length * Pair::BYTES)?;
         self.machine.meter.charge(length)?;
         let item = |(index, item)| {
-            head.filter(|_| index == 0).map_or_else(|| self.part(item, part(index)), |head| Ok(head.clone()))
+            head.filter(|_| index == 0)
+                .map_or_else(|| self.part(item, part(index)), |head| Ok(head.clone()))
         };
-        let items = list.items().enumerate().map(item).collect::<Result<Vec<_>>>()?;
+        let items = list
+            .items()
+            .enumerate()
+            .map(item)
+            .collect::<Result<Vec<_>>>()?;
         Ok(Value::list_onto(items, end.clone()).written_at(list.origin().cloned()))
     }
 }
 
 /// A form that evaluates to the value.
 fn literal(value: Value) -> Value {
-    let is_code =
-        value.is_nil() || value.as_pair().is_some() || value.to_symbol().is_some_and(|name| !name.is_keyword());
+    let is_code = value.is_nil()
+        || value.as_pair().is_some()
+        || value.to_symbol().is_some_and(|name| !name.is_keyword());
     if is_code { super::quoted(value) } else { value }
 }

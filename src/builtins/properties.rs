@@ -15,8 +15,11 @@ macro_rules! generator {
             let check: fn(&[Value]) -> Result<()> = $check;
             check(arguments)?;
             meter.reserve_each(arguments.len() + 4, Pair::BYTES)?;
-            Ok(Object::Tagged(GENERATOR.into(), Nested(Value::cons(Value::symbol($name), Value::list(&*arguments))))
-                .into())
+            Ok(Object::Tagged(
+                GENERATOR.into(),
+                Nested(Value::cons(Value::symbol($name), Value::list(&*arguments))),
+            )
+            .into())
         })
     };
 }
@@ -34,40 +37,72 @@ pub(super) static PROPERTIES: &[Builtin] = &[
         |a, m| declare(&a[0], &a[1], &a[2..], m),
     )
     .acting_as(Role::Special),
-    generator!("gen-integer", " [least] [greatest]", "Generates integers, of any size or within both bounds.", |a| {
-        bounds(a, |n| n.to::<i64>().map(drop))
-    }),
-    generator!("gen-float", " [least] [greatest]", "Generates floats, of any size or within both bounds.", |a| bounds(
-        a,
-        |n| n.to::<f64>().map(drop)
-    )),
+    generator!(
+        "gen-integer",
+        " [least] [greatest]",
+        "Generates integers, of any size or within both bounds.",
+        |a| { bounds(a, |n| n.to::<i64>().map(drop)) }
+    ),
+    generator!(
+        "gen-float",
+        " [least] [greatest]",
+        "Generates floats, of any size or within both bounds.",
+        |a| bounds(a, |n| n.to::<f64>().map(drop))
+    ),
     generator!("gen-string", " [longest]", "Generates strings.", longest),
-    generator!("gen-list", " generator [longest]", "Generates lists.", |a| generators(&a[..1]).and(longest(&a[1..]))),
-    generator!("gen-map", " keys values [longest]", "Generates maps.", |a| generators(&a[..2]).and(longest(&a[2..]))),
-    generator!("gen-choice", " value more...", "Generates one of the values. Earlier ones count as simpler.", |_| Ok(
-        ()
-    )),
-    generator!("gen-one-of", " generator more...", "Generates what one of the generators does.", generators),
-    generator!("gen-apply", " function generator...", "Generates the function's result on generated arguments.", |a| a
-        [0]
-    .function()
-    .and(generators(&a[1..]))),
+    generator!(
+        "gen-list",
+        " generator [longest]",
+        "Generates lists.",
+        |a| generators(&a[..1]).and(longest(&a[1..]))
+    ),
+    generator!(
+        "gen-map",
+        " keys values [longest]",
+        "Generates maps.",
+        |a| generators(&a[..2]).and(longest(&a[2..]))
+    ),
+    generator!(
+        "gen-choice",
+        " value more...",
+        "Generates one of the values. Earlier ones count as simpler.",
+        |_| Ok(())
+    ),
+    generator!(
+        "gen-one-of",
+        " generator more...",
+        "Generates what one of the generators does.",
+        generators
+    ),
+    generator!(
+        "gen-apply",
+        " function generator...",
+        "Generates the function's result on generated arguments.",
+        |a| a[0].function().and(generators(&a[1..]))
+    ),
 ];
 
 /// Adds `(name function (parameter...) generator...)` to the front of the list of tests.
-pub(super) static ADD_TEST: Builtin =
-    Builtin::effect("add-test name function parameters generator...", "Declares a test.", add);
+pub(super) static ADD_TEST: Builtin = Builtin::effect(
+    "add-test name function parameters generator...",
+    "Declares a test.",
+    add,
+);
 
 fn generators(values: &[Value]) -> Result<()> {
     let is_generator = |value: &&Value| matches!(value.object(), Some(Object::Tagged(tag, _)) if **tag == *GENERATOR);
     values
         .iter()
         .find(|value| !is_generator(value))
-        .map_or(Ok(()), |other| Err(other.unexpected("a generator, such as (gen-integer)")))
+        .map_or(Ok(()), |other| {
+            Err(other.unexpected("a generator, such as (gen-integer)"))
+        })
 }
 
 fn longest(length: &[Value]) -> Result<()> {
-    length.iter().try_for_each(|length| length.to::<u16>().map(drop))
+    length
+        .iter()
+        .try_for_each(|length| length.to::<u16>().map(drop))
 }
 
 fn bounds(bounds: &[Value], check: fn(&Value) -> Result<()>) -> Result<()> {
@@ -87,16 +122,36 @@ fn declare(name: &Value, bindings: &Value, body: &[Value], meter: &mut Meter) ->
     };
     meter.reserve_each(bindings.items().count() + body.len() + 8, 3 * Pair::BYTES)?;
     let Ok(bindings) = bindings.to::<Vec<(Value, Value)>>() else {
-        bail!(Syntax, "expected ((name generator)...), got {}", bindings.brief())
+        bail!(
+            Syntax,
+            "expected ((name generator)...), got {}",
+            bindings.brief()
+        )
     };
     let (parameters, generators): (Vec<_>, Vec<_>) = bindings.into_iter().unzip();
     // These forms give () when all is well.
-    let ends_in_statement = body
-        .last()
-        .is_none_or(|last| matches!(last.items().next().and_then(Value::as_symbol), Some("when" | "unless" | "while")));
-    let body = body.iter().cloned().chain(ends_in_statement.then(|| quoted(Value::TRUE)));
-    let function = form("lambda", [label.into(), Value::list(&parameters)].into_iter().chain(body));
-    Ok(form("add-test", [quoted(name), function, quoted(parameters)].into_iter().chain(generators)))
+    let ends_in_statement = body.last().is_none_or(|last| {
+        matches!(
+            last.items().next().and_then(Value::as_symbol),
+            Some("when" | "unless" | "while")
+        )
+    });
+    let body = body
+        .iter()
+        .cloned()
+        .chain(ends_in_statement.then(|| quoted(Value::TRUE)));
+    let function = form(
+        "lambda",
+        [label.into(), Value::list(&parameters)]
+            .into_iter()
+            .chain(body),
+    );
+    Ok(form(
+        "add-test",
+        [quoted(name), function, quoted(parameters)]
+            .into_iter()
+            .chain(generators),
+    ))
 }
 
 fn add(machine: &mut Machine, test: &[Value]) -> Result<Value> {
@@ -104,6 +159,10 @@ fn add(machine: &mut Machine, test: &[Value]) -> Result<Value> {
     machine.meter.reserve_each(test.len() + 1, Pair::BYTES)?;
     let tests = machine.state.base_mut().own_mut(Symbol::TESTS);
     let earlier = tests.get(Symbol::TESTS).map(|slot| slot.value.clone());
-    tests.bind(Symbol::TESTS, Value::cons(Value::list(test), earlier), Access::Variable);
+    tests.bind(
+        Symbol::TESTS,
+        Value::cons(Value::list(test), earlier),
+        Access::Variable,
+    );
     Ok(Value::UNDEFINED)
 }

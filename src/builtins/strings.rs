@@ -9,48 +9,96 @@ use crate::value::{Builtin, Notation, Object, Pair, Printer, Repr, Text, Value};
 
 pub(super) static STRINGS: &[Builtin] = &[
     Builtin::pure("concat string...", "The strings joined.", concatenate).sx(),
-    Builtin::pure("string-append string...", "Another name for concat.", concatenate),
+    Builtin::pure(
+        "string-append string...",
+        "Another name for concat.",
+        concatenate,
+    ),
     Builtin::pure(
         "->string value",
         "A string itself, the bare name of a symbol or a package, and otherwise the printed form.",
         to_string,
     )
     .sx(),
-    Builtin::pure("string-length string", "The number of characters.", |a, _| Ok(a[0].text()?.char_count().into())),
+    Builtin::pure(
+        "string-length string",
+        "The number of characters.",
+        |a, _| Ok(a[0].text()?.char_count().into()),
+    ),
     Builtin::pure(
         "substring string from [to]",
         "The characters from one position up to but not including another, or to the end.",
         substring,
     ),
-    Builtin::pure("string->list string", "The list of the characters.", |a, m| {
-        m.reserve_each(a[0].text()?.char_count(), Pair::BYTES)?;
-        Ok(Value::list_onto(a[0].text()?.chars().map(Value::from), Value::NIL))
-    }),
-    Builtin::pure("list->string list", "The string of a list of characters.", |a, m| {
-        Ok(a[0].to_vec(m)?.iter().map(Value::character).collect::<Result<String>>()?.into())
-    }),
+    Builtin::pure(
+        "string->list string",
+        "The list of the characters.",
+        |a, m| {
+            m.reserve_each(a[0].text()?.char_count(), Pair::BYTES)?;
+            Ok(Value::list_onto(
+                a[0].text()?.chars().map(Value::from),
+                Value::NIL,
+            ))
+        },
+    ),
+    Builtin::pure(
+        "list->string list",
+        "The string of a list of characters.",
+        |a, m| {
+            Ok(a[0]
+                .to_vec(m)?
+                .iter()
+                .map(Value::character)
+                .collect::<Result<String>>()?
+                .into())
+        },
+    ),
     Builtin::pure(
         "split string separator",
         "The parts between the separators. With \"\" each character is a part.",
         split,
     ),
-    Builtin::pure("join list separator", "The strings joined, with the separator between them.", join),
-    Builtin::pure("trim string", "The string without white space at its ends.", |a, m| {
-        derived(&a[0], m, |text| text.trim().to_owned())
+    Builtin::pure(
+        "join list separator",
+        "The strings joined, with the separator between them.",
+        join,
+    ),
+    Builtin::pure(
+        "trim string",
+        "The string without white space at its ends.",
+        |a, m| derived(&a[0], m, |text| text.trim().to_owned()),
+    ),
+    Builtin::pure("upcase string", "The string in upper case.", |a, m| {
+        derived(&a[0], m, str::to_uppercase)
     }),
-    Builtin::pure("upcase string", "The string in upper case.", |a, m| derived(&a[0], m, str::to_uppercase)),
-    Builtin::pure("downcase string", "The string in lower case.", |a, m| derived(&a[0], m, str::to_lowercase)),
-    Builtin::pure("contains? string part", "Whether the part occurs in the string.", |a, m| {
-        search(a, m, |text, part| text.contains(part))
+    Builtin::pure("downcase string", "The string in lower case.", |a, m| {
+        derived(&a[0], m, str::to_lowercase)
     }),
-    Builtin::pure("starts-with? string part", "Whether the string starts with the part.", |a, m| {
-        search(a, m, |text, part| text.starts_with(part))
-    }),
-    Builtin::pure("ends-with? string part", "Whether the string ends with the part.", |a, m| {
-        search(a, m, |text, part| text.ends_with(part))
-    }),
-    Builtin::pure("replace string old new", "The string with every occurrence of old replaced.", replace),
-    Builtin::pure("read-string string", "The first form in the string, as the reader gives it to eval.", read_string),
+    Builtin::pure(
+        "contains? string part",
+        "Whether the part occurs in the string.",
+        |a, m| search(a, m, |text, part| text.contains(part)),
+    ),
+    Builtin::pure(
+        "starts-with? string part",
+        "Whether the string starts with the part.",
+        |a, m| search(a, m, |text, part| text.starts_with(part)),
+    ),
+    Builtin::pure(
+        "ends-with? string part",
+        "Whether the string ends with the part.",
+        |a, m| search(a, m, |text, part| text.ends_with(part)),
+    ),
+    Builtin::pure(
+        "replace string old new",
+        "The string with every occurrence of old replaced.",
+        replace,
+    ),
+    Builtin::pure(
+        "read-string string",
+        "The first form in the string, as the reader gives it to eval.",
+        read_string,
+    ),
 ];
 
 fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
@@ -59,10 +107,17 @@ fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
 
 /// Appends to the first string in place if nothing else holds it, so that building a long one is linear.
 fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let bytes = strings.iter().map(|string| Ok(string.text()?.len())).sum::<Result<usize>>()?;
+    let bytes = strings
+        .iter()
+        .map(|string| Ok(string.text()?.len()))
+        .sum::<Result<usize>>()?;
     reserve_text(bytes, meter)?;
-    let append =
-        |text: &mut Text, strings: &[Value]| strings.iter().flat_map(Value::text).for_each(|string| text.push(string));
+    let append = |text: &mut Text, strings: &[Value]| {
+        strings
+            .iter()
+            .flat_map(Value::text)
+            .for_each(|string| text.push(string))
+    };
     if let [Value(Repr::Text(first)), others @ ..] = strings
         && let Some(text) = triomphe::Arc::get_mut(first)
     {
@@ -78,7 +133,9 @@ fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
 pub(super) fn bare<'a>(value: &'a Value, meter: &mut Meter) -> Result<Cow<'a, str>> {
     let text = match (&value.0, value.object()) {
         (Repr::Text(text), _) => Cow::Borrowed(&***text),
-        (Repr::Symbol(symbol), _) => symbol.name()[usize::from(symbol.is_keyword())..].to_owned().into(),
+        (Repr::Symbol(symbol), _) => symbol.name()[usize::from(symbol.is_keyword())..]
+            .to_owned()
+            .into(),
         (Repr::Int(number), _) => number.to_string().into(),
         (_, Some(Object::Package(name))) => Cow::Borrowed(*name),
         _ => return Printer::print(value, Notation::STANDARD, meter).map(Cow::Owned),
@@ -98,7 +155,12 @@ fn to_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 fn substring(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let text = arguments[0].text()?;
     let length = text.char_count() as i64;
-    let (from, to) = (arguments[1].clamped_integer()?, arguments.get(2).map_or(Ok(length), Value::clamped_integer)?);
+    let (from, to) = (
+        arguments[1].clamped_integer()?,
+        arguments
+            .get(2)
+            .map_or(Ok(length), Value::clamped_integer)?,
+    );
     if from < 0 || from > to || to > length {
         bail!(Range, "{from} to {to} is out of range for length {length}");
     }
@@ -120,30 +182,46 @@ fn search(arguments: &[Value], meter: &mut Meter, test: fn(&str, &str) -> bool) 
 fn split(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let (text, separator) = (&**arguments[0].text()?, &**arguments[1].text()?);
     meter.reserve(text.len())?;
-    let parts = text.split(separator).filter(|part| !separator.is_empty() || !part.is_empty());
+    let parts = text
+        .split(separator)
+        .filter(|part| !separator.is_empty() || !part.is_empty());
     meter.reserve_each(parts.clone().count(), Pair::BYTES + Text::OVERHEAD)?;
     Ok(Value::list(parts))
 }
 
 fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let (count, separator) = (arguments[0].proper_length(meter)?, arguments[1].text()?);
-    let parts = arguments[0].items().map(|part| Ok(&**part.text()?)).collect::<Result<Vec<_>>>()?;
+    let parts = arguments[0]
+        .items()
+        .map(|part| Ok(&**part.text()?))
+        .collect::<Result<Vec<_>>>()?;
     reserve_text(
-        parts.iter().map(|part| part.len()).sum::<usize>().saturating_add(count.saturating_mul(separator.len())),
+        parts
+            .iter()
+            .map(|part| part.len())
+            .sum::<usize>()
+            .saturating_add(count.saturating_mul(separator.len())),
         meter,
     )?;
     Ok(parts.join(separator).into())
 }
 
 fn replace(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (text, old, new) = (arguments[0].text()?, &**arguments[1].text()?, arguments[2].text()?);
+    let (text, old, new) = (
+        arguments[0].text()?,
+        &**arguments[1].text()?,
+        arguments[2].text()?,
+    );
     if old.is_empty() {
         bail!(Range, "the text to replace must not be empty");
     }
     meter.scan(text.len())?;
     let count = text.matches(old).count();
     meter.charge(count / 4)?;
-    reserve_text(text.len().saturating_add(count.saturating_mul(new.len())), meter)?;
+    reserve_text(
+        text.len().saturating_add(count.saturating_mul(new.len())),
+        meter,
+    )?;
     Ok(text.replace(old, new).into())
 }
 
@@ -151,6 +229,15 @@ fn read_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let text = arguments[0].text()?;
     reserve_text(text.len(), meter)?;
     meter.charge(text.len() / 4)?;
-    let forms = read_all(&Source::verbatim("<string>", text), Notation::STANDARD, Author::Program, meter)?;
-    forms.into_iter().next().map(|form| form.value).ok_or_else(|| error!(Read, "the string holds no form"))
+    let forms = read_all(
+        &Source::verbatim("<string>", text),
+        Notation::STANDARD,
+        Author::Program,
+        meter,
+    )?;
+    forms
+        .into_iter()
+        .next()
+        .map(|form| form.value)
+        .ok_or_else(|| error!(Read, "the string holds no form"))
 }

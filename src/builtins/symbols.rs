@@ -7,44 +7,73 @@ use crate::value::{Absence, Access, Builtin, Object, Repr, Slot, Symbol, Value};
 
 const PACKAGES: [&str; 2] = ["INIT", "KEYWORD"];
 
-pub(super) static SYMBOLS: &[Builtin] =
-    &[
-        Builtin::pure("sym name", "The symbol or keyword that a string spells. A symbol gives itself.", intern),
-        Builtin::effect("gensym", "A new symbol that is equal to no other.", generate),
-        Builtin::effect("symbol-value symbol", "The symbol's own value, or the undefined value.", own_value).sx(),
-        Builtin::effect(
-            "set-symbol-value symbol value",
-            "Sets the symbol's own value, which is the last place that a lookup tries.",
-            set_own_value,
-        )
-        .sx(),
-        Builtin::effect("freeze-symbol-value symbol", "Makes the symbol's own value constant.", freeze).sx(),
-        Builtin::effect("frozen-symbol-value symbol", "Whether the symbol's own value is frozen.", |m, a| {
-            Ok(is_frozen(m, a[0].name()?).into())
-        })
-        .sx(),
-        Builtin::pure("symbol-package symbol", "The symbol's package.", |a, _| {
-            Ok(package(PACKAGES[usize::from(a[0].name()?.is_keyword())]))
-        })
-        .sx(),
-        Builtin::pure("find-package name", "The package of that name, or ().", |a, _| {
-            Ok(find_package(a[0].text()?).into())
-        })
-        .sx(),
-        Builtin::pure("current-package", "The package INIT.", |_, _| Ok(package(PACKAGES[0]))).sx(),
-        Builtin::pure("package-list", "All packages.", |_, m| new_list(PACKAGES.map(package), m)).sx(),
-        Builtin::effect(
-            "package-symbols [package]",
-            "The package's symbols that have a binding or an own value, by name.",
-            package_symbols,
-        )
-        .sx(),
-    ];
+pub(super) static SYMBOLS: &[Builtin] = &[
+    Builtin::pure(
+        "sym name",
+        "The symbol or keyword that a string spells. A symbol gives itself.",
+        intern,
+    ),
+    Builtin::effect(
+        "gensym",
+        "A new symbol that is equal to no other.",
+        generate,
+    ),
+    Builtin::effect(
+        "symbol-value symbol",
+        "The symbol's own value, or the undefined value.",
+        own_value,
+    )
+    .sx(),
+    Builtin::effect(
+        "set-symbol-value symbol value",
+        "Sets the symbol's own value, which is the last place that a lookup tries.",
+        set_own_value,
+    )
+    .sx(),
+    Builtin::effect(
+        "freeze-symbol-value symbol",
+        "Makes the symbol's own value constant.",
+        freeze,
+    )
+    .sx(),
+    Builtin::effect(
+        "frozen-symbol-value symbol",
+        "Whether the symbol's own value is frozen.",
+        |m, a| Ok(is_frozen(m, a[0].name()?).into()),
+    )
+    .sx(),
+    Builtin::pure("symbol-package symbol", "The symbol's package.", |a, _| {
+        Ok(package(PACKAGES[usize::from(a[0].name()?.is_keyword())]))
+    })
+    .sx(),
+    Builtin::pure(
+        "find-package name",
+        "The package of that name, or ().",
+        |a, _| Ok(find_package(a[0].text()?).into()),
+    )
+    .sx(),
+    Builtin::pure("current-package", "The package INIT.", |_, _| {
+        Ok(package(PACKAGES[0]))
+    })
+    .sx(),
+    Builtin::pure("package-list", "All packages.", |_, m| {
+        new_list(PACKAGES.map(package), m)
+    })
+    .sx(),
+    Builtin::effect(
+        "package-symbols [package]",
+        "The package's symbols that have a binding or an own value, by name.",
+        package_symbols,
+    )
+    .sx(),
+];
 
 fn intern(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     match &arguments[0].0 {
         Repr::Symbol(symbol) => Ok((*symbol).into()),
-        Repr::Text(name) if name.starts_with('\0') => bail!(Range, "a name cannot start with a NUL character"),
+        Repr::Text(name) if name.starts_with('\0') => {
+            bail!(Range, "a name cannot start with a NUL character")
+        }
         _ => new_symbol(arguments[0].text()?, meter).map(Value::from),
     }
 }
@@ -56,18 +85,32 @@ fn generate(machine: &mut Machine, _: &[Value]) -> Result<Value> {
 }
 
 fn own_value(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let value = machine.state.base().own_value(arguments[0].name()?).map(|slot| slot.value);
-    Ok(value.filter(|value| !matches!(value.0, Repr::Absent(_))).unwrap_or(Value::UNDEFINED))
+    let value = machine
+        .state
+        .base()
+        .own_value(arguments[0].name()?)
+        .map(|slot| slot.value);
+    Ok(value
+        .filter(|value| !matches!(value.0, Repr::Absent(_)))
+        .unwrap_or(Value::UNDEFINED))
 }
 
 fn is_frozen(machine: &Machine, name: Symbol) -> bool {
-    machine.state.base().own_value(name).is_some_and(|slot| slot.access == Access::Constant)
+    machine
+        .state
+        .base()
+        .own_value(name)
+        .is_some_and(|slot| slot.access == Access::Constant)
 }
 
 fn bind_own(machine: &mut Machine, name: Symbol, value: Value, access: Access) {
     machine.meter.count(Slot::BYTES);
     machine.state.evict(name);
-    machine.state.base_mut().own_mut(name).bind(name, value, access);
+    machine
+        .state
+        .base_mut()
+        .own_mut(name)
+        .bind(name, value, access);
 }
 
 fn set_own_value(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
@@ -82,7 +125,11 @@ fn set_own_value(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 fn freeze(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let name = arguments[0].name()?;
     if !is_frozen(machine, name) {
-        let value = machine.state.base().own_value(name).map_or(Value::absent(Absence::Undefined), |slot| slot.value);
+        let value = machine
+            .state
+            .base()
+            .own_value(name)
+            .map_or(Value::absent(Absence::Undefined), |slot| slot.value);
         bind_own(machine, name, value, Access::Constant);
     }
     Ok(Value::NIL)
@@ -97,7 +144,10 @@ pub(crate) fn find_package(name: &str) -> Option<Value> {
 }
 
 fn package_symbols(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let wants_keywords = match arguments.first().map(|argument| (argument, argument.object())) {
+    let wants_keywords = match arguments
+        .first()
+        .map(|argument| (argument, argument.object()))
+    {
         None => false,
         Some((_, Some(Object::Package(name)))) => *name == PACKAGES[1],
         Some((other, _)) => return Err(other.unexpected("a package")),

@@ -110,14 +110,19 @@ impl Code {
     /// The variables in scope at an instruction, innermost first.
     pub fn locals_at(&self, pc: usize) -> impl Iterator<Item = &Local> {
         let local = |index: Option<u32>| self.locals.get(index? as usize);
-        std::iter::successors(local(self.sites.get(pc).and_then(|site| site.innermost)), move |inner| {
-            local(inner.outer)
-        })
+        std::iter::successors(
+            local(self.sites.get(pc).and_then(|site| site.innermost)),
+            move |inner| local(inner.outer),
+        )
     }
 
     /// A copy that searches `home` first, as do all closures that it makes.
     pub fn at_home(&self, home: &Value) -> Arc<Self> {
-        let children = self.children.iter().map(|child| with_stack(|| child.at_home(home))).collect();
+        let children = self
+            .children
+            .iter()
+            .map(|child| with_stack(|| child.at_home(home)))
+            .collect();
         Arc::new(Self {
             id: Self::fresh_id(),
             home: Nested(home.clone()),
@@ -140,16 +145,21 @@ impl Code {
 
 impl Traced for Code {
     fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.instructions) + size_of_val(&*self.sites) + size_of_val(&*self.locals)
+        size_of::<Self>()
+            + size_of_val(&*self.instructions)
+            + size_of_val(&*self.sites)
+            + size_of_val(&*self.locals)
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         links.values(self.constants.iter().chain([&*self.home, &*self.enclosing]));
         links.own.extend(self.children.iter().map(Link::to));
-        links.own.extend(self.definition.as_ref().map(|definition| Link {
-            address: std::sync::Arc::as_ptr(definition).addr(),
-            owners: std::sync::Arc::strong_count(definition),
-            target: &**definition,
-        }));
+        links
+            .own
+            .extend(self.definition.as_ref().map(|definition| Link {
+                address: std::sync::Arc::as_ptr(definition).addr(),
+                owners: std::sync::Arc::strong_count(definition),
+                target: &**definition,
+            }));
     }
 }

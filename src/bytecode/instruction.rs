@@ -170,7 +170,11 @@ impl Instruction {
             | Self::IfLessInt { target, .. }
             | Self::IfGreater { target, .. }
             | Self::IfGreaterInt { target, .. }
-            | Self::Enter { guard: Protection::Try, handler: target, .. } => Some(target),
+            | Self::Enter {
+                guard: Protection::Try,
+                handler: target,
+                ..
+            } => Some(target),
             _ => None,
         }
     }
@@ -198,18 +202,17 @@ impl Instruction {
     /// The first register and the number of a call's arguments.
     pub fn arguments(self) -> Option<(Register, u32)> {
         match self {
-            Self::Call { first, count, .. } | Self::TailCall { first, count, .. } | Self::CallSelf { first, count } => {
-                Some((first, count))
-            }
+            Self::Call { first, count, .. }
+            | Self::TailCall { first, count, .. }
+            | Self::CallSelf { first, count } => Some((first, count)),
             Self::CallGlobal { first, count, .. }
             | Self::CallSelfGlobal { first, count, .. }
             | Self::CallCapture { first, count, .. }
             | Self::TailCallCapture { first, count, .. }
             | Self::TailCallGlobal { first, count, .. }
             | Self::CallPure { first, count, .. } => Some((first, count.into())),
-            Self::TailCallSelf { first, count, .. } | Self::TailCallSelfGlobal { first, count, .. } => {
-                Some((first, count.into()))
-            }
+            Self::TailCallSelf { first, count, .. }
+            | Self::TailCallSelfGlobal { first, count, .. } => Some((first, count.into())),
             _ => None,
         }
     }

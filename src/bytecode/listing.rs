@@ -11,11 +11,18 @@ pub(crate) fn listing(code: &Code) -> String {
         // Writing to a string cannot fail.
         let _ = writeln!(text, "{}:", code.name());
         for (pc, instruction) in code.instructions.iter().enumerate() {
-            let shown =
-                format!("{instruction:?}").replace(" {", "").replace(" }", "").replace(": ", "=").replace(',', "");
+            let shown = format!("{instruction:?}")
+                .replace(" {", "")
+                .replace(" }", "")
+                .replace(": ", "=")
+                .replace(',', "");
             let _ = match instruction {
                 Instruction::Constant { index, .. } => {
-                    writeln!(text, "{pc:4}  {shown}  ; {}", code.constants[*index as usize].brief())
+                    writeln!(
+                        text,
+                        "{pc:4}  {shown}  ; {}",
+                        code.constants[*index as usize].brief()
+                    )
                 }
                 _ => writeln!(text, "{pc:4}  {shown}"),
             };

@@ -112,8 +112,22 @@ impl CallStack {
 
     #[inline(always)]
     pub fn parts(&mut self) -> Parts<'_> {
-        let Self { registers, highest_base, at, callers, caller_room, pins } = self;
-        Parts { registers, highest_base, at, callers, caller_room, pins }
+        let Self {
+            registers,
+            highest_base,
+            at,
+            callers,
+            caller_room,
+            pins,
+        } = self;
+        Parts {
+            registers,
+            highest_base,
+            at,
+            callers,
+            caller_room,
+            pins,
+        }
     }
 
     /// The position of the running call.
@@ -142,7 +156,10 @@ impl CallStack {
     /// The code at a position. An idle machine counts as halted.
     pub fn code_at(&self, position: Position) -> &Arc<Code> {
         let code = self.pins.get(position.code);
-        debug_assert!(code.is_some() || position.code == 0, "running code is not pinned");
+        debug_assert!(
+            code.is_some() || position.code == 0,
+            "running code is not pinned"
+        );
         code.unwrap_or_else(|| Routine::Halt.code())
     }
 
@@ -157,13 +174,15 @@ impl CallStack {
 
     /// The innermost expression in progress that has a place in the source.
     pub fn location(&self) -> Option<&Location> {
-        self.positions().find_map(|position| self.site_at(position)?.location.as_ref())
+        self.positions()
+            .find_map(|position| self.site_at(position)?.location.as_ref())
     }
 
     /// The innermost call that is the program's own and not a routine. There is none if Rust made
     /// the call that is running.
     pub fn calling_position(&self) -> Option<Position> {
-        let is_routine = |position: &Position| self.code_at(*position).kind == FunctionKind::Routine;
+        let is_routine =
+            |position: &Position| self.code_at(*position).kind == FunctionKind::Routine;
         let halt = Routine::Halt.code().id;
         self.positions()
             .find(|position| position.code == halt || !is_routine(position))
@@ -206,7 +225,9 @@ impl CallStack {
         };
         let stored = match local.storage {
             Storage::Register(own) => register(own),
-            Storage::Capture(index) => closure().and_then(|closure| closure.closure()?.captures.get(index as usize)),
+            Storage::Capture(index) => {
+                closure().and_then(|closure| closure.closure()?.captures.get(index as usize))
+            }
             Storage::OwnClosure => closure(),
         };
         stored.cloned().unwrap_or_default()
@@ -215,7 +236,9 @@ impl CallStack {
     /// The innermost first-class frame that is in scope at a position, or `()`.
     pub fn frame_at(&self, position: Position) -> Value {
         let mut locals = self.code_at(position).locals_at(position.current());
-        locals.find(|local| local.name == Symbol::FRAME).map_or(Value::NIL, |local| self.stored(position, local))
+        locals
+            .find(|local| local.name == Symbol::FRAME)
+            .map_or(Value::NIL, |local| self.stored(position, local))
     }
 
     /// Starts `code` with its registers at `first`. Whatever was running becomes its caller.
@@ -274,7 +297,10 @@ impl CallStack {
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { at: self.at, depth: self.callers.len() }
+        Mark {
+            at: self.at,
+            depth: self.callers.len(),
+        }
     }
 
     /// Goes back to a marked call. The calls above it must have cleared their registers.
@@ -286,7 +312,11 @@ impl CallStack {
     /// Abandons the calls above a marked one, and drops what is in its registers from `first` on.
     pub fn unwind_to(&mut self, mark: Mark, first: Register) {
         let end = self.at.index_of(self.code().registers.max(NARROW));
-        let abandoned = self.registers.iter_mut().take(end).skip(mark.at.index_of(first));
+        let abandoned = self
+            .registers
+            .iter_mut()
+            .take(end)
+            .skip(mark.at.index_of(first));
         abandoned.for_each(|register| register.set(Value::NIL));
         self.return_to(mark);
     }
@@ -308,7 +338,8 @@ impl CallStack {
 
     /// Frees the registers that only calls which have returned needed.
     pub fn trim(&mut self) {
-        let end = |position: Position| position.index_of(self.code_at(position).registers.max(NARROW));
+        let end =
+            |position: Position| position.index_of(self.code_at(position).registers.max(NARROW));
         self.resize(self.positions().map(end).fold(FIRST_REGISTERS, usize::max));
     }
 
@@ -335,7 +366,8 @@ impl Drop for CallStack {
     fn drop(&mut self) {
         if self.is_idle() && self.registers.len() == FIRST_REGISTERS {
             // This fails while a thread is ending, and then the registers are simply freed.
-            let _ = SPARE_REGISTERS.try_with(|spare| spare.set(Some(std::mem::take(&mut self.registers))));
+            let _ = SPARE_REGISTERS
+                .try_with(|spare| spare.set(Some(std::mem::take(&mut self.registers))));
         }
     }
 }

@@ -45,7 +45,11 @@ pub(super) enum CallKind {
 
 impl Machine {
     /// Calls a function and waits for its value.
-    pub fn call(&mut self, function: &Value, arguments: impl IntoIterator<Item = Value>) -> Result<Value> {
+    pub fn call(
+        &mut self,
+        function: &Value,
+        arguments: impl IntoIterator<Item = Value>,
+    ) -> Result<Value> {
         self.call_as(CallKind::Nested, function, arguments)
     }
 
@@ -61,7 +65,11 @@ impl Machine {
         })
     }
 
-    fn place_arguments(&mut self, first: Register, arguments: impl IntoIterator<Item = Value>) -> Result<u32> {
+    fn place_arguments(
+        &mut self,
+        first: Register,
+        arguments: impl IntoIterator<Item = Value>,
+    ) -> Result<u32> {
         let mut count = 0;
         for argument in arguments {
             self.calls.make_room(first + count, 2, &mut self.meter)?;
@@ -81,23 +89,41 @@ impl Machine {
     ) -> Result<()> {
         loop {
             self.check_callable(&callee, call_kind)?;
-            if let Some(hooks) = self.settings.hooks.as_ref().filter(|_| call_kind != CallKind::Expansion) {
+            if let Some(hooks) = self
+                .settings
+                .hooks
+                .as_ref()
+                .filter(|_| call_kind != CallKind::Expansion)
+            {
                 hooks.call(&callee, self.calls.range(first, count))?;
             }
-            let frame =
-                if callee.reads_frames() { self.frame_for_callee(&mut first, &mut call_kind)? } else { Value::NIL };
+            let frame = if callee.reads_frames() {
+                self.frame_for_callee(&mut first, &mut call_kind)?
+            } else {
+                Value::NIL
+            };
             let next = match (&callee.0, callee.host_function()) {
-                (Repr::Closure(_), _) => return self.enter_closure(callee, first, count, call_kind, frame),
+                (Repr::Closure(_), _) => {
+                    return self.enter_closure(callee, first, count, call_kind, frame);
+                }
                 (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
-                (_, Some(host)) => Next::Value(
-                    self.with_arguments(first, count, |this, arguments| this.call_host(host, arguments, first))?,
-                ),
+                (_, Some(host)) => {
+                    Next::Value(self.with_arguments(first, count, |this, arguments| {
+                        this.call_host(host, arguments, first)
+                    })?)
+                }
                 _ if count == 0 => Next::Value(callee),
                 _ => bail!(Arity, "an environment takes no arguments, but got {count}"),
             };
-            let Next::Call(function, arguments) = next else { return self.proceed(next, first) };
+            let Next::Call(function, arguments) = next else {
+                return self.proceed(next, first);
+            };
             self.meter.charge(1)?;
-            (callee, count, call_kind) = (function, self.place_arguments(first, arguments)?, CallKind::Nested);
+            (callee, count, call_kind) = (
+                function,
+                self.place_arguments(first, arguments)?,
+                CallKind::Nested,
+            );
         }
     }
 
@@ -112,13 +138,21 @@ impl Machine {
             ),
             None if callee.is_scope() && !callee.is_frame() => Ok(()),
             None if callee.is_scope() && self.settings.language.grammar.scopes_by_name => Ok(()),
-            _ => bail!(Type, "{} is not a function", self.settings.language.brief(callee)),
+            _ => bail!(
+                Type,
+                "{} is not a function",
+                self.settings.language.brief(callee)
+            ),
         }
     }
 
     /// The caller's frame. If it has to be made for the occasion, the call moves into a routine that gives
     /// the variables back afterwards.
-    fn frame_for_callee(&mut self, first: &mut Register, call_kind: &mut CallKind) -> Result<Value> {
+    fn frame_for_callee(
+        &mut self,
+        first: &mut Register,
+        call_kind: &mut CallKind,
+    ) -> Result<Value> {
         let (frame, spill) = self.caller_frame()?;
         if let Some(spill) = spill {
             self.guard_call(first, Guard::Spill(spill))?;
@@ -133,7 +167,13 @@ impl Machine {
         self.enter_routine(Routine::Leave, std::mem::take(first))
     }
 
-    fn call_builtin(&mut self, builtin: &'static Builtin, first: Register, count: u32, frame: Value) -> Result<Next> {
+    fn call_builtin(
+        &mut self,
+        builtin: &'static Builtin,
+        first: Register,
+        count: u32,
+        frame: Value,
+    ) -> Result<Next> {
         builtin.check_arity(count as usize)?;
         if let Action::Pure(_) = builtin.action {
             let mut registers = self.calls.registers();
@@ -148,11 +188,22 @@ impl Machine {
         });
         self.frame = outer_frame;
         // What a language's forms and rules say about a program is in that language's own terms.
-        next.map_err(|error| if builtin.role == Role::Function { error.within(builtin.name()) } else { error })
+        next.map_err(|error| {
+            if builtin.role == Role::Function {
+                error.within(builtin.name())
+            } else {
+                error
+            }
+        })
     }
 
     /// Moves the arguments off the stack, so that `act` can have the whole machine.
-    fn with_arguments<T>(&mut self, first: Register, count: u32, act: impl FnOnce(&mut Self, &[Value]) -> T) -> T {
+    fn with_arguments<T>(
+        &mut self,
+        first: Register,
+        count: u32,
+        act: impl FnOnce(&mut Self, &[Value]) -> T,
+    ) -> T {
         let mut arguments = std::mem::take(&mut self.arguments);
         arguments.extend(self.calls.range(first, count).iter_mut().map(Value::take));
         let outcome = act(self, &arguments);
@@ -171,20 +222,38 @@ impl Machine {
             Next::Value(value) => self.calls.register(first).set(value),
             Next::Call(..) => return Err(internal_error("a call was not made")),
             Next::Iteration(function, iteration) => {
-                self.guards.push(Guard::Iteration(Box::new(iteration)), &mut self.meter);
+                self.guards
+                    .push(Guard::Iteration(Box::new(iteration)), &mut self.meter);
                 self.enter_routine(Routine::Iteration, first)?;
                 self.calls.register(iteration::FUNCTION).set(function);
             }
-            Next::Run { code, frame, restore } => {
+            Next::Run {
+                code,
+                frame,
+                restore,
+            } => {
                 restore
-                    .map(|environment| self.guard_call(&mut first, Guard::RestoreCurrent(environment)))
+                    .map(|environment| {
+                        self.guard_call(&mut first, Guard::RestoreCurrent(environment))
+                    })
                     .transpose()?;
                 self.enter_form(&code, first, frame)?;
             }
-            Next::Import(Import { load, environment, is_elsewhere, mark }) => {
+            Next::Import(Import {
+                load,
+                environment,
+                is_elsewhere,
+                mark,
+            }) => {
                 let transaction = Guard::transaction(0, false, &mut self.calls, &mut self.state);
                 self.guard_call(&mut first, transaction)?;
-                self.state.define(&environment, mark, Value::TRUE, Access::Variable, &mut self.meter)?;
+                self.state.define(
+                    &environment,
+                    mark,
+                    Value::TRUE,
+                    Access::Variable,
+                    &mut self.meter,
+                )?;
                 if is_elsewhere {
                     let previous = self.state.set_current(environment);
                     self.guard_call(&mut first, Guard::RestoreCurrent(previous))?;
@@ -204,24 +273,38 @@ impl Machine {
         call_kind: CallKind,
         frame: Value,
     ) -> Result<()> {
-        let code = &callee.closure().ok_or_else(|| internal_error("a callee is no closure"))?.code;
+        let code = &callee
+            .closure()
+            .ok_or_else(|| internal_error("a callee is no closure"))?
+            .code;
         code.arity().check(code.name(), count as usize)?;
-        self.calls.make_room(first, code.registers.max(count + 1), &mut self.meter)?;
+        self.calls
+            .make_room(first, code.registers.max(count + 1), &mut self.meter)?;
         if code.has_rest {
-            self.meter.reserve_each((count - code.required) as usize, Pair::BYTES)?;
-            let rest = self.calls.range(first + code.required, count - code.required);
+            self.meter
+                .reserve_each((count - code.required) as usize, Pair::BYTES)?;
+            let rest = self
+                .calls
+                .range(first + code.required, count - code.required);
             let rest = Value::list_onto(rest.iter_mut().map(Value::take), Value::NIL);
             self.calls.register(first + code.required).set(rest);
         }
         if call_kind == CallKind::Tail {
             let used = self.calls.code().registers;
-            self.calls.registers().shift_down(std::mem::take(&mut first), code.closure_register(), used);
+            self.calls.registers().shift_down(
+                std::mem::take(&mut first),
+                code.closure_register(),
+                used,
+            );
             self.calls.replace(code);
         } else {
             self.calls.push(code, first, &mut self.meter)?;
         }
-        let (register, is_dynamic, needs_closure) =
-            (code.closure_register(), code.kind == FunctionKind::Dynamic, code.needs_closure);
+        let (register, is_dynamic, needs_closure) = (
+            code.closure_register(),
+            code.kind == FunctionKind::Dynamic,
+            code.needs_closure,
+        );
         self.calls.register(register).set(if is_dynamic {
             frame
         } else if needs_closure {
@@ -233,8 +316,17 @@ impl Machine {
     }
 
     /// Starts top-level code. Where all scopes are frames, the current environment is the outermost.
-    pub(super) fn enter_form(&mut self, code: &Arc<Code>, first: Register, frame: Value) -> Result<()> {
-        let frame = if frame.is_nil() { self.top_frame() } else { frame };
+    pub(super) fn enter_form(
+        &mut self,
+        code: &Arc<Code>,
+        first: Register,
+        frame: Value,
+    ) -> Result<()> {
+        let frame = if frame.is_nil() {
+            self.top_frame()
+        } else {
+            frame
+        };
         self.calls.push(code, first, &mut self.meter)?;
         self.calls.register(0).set(frame);
         Ok(())

@@ -27,14 +27,24 @@ pub(crate) struct Load {
 
 impl Machine {
     pub fn read(&mut self, source: &Source) -> Result<Load> {
-        let forms = read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)?;
-        Ok(Load { forms: Arc::new(forms), next: 0, source: source.clone() })
+        let forms = read_all(
+            source,
+            self.settings.language.notation,
+            Author::Host,
+            &mut self.meter,
+        )?;
+        Ok(Load {
+            forms: Arc::new(forms),
+            next: 0,
+            source: source.clone(),
+        })
     }
 
     /// Prepares to [`run`](Self::run) a program. Its value is that of its last form.
     pub fn start(&mut self, source: &Source) -> Result<()> {
         let load = self.read(source)?;
-        self.enter_routine(Routine::Program, 0).map(|()| self.start_load(load))
+        self.enter_routine(Routine::Program, 0)
+            .map(|()| self.start_load(load))
     }
 
     /// Runs a program to its end, inside whatever is running now.
@@ -54,10 +64,13 @@ impl Machine {
 
     /// The sources whose forms are being run, outermost first.
     pub fn loading(&self) -> impl Iterator<Item = &Source> {
-        self.guards
-            .all()
-            .iter()
-            .filter_map(|guard| if let Guard::Load(load) = guard { Some(&load.source) } else { None })
+        self.guards.all().iter().filter_map(|guard| {
+            if let Guard::Load(load) = guard {
+                Some(&load.source)
+            } else {
+                None
+            }
+        })
     }
 
     pub(super) fn load_next(&mut self, done: u32) -> Result<()> {
@@ -75,7 +88,9 @@ impl Machine {
         }
         load.next += 1;
         self.calls.register(0).set(Value::NIL);
-        let form = self.top_level(value).map_err(|error| error.at(Some(&location)))?;
+        let form = self
+            .top_level(value)
+            .map_err(|error| error.at(Some(&location)))?;
         let code = self
             .compile(&form, Some(&location), &OuterFrame::Known(Value::NIL))
             .map_err(|error| error.at(Some(&location)))?;
@@ -130,19 +145,40 @@ impl Machine {
         outer_frame: &OuterFrame,
     ) -> Result<Arc<Function>> {
         let settings = self.settings.clone();
-        let replacement = settings.hooks.as_ref().map(|hooks| hooks.parse(form)).transpose()?.flatten();
+        let replacement = settings
+            .hooks
+            .as_ref()
+            .map(|hooks| hooks.parse(form))
+            .transpose()?
+            .flatten();
         let replaced = replacement.as_ref().unwrap_or(form);
-        let parsed = self
-            .building(replaced, |this| parse::parse(replaced, location, outer_frame, &settings.language.grammar, this));
+        let parsed = self.building(replaced, |this| {
+            parse::parse(
+                replaced,
+                location,
+                outer_frame,
+                &settings.language.grammar,
+                this,
+            )
+        });
         let function = Arc::new(parsed?);
-        settings.hooks.iter().try_for_each(|hooks| hooks.parsed(form, &Expr::new(function.clone())))?;
+        settings
+            .hooks
+            .iter()
+            .try_for_each(|hooks| hooks.parsed(form, &Expr::new(function.clone())))?;
         Ok(function)
     }
 
     pub fn rework(&mut self, mut function: Arc<Function>) -> Result<Arc<Function>> {
-        let watcher = self.settings.hooks.clone().map(|hooks| (hooks, Expr::new(function.clone())));
+        let watcher = self
+            .settings
+            .hooks
+            .clone()
+            .map(|hooks| (hooks, Expr::new(function.clone())));
         rework::rework(Arc::make_mut(&mut function), self)?;
-        watcher.iter().try_for_each(|(hooks, before)| hooks.reworked(before, &Expr::new(function.clone())))?;
+        watcher
+            .iter()
+            .try_for_each(|(hooks, before)| hooks.reworked(before, &Expr::new(function.clone())))?;
         Ok(function)
     }
 
@@ -156,11 +192,27 @@ impl Machine {
         self.state.ids = CellIds::default();
         self.meter.restart();
         let position = self.inspect().visible_positions().next();
-        let frame = position.map(|position| self.frame_or_spill(position, false)).transpose()?;
-        let (frame, mut value) = (frame.map_or(Value::NIL, |(frame, _)| frame), Value::UNDEFINED);
-        for form in read_all(source, self.settings.language.notation, Author::Host, &mut self.meter)? {
-            let code = self.compile(&form.value, Some(&form.location), &OuterFrame::Known(frame.clone()))?;
-            value = self.run_to_end(Routine::Halt, |this| this.enter_form(&code, 0, frame.clone()))?;
+        let frame = position
+            .map(|position| self.frame_or_spill(position, false))
+            .transpose()?;
+        let (frame, mut value) = (
+            frame.map_or(Value::NIL, |(frame, _)| frame),
+            Value::UNDEFINED,
+        );
+        for form in read_all(
+            source,
+            self.settings.language.notation,
+            Author::Host,
+            &mut self.meter,
+        )? {
+            let code = self.compile(
+                &form.value,
+                Some(&form.location),
+                &OuterFrame::Known(frame.clone()),
+            )?;
+            value = self.run_to_end(Routine::Halt, |this| {
+                this.enter_form(&code, 0, frame.clone())
+            })?;
         }
         Ok(value)
     }
@@ -177,7 +229,8 @@ impl parse::Evaluator for Machine {
     }
 
     fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Resolved>> {
-        self.state.lookup(name, frame, Fallback::Globals(&Value::NIL), &mut self.meter)
+        self.state
+            .lookup(name, frame, Fallback::Globals(&Value::NIL), &mut self.meter)
     }
 
     fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {

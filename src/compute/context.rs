@@ -16,8 +16,14 @@ impl<'a> Context<'a> {
     }
 
     /// Calls a Lisp function.
-    pub fn call<T: Into<Value>>(&mut self, function: &Value, arguments: impl IntoIterator<Item = T>) -> Result<Value> {
-        let result = self.machine.call(function, arguments.into_iter().map(T::into));
+    pub fn call<T: Into<Value>>(
+        &mut self,
+        function: &Value,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
+        let result = self
+            .machine
+            .call(function, arguments.into_iter().map(T::into));
         self.machine.host.note_callback(result)
     }
 

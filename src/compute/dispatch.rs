@@ -36,12 +36,21 @@ pub(super) enum Exit {
 
 /// The pinned code of a closure that takes exactly `count` arguments and needs no preparation.
 #[inline(always)]
-fn direct<'a>(callee: &Value, count: u32, likely: &'a Code, pins: &'a IdTable<Arc<Code>>) -> Option<&'a Code> {
+fn direct<'a>(
+    callee: &Value,
+    count: u32,
+    likely: &'a Code,
+    pins: &'a IdTable<Arc<Code>>,
+) -> Option<&'a Code> {
     let code = &*callee.closure()?.code;
     if code.direct_arity != count {
         return None;
     }
-    if std::ptr::eq(code, likely) { Some(likely) } else { pins.get(code.id).map(|code| &**code) }
+    if std::ptr::eq(code, likely) {
+        Some(likely)
+    } else {
+        pins.get(code.id).map(|code| &**code)
+    }
 }
 
 /// Stops the compiler from turning a jump into arithmetic on the position, which the processor could not predict.

@@ -52,15 +52,19 @@ impl Spiller<'_> {
     /// the function itself. Gives the innermost.
     fn frames(&mut self) -> Result<Value> {
         let code = self.calls.code_at(self.position);
-        let mut locals: Vec<_> =
-            code.locals_at(self.position.current()).take_while(|local| local.name != Symbol::FRAME).collect();
+        let mut locals: Vec<_> = code
+            .locals_at(self.position.current())
+            .take_while(|local| local.name != Symbol::FRAME)
+            .collect();
         locals.reverse();
-        self.meter.charge(locals.len() + code.enclosing.items().count())?;
+        self.meter
+            .charge(locals.len() + code.enclosing.items().count())?;
         let outermost = Some(self.calls.frame_at(self.position)).filter(|frame| !frame.is_nil());
         let mut frame = outermost.unwrap_or_else(|| code.home.0.clone());
 
-        let (captured, own) =
-            locals.split_at(locals.partition_point(|local| !matches!(local.storage, Storage::Register(_))));
+        let (captured, own) = locals.split_at(
+            locals.partition_point(|local| !matches!(local.storage, Storage::Register(_))),
+        );
         let mut enclosing = Table::default();
         for name in code.enclosing.items().filter_map(Value::to_symbol) {
             enclosing.bind(name, Value::absent(Absence::Uncaptured), Access::Variable);
@@ -69,8 +73,10 @@ impl Spiller<'_> {
         if enclosing.len() > 0 {
             frame = self.frame(enclosing, frame);
         }
-        let has_parameters =
-            own.first().is_some_and(|local| local.storage == Storage::Register(0)) && code.closure_register() > 0;
+        let has_parameters = own
+            .first()
+            .is_some_and(|local| local.storage == Storage::Register(0))
+            && code.closure_register() > 0;
         if !has_parameters && code.kind != FunctionKind::TopLevel {
             frame = self.frame(Table::default(), frame);
         }
@@ -83,7 +89,8 @@ impl Spiller<'_> {
     }
 
     fn frame(&mut self, table: Table, parent: Value) -> Value {
-        self.state.new_scope(Symbol::FRAME, Scope::new(table, parent), self.meter)
+        self.state
+            .new_scope(Symbol::FRAME, Scope::new(table, parent), self.meter)
     }
 
     fn bind_all(&mut self, table: &mut Table, locals: &[&Local]) {
@@ -93,10 +100,20 @@ impl Spiller<'_> {
                 Storage::Register(register) if !local.is_cell && !local.is_copied => {
                     let variable = self.state.new_variable(local.name, stored, self.meter);
                     let index = self.position.index_of(register);
-                    self.spill.cells.extend(variable.cell().map(|cell| (index, cell.clone())));
+                    self.spill
+                        .cells
+                        .extend(variable.cell().map(|cell| (index, cell.clone())));
                     table.bind(local.name, variable, Access::Variable);
                 }
-                _ => table.bind(local.name, stored, if local.is_copied { Access::Copied } else { Access::Variable }),
+                _ => table.bind(
+                    local.name,
+                    stored,
+                    if local.is_copied {
+                        Access::Copied
+                    } else {
+                        Access::Variable
+                    },
+                ),
             }
         }
     }
@@ -105,7 +122,11 @@ impl Spiller<'_> {
 impl Machine {
     /// The frame of top-level code.
     pub fn top_frame(&self) -> Value {
-        if self.settings.language.grammar.scopes_by_name { self.state.base().current.clone() } else { Value::NIL }
+        if self.settings.language.grammar.scopes_by_name {
+            self.state.base().current.clone()
+        } else {
+            Value::NIL
+        }
     }
 
     /// Runs the `Frame` instruction.
@@ -114,40 +135,80 @@ impl Machine {
         let code = self.calls.code();
         let own: Vec<_> = code.locals_at(at.current()).take(count as usize).collect();
         let mut table = Table::default();
-        own.iter().rev().for_each(|local| table.bind(local.name, self.calls.stored(at, local), Access::Variable));
-        let parent =
-            Some(self.calls.frame_at(at)).filter(|frame| !frame.is_nil()).unwrap_or_else(|| code.home.0.clone());
-        let frame =
-            self.state.new_scope(Symbol::FRAME, Scope { continues, ..Scope::new(table, parent) }, &mut self.meter);
+        own.iter().rev().for_each(|local| {
+            table.bind(local.name, self.calls.stored(at, local), Access::Variable)
+        });
+        let parent = Some(self.calls.frame_at(at))
+            .filter(|frame| !frame.is_nil())
+            .unwrap_or_else(|| code.home.0.clone());
+        let frame = self.state.new_scope(
+            Symbol::FRAME,
+            Scope {
+                continues,
+                ..Scope::new(table, parent)
+            },
+            &mut self.meter,
+        );
         self.calls.register(to).set(frame);
         self.meter.charge(count as usize / 4)
     }
 
     /// The frame of the code that is calling, in a language whose scopes are all frames.
     pub fn calling_frame(&self) -> Value {
-        self.calls.calling_position().map_or_else(|| self.top_frame(), |position| self.calls.frame_at(position))
+        self.calls.calling_position().map_or_else(
+            || self.top_frame(),
+            |position| self.calls.frame_at(position),
+        )
     }
 
     /// The frame of the code that is calling, and the spill to restore if one had to be made.
     pub(super) fn caller_frame(&mut self) -> Result<(Value, Option<Spill>)> {
-        let Some(position) = self.calls.calling_position() else { return Ok((self.top_frame(), None)) };
+        let Some(position) = self.calls.calling_position() else {
+            return Ok((self.top_frame(), None));
+        };
         let is_direct = position.code == self.calls.at().code;
-        let is_tail_call = is_direct && self.calls.code().instructions[position.current()].is_tail_call();
+        let is_tail_call =
+            is_direct && self.calls.code().instructions[position.current()].is_tail_call();
         self.frame_or_spill(position, !is_tail_call)
     }
 
     /// The frame of the call at a position, which is made now if the call has none.
-    pub(super) fn frame_or_spill(&mut self, position: Position, expires: bool) -> Result<(Value, Option<Spill>)> {
-        let Self { calls, state, meter, .. } = self;
+    pub(super) fn frame_or_spill(
+        &mut self,
+        position: Position,
+        expires: bool,
+    ) -> Result<(Value, Option<Spill>)> {
+        let Self {
+            calls,
+            state,
+            meter,
+            ..
+        } = self;
         let code = calls.code_at(position);
-        match code.locals_at(position.current()).find(|local| local.name != Symbol::TEMPORARY) {
-            Some(local @ Local { name: Symbol::FRAME, storage: Storage::Register(_), .. }) => {
-                Ok((calls.stored(position, local), None))
-            }
+        match code
+            .locals_at(position.current())
+            .find(|local| local.name != Symbol::TEMPORARY)
+        {
+            Some(
+                local @ Local {
+                    name: Symbol::FRAME,
+                    storage: Storage::Register(_),
+                    ..
+                },
+            ) => Ok((calls.stored(position, local), None)),
             None if code.kind == FunctionKind::TopLevel => Ok((Value::NIL, None)),
             _ => {
-                let spill = Spill { cells: Vec::new(), expires };
-                let mut spiller = Spiller { calls, state, meter, position, spill };
+                let spill = Spill {
+                    cells: Vec::new(),
+                    expires,
+                };
+                let mut spiller = Spiller {
+                    calls,
+                    state,
+                    meter,
+                    position,
+                    spill,
+                };
                 Ok((spiller.frames()?, Some(spiller.spill)))
             }
         }
@@ -157,12 +218,24 @@ impl Machine {
     pub fn set_caller_frame(&mut self, environment: Value) {
         let position = self.calls.calling_position();
         let frame = position.and_then(|position| {
-            self.calls.code_at(position).locals_at(position.current()).find(|local| local.name == Symbol::FRAME)
+            self.calls
+                .code_at(position)
+                .locals_at(position.current())
+                .find(|local| local.name == Symbol::FRAME)
         });
-        if let (Some(position), Some(&Local { storage: Storage::Register(register), .. })) = (position, frame) {
+        if let (
+            Some(position),
+            Some(&Local {
+                storage: Storage::Register(register),
+                ..
+            }),
+        ) = (position, frame)
+        {
             self.calls.values_mut()[position.index_of(register)].set(environment.clone());
         }
-        if position.is_none_or(|position| self.calls.code_at(position).kind == FunctionKind::TopLevel) {
+        if position
+            .is_none_or(|position| self.calls.code_at(position).kind == FunctionKind::TopLevel)
+        {
             self.state.set_current(environment);
         }
     }

@@ -15,35 +15,75 @@ impl Machine {
         let code = self.calls.code();
         let (instruction, home) = (code.instructions[self.calls.at().current()], code.home_id);
         match instruction {
-            Instruction::Closure { first, count, child } => self.close_at_home(first, count, child),
+            Instruction::Closure {
+                first,
+                count,
+                child,
+            } => self.close_at_home(first, count, child),
             Instruction::GetCell { cell, .. } => Err(self.absence(self.calls.get(cell).cell())),
             Instruction::GetCapturedCell { closure, index, .. } => {
-                let cell = self.calls.registers().captured_cell(closure, index).cloned();
+                let cell = self
+                    .calls
+                    .registers()
+                    .captured_cell(closure, index)
+                    .cloned();
                 Err(self.absence(cell.as_ref()))
             }
 
-            Instruction::GetGlobal { to, name, is_operator } => {
-                self.global(name, home, is_operator).map(|value| self.calls.register(to).set(value))
-            }
-            Instruction::GetNamed { to, name, is_operator } => {
-                self.get(to, name, &self.calls.frame_at(self.calls.at()), is_operator)
-            }
+            Instruction::GetGlobal {
+                to,
+                name,
+                is_operator,
+            } => self
+                .global(name, home, is_operator)
+                .map(|value| self.calls.register(to).set(value)),
+            Instruction::GetNamed {
+                to,
+                name,
+                is_operator,
+            } => self.get(to, name, &self.calls.frame_at(self.calls.at()), is_operator),
             Instruction::CheckGlobal { name } => self.check(name, &Value::NIL),
-            Instruction::CheckAndGetGlobal { to, name } => {
-                self.check(name, &Value::NIL).and_then(|()| self.get(to, name, &Value::NIL, false))
+            Instruction::CheckAndGetGlobal { to, name } => self
+                .check(name, &Value::NIL)
+                .and_then(|()| self.get(to, name, &Value::NIL, false)),
+            Instruction::CheckNamed { name } => {
+                self.check(name, &self.calls.frame_at(self.calls.at()))
             }
-            Instruction::CheckNamed { name } => self.check(name, &self.calls.frame_at(self.calls.at())),
             Instruction::SetGlobal { from, name, .. } => self.assign(from, name, &Value::NIL),
-            Instruction::SetNamed { from, name } => self.assign(from, name, &self.calls.frame_at(self.calls.at())),
-            Instruction::Define { from, name, constant } => {
-                self.define(from, name, &Value::NIL, if constant { Access::Constant } else { Access::Variable })
+            Instruction::SetNamed { from, name } => {
+                self.assign(from, name, &self.calls.frame_at(self.calls.at()))
             }
-            Instruction::DefineNamed { from, name } => {
-                self.define(from, name, &self.calls.frame_at(self.calls.at()), Access::Variable)
-            }
-            Instruction::Frame { to, count, continues } => self.make_frame(to, count, continues),
+            Instruction::Define {
+                from,
+                name,
+                constant,
+            } => self.define(
+                from,
+                name,
+                &Value::NIL,
+                if constant {
+                    Access::Constant
+                } else {
+                    Access::Variable
+                },
+            ),
+            Instruction::DefineNamed { from, name } => self.define(
+                from,
+                name,
+                &self.calls.frame_at(self.calls.at()),
+                Access::Variable,
+            ),
+            Instruction::Frame {
+                to,
+                count,
+                continues,
+            } => self.make_frame(to, count, continues),
 
-            Instruction::Enter { guard, first, handler } => self.enter_guard(guard, first, handler),
+            Instruction::Enter {
+                guard,
+                first,
+                handler,
+            } => self.enter_guard(guard, first, handler),
             Instruction::Leave => {
                 self.guards.leave(&mut self.calls, &mut self.state);
                 Ok(())
@@ -63,8 +103,14 @@ impl Machine {
             mark.at.pc = handler;
             Guard::Catch(mark, first)
         } else {
-            self.meter.reserve(Transaction::BYTES + first as usize * size_of::<Value>())?;
-            Guard::transaction(first, protection == Protection::Speculation, &mut self.calls, &mut self.state)
+            self.meter
+                .reserve(Transaction::BYTES + first as usize * size_of::<Value>())?;
+            Guard::transaction(
+                first,
+                protection == Protection::Speculation,
+                &mut self.calls,
+                &mut self.state,
+            )
         };
         self.guards.push(guard, &mut self.meter);
         Ok(())
@@ -80,23 +126,35 @@ impl Machine {
     /// Makes a closure while a layer is pushed. One that is being defined there will search it first.
     fn close_at_home(&mut self, first: Register, count: u32, child: u32) -> Result<()> {
         let code = self.calls.code();
-        let is_definition =
-            matches!(code.instructions.get(self.calls.at().pc as usize), Some(Instruction::Define { .. }));
-        let (is_at_home, mut child) =
-            (code.kind == FunctionKind::TopLevel || is_definition, code.children[child as usize].clone());
+        let is_definition = matches!(
+            code.instructions.get(self.calls.at().pc as usize),
+            Some(Instruction::Define { .. })
+        );
+        let (is_at_home, mut child) = (
+            code.kind == FunctionKind::TopLevel || is_definition,
+            code.children[child as usize].clone(),
+        );
         if is_at_home && !self.settings.language.grammar.scopes_by_name {
             self.meter.reserve(child.total_bytes())?;
             child = child.at_home(&self.state.base().current);
         }
-        self.calls.registers().close(first, count, &child, &mut self.meter);
+        self.calls
+            .registers()
+            .close(first, count, &child, &mut self.meter);
         Ok(())
     }
 
     /// Gives `act` the way in which the running code searches past its frames.
-    pub(super) fn searching<T>(&mut self, act: impl FnOnce(&mut WorkingState, Fallback<'_>, &mut Meter) -> T) -> T {
+    pub(super) fn searching<T>(
+        &mut self,
+        act: impl FnOnce(&mut WorkingState, Fallback<'_>, &mut Meter) -> T,
+    ) -> T {
         let home = &*self.calls.code().home;
-        let fallback =
-            if self.settings.language.grammar.scopes_by_name { Fallback::Parents } else { Fallback::Globals(home) };
+        let fallback = if self.settings.language.grammar.scopes_by_name {
+            Fallback::Parents
+        } else {
+            Fallback::Globals(home)
+        };
         act(&mut self.state, fallback, &mut self.meter)
     }
 
@@ -119,7 +177,11 @@ impl Machine {
         if let Some(value) = self.lookup(name, frame)? {
             return Ok(value);
         }
-        let hook = if is_operator { Symbol::RESOLVE_CALLABLE } else { Symbol::RESOLVE_SYMBOL };
+        let hook = if is_operator {
+            Symbol::RESOLVE_CALLABLE
+        } else {
+            Symbol::RESOLVE_SYMBOL
+        };
         let hook = self
             .lookup(hook, frame)?
             .filter(|hook| hook.is_callable() && !self.settings.language.grammar.scopes_by_name);
@@ -139,7 +201,10 @@ impl Machine {
     }
 
     fn check(&mut self, name: Symbol, frame: &Value) -> Result<()> {
-        self.searching(|state, fallback, meter| state.prepare_assignment(name, frame, fallback, meter)).map(drop)
+        self.searching(|state, fallback, meter| {
+            state.prepare_assignment(name, frame, fallback, meter)
+        })
+        .map(drop)
     }
 
     fn assign(&mut self, from: Register, name: Symbol, frame: &Value) -> Result<()> {
@@ -147,18 +212,35 @@ impl Machine {
         self.searching(|state, fallback, meter| state.assign(name, value, frame, fallback, meter))
     }
 
-    fn define(&mut self, from: Register, name: Symbol, frame: &Value, access: Access) -> Result<()> {
+    fn define(
+        &mut self,
+        from: Register,
+        name: Symbol,
+        frame: &Value,
+        access: Access,
+    ) -> Result<()> {
         let value = self.calls.register(from).clone();
-        let environment = if frame.is_nil() { self.state.base().current.clone() } else { frame.clone() };
-        self.state.define(&environment, name, value, access, &mut self.meter)
+        let environment = if frame.is_nil() {
+            self.state.base().current.clone()
+        } else {
+            frame.clone()
+        };
+        self.state
+            .define(&environment, name, value, access, &mut self.meter)
     }
 
     /// Calls the builtin that an instruction stands in for.
     fn primitive(&mut self, mut instruction: Instruction) -> Result<()> {
         use Instruction as I;
         let fault = || internal_error("an instruction has no builtin to fall back on");
-        let builtin = self.calls.site_at(self.calls.at()).and_then(|site| site.builtin).ok_or_else(fault)?;
-        let Action::Pure(function) = builtin.action else { return Err(fault()) };
+        let builtin = self
+            .calls
+            .site_at(self.calls.at())
+            .and_then(|site| site.builtin)
+            .ok_or_else(fault)?;
+        let Action::Pure(function) = builtin.action else {
+            return Err(fault());
+        };
         let get = |register| self.calls.get(register).clone();
         let (a, b) = match instruction {
             I::Add { a, b, .. }
@@ -166,14 +248,16 @@ impl Machine {
             | I::Multiply { a, b, .. }
             | I::Quotient { a, b, .. }
             | I::Remainder { a, b, .. } => (a, Some(get(b))),
-            I::Nth { a, b, .. } | I::IfLess { a, b, .. } | I::IfGreater { a, b, .. } => (a, Some(get(b))),
+            I::Nth { a, b, .. } | I::IfLess { a, b, .. } | I::IfGreater { a, b, .. } => {
+                (a, Some(get(b)))
+            }
             I::AddInt { a, b, .. }
             | I::SubtractInt { a, b, .. }
             | I::MultiplyInt { a, b, .. }
             | I::QuotientInt { a, b, .. } => (a, Some(b.into())),
-            I::RemainderInt { a, b, .. } | I::IfLessInt { a, b, .. } | I::IfGreaterInt { a, b, .. } => {
-                (a, Some(b.into()))
-            }
+            I::RemainderInt { a, b, .. }
+            | I::IfLessInt { a, b, .. }
+            | I::IfGreaterInt { a, b, .. } => (a, Some(b.into())),
             I::QuotientPower { a, shift, .. } | I::RemainderPower { a, shift, .. } => {
                 (a, Some((1_i64 << shift).into()))
             }
@@ -185,27 +269,44 @@ impl Machine {
             _ => return Err(fault()),
         };
         let count = 1 + usize::from(b.is_some());
-        let result = function(&mut [get(a), b.unwrap_or_default()][..count], &mut self.meter)
-            .map_err(|error| error.within(builtin.name()))?;
+        let result = function(
+            &mut [get(a), b.unwrap_or_default()][..count],
+            &mut self.meter,
+        )
+        .map_err(|error| error.within(builtin.name()))?;
         match instruction {
             I::IfLess { when, .. }
             | I::IfGreater { when, .. }
             | I::IfLessInt { when, .. }
             | I::IfGreaterInt { when, .. } => {
-                let is_inverse = matches!(builtin.primitive, Some(Primitive::LessOrEqual | Primitive::GreaterOrEqual));
+                let is_inverse = matches!(
+                    builtin.primitive,
+                    Some(Primitive::LessOrEqual | Primitive::GreaterOrEqual)
+                );
                 if (result.is_true() != is_inverse) == when {
-                    self.calls.jump(*instruction.target_mut().ok_or_else(fault)?);
+                    self.calls
+                        .jump(*instruction.target_mut().ok_or_else(fault)?);
                 }
             }
-            _ => self.calls.register(instruction.destination().ok_or_else(fault)?).set(result),
+            _ => self
+                .calls
+                .register(instruction.destination().ok_or_else(fault)?)
+                .set(result),
         }
         self.housekeep()
     }
 
-    fn call_instruction(&mut self, instruction: Instruction, first: Register, count: u32, home: CellId) -> Result<()> {
+    fn call_instruction(
+        &mut self,
+        instruction: Instruction,
+        first: Register,
+        count: u32,
+        home: CellId,
+    ) -> Result<()> {
         use Instruction as I;
 
-        if let I::TailCallSelf { changed, .. } | I::TailCallSelfGlobal { changed, .. } = instruction {
+        if let I::TailCallSelf { changed, .. } | I::TailCallSelfGlobal { changed, .. } = instruction
+        {
             for index in (0..count).filter(|index| changed & (1 << index) == 0) {
                 let parameter = self.calls.register(index).clone();
                 self.calls.register(first + index).set(parameter);
@@ -216,18 +317,38 @@ impl Machine {
             I::Call { callee, .. } | I::TailCall { callee, .. } if callee >= first => {
                 self.calls.register(callee).take()
             }
-            I::Call { callee, .. } | I::TailCall { callee, .. } => self.calls.register(callee).clone(),
+            I::Call { callee, .. } | I::TailCall { callee, .. } => {
+                self.calls.register(callee).clone()
+            }
             I::CallGlobal { name, .. }
             | I::TailCallGlobal { name, .. }
             | I::CallSelfGlobal { name, .. }
             | I::TailCallSelfGlobal { name, .. } => self.global(name, home, true)?,
             I::CallCapture { closure, index, .. } | I::TailCallCapture { closure, index, .. } => {
-                self.calls.registers().capture(closure, index).ok_or_else(fault)?.clone()
+                self.calls
+                    .registers()
+                    .capture(closure, index)
+                    .ok_or_else(fault)?
+                    .clone()
             }
             I::CallPure { builtin, .. } => builtin.value(),
-            _ => self.calls.registers().own_closure(count).ok_or_else(fault)?.clone(),
+            _ => self
+                .calls
+                .registers()
+                .own_closure(count)
+                .ok_or_else(fault)?
+                .clone(),
         };
-        self.invoke(callee, first, count, if instruction.is_tail_call() { CallKind::Tail } else { CallKind::Nested })
+        self.invoke(
+            callee,
+            first,
+            count,
+            if instruction.is_tail_call() {
+                CallKind::Tail
+            } else {
+                CallKind::Nested
+            },
+        )
     }
 
     /// Makes a walk's next call, whose arguments are in place, or ends the walk.
@@ -237,14 +358,20 @@ impl Machine {
             return Err(fault());
         };
         if !iteration.is_over() {
-            let (count, function) = (iteration.argument_count(), self.calls.register(iteration::FUNCTION).clone());
+            let (count, function) = (
+                iteration.argument_count(),
+                self.calls.register(iteration::FUNCTION).clone(),
+            );
             self.calls.jump(0);
             return self.invoke(function, iteration::FIRST_ARGUMENT, count, CallKind::Nested);
         }
         let Some(Guard::Iteration(iteration)) = self.guards.pop() else {
             return Err(fault());
         };
-        let result = iteration.finish(self.calls.register(iteration::FIRST_ARGUMENT + 1).take(), &mut self.meter)?;
+        let result = iteration.finish(
+            self.calls.register(iteration::FIRST_ARGUMENT + 1).take(),
+            &mut self.meter,
+        )?;
         self.calls.register(0).set(result);
         self.housekeep()
     }

@@ -44,7 +44,12 @@ impl Transaction {
 
 impl Guard {
     /// Begins a transaction that covers the state and the running call's first `count` registers.
-    pub fn transaction(count: u32, is_speculation: bool, calls: &mut CallStack, state: &mut WorkingState) -> Self {
+    pub fn transaction(
+        count: u32,
+        is_speculation: bool,
+        calls: &mut CallStack,
+        state: &mut WorkingState,
+    ) -> Self {
         Self::Transaction(Box::new(Transaction {
             registers: calls.range(0, count).to_vec(),
             savepoint: state.begin(),
@@ -58,8 +63,13 @@ impl Guard {
         match self {
             Self::Transaction(transaction) => {
                 state.roll_back(transaction.savepoint);
-                let registers = calls.values_mut().iter_mut().skip(transaction.base as usize);
-                registers.zip(transaction.registers).for_each(|(register, saved)| register.set(saved));
+                let registers = calls
+                    .values_mut()
+                    .iter_mut()
+                    .skip(transaction.base as usize);
+                registers
+                    .zip(transaction.registers)
+                    .for_each(|(register, saved)| register.set(saved));
             }
             Self::RestoreCurrent(environment) => drop(state.set_current(environment)),
             Self::Spill(spill) => spill.restore(calls, state),
@@ -103,7 +113,10 @@ impl Guards {
 
     /// Ends the innermost guard, whose code has succeeded.
     pub fn leave(&mut self, calls: &mut CallStack, state: &mut WorkingState) {
-        debug_assert!(!self.0.is_empty(), "a guard was left that was never entered");
+        debug_assert!(
+            !self.0.is_empty(),
+            "a guard was left that was never entered"
+        );
         match self.pop() {
             Some(Guard::Transaction(transaction)) if !transaction.is_speculation => {
                 state.commit(&transaction.savepoint)
@@ -120,6 +133,9 @@ impl Guards {
 
     /// Ends the guards above `floor`, whose code has failed.
     pub fn unwind(&mut self, floor: usize, calls: &mut CallStack, state: &mut WorkingState) {
-        self.0.drain(floor..).rev().for_each(|guard| guard.abandon(calls, state));
+        self.0
+            .drain(floor..)
+            .rev()
+            .for_each(|guard| guard.abandon(calls, state));
     }
 }

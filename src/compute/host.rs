@@ -37,7 +37,9 @@ impl HostCalls {
     pub fn note_callback<T>(&mut self, result: Result<T>) -> Result<T> {
         self.callbacks += 1;
         result.inspect_err(|error| {
-            self.exceeded = (error.kind() == ErrorKind::Limit).then(|| error.clone()).or(self.exceeded.take());
+            self.exceeded = (error.kind() == ErrorKind::Limit)
+                .then(|| error.clone())
+                .or(self.exceeded.take());
         })
     }
 
@@ -50,17 +52,32 @@ impl HostCalls {
 
 impl Machine {
     /// Calls a host function. If it suspends the run, the result will go to the register `result`.
-    pub(super) fn call_host(&mut self, host: &HostFunction, arguments: &[Value], result: Register) -> Result<Value> {
+    pub(super) fn call_host(
+        &mut self,
+        host: &HostFunction,
+        arguments: &[Value],
+        result: Register,
+    ) -> Result<Value> {
         host.arity.check(&host.name, arguments.len())?;
 
         let call = |this: &mut Self| {
-            this.call_protected(&host.name, |this| (host.body)(&mut Context::new(this), arguments))
-                .inspect(|value| this.count_foreign(value))
+            this.call_protected(&host.name, |this| {
+                (host.body)(&mut Context::new(this), arguments)
+            })
+            .inspect(|value| this.count_foreign(value))
         };
-        match if host.pure { call(self) } else { self.effect(call) } {
+        match if host.pure {
+            call(self)
+        } else {
+            self.effect(call)
+        } {
             Ok(value) => Ok(value),
             Err(error) if *error.detail() != ErrorDetail::Suspension => Err(error),
-            Err(_) if self.native_depth > 0 || self.tape.is_loaded() || self.host.request.is_none() => {
+            Err(_)
+                if self.native_depth > 0
+                    || self.tape.is_loaded()
+                    || self.host.request.is_none() =>
+            {
                 bail!(
                     Host,
                     "{} cannot suspend here: only a Run can be suspended, and not inside a macro or a host function",
@@ -75,7 +92,11 @@ impl Machine {
     }
 
     /// Runs the host's code so that neither a panic nor a swallowed limit error goes unnoticed.
-    fn call_protected(&mut self, name: &str, call: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+    fn call_protected(
+        &mut self,
+        name: &str,
+        call: impl FnOnce(&mut Self) -> Result<Value>,
+    ) -> Result<Value> {
         let mark = self.calls.mark();
         let guards = self.guards.len();
         let native_depth = self.native_depth;
@@ -92,7 +113,9 @@ impl Machine {
 
     /// Gives a suspended run the result of the call that suspended it.
     pub fn supply(&mut self, result: Result<Value>) -> Result<()> {
-        let Some(register) = self.host.awaiting.take() else { return Ok(()) };
+        let Some(register) = self.host.awaiting.take() else {
+            return Ok(());
+        };
         match result {
             Ok(value) => {
                 self.count_foreign(&value);
@@ -105,14 +128,17 @@ impl Machine {
 
     /// Sends text to the host's output.
     pub fn output(&mut self, text: &str) -> Result<()> {
-        let Some(output) = self.settings.output.clone() else { return Ok(()) };
+        let Some(output) = self.settings.output.clone() else {
+            return Ok(());
+        };
         let write = |_: &mut Self| match output(text) {
             Ok(()) => Ok(Value::UNDEFINED),
             Err(cause) => Err(cause.downcast().unwrap_or_else(|cause| {
                 Error::host(cause).reworded(|cause| format!("cannot write the output: {cause}"))
             })),
         };
-        self.effect(|this| this.call_protected("the output", write)).map(drop)
+        self.effect(|this| this.call_protected("the output", write))
+            .map(drop)
     }
 
     /// Asks the host's loader for a file, on behalf of the code that is running.
@@ -121,9 +147,12 @@ impl Machine {
             bail!(Host, "cannot load {path}: the host has set no loader")
         };
         let importer = self.location().map(|location| location.source().clone());
-        let load = |_: &mut Self| loader(path, importer.as_ref().map(Source::name)).map(Value::opaque);
+        let load =
+            |_: &mut Self| loader(path, importer.as_ref().map(Source::name)).map(Value::opaque);
         let loaded = self.effect(|this| this.call_protected("the loader", load))?;
-        let source = loaded.as_opaque::<Source>().ok_or_else(|| internal_error("the loader gave no source"))?;
+        let source = loaded
+            .as_opaque::<Source>()
+            .ok_or_else(|| internal_error("the loader gave no source"))?;
         self.meter.reserve(source.text().len())?;
         Ok(source.clone())
     }

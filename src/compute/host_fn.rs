@@ -52,9 +52,9 @@ pub trait HostFn<Signature>: Send + Sync + 'static {
 }
 
 fn argument<T: FromValue>(function: &str, arguments: &[Value], index: usize) -> Result<T> {
-    arguments[index]
-        .to()
-        .map_err(|error| error.reworded(|message| format!("{function}: argument {}: {message}", index + 1)))
+    arguments[index].to().map_err(|error| {
+        error.reworded(|message| format!("{function}: argument {}: {message}", index + 1))
+    })
 }
 
 /// Implements [`HostFn`] for closures with these parameters, in all four shapes.
@@ -105,8 +105,24 @@ pub(crate) enum Purity {
     Effectful,
 }
 
-pub(crate) fn host_function<S>(name: &str, role: Role, purity: Purity, function: impl HostFn<S>) -> Value {
-    let sealed::Erased { required, has_rest, body } = function.erase(name);
+pub(crate) fn host_function<S>(
+    name: &str,
+    role: Role,
+    purity: Purity,
+    function: impl HostFn<S>,
+) -> Value {
+    let sealed::Erased {
+        required,
+        has_rest,
+        body,
+    } = function.erase(name);
     let (arity, pure) = (Arity::new(required, has_rest), purity == Purity::Pure);
-    Object::Host(HostFunction { name: name.into(), arity, role, pure, body }).into()
+    Object::Host(HostFunction {
+        name: name.into(),
+        arity,
+        role,
+        pure,
+        body,
+    })
+    .into()
 }

@@ -35,7 +35,10 @@ impl<'a> Inspector<'a> {
 
     /// The position as it will be during the next instruction.
     fn upcoming(self) -> Position {
-        Position { pc: self.calls.at().pc + 1, ..self.calls.at() }
+        Position {
+            pc: self.calls.at().pc + 1,
+            ..self.calls.at()
+        }
     }
 
     /// The positions in the program's own code, innermost first.
@@ -52,12 +55,19 @@ impl<'a> Inspector<'a> {
 
     /// Whether the next instruction does the work of an expression in the source.
     pub fn is_at_stop(self) -> bool {
-        self.upcoming_site().is_some_and(|site| site.is_stop && site.location.is_some())
+        self.upcoming_site()
+            .is_some_and(|site| site.is_stop && site.location.is_some())
     }
 
     pub fn upcoming_location(self) -> Option<&'a Location> {
-        self.visible_positions()
-            .find_map(|position| self.calls.code_at(position).sites.get(position.current())?.location.as_ref())
+        self.visible_positions().find_map(|position| {
+            self.calls
+                .code_at(position)
+                .sites
+                .get(position.current())?
+                .location
+                .as_ref()
+        })
     }
 
     pub fn is_at_tail_call(self) -> bool {
@@ -69,7 +79,11 @@ impl<'a> Inspector<'a> {
     }
 
     pub fn is_at_step(self) -> bool {
-        self.calls.code().instructions.get(self.calls.at().pc as usize).is_some_and(|instruction| instruction.is_step())
+        self.calls
+            .code()
+            .instructions
+            .get(self.calls.at().pc as usize)
+            .is_some_and(|instruction| instruction.is_step())
     }
 
     pub fn depth(self) -> usize {
@@ -88,15 +102,23 @@ impl<'a> Inspector<'a> {
     pub fn is_first_stop(self, is_wanted: impl Fn(&Location) -> bool) -> bool {
         let code = self.calls.code();
         let is_wanted = |pc: usize| {
-            code.sites.get(pc).is_some_and(|site| site.is_stop && site.location.as_ref().is_some_and(&is_wanted))
+            code.sites
+                .get(pc)
+                .is_some_and(|site| site.is_stop && site.location.as_ref().is_some_and(&is_wanted))
         };
         let (mut pending, mut seen) = (vec![0], IdSet::default());
-        while let Some(pc) = pending.pop().filter(|_| is_wanted(self.calls.at().pc as usize)) {
+        while let Some(pc) = pending
+            .pop()
+            .filter(|_| is_wanted(self.calls.at().pc as usize))
+        {
             if pc == self.calls.at().pc as usize {
                 return true;
             }
-            let Some(mut instruction) =
-                code.instructions.get(pc).copied().filter(|_| !is_wanted(pc) && seen.insert(pc))
+            let Some(mut instruction) = code
+                .instructions
+                .get(pc)
+                .copied()
+                .filter(|_| !is_wanted(pc) && seen.insert(pc))
             else {
                 continue;
             };
@@ -105,7 +127,11 @@ impl<'a> Inspector<'a> {
                 Instruction::Jump { .. } | Instruction::Loop { .. } | Instruction::Return { .. }
             );
             pending.extend(
-                instruction.target_mut().map(|target| *target as usize).into_iter().chain(goes_on.then_some(pc + 1)),
+                instruction
+                    .target_mut()
+                    .map(|target| *target as usize)
+                    .into_iter()
+                    .chain(goes_on.then_some(pc + 1)),
             );
         }
         false
@@ -120,12 +146,26 @@ impl<'a> Inspector<'a> {
                 variables.push((local.name, stored));
                 continue;
             }
-            let frames = std::iter::successors(Some(&stored), |frame| Some(self.state.parent(frame)))
-                .take_while(|frame| frame.is_frame());
+            let frames =
+                std::iter::successors(Some(&stored), |frame| Some(self.state.parent(frame)))
+                    .take_while(|frame| frame.is_frame());
             // Under dynamic scope the frames go on through every caller.
-            let count = if code.kind == FunctionKind::Dynamic { 1 } else { usize::MAX };
-            for table in frames.take(count).filter_map(|frame| self.state.stale_table(frame)) {
-                variables.extend(table.ordered().into_iter().rev().map(|(name, slot)| (name, slot.value.clone())));
+            let count = if code.kind == FunctionKind::Dynamic {
+                1
+            } else {
+                usize::MAX
+            };
+            for table in frames
+                .take(count)
+                .filter_map(|frame| self.state.stale_table(frame))
+            {
+                variables.extend(
+                    table
+                        .ordered()
+                        .into_iter()
+                        .rev()
+                        .map(|(name, slot)| (name, slot.value.clone())),
+                );
             }
             break;
         }
@@ -133,26 +173,46 @@ impl<'a> Inspector<'a> {
     }
 
     fn value_in(self, stored: &Value) -> Option<Value> {
-        Some(stored.cell().map_or(stored, |cell| self.state.content(cell)))
-            .filter(|value| !matches!(value.0, Repr::Absent(_)))
-            .cloned()
+        Some(
+            stored
+                .cell()
+                .map_or(stored, |cell| self.state.content(cell)),
+        )
+        .filter(|value| !matches!(value.0, Repr::Absent(_)))
+        .cloned()
     }
 
     /// The variables of the running function, outermost first.
     pub fn locals(self) -> Vec<(Symbol, Value)> {
         let mut seen = IdSet::default();
-        let variables = self.visible_positions().next().map(|position| self.variables_at(position)).unwrap_or_default();
-        let defined = variables.into_iter().filter_map(|(name, stored)| Some((name, self.value_in(&stored)?)));
-        let mut locals: Vec<_> = defined.filter(|(name, _)| !name.is_hidden() && seen.insert(*name)).collect();
+        let variables = self
+            .visible_positions()
+            .next()
+            .map(|position| self.variables_at(position))
+            .unwrap_or_default();
+        let defined = variables
+            .into_iter()
+            .filter_map(|(name, stored)| Some((name, self.value_in(&stored)?)));
+        let mut locals: Vec<_> = defined
+            .filter(|(name, _)| !name.is_hidden() && seen.insert(*name))
+            .collect();
         locals.reverse();
         locals
     }
 
     /// The variable that a name means here.
     pub fn watch(self, name: Symbol) -> Watched {
-        match self.variables_at(self.upcoming()).into_iter().find(|(own, _)| *own == name) {
+        match self
+            .variables_at(self.upcoming())
+            .into_iter()
+            .find(|(own, _)| *own == name)
+        {
             Some((_, Value(Repr::Cell(cell)))) => Watched::Cell(cell.id, cell.initial.0.clone()),
-            Some(_) => Watched::Local { name, depth: self.depth(), function: self.calls.code().name.clone() },
+            Some(_) => Watched::Local {
+                name,
+                depth: self.depth(),
+                function: self.calls.code().name.clone(),
+            },
             None => Watched::Global(name),
         }
     }
@@ -162,12 +222,21 @@ impl<'a> Inspector<'a> {
         match variable {
             Watched::Global(name) => self.state.global(*name),
             Watched::Cell(id, _) if self.state.ids.is_ahead(*id) => None,
-            Watched::Cell(id, initial) => self.value_in(self.state.assigned_content(*id).unwrap_or(initial)),
-            Watched::Local { name, depth, function } => {
-                let position =
-                    if *depth == self.depth() { self.upcoming() } else { *self.calls.callers().get(*depth)? };
-                let variables =
-                    (self.calls.code_at(position).name == *function).then(|| self.variables_at(position))?;
+            Watched::Cell(id, initial) => {
+                self.value_in(self.state.assigned_content(*id).unwrap_or(initial))
+            }
+            Watched::Local {
+                name,
+                depth,
+                function,
+            } => {
+                let position = if *depth == self.depth() {
+                    self.upcoming()
+                } else {
+                    *self.calls.callers().get(*depth)?
+                };
+                let variables = (self.calls.code_at(position).name == *function)
+                    .then(|| self.variables_at(position))?;
                 self.value_in(&variables.iter().find(|(own, _)| own == name)?.1)
             }
         }

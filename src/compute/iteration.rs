@@ -36,8 +36,12 @@ enum Style {
 /// number, or `None` after the last item.
 #[inline(always)]
 pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u32> {
-    let Guard::Iteration(iteration) = guards.innermost()? else { return None };
-    let [first, second] = registers.get_mut(FIRST_ARGUMENT as usize..)?.first_chunk_mut()?;
+    let Guard::Iteration(iteration) = guards.innermost()? else {
+        return None;
+    };
+    let [first, second] = registers
+        .get_mut(FIRST_ARGUMENT as usize..)?
+        .first_chunk_mut()?;
     let (index, Iteration { items, style, .. }) = (iteration.next, &mut **iteration);
     let count = match style {
         Style::Fold(initial) => {
@@ -58,21 +62,43 @@ pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u3
 
 impl Iteration {
     pub fn fold(items: Vec<Value>, initial: Value) -> Self {
-        Self { items, next: 0, style: Style::Fold(initial) }
+        Self {
+            items,
+            next: 0,
+            style: Style::Fold(initial),
+        }
     }
 
     pub fn for_effect(items: Vec<Value>) -> Self {
-        Self { items, next: 0, style: Style::Ignore }
+        Self {
+            items,
+            next: 0,
+            style: Style::Ignore,
+        }
     }
 
     /// `finish` needs only the results.
     pub fn transform(items: Vec<Value>, finish: Finish) -> Self {
-        Self { items, next: 0, style: Style::Collect { originals: Vec::new(), finish } }
+        Self {
+            items,
+            next: 0,
+            style: Style::Collect {
+                originals: Vec::new(),
+                finish,
+            },
+        }
     }
 
     /// `finish` needs the items too.
     pub fn classify(items: Vec<Value>, finish: Finish) -> Self {
-        Self { style: Style::Collect { originals: items.clone(), finish }, items, next: 0 }
+        Self {
+            style: Style::Collect {
+                originals: items.clone(),
+                finish,
+            },
+            items,
+            next: 0,
+        }
     }
 
     pub(super) fn is_over(&self) -> bool {
@@ -80,7 +106,11 @@ impl Iteration {
     }
 
     pub(super) fn argument_count(&self) -> u32 {
-        if matches!(self.style, Style::Fold(_)) { 2 } else { 1 }
+        if matches!(self.style, Style::Fold(_)) {
+            2
+        } else {
+            1
+        }
     }
 
     /// The walk's value. `second` is what the register of the second argument holds.

@@ -16,7 +16,11 @@ use crate::value::{Cell, IdSet, Link, Links, Value};
 impl Machine {
     #[inline]
     pub(super) fn housekeep(&mut self) -> Result<()> {
-        if self.meter.needs_housekeeping() { self.do_housekeeping() } else { Ok(()) }
+        if self.meter.needs_housekeeping() {
+            self.do_housekeeping()
+        } else {
+            Ok(())
+        }
     }
 
     #[cold]
@@ -41,39 +45,65 @@ impl Machine {
     fn measure(&self) -> Result<(usize, usize)> {
         let mut measurement = Measurement::default();
         measurement.state(&self.start);
-        measurement.run(&self.meter, usize::MAX, |cell| self.start.store.content(cell))?;
+        measurement.run(&self.meter, usize::MAX, |cell| {
+            self.start.store.content(cell)
+        })?;
         measurement.bytes = self.footprint() - FIRST_REGISTERS * size_of::<Value>();
         measurement.repeated = 0;
 
-        measurement.values(self.calls.values().iter().chain(&self.expansions).chain(self.state.globals.values()));
-        measurement.pending.extend(self.calls.positions().map(|position| Link::to(self.calls.code_at(position))));
+        measurement.values(
+            self.calls
+                .values()
+                .iter()
+                .chain(&self.expansions)
+                .chain(self.state.globals.values()),
+        );
+        measurement.pending.extend(
+            self.calls
+                .positions()
+                .map(|position| Link::to(self.calls.code_at(position))),
+        );
         measurement.state(self.state.base());
-        self.guards.all().iter().for_each(|guard| measurement.guard(guard));
+        self.guards
+            .all()
+            .iter()
+            .for_each(|guard| measurement.guard(guard));
         // The run may have given old cells new contents.
         for cell in std::mem::take(&mut measurement.cells) {
             measurement.shared(self.state.content(cell));
         }
-        measurement.run(&self.meter, self.meter.limits.memory, |cell| self.state.content(cell))?;
+        measurement.run(&self.meter, self.meter.limits.memory, |cell| {
+            self.state.content(cell)
+        })?;
         Ok((measurement.bytes, measurement.repeated))
     }
 
     /// The bytes that the run's variables reach, counted no further than `most`.
     pub fn reach(&self, most: usize) -> usize {
         let mut measurement = Measurement::default();
-        measurement.values(self.calls.values().iter().chain(self.state.globals.values()));
+        measurement.values(
+            self.calls
+                .values()
+                .iter()
+                .chain(self.state.globals.values()),
+        );
         self.guards
             .all()
             .iter()
             .filter(|guard| matches!(guard, Guard::Iteration(_)))
             .for_each(|guard| measurement.guard(guard));
-        measurement.run(&self.meter, most, |cell| self.state.content(cell)).map_or(most, |()| measurement.bytes)
+        measurement
+            .run(&self.meter, most, |cell| self.state.content(cell))
+            .map_or(most, |()| measurement.bytes)
     }
 
     /// The size of the machine's own stacks, which is also what a clone of it costs.
     pub fn footprint(&self) -> usize {
         let guards = self.guards.all().iter().map(|guard| match guard {
             Guard::Iteration(iteration) => iteration.values().into_iter().map(size_of_val).sum(),
-            Guard::Transaction(transaction) => Transaction::BYTES + size_of_val(&*transaction.registers),
+            Guard::Transaction(transaction) => {
+                Transaction::BYTES + size_of_val(&*transaction.registers)
+            }
             _ => 0,
         });
         self.calls.bytes() + size_of_val(self.guards.all()) + guards.sum::<usize>()
@@ -93,7 +123,8 @@ struct Measurement<'a> {
 
 impl<'a> Measurement<'a> {
     fn values(&mut self, values: impl IntoIterator<Item = &'a Value>) {
-        self.pending.extend(values.into_iter().filter_map(Value::link));
+        self.pending
+            .extend(values.into_iter().filter_map(Value::link));
     }
 
     /// Follows a value whose place may be reached again, and says whether this was the first time.
@@ -104,13 +135,15 @@ impl<'a> Measurement<'a> {
     }
 
     fn state(&mut self, state: &'a State) {
-        if self.seen_places.insert(std::ptr::from_ref(state).addr() + 1) {
+        if self
+            .seen_places
+            .insert(std::ptr::from_ref(state).addr() + 1)
+        {
             self.pending.push(Link::to(&state.globals));
             self.values([&state.current]);
-            state
-                .own
-                .unordered()
-                .for_each(|(_, slot)| self.bytes += usize::from(self.shared(&slot.value)) * size_of_val(slot));
+            state.own.unordered().for_each(|(_, slot)| {
+                self.bytes += usize::from(self.shared(&slot.value)) * size_of_val(slot)
+            });
         }
     }
 
@@ -118,7 +151,9 @@ impl<'a> Measurement<'a> {
         match guard {
             Guard::Iteration(iteration) => self.values(iteration.values().into_iter().flatten()),
             Guard::RestoreCurrent(environment) => self.values([environment]),
-            Guard::Spill(spill) => self.pending.extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
+            Guard::Spill(spill) => self
+                .pending
+                .extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
             Guard::Transaction(transaction) => {
                 self.values(&transaction.registers);
                 self.state(&transaction.savepoint.state);
@@ -127,7 +162,12 @@ impl<'a> Measurement<'a> {
         }
     }
 
-    fn run(&mut self, meter: &Meter, most: usize, content: impl Fn(&'a Cell) -> &'a Value) -> Result<()> {
+    fn run(
+        &mut self,
+        meter: &Meter,
+        most: usize,
+        content: impl Fn(&'a Cell) -> &'a Value,
+    ) -> Result<()> {
         let mut links = Links::default();
         while self.bytes <= most
             && let Some(link) = self.pending.pop()
@@ -146,7 +186,9 @@ impl<'a> Measurement<'a> {
                     self.shared(content);
                 }
             }
-            let Some(items) = links.items.take() else { continue };
+            let Some(items) = links.items.take() else {
+                continue;
+            };
             let is_alone = items.family.link().owners == 1;
             for item in items.values {
                 let is_new = is_alone || self.shared(item);

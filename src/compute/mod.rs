@@ -133,7 +133,9 @@ impl Machine {
         loop {
             let exit = self.dispatch::<[Value], true>();
             let was_out_of_fuel = matches!(exit, Exit::OutOfFuel);
-            let outcome = self.handle_exit(exit, u64::MAX).or_else(|error| self.recover(error, 0).map(|()| None))?;
+            let outcome = self
+                .handle_exit(exit, u64::MAX)
+                .or_else(|error| self.recover(error, 0).map(|()| None))?;
             if !was_out_of_fuel {
                 return Ok(outcome);
             }
@@ -146,7 +148,11 @@ impl Machine {
         let is_hooked = self.settings.hooks.is_some();
         loop {
             let is_fast = !is_hooked && self.calls.code().registers <= NARROW;
-            let exit = if is_fast { self.dispatch::<Narrow, false>() } else { self.dispatch::<[Value], true>() };
+            let exit = if is_fast {
+                self.dispatch::<Narrow, false>()
+            } else {
+                self.dispatch::<[Value], true>()
+            };
             match self.handle_exit(exit, until) {
                 Ok(None) => {}
                 Ok(Some(outcome)) => return Ok(outcome),
@@ -174,13 +180,17 @@ impl Machine {
     /// Unwinds the guards above `floor` for an error. If one of them is a handler that may catch it,
     /// the run goes on there. Otherwise the error is given back, ready to be shown.
     fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
-        let handler = self.guards.find_handler(floor).filter(|_| error.kind() != ErrorKind::Limit);
+        let handler = self
+            .guards
+            .find_handler(floor)
+            .filter(|_| error.kind() != ErrorKind::Limit);
         let Some(handler) = handler else {
             let error = report::annotate(error, &self.calls, &self.state, &mut self.meter);
             self.guards.unwind(floor, &mut self.calls, &mut self.state);
             return Err(error);
         };
-        self.guards.unwind(handler + 1, &mut self.calls, &mut self.state);
+        self.guards
+            .unwind(handler + 1, &mut self.calls, &mut self.state);
         let Some(Guard::Catch(mark, register)) = self.guards.pop() else {
             return Err(internal_error("a handler has vanished"));
         };
@@ -196,7 +206,12 @@ impl Machine {
     fn describe(&mut self, error: &Error) -> Result<Value> {
         self.meter.reserve(Text::OVERHEAD + error.message().len())?;
         let kind = Value::symbol(&format!(":{}", error.kind()));
-        let entries = [Value::symbol(":kind"), kind, Value::symbol(":message"), error.message().into()];
+        let entries = [
+            Value::symbol(":kind"),
+            kind,
+            Value::symbol(":message"),
+            error.message().into(),
+        ];
         Map::from_alternating(&entries, &mut self.meter).map(Value::from)
     }
 
@@ -216,12 +231,20 @@ impl Machine {
     }
 
     /// Enters a routine that halts, above whatever is running now, and runs what `start` begins there to its end.
-    fn run_to_end(&mut self, routine: Routine, start: impl FnOnce(&mut Self) -> Result<()>) -> Result<Value> {
+    fn run_to_end(
+        &mut self,
+        routine: Routine,
+        start: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<Value> {
         let mark = self.calls.mark();
         let floor = self.guards.len();
         let steps = self.meter.steps();
         let is_outermost = self.calls.is_idle();
-        let first = if is_outermost { 0 } else { self.calls.code().registers };
+        let first = if is_outermost {
+            0
+        } else {
+            self.calls.code().registers
+        };
         // The host's own call is no nesting.
         let is_nested = !is_outermost || self.native_depth > 0;
         if is_nested {
@@ -229,10 +252,18 @@ impl Machine {
         }
         self.native_depth += 1;
         let run = |this: &mut Self| {
-            let started = this.enter_routine(routine, first).and_then(|()| start(this));
-            started.or_else(|error| this.recover(error, floor)).and_then(|()| this.run_above(floor, u64::MAX))
+            let started = this
+                .enter_routine(routine, first)
+                .and_then(|()| start(this));
+            started
+                .or_else(|error| this.recover(error, floor))
+                .and_then(|()| this.run_above(floor, u64::MAX))
         };
-        let outcome = if is_nested { with_stack(|| run(self)) } else { run(self) };
+        let outcome = if is_nested {
+            with_stack(|| run(self))
+        } else {
+            run(self)
+        };
         self.native_depth -= 1;
         if is_nested {
             self.meter.leave();
@@ -243,7 +274,13 @@ impl Machine {
         } else {
             self.calls.return_to(mark);
         }
-        outcome.map(|outcome| if let Outcome::Done(value) = outcome { value } else { Value::UNDEFINED })
+        outcome.map(|outcome| {
+            if let Outcome::Done(value) = outcome {
+                value
+            } else {
+                Value::UNDEFINED
+            }
+        })
     }
 }
 
@@ -251,5 +288,8 @@ impl Machine {
 /// breaks one, so the cause is a fault in this crate, or a function in a file that was forged.
 #[cold]
 fn internal_error(fault: &str) -> Error {
-    error!(Host, "internal error: {fault}; this is a fault in everlisp, not in the program")
+    error!(
+        Host,
+        "internal error: {fault}; this is a fault in everlisp, not in the program"
+    )
 }

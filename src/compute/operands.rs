@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::WorkingState;
 use crate::value::number::{Number, Operation};
-use crate::value::{Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Value};
+use crate::value::{
+    Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Value,
+};
 
 /// The stack from the running function's register 0 on.
 pub(super) trait Window {
@@ -42,7 +44,10 @@ impl Window for Narrow {
 
     #[inline(always)]
     fn index(register: Register) -> usize {
-        debug_assert!(register < NARROW, "wide code is running in the narrow window");
+        debug_assert!(
+            register < NARROW,
+            "wide code is running in the narrow window"
+        );
         usize::from(register as u8)
     }
 }
@@ -96,7 +101,9 @@ impl<'a> Registers<'a> {
             return self.call_pure(builtin, arguments, meter);
         }
         let address = self.get(first).address();
-        let held = self.assigned_by(next, first, state, code).filter(|held| held.address() == address);
+        let held = self
+            .assigned_by(next, first, state, code)
+            .filter(|held| held.address() == address);
         let has_let_go = held.map(|held| held.set(Value::NIL)).is_some();
         self.call_pure(builtin, arguments, meter).inspect_err(|_| {
             let argument = self.get(first).clone();
@@ -107,10 +114,23 @@ impl<'a> Registers<'a> {
     }
 
     #[inline(always)]
-    pub fn call_pure(&mut self, builtin: &Builtin, arguments: Range<Register>, meter: &mut Meter) -> Result<()> {
-        let Action::Pure(function) = builtin.action else { return Err(super::internal_error("a builtin is not pure")) };
-        let result = function(&mut self.own[arguments.start as usize..arguments.end as usize], meter);
-        self.set(arguments.start, result.map_err(|error| error.within(builtin.name()))?);
+    pub fn call_pure(
+        &mut self,
+        builtin: &Builtin,
+        arguments: Range<Register>,
+        meter: &mut Meter,
+    ) -> Result<()> {
+        let Action::Pure(function) = builtin.action else {
+            return Err(super::internal_error("a builtin is not pure"));
+        };
+        let result = function(
+            &mut self.own[arguments.start as usize..arguments.end as usize],
+            meter,
+        );
+        self.set(
+            arguments.start,
+            result.map_err(|error| error.within(builtin.name()))?,
+        );
         self.clear(arguments.start + 1..arguments.end);
         Ok(())
     }
@@ -125,12 +145,21 @@ impl<'a> Registers<'a> {
         code: &Code,
     ) -> Option<&'s mut Value> {
         match *instruction? {
-            Instruction::Copy { to, from } | Instruction::Move { to, from } if from == source => Some(self.slot(to)),
-            Instruction::SetGlobal { name, from, .. } if from == source => state.globals.get_mut(name, code.home_id),
-            Instruction::SetCell { cell, from, .. } if from == source => state.cells.get_mut(self.get(cell).cell()?),
-            Instruction::SetCapturedCell { closure, index, from, .. } if from == source => {
-                state.cells.get_mut(self.captured_cell(closure, index)?)
+            Instruction::Copy { to, from } | Instruction::Move { to, from } if from == source => {
+                Some(self.slot(to))
             }
+            Instruction::SetGlobal { name, from, .. } if from == source => {
+                state.globals.get_mut(name, code.home_id)
+            }
+            Instruction::SetCell { cell, from, .. } if from == source => {
+                state.cells.get_mut(self.get(cell).cell()?)
+            }
+            Instruction::SetCapturedCell {
+                closure,
+                index,
+                from,
+                ..
+            } if from == source => state.cells.get_mut(self.captured_cell(closure, index)?),
             _ => None,
         }
     }
@@ -140,12 +169,18 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     #[inline(always)]
     pub fn at(stack: &'a mut [Value], base: usize) -> Option<Self> {
         let (below, own) = stack.split_at_mut_checked(base)?;
-        Some(Self { below, own: W::of(own)? })
+        Some(Self {
+            below,
+            own: W::of(own)?,
+        })
     }
 
     #[inline(always)]
     pub fn widened(&mut self) -> Registers<'_> {
-        Registers { below: self.below, own: self.own.values_mut() }
+        Registers {
+            below: self.below,
+            own: self.own.values_mut(),
+        }
     }
 
     #[inline(always)]
@@ -181,7 +216,11 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     #[inline(always)]
     pub fn take_if(&mut self, register: Register, take: bool) -> Value {
-        if take { self.take(register) } else { self.get(register).copy() }
+        if take {
+            self.take(register)
+        } else {
+            self.get(register).copy()
+        }
     }
 
     /// Moves a variable's value if that saves anything, and leaves word that it did.
@@ -209,7 +248,9 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     #[inline(always)]
     pub fn clear_after_result(&mut self, used: u32) {
         const FEW: u32 = 6;
-        if (1..FEW).fold(used > FEW, |any, register| any | self.get(register).is_counted()) {
+        if (1..FEW).fold(used > FEW, |any, register| {
+            any | self.get(register).is_counted()
+        }) {
             self.clear(1..used);
         }
     }
@@ -243,7 +284,9 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     /// What a callee needs in order to find the closure in one of these registers without a reference of its own.
     #[inline(always)]
     pub fn borrow_closure(&self, closure: Register) -> BorrowedClosure {
-        self.get(closure).borrowed_closure().unwrap_or(BorrowedClosure::at(self.below.len() + closure as usize))
+        self.get(closure)
+            .borrowed_closure()
+            .unwrap_or(BorrowedClosure::at(self.below.len() + closure as usize))
     }
 
     #[inline(always)]
@@ -262,7 +305,10 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     #[inline(always)]
     pub fn capture(&self, closure: Register, index: u32) -> Option<&Value> {
-        self.own_closure(closure)?.closure()?.captures.get(index as usize)
+        self.own_closure(closure)?
+            .closure()?
+            .captures
+            .get(index as usize)
     }
 
     #[inline(always)]
@@ -272,19 +318,35 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     #[inline(always)]
     pub fn close(&mut self, first: Register, count: u32, code: &Arc<Code>, meter: &mut Meter) {
-        let closure = new_closure(code, &mut self.own.values_mut()[first as usize..][..count as usize], meter);
+        let closure = new_closure(
+            code,
+            &mut self.own.values_mut()[first as usize..][..count as usize],
+            meter,
+        );
         self.set(first, closure);
     }
 
     #[inline(always)]
-    pub fn cons(&mut self, to: Register, car: (Register, bool), cdr: (Register, bool), meter: &mut Meter) {
+    pub fn cons(
+        &mut self,
+        to: Register,
+        car: (Register, bool),
+        cdr: (Register, bool),
+        meter: &mut Meter,
+    ) {
         meter.count(Pair::BYTES);
         let pair = Value::cons(self.take_if(car.0, car.1), self.take_if(cdr.0, cdr.1));
         self.set(to, pair);
     }
 
     #[inline(always)]
-    pub fn arithmetic(&mut self, operation: Operation, to: Register, a: Register, b: Register) -> Option<()> {
+    pub fn arithmetic(
+        &mut self,
+        operation: Operation,
+        to: Register,
+        a: Register,
+        b: Register,
+    ) -> Option<()> {
         if let (Repr::Int(a), Repr::Int(b)) = (&self.get(a).0, &self.get(b).0) {
             self.set(to, operation.on_small(*a, *b)?.into());
         } else if let (Repr::Float(a), Repr::Float(b)) = (&self.get(a).0, &self.get(b).0) {
@@ -297,12 +359,21 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     }
 
     #[inline(always)]
-    pub fn arithmetic_with(&mut self, operation: Operation, to: Register, a: Register, b: i32) -> Option<()> {
+    pub fn arithmetic_with(
+        &mut self,
+        operation: Operation,
+        to: Register,
+        a: Register,
+        b: i32,
+    ) -> Option<()> {
         if let Repr::Int(a) = self.get(a).0 {
             self.set(to, operation.on_small(a, b.into())?.into());
         } else {
             std::hint::cold_path();
-            self.set(to, finite(operation.on_floats(exact_float(self.get(a))?, b.into()))?);
+            self.set(
+                to,
+                finite(operation.on_floats(exact_float(self.get(a))?, b.into()))?,
+            );
         }
         Some(())
     }
@@ -315,7 +386,9 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     /// The quotient and the remainder of a division by a power of two, truncating as `div` does.
     #[inline(always)]
     pub fn divided_by_power(&self, a: Register, shift: u8) -> Option<(i64, i64)> {
-        let Repr::Int(a) = self.get(a).0 else { return None };
+        let Repr::Int(a) = self.get(a).0 else {
+            return None;
+        };
         let mask = (1_i64 << (shift % 64)).wrapping_sub(1);
         let rounded = a.wrapping_add((a >> 63) & mask);
         Some((rounded >> (shift % 64), a.wrapping_sub(rounded & !mask)))
@@ -323,9 +396,17 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
 
     /// Takes a pair out of a register, and keeps one half. If nothing else holds the pair, no count changes.
     #[inline(always)]
-    pub fn take_half(&mut self, to: Register, from: Register, is_car: bool, may_take: bool) -> Option<()> {
+    pub fn take_half(
+        &mut self,
+        to: Register,
+        from: Register,
+        is_car: bool,
+        may_take: bool,
+    ) -> Option<()> {
         let register = self.slot(from);
-        let Repr::Pair(pair) = &mut register.0 else { return None };
+        let Repr::Pair(pair) = &mut register.0 else {
+            return None;
+        };
         let half = match Arc::get_mut(pair).filter(|_| may_take) {
             Some(pair) if is_car => pair.car.take(),
             Some(pair) => pair.cdr.take(),
@@ -389,13 +470,21 @@ pub(super) fn compare_with(a: &Value, b: i32, wanted: Ordering) -> Option<bool> 
 pub(super) fn is_multiple(a: &Value, divisor: u32) -> Option<bool> {
     let Repr::Int(a) = a.0 else { return None };
     let (a, divisor) = (a.unsigned_abs(), u64::from(divisor));
-    Some(if divisor & divisor.wrapping_sub(1) == 0 { a & divisor.wrapping_sub(1) } else { a % divisor } == 0)
+    Some(
+        if divisor & divisor.wrapping_sub(1) == 0 {
+            a & divisor.wrapping_sub(1)
+        } else {
+            a % divisor
+        } == 0,
+    )
 }
 
 /// Adds to a small integer in place.
 #[inline(always)]
 pub(super) fn increase(variable: Option<&mut Value>, amount: Option<i64>) -> Option<()> {
-    let Repr::Int(number) = &mut variable?.0 else { return None };
+    let Repr::Int(number) = &mut variable?.0 else {
+        return None;
+    };
     *number = number.checked_add(amount?)?;
     Some(())
 }

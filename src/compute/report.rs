@@ -11,10 +11,19 @@ use crate::value::Symbol;
 const INNERMOST_LINES: usize = 12;
 const OUTERMOST_LINES: usize = 4;
 
-pub(super) fn annotate(error: Error, calls: &CallStack, state: &WorkingState, meter: &mut Meter) -> Error {
+pub(super) fn annotate(
+    error: Error,
+    calls: &CallStack,
+    state: &WorkingState,
+    meter: &mut Meter,
+) -> Error {
     // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next
     // step says so.
-    let names = if let ErrorDetail::Missing(_) = error.detail() { state.visible_names().count() } else { 0 };
+    let names = if let ErrorDetail::Missing(_) = error.detail() {
+        state.visible_names().count()
+    } else {
+        0
+    };
     let _ = meter.charge(names + calls.callers().len() / 8);
     let error = match error.detail().clone() {
         ErrorDetail::Missing(name) => match near_name(&name, calls, state) {
@@ -26,20 +35,28 @@ pub(super) fn annotate(error: Error, calls: &CallStack, state: &WorkingState, me
     };
     // If Rust made the failing call, whatever made Rust do so knows the place better.
     let location = calls.calling_position().and_then(|_| calls.location());
-    error.at(location).traced(|| backtrace(calls, calls.positions()))
+    error
+        .at(location)
+        .traced(|| backtrace(calls, calls.positions()))
 }
 
 pub(super) fn backtrace(calls: &CallStack, positions: impl Iterator<Item = Position>) -> Vec<Call> {
     let mut lines: Vec<(Position, usize)> = Vec::new();
-    for position in positions.filter(|position| calls.code_at(*position).kind != FunctionKind::Routine) {
+    for position in
+        positions.filter(|position| calls.code_at(*position).kind != FunctionKind::Routine)
+    {
         match lines.last_mut() {
-            Some((last, count)) if (last.code, last.pc) == (position.code, position.pc) => *count += 1,
+            Some((last, count)) if (last.code, last.pc) == (position.code, position.pc) => {
+                *count += 1
+            }
             _ => lines.push((position, 1)),
         }
     }
     let call = |&(position, count): &(Position, usize)| Call {
         function: calls.code_at(position).name.clone(),
-        location: calls.site_at(position).and_then(|site| site.location.clone()),
+        location: calls
+            .site_at(position)
+            .and_then(|site| site.location.clone()),
         count,
     };
     if lines.len() <= INNERMOST_LINES + OUTERMOST_LINES + 1 {
@@ -47,8 +64,17 @@ pub(super) fn backtrace(calls: &CallStack, positions: impl Iterator<Item = Posit
     }
     let (inner, rest) = lines.split_at(INNERMOST_LINES);
     let (middle, outer) = rest.split_at(rest.len() - OUTERMOST_LINES);
-    let gap = Call { function: Some("...".into()), location: None, count: middle.iter().map(|(_, count)| count).sum() };
-    inner.iter().map(call).chain([gap]).chain(outer.iter().map(call)).collect()
+    let gap = Call {
+        function: Some("...".into()),
+        location: None,
+        count: middle.iter().map(|(_, count)| count).sum(),
+    };
+    inner
+        .iter()
+        .map(call)
+        .chain([gap])
+        .chain(outer.iter().map(call))
+        .collect()
 }
 
 /// The visible name that is fewest edits away, if it is few enough to be a slip of the hand.
@@ -59,9 +85,22 @@ fn near_name(missing: &str, calls: &CallStack, state: &WorkingState) -> Option<&
         .map(|local| local.name)
         .chain(code.enclosing.items().filter_map(|name| name.to_symbol()));
     let most = (missing.chars().count() / 3).min(3);
-    let names = locals.chain(state.visible_names()).filter(|name| !name.is_hidden()).filter_map(Symbol::interned_name);
-    let similar = names.filter(|name| *name != missing && name.len().abs_diff(missing.len()) <= most);
-    let distance =
-        |name: &str| if name.eq_ignore_ascii_case(missing) { 0 } else { strsim::osa_distance(name, missing) };
-    similar.map(|name| (distance(name), name)).filter(|(distance, _)| *distance <= most).min().map(|(_, name)| name)
+    let names = locals
+        .chain(state.visible_names())
+        .filter(|name| !name.is_hidden())
+        .filter_map(Symbol::interned_name);
+    let similar =
+        names.filter(|name| *name != missing && name.len().abs_diff(missing.len()) <= most);
+    let distance = |name: &str| {
+        if name.eq_ignore_ascii_case(missing) {
+            0
+        } else {
+            strsim::osa_distance(name, missing)
+        }
+    };
+    similar
+        .map(|name| (distance(name), name))
+        .filter(|(distance, _)| *distance <= most)
+        .min()
+        .map(|(_, name)| name)
 }

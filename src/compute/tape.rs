@@ -29,7 +29,10 @@ pub(crate) struct TapeCursor {
 
 impl Clone for TapeCursor {
     fn clone(&self) -> Self {
-        Self { position: self.position, tape: None }
+        Self {
+            position: self.position,
+            tape: None,
+        }
     }
 }
 
@@ -42,33 +45,55 @@ impl TapeCursor {
 impl Machine {
     /// Lets the host act, unless the tape already says what came of it.
     pub(super) fn effect(&mut self, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
-        let Some(mut tape) = self.tape.tape.take() else { return act(self) };
+        let Some(mut tape) = self.tape.tape.take() else {
+            return act(self);
+        };
         let index = self.tape.position;
         self.tape.position += 1;
-        let result = if index < tape.length { self.replay(&tape, index) } else { self.record(&mut tape, act) };
+        let result = if index < tape.length {
+            self.replay(&tape, index)
+        } else {
+            self.record(&mut tape, act)
+        };
         self.tape.tape = Some(tape);
         result
     }
 
-    fn record(&mut self, tape: &mut Tape, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+    fn record(
+        &mut self,
+        tape: &mut Tape,
+        act: impl FnOnce(&mut Self) -> Result<Value>,
+    ) -> Result<Value> {
         let (callbacks, allocated) = (self.host.callbacks(), self.meter.allocated());
         // While the host calls back, the run still must not be suspended.
         self.native_depth += 1;
         let result = act(self);
         self.native_depth -= 1;
         let is_entangled = self.host.callbacks() != callbacks
-            || result.as_ref().is_ok_and(|value| ownership_of(value).shares_identity);
+            || result
+                .as_ref()
+                .is_ok_and(|value| ownership_of(value).shares_identity);
         if is_entangled || !result.as_ref().is_ok_and(Value::is_undefined) {
-            let (allocated, machine) =
-                ((self.meter.allocated() - allocated) as usize, is_entangled.then(|| Box::new(self.clone())));
-            tape.entries.push(Entry { index: tape.length, result: result.clone(), allocated, machine });
+            let (allocated, machine) = (
+                (self.meter.allocated() - allocated) as usize,
+                is_entangled.then(|| Box::new(self.clone())),
+            );
+            tape.entries.push(Entry {
+                index: tape.length,
+                result: result.clone(),
+                allocated,
+                machine,
+            });
         }
         tape.length += 1;
         result
     }
 
     fn replay(&mut self, tape: &Tape, index: u64) -> Result<Value> {
-        let Ok(found) = tape.entries.binary_search_by_key(&index, |entry| entry.index) else {
+        let Ok(found) = tape
+            .entries
+            .binary_search_by_key(&index, |entry| entry.index)
+        else {
             return Ok(Value::UNDEFINED);
         };
         let entry = &tape.entries[found];
@@ -98,10 +123,14 @@ pub(super) fn ownership_of(value: &Value) -> Ownership {
         let Some(link) = value.link() else { continue };
         let mut links = Links::default();
         link.target.trace(&mut links);
-        let is_shared = link.owners > 1 || links.items.as_ref().is_some_and(|items| items.family.link().owners > 1);
+        let is_shared = link.owners > 1
+            || links
+                .items
+                .as_ref()
+                .is_some_and(|items| items.family.link().owners > 1);
         if is_shared || value.closure().is_some() {
-            ownership.shares_identity |=
-                value.has_identity() && !matches!(value.object(), Some(Object::Opaque(..) | Object::Host(_)));
+            ownership.shares_identity |= value.has_identity()
+                && !matches!(value.object(), Some(Object::Opaque(..) | Object::Host(_)));
             continue;
         }
         ownership.fresh_bytes += link.target.bytes();

@@ -9,9 +9,11 @@ use crate::limits::Meter;
 use crate::value::{Builtin, Nested, Object, Pair, Role, Symbol, Value};
 
 pub(super) static HELPERS: [Builtin; 2] = [
-    Builtin::pure("is-function? operator", "Whether the operator wants its arguments evaluated.", |a, _| {
-        Ok(is_function(&a[0]).into())
-    }),
+    Builtin::pure(
+        "is-function? operator",
+        "Whether the operator wants its arguments evaluated.",
+        |a, _| Ok(is_function(&a[0]).into()),
+    ),
     Builtin::control(
         "application operator forms",
         "Parses and runs an application now that its operator is known.",
@@ -26,7 +28,9 @@ pub(super) fn macro_function(value: &Value) -> Option<&Value> {
     match value.object()? {
         Object::Tagged(tag, function)
             if **tag == *MACRO
-                && function.closure().is_some_and(|closure| closure.code.kind == FunctionKind::Dynamic) =>
+                && function
+                    .closure()
+                    .is_some_and(|closure| closure.code.kind == FunctionKind::Dynamic) =>
         {
             Some(function)
         }
@@ -48,22 +52,41 @@ pub(super) fn meaning(machine: &mut Machine, head: &Value) -> Result<Option<Valu
 
 /// Expands an application. If the operator names a special form now, the form is expanded ahead of time, and
 /// that expansion is used for as long as the operator turns out to be the same.
-pub(super) fn operator_first(machine: &mut Machine, operator: &Value, arguments: &Value) -> Result<Value> {
+pub(super) fn operator_first(
+    machine: &mut Machine,
+    operator: &Value,
+    arguments: &Value,
+) -> Result<Value> {
     let parts = parts(arguments, &mut machine.meter)?;
     let value = || Value::from(Symbol::TEMPORARY);
-    let special = meaning(machine, operator)?.filter(|meaning| meaning.role() == Some(Role::Special));
+    let special =
+        meaning(machine, operator)?.filter(|meaning| meaning.role() == Some(Role::Special));
     let (test, likely) = match special {
-        Some(special) if special.is(operator) => return expansion(machine, &special, arguments, parts),
+        Some(special) if special.is(operator) => {
+            return expansion(machine, &special, arguments, parts);
+        }
         Some(special) => match expansion(machine, &special, arguments, parts) {
             Ok(expansion) => (form("==", [value(), special]), expansion),
             Err(error) if error.kind() == ErrorKind::Limit => return Err(error),
             // It may be a well-formed call of whatever the name means by the time that it runs.
             Err(_) => (Value::from(0), Value::from(0)),
         },
-        None => (call(&HELPERS[0], [value()]), form("call", [value()].into_iter().chain(parts))),
+        None => (
+            call(&HELPERS[0], [value()]),
+            form("call", [value()].into_iter().chain(parts)),
+        ),
     };
-    let late = call(&HELPERS[1], [value(), Object::Tagged("forms".into(), Nested(arguments.clone())).into()]);
-    Ok(form("let-temporary", [operator.clone(), form("if", [test, likely, late])]))
+    let late = call(
+        &HELPERS[1],
+        [
+            value(),
+            Object::Tagged("forms".into(), Nested(arguments.clone())).into(),
+        ],
+    );
+    Ok(form(
+        "let-temporary",
+        [operator.clone(), form("if", [test, likely, late])],
+    ))
 }
 
 pub(super) fn parts(arguments: &Value, meter: &mut Meter) -> Result<Vec<Value>> {
@@ -76,24 +99,48 @@ pub(super) fn parts(arguments: &Value, meter: &mut Meter) -> Result<Vec<Value>> 
     Ok(parts)
 }
 
-fn expansion(machine: &mut Machine, special: &Value, arguments: &Value, parts: Vec<Value>) -> Result<Value> {
+fn expansion(
+    machine: &mut Machine,
+    special: &Value,
+    arguments: &Value,
+    parts: Vec<Value>,
+) -> Result<Value> {
     match special.builtin() {
         Some(builtin) if !builtin.arity.admits(parts.len()) => {
-            bail!(Syntax, "malformed {}: expected ({})", builtin.name(), builtin.usage)
+            bail!(
+                Syntax,
+                "malformed {}: expected ({})",
+                builtin.name(),
+                builtin.usage
+            )
         }
         // One of the main language's own, which only the parser can expand.
-        Some(builtin) if matches!(builtin.name(), "quote" | "quasiquote") => Ok(Value::cons(special, arguments)),
+        Some(builtin) if matches!(builtin.name(), "quote" | "quasiquote") => {
+            Ok(Value::cons(special, arguments))
+        }
         _ => machine.expand(special, parts),
     }
 }
 
 fn apply_late(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let (operator, forms) =
-        (&arguments[0], arguments[1].parts().and_then(|mut parts| parts.next()).cloned().unwrap_or_default());
+    let (operator, forms) = (
+        &arguments[0],
+        arguments[1]
+            .parts()
+            .and_then(|mut parts| parts.next())
+            .cloned()
+            .unwrap_or_default(),
+    );
     let application = match operator.role() {
-        _ if is_function(operator) => Value::cons(Value::core("call"), Value::cons(quoted(operator), forms)),
+        _ if is_function(operator) => {
+            Value::cons(Value::core("call"), Value::cons(quoted(operator), forms))
+        }
         None if macro_function(operator).is_none() => {
-            bail!(Type, "{} is not a function", machine.settings.language.brief(operator))
+            bail!(
+                Type,
+                "{} is not a function",
+                machine.settings.language.brief(operator)
+            )
         }
         _ => Value::cons(operator, forms),
     };

@@ -10,10 +10,16 @@ use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::read::new_symbol;
 use crate::state::{Layer, State};
-use crate::value::{Access, Builtin, IdSet, Nested, Notation, Object, Pair, Role, Symbol, Value, equal};
+use crate::value::{
+    Access, Builtin, IdSet, Nested, Notation, Object, Pair, Role, Symbol, Value, equal,
+};
 
-pub(super) static DEFINITION: Definition =
-    Definition { name: "chrysalisp", language, state, builtins: &[ROOT, &HELPERS] };
+pub(super) static DEFINITION: Definition = Definition {
+    name: "chrysalisp",
+    language,
+    state,
+    builtins: &[ROOT, &HELPERS],
+};
 
 /// What it shares with the main language.
 const SHARED: [&str; 21] = [
@@ -41,46 +47,104 @@ const SHARED: [&str; 21] = [
 ];
 
 static ROOT: &[Builtin] = &[
-    Builtin::pure("if test then [else]", "Evaluates then unless the test is :nil.", conditional)
-        .acting_as(Role::Special),
-    Builtin::pure("progn form...", "Evaluates the forms and gives the last value, or :nil.", |a, _| Ok(sequence(a)))
-        .acting_as(Role::Special),
-    Builtin::pure("lambda pattern body...", "A function that runs under its caller's environment.", |a, m| {
-        function("lambda", a, m)
-    })
+    Builtin::pure(
+        "if test then [else]",
+        "Evaluates then unless the test is :nil.",
+        conditional,
+    )
     .acting_as(Role::Special),
-    Builtin::pure("defun name pattern body...", "Binds a new name to a function.", |a, m| {
-        definition(a, m, |function| function)
-    })
+    Builtin::pure(
+        "progn form...",
+        "Evaluates the forms and gives the last value, or :nil.",
+        |a, _| Ok(sequence(a)),
+    )
     .acting_as(Role::Special),
-    Builtin::pure("defmacro name pattern body...", "Binds a new name to a macro.", |a, m| {
-        definition(a, m, |function| call(&HELPERS[AS_MACRO], [function]))
-    })
+    Builtin::pure(
+        "lambda pattern body...",
+        "A function that runs under its caller's environment.",
+        |a, m| function("lambda", a, m),
+    )
+    .acting_as(Role::Special),
+    Builtin::pure(
+        "defun name pattern body...",
+        "Binds a new name to a function.",
+        |a, m| definition(a, m, |function| function),
+    )
+    .acting_as(Role::Special),
+    Builtin::pure(
+        "defmacro name pattern body...",
+        "Binds a new name to a macro.",
+        |a, m| definition(a, m, |function| call(&HELPERS[AS_MACRO], [function])),
+    )
     .acting_as(Role::Special),
     Builtin::control(
         "eval form [environment]",
         "Evaluates the form with the environment current, without prebinding it.",
         eval,
     ),
-    Builtin::control("export-classes names", "Exports N, *class_N* and N? for each name N.", export_classes),
-    Builtin::pure("+ a b more...", "The sum.", |a, _| arithmetic(a, i64::checked_add)),
-    Builtin::pure("- a b more...", "The first minus the others.", |a, _| arithmetic(a, i64::checked_sub)),
-    Builtin::pure("* a b more...", "The product.", |a, _| arithmetic(a, i64::checked_mul)),
-    Builtin::pure("/ a b more...", "The quotient, truncated towards zero.", |a, _| arithmetic(a, i64::checked_div)),
-    Builtin::pure("% a b more...", "The remainder, with the sign of the dividend.", |a, _| {
-        arithmetic(a, i64::checked_rem)
+    Builtin::control(
+        "export-classes names",
+        "Exports N, *class_N* and N? for each name N.",
+        export_classes,
+    ),
+    Builtin::pure("+ a b more...", "The sum.", |a, _| {
+        arithmetic(a, i64::checked_add)
     }),
-    Builtin::pure("= a b more...", "Whether the integers are all equal.", |a, _| neighbours(a, i64::eq)),
-    Builtin::pure("< a b more...", "Whether the integers rise.", |a, _| neighbours(a, i64::lt)),
-    Builtin::pure("> a b more...", "Whether the integers fall.", |a, _| neighbours(a, i64::gt)),
-    Builtin::pure("<= a b more...", "Whether the integers never fall.", |a, _| neighbours(a, i64::le)),
-    Builtin::pure(">= a b more...", "Whether the integers never rise.", |a, _| neighbours(a, i64::ge)),
-    Builtin::pure("/= a b more...", "Whether the integers all differ.", |a, _| {
-        Ok(truth(integers(a)?.into_iter().collect::<std::collections::BTreeSet<_>>().len() == a.len()))
+    Builtin::pure("- a b more...", "The first minus the others.", |a, _| {
+        arithmetic(a, i64::checked_sub)
     }),
-    Builtin::pure("eql a b", "Whether two values are the same: data by content, anything else by identity.", |a, m| {
-        equal(&a[0], &a[1], m).map(truth)
+    Builtin::pure("* a b more...", "The product.", |a, _| {
+        arithmetic(a, i64::checked_mul)
     }),
+    Builtin::pure(
+        "/ a b more...",
+        "The quotient, truncated towards zero.",
+        |a, _| arithmetic(a, i64::checked_div),
+    ),
+    Builtin::pure(
+        "% a b more...",
+        "The remainder, with the sign of the dividend.",
+        |a, _| arithmetic(a, i64::checked_rem),
+    ),
+    Builtin::pure(
+        "= a b more...",
+        "Whether the integers are all equal.",
+        |a, _| neighbours(a, i64::eq),
+    ),
+    Builtin::pure("< a b more...", "Whether the integers rise.", |a, _| {
+        neighbours(a, i64::lt)
+    }),
+    Builtin::pure("> a b more...", "Whether the integers fall.", |a, _| {
+        neighbours(a, i64::gt)
+    }),
+    Builtin::pure(
+        "<= a b more...",
+        "Whether the integers never fall.",
+        |a, _| neighbours(a, i64::le),
+    ),
+    Builtin::pure(
+        ">= a b more...",
+        "Whether the integers never rise.",
+        |a, _| neighbours(a, i64::ge),
+    ),
+    Builtin::pure(
+        "/= a b more...",
+        "Whether the integers all differ.",
+        |a, _| {
+            Ok(truth(
+                integers(a)?
+                    .into_iter()
+                    .collect::<std::collections::BTreeSet<_>>()
+                    .len()
+                    == a.len(),
+            ))
+        },
+    ),
+    Builtin::pure(
+        "eql a b",
+        "Whether two values are the same: data by content, anything else by identity.",
+        |a, m| equal(&a[0], &a[1], m).map(truth),
+    ),
 ];
 
 const LIST_RULE: usize = 0;
@@ -90,25 +154,55 @@ const DEFINE_NEW: usize = 3;
 const AS_MACRO: usize = 4;
 
 static HELPERS: [Builtin; 5] = [
-    Builtin::effect("list-rule form", "Tells macro uses from applications.", list_rule).acting_as(Role::Special),
-    Builtin::effect("top-rule form", "Expands all macros, then prebinds.", top_rule).acting_as(Role::Special),
-    Builtin::pure("true? value", "Whether the value is anything but :nil.", |a, _| {
-        Ok((a[0].as_symbol() != Some(":nil")).into())
-    }),
-    Builtin::effect("definition symbol value", "Binds a name that has no value yet.", define_new),
-    Builtin::pure("as-macro function", "Marks a function as a macro.", |a, m| {
-        m.reserve(Object::BYTES).map(|()| Object::Tagged(MACRO.into(), Nested(a[0].take())).into())
-    }),
+    Builtin::effect(
+        "list-rule form",
+        "Tells macro uses from applications.",
+        list_rule,
+    )
+    .acting_as(Role::Special),
+    Builtin::effect(
+        "top-rule form",
+        "Expands all macros, then prebinds.",
+        top_rule,
+    )
+    .acting_as(Role::Special),
+    Builtin::pure(
+        "true? value",
+        "Whether the value is anything but :nil.",
+        |a, _| Ok((a[0].as_symbol() != Some(":nil")).into()),
+    ),
+    Builtin::effect(
+        "definition symbol value",
+        "Binds a name that has no value yet.",
+        define_new,
+    ),
+    Builtin::pure(
+        "as-macro function",
+        "Marks a function as a macro.",
+        |a, m| {
+            m.reserve(Object::BYTES)
+                .map(|()| Object::Tagged(MACRO.into(), Nested(a[0].take())).into())
+        },
+    ),
 ];
 
 fn language() -> Language {
     let mut language = by_name(&HELPERS[LIST_RULE]);
     language.grammar.top_rule = Some(HELPERS[TOP_RULE].value());
-    Language { notation: Notation { splice: Some('~'), ..Notation::STANDARD }, nothing: truth(false), ..language }
+    Language {
+        notation: Notation {
+            splice: Some('~'),
+            ..Notation::STANDARD
+        },
+        nothing: truth(false),
+        ..language
+    }
 }
 
 fn state() -> State {
-    State::new(Layer::child(&Arc::new(open_root(SHARED.into_iter().filter_map(builtins::find).chain(ROOT)))))
+    State::new(Layer::child(&Arc::new(open_root(
+        SHARED.into_iter().filter_map(builtins::find).chain(ROOT),
+    ))))
 }
 
 fn truth(truth: bool) -> Value {
@@ -121,7 +215,9 @@ fn top_rule(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn expansion(machine: &mut Machine, form: &Value, meaning: &Value) -> Result<Option<Value>> {
-    let Some(function) = macro_function(meaning) else { return Ok(None) };
+    let Some(function) = macro_function(meaning) else {
+        return Ok(None);
+    };
     let arguments = parts(form.pair()?.1, &mut machine.meter)?;
     machine.expand_into_form(function, arguments).map(Some)
 }
@@ -140,46 +236,98 @@ fn list_rule(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 
 fn conditional(parts: &mut [Value], _: &mut Meter) -> Result<Value> {
     let otherwise = parts.get(2).cloned().unwrap_or_else(|| truth(false));
-    Ok(form("if", [call(&HELPERS[IS_TRUE], [parts[0].take()]), parts[1].take(), otherwise]))
+    Ok(form(
+        "if",
+        [
+            call(&HELPERS[IS_TRUE], [parts[0].take()]),
+            parts[1].take(),
+            otherwise,
+        ],
+    ))
 }
 
 fn sequence(forms: &[Value]) -> Value {
-    if forms.is_empty() { truth(false) } else { form("begin", forms.to_vec()) }
+    if forms.is_empty() {
+        truth(false)
+    } else {
+        form("begin", forms.to_vec())
+    }
 }
 
 /// A pattern of distinct plain names is a parameter list as it stands. Any other is bound by `bind`.
 fn function(name: &str, parts: &[Value], meter: &mut Meter) -> Result<Value> {
     let (pattern, body) = (&parts[0], sequence(&parts[1..]));
-    let plain =
-        |item: &Value| item.to_symbol().filter(|_| item.as_symbol().is_some_and(|name| !name.starts_with(['&', ':'])));
+    let plain = |item: &Value| {
+        item.to_symbol().filter(|_| {
+            item.as_symbol()
+                .is_some_and(|name| !name.starts_with(['&', ':']))
+        })
+    };
     let length = pattern.proper_length(meter)?;
-    if pattern.items().filter_map(plain).collect::<IdSet<_>>().len() == length {
+    if pattern
+        .items()
+        .filter_map(plain)
+        .collect::<IdSet<_>>()
+        .len()
+        == length
+    {
         return Ok(form("dyn-lambda", [name.into(), pattern.clone(), body]));
     }
     let arguments = Value::symbol("\0arguments");
-    Ok(form("dyn-lambda", [name.into(), arguments.clone(), form("bind", [quoted(pattern), arguments]), body]))
+    Ok(form(
+        "dyn-lambda",
+        [
+            name.into(),
+            arguments.clone(),
+            form("bind", [quoted(pattern), arguments]),
+            body,
+        ],
+    ))
 }
 
 fn definition(parts: &[Value], meter: &mut Meter, wrap: fn(Value) -> Value) -> Result<Value> {
-    let Some(name) = parts[0].to_symbol() else { bail!(Syntax, "expected a name, got {}", parts[0].brief()) };
-    Ok(call(&HELPERS[DEFINE_NEW], [quoted(name), wrap(function(&name.name(), &parts[1..], meter)?)]))
+    let Some(name) = parts[0].to_symbol() else {
+        bail!(Syntax, "expected a name, got {}", parts[0].brief())
+    };
+    Ok(call(
+        &HELPERS[DEFINE_NEW],
+        [
+            quoted(name),
+            wrap(function(&name.name(), &parts[1..], meter)?),
+        ],
+    ))
 }
 
 fn define_new(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let (name, environment) = (arguments[0].name()?, current_environment(machine));
-    if machine.lookup(name, &environment)?.is_some_and(|value| !value.is(&truth(false))) {
+    if machine
+        .lookup(name, &environment)?
+        .is_some_and(|value| !value.is(&truth(false)))
+    {
         bail!(Constant, "{name} is defined already");
     }
     machine
         .state
-        .define(&environment, name, arguments[1].clone(), Access::Variable, &mut machine.meter)
+        .define(
+            &environment,
+            name,
+            arguments[1].clone(),
+            Access::Variable,
+            &mut machine.meter,
+        )
         .map(|()| arguments[1].clone())
 }
 
 fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     match arguments.get(1) {
         Some(other) if !other.is_scope() => Err(other.unexpected("an environment")),
-        given => evaluate_in(machine, &arguments[0], &given.cloned().unwrap_or_else(|| current_environment(machine))),
+        given => evaluate_in(
+            machine,
+            &arguments[0],
+            &given
+                .cloned()
+                .unwrap_or_else(|| current_environment(machine)),
+        ),
     }
 }
 
@@ -194,7 +342,10 @@ fn export_classes(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
             new_symbol(&format!("{class}?"), meter)?,
         ]);
     }
-    Ok(Next::Call(Value::core("export-symbols"), vec![names.into()]))
+    Ok(Next::Call(
+        Value::core("export-symbols"),
+        vec![names.into()],
+    ))
 }
 
 fn neighbours(values: &[Value], holds: fn(&i64, &i64) -> bool) -> Result<Value> {

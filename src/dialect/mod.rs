@@ -79,8 +79,15 @@ impl Dialect {
     /// A new environment for this language. It is O(1) after the first.
     pub fn environment(self) -> Environment {
         static FRESH: [OnceLock<Environment>; Dialect::ALL.len()] = [const { OnceLock::new() }; _];
-        let Definition { name, language, state, .. } = self.definition();
-        FRESH[self as usize].get_or_init(|| Environment::speaking(Language { name, ..language() }, state())).clone()
+        let Definition {
+            name,
+            language,
+            state,
+            ..
+        } = self.definition();
+        FRESH[self as usize]
+            .get_or_init(|| Environment::speaking(Language { name, ..language() }, state()))
+            .clone()
     }
 }
 
@@ -88,7 +95,13 @@ impl FromStr for Dialect {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let names = || Self::ALL.iter().map(|dialect| dialect.name()).collect::<Vec<_>>().join(", ");
+        let names = || {
+            Self::ALL
+                .iter()
+                .map(|dialect| dialect.name())
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
         Self::ALL
             .iter()
             .copied()
@@ -107,21 +120,30 @@ impl Environment {
 /// Every builtin that a dialect adds, with the name of that dialect.
 fn own_builtins() -> impl Iterator<Item = (&'static str, &'static Builtin)> {
     let definitions = Dialect::ALL.iter().map(|dialect| dialect.definition());
-    definitions
-        .flat_map(|definition| definition.builtins.iter().copied().flatten().map(|builtin| (definition.name, builtin)))
+    definitions.flat_map(|definition| {
+        definition
+            .builtins
+            .iter()
+            .copied()
+            .flatten()
+            .map(|builtin| (definition.name, builtin))
+    })
 }
 
 /// The name under which a builtin is saved: its own, after that of its dialect if it has one.
 pub(crate) fn saved_name(builtin: &'static Builtin) -> String {
     let dialect = own_builtins().find(|(_, own)| std::ptr::eq(*own, builtin));
-    dialect.map_or_else(|| builtin.name().to_owned(), |(dialect, _)| format!("{dialect} {}", builtin.name()))
+    dialect.map_or_else(
+        || builtin.name().to_owned(),
+        |(dialect, _)| format!("{dialect} {}", builtin.name()),
+    )
 }
 
 pub(crate) fn saved_builtin(saved: &str) -> Option<&'static Builtin> {
     match saved.split_once(' ') {
-        Some(wanted) => {
-            own_builtins().find(|(dialect, builtin)| (*dialect, builtin.name()) == wanted).map(|(_, builtin)| builtin)
-        }
+        Some(wanted) => own_builtins()
+            .find(|(dialect, builtin)| (*dialect, builtin.name()) == wanted)
+            .map(|(_, builtin)| builtin),
         None => crate::builtins::find(saved),
     }
 }
@@ -129,7 +151,11 @@ pub(crate) fn saved_builtin(saved: &str) -> Option<&'static Builtin> {
 /// The settings that all three dialects share: frames for scopes, and their own rule for lists.
 fn by_name(list_rule: &'static Builtin) -> Language {
     Language {
-        grammar: Grammar { scopes_by_name: true, list_rule: Some(list_rule.value()), top_rule: None },
+        grammar: Grammar {
+            scopes_by_name: true,
+            list_rule: Some(list_rule.value()),
+            top_rule: None,
+        },
         ..standard_language()
     }
 }
@@ -137,9 +163,13 @@ fn by_name(list_rule: &'static Builtin) -> Language {
 /// A root whose names can all be assigned.
 fn open_root(builtins: impl IntoIterator<Item = &'static Builtin>) -> Layer {
     let mut root = Layer::default();
-    builtins
-        .into_iter()
-        .for_each(|builtin| root.table.bind(Symbol::new(builtin.name()), builtin.value(), Access::Variable));
+    builtins.into_iter().for_each(|builtin| {
+        root.table.bind(
+            Symbol::new(builtin.name()),
+            builtin.value(),
+            Access::Variable,
+        )
+    });
     root
 }
 
@@ -154,23 +184,45 @@ fn boolean(truth: bool) -> Value {
 
 /// Lets a boolean through, and refuses anything else.
 fn only_boolean(value: &Value) -> Result<Value> {
-    if value.type_name() == "boolean" { Ok(value.clone()) } else { Err(value.unexpected("true or false")) }
+    if value.type_name() == "boolean" {
+        Ok(value.clone())
+    } else {
+        Err(value.unexpected("true or false"))
+    }
 }
 
 fn integers(values: &[Value]) -> Result<Vec<i64>> {
-    values.iter().try_for_each(|value| value.clamped_integer().map(drop))?;
     values
         .iter()
-        .map(|value| value.to().map_err(|_| error!(Arithmetic, "{} does not fit in 64 bits", value.brief())))
+        .try_for_each(|value| value.clamped_integer().map(drop))?;
+    values
+        .iter()
+        .map(|value| {
+            value
+                .to()
+                .map_err(|_| error!(Arithmetic, "{} does not fit in 64 bits", value.brief()))
+        })
         .collect()
 }
 
 /// Folds 64-bit integers from the left.
 fn arithmetic(values: &[Value], operate: fn(i64, i64) -> Option<i64>) -> Result<Value> {
-    let failure =
-        |b| error!(Arithmetic, "{}", if b == 0 { "division by zero" } else { "the result does not fit in 64 bits" });
+    let failure = |b| {
+        error!(
+            Arithmetic,
+            "{}",
+            if b == 0 {
+                "division by zero"
+            } else {
+                "the result does not fit in 64 bits"
+            }
+        )
+    };
     let numbers = integers(values)?;
-    numbers[1..].iter().try_fold(numbers[0], |a, &b| operate(a, b).ok_or_else(|| failure(b))).map(Value::from)
+    numbers[1..]
+        .iter()
+        .try_fold(numbers[0], |a, &b| operate(a, b).ok_or_else(|| failure(b)))
+        .map(Value::from)
 }
 
 #[cfg(test)]
@@ -180,7 +232,10 @@ mod tests {
     #[test]
     fn each_builtin_is_found_again_by_its_saved_name() {
         own_builtins().for_each(|(_, builtin)| {
-            assert!(std::ptr::eq(saved_builtin(&saved_name(builtin)).unwrap(), builtin), "{builtin:?}");
+            assert!(
+                std::ptr::eq(saved_builtin(&saved_name(builtin)).unwrap(), builtin),
+                "{builtin:?}"
+            );
         });
     }
 }

@@ -21,16 +21,24 @@ impl Environment {
     fn define(&mut self, name: &str, value: Value, access: Access) -> Result<()> {
         let name = Symbol::new(name);
         if name.is_keyword() {
-            bail!(Constant, "{name} is a keyword, and always stands for itself");
+            bail!(
+                Constant,
+                "{name} is a keyword, and always stands for itself"
+            );
         }
         if self.state.current.scope_cell().is_some() {
             let current = self.state.current.clone();
-            return self
-                .with_machine(|machine| machine.state.define(&current, name, value, access, &mut machine.meter));
+            return self.with_machine(|machine| {
+                machine
+                    .state
+                    .define(&current, name, value, access, &mut machine.meter)
+            });
         }
         self.state.globals.check_open(name)?;
         let level = self.state.globals.level;
-        self.state_mut().layer_mut(level, name).bind(name, value, access);
+        self.state_mut()
+            .layer_mut(level, name)
+            .bind(name, value, access);
         Ok(())
     }
 
@@ -41,8 +49,10 @@ impl Environment {
 
     /// The names that [`get`](Self::get) finds, builtins included, in alphabetical order.
     pub fn names(&self) -> Vec<String> {
-        let mut names: Vec<_> =
-            WorkingState::new(self.state.clone()).visible_names().filter_map(Symbol::interned_name).collect();
+        let mut names: Vec<_> = WorkingState::new(self.state.clone())
+            .visible_names()
+            .filter_map(Symbol::interned_name)
+            .collect();
         names.sort_unstable();
         names.dedup();
         names.into_iter().map(String::from).collect()
@@ -50,8 +60,16 @@ impl Environment {
 
     /// The names and values of the innermost global layer alone, in order of first binding.
     pub fn bindings(&self) -> Vec<(String, Value)> {
-        let visible = self.state.globals.table.ordered().into_iter().filter(|(name, _)| !name.is_hidden());
-        visible.map(|(name, slot)| (name.to_string(), slot.value.clone())).collect()
+        let visible = self
+            .state
+            .globals
+            .table
+            .ordered()
+            .into_iter()
+            .filter(|(name, _)| !name.is_hidden());
+        visible
+            .map(|(name, slot)| (name.to_string(), slot.value.clone()))
+            .collect()
     }
 
     /// A copy with a new, empty global layer. Definitions go there and shadow those further out, and nothing
@@ -65,7 +83,10 @@ impl Environment {
     #[must_use]
     pub fn parent(&self) -> Option<Self> {
         let globals = self.state.globals.parent()?.clone();
-        Some(self.with_state(State { journal: None, ..self.state.with_globals(globals) }))
+        Some(self.with_state(State {
+            journal: None,
+            ..self.state.with_globals(globals)
+        }))
     }
 
     /// Makes every name of the innermost global layer a constant, and refuses new ones there. Programs that
@@ -75,6 +96,9 @@ impl Environment {
     }
 
     fn with_state(&self, state: State) -> Self {
-        Self { debt: self.debt, ..Self::from_parts(Arc::new(state), self.settings.clone()) }
+        Self {
+            debt: self.debt,
+            ..Self::from_parts(Arc::new(state), self.settings.clone())
+        }
     }
 }

@@ -27,13 +27,19 @@ impl Environment {
     /// # Ok::<(), everlisp::Error>(())
     /// ```
     pub fn register<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
-        self.bind(name, host_function(name, Role::Function, Purity::Effectful, function))
+        self.bind(
+            name,
+            host_function(name, Role::Function, Purity::Effectful, function),
+        )
     }
 
     /// The same for a function whose result depends on its arguments alone, and that does nothing else. It is
     /// not recorded, and once its layer is [frozen](Self::freeze), reworking may call it ahead of time.
     pub fn register_pure<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
-        self.bind(name, host_function(name, Role::Function, Purity::Pure, function))
+        self.bind(
+            name,
+            host_function(name, Role::Function, Purity::Pure, function),
+        )
     }
 
     /// Binds a name to a special form. When a form is parsed, `expand` gets its parts unevaluated, and gives the
@@ -49,15 +55,22 @@ impl Environment {
     /// # Ok::<(), everlisp::Error>(())
     /// ```
     pub fn register_form<S>(&mut self, name: &str, expand: impl HostFn<S>) -> Result<()> {
-        self.bind(name, host_function(name, Role::Special, Purity::Effectful, expand))
+        self.bind(
+            name,
+            host_function(name, Role::Special, Purity::Effectful, expand),
+        )
     }
 
     /// Changes what lists mean, for a language of the host's own. When a list is parsed, `()` included, `rewrite`
     /// gets it and gives the form to parse in its place. Only a list whose head is a
     /// [builtin itself](crate::Value::builtin_named) keeps its usual meaning; `call` makes an ordinary call.
     pub fn set_list_rule<S>(&mut self, rewrite: impl HostFn<S>) {
-        self.settings_mut().language.grammar.list_rule =
-            Some(host_function("the list rule", Role::Special, Purity::Effectful, rewrite));
+        self.settings_mut().language.grammar.list_rule = Some(host_function(
+            "the list rule",
+            Role::Special,
+            Purity::Effectful,
+            rewrite,
+        ));
     }
 
     /// The bounds on each evaluation.
@@ -77,7 +90,10 @@ impl Environment {
 
     /// Sets where `print` and `pp` write. Without a sink, output is dropped. If the sink fails, so does the
     /// evaluation: with a host error, or with the [`Error`](crate::Error) that the sink's error wraps.
-    pub fn set_output(&mut self, sink: impl Fn(&str) -> std::io::Result<()> + Send + Sync + 'static) {
+    pub fn set_output(
+        &mut self,
+        sink: impl Fn(&str) -> std::io::Result<()> + Send + Sync + 'static,
+    ) {
         self.settings_mut().output = Some(Arc::new(sink));
     }
 
@@ -85,7 +101,10 @@ impl Environment {
     ///
     /// The loader is given the path and the name of the importing source. It must give one file the same source
     /// name however the path is spelled, because that name is how repeats and cycles are recognised.
-    pub fn set_loader(&mut self, loader: impl Fn(&str, Option<&str>) -> Result<Source> + Send + Sync + 'static) {
+    pub fn set_loader(
+        &mut self,
+        loader: impl Fn(&str, Option<&str>) -> Result<Source> + Send + Sync + 'static,
+    ) {
         self.settings_mut().loader = Some(Arc::new(loader));
     }
 

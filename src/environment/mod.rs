@@ -46,7 +46,12 @@ impl Environment {
     }
 
     pub(crate) fn from_parts(state: Arc<State>, settings: Arc<Settings>) -> Self {
-        Self { state, settings, debt: Debt::default(), idle: None }
+        Self {
+            state,
+            settings,
+            debt: Debt::default(),
+            idle: None,
+        }
     }
 
     pub(crate) fn speaking(language: Language, state: State) -> Self {
@@ -66,13 +71,22 @@ impl Environment {
     }
 
     /// Calls a Lisp function.
-    pub fn call<T: Into<Value>>(&mut self, function: &Value, arguments: impl IntoIterator<Item = T>) -> Result<Value> {
+    pub fn call<T: Into<Value>>(
+        &mut self,
+        function: &Value,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
         self.with_machine(|machine| machine.call(function, arguments.into_iter().map(T::into)))
     }
 
     /// The first stage: text to forms, which remember where they were written.
     pub fn read(&self, source: impl Into<Source>) -> Result<Vec<Value>> {
-        let forms = read_all(&source.into(), self.settings.language.notation, Author::Host, &mut self.meter())?;
+        let forms = read_all(
+            &source.into(),
+            self.settings.language.notation,
+            Author::Host,
+            &mut self.meter(),
+        )?;
         Ok(forms.into_iter().map(|form| form.value).collect())
     }
 
@@ -80,7 +94,9 @@ impl Environment {
     pub fn parse(&mut self, form: &Value) -> Result<Expr> {
         self.with_machine(|machine| {
             let form = machine.top_level(form.clone())?;
-            machine.parse(&form, None, &OuterFrame::Known(Value::NIL)).map(Expr::new)
+            machine
+                .parse(&form, None, &OuterFrame::Known(Value::NIL))
+                .map(Expr::new)
         })
     }
 
@@ -103,7 +119,11 @@ impl Environment {
 
     /// A value for a person to look at: cut short after `most_bytes`, and broken into lines if it is long.
     pub fn show(&self, value: &Value, most_bytes: usize) -> String {
-        lay_out(&Printer::shortened(value, self.settings.language.notation, most_bytes))
+        lay_out(&Printer::shortened(
+            value,
+            self.settings.language.notation,
+            most_bytes,
+        ))
     }
 
     pub(crate) fn meter(&self) -> Meter {
@@ -118,7 +138,10 @@ impl Environment {
 
     /// One evaluation. The state is replaced only at its end, so a failure or a panic changes nothing.
     #[inline]
-    pub(crate) fn with_machine<T>(&mut self, evaluate: impl FnOnce(&mut Machine) -> Result<T>) -> Result<T> {
+    pub(crate) fn with_machine<T>(
+        &mut self,
+        evaluate: impl FnOnce(&mut Machine) -> Result<T>,
+    ) -> Result<T> {
         let mut machine = self.idle.take().unwrap_or_else(|| self.machine());
         let outcome = evaluate(&mut machine)?;
         let state = machine.finish();
@@ -152,7 +175,12 @@ impl Environment {
 
 impl Clone for Environment {
     fn clone(&self) -> Self {
-        Self { state: self.state.clone(), settings: self.settings.clone(), debt: self.debt, idle: None }
+        Self {
+            state: self.state.clone(),
+            settings: self.settings.clone(),
+            debt: self.debt,
+            idle: None,
+        }
     }
 }
 
@@ -165,7 +193,10 @@ impl Default for Environment {
 impl fmt::Debug for Environment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (layers, bindings) = (self.state.globals.level + 1, self.state.globals.table.len());
-        f.debug_struct("Environment").field("layers", &layers).field("bindings", &bindings).finish_non_exhaustive()
+        f.debug_struct("Environment")
+            .field("layers", &layers)
+            .field("bindings", &bindings)
+            .finish_non_exhaustive()
     }
 }
 
@@ -187,9 +218,18 @@ impl Value {
             return Some(format!("({})\n{}", builtin.usage, builtin.doc));
         }
         if let Some(host) = self.host_function() {
-            return Some(format!("({} ...)\nSupplied by the host. It takes {}.", host.name, host.arity));
+            return Some(format!(
+                "({} ...)\nSupplied by the host. It takes {}.",
+                host.name, host.arity
+            ));
         }
         let code = &self.closure()?.code;
-        Some(Self::cons(Self::symbol(code.name()), code.definition.as_ref()?.parameter_list()).to_string())
+        Some(
+            Self::cons(
+                Self::symbol(code.name()),
+                code.definition.as_ref()?.parameter_list(),
+            )
+            .to_string(),
+        )
     }
 }

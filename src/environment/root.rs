@@ -26,19 +26,29 @@ pub(crate) fn standard_language() -> Language {
 fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
     let nil = Symbol::new("NIL");
     let mut root = Layer::default();
-    for (name, value) in [(Symbol::T, Value::TRUE), (nil, Value::NIL), (Symbol::new("UNDEFINED"), Value::UNDEFINED)] {
+    for (name, value) in [
+        (Symbol::T, Value::TRUE),
+        (nil, Value::NIL),
+        (Symbol::new("UNDEFINED"), Value::UNDEFINED),
+    ] {
         root.table.bind(name, value, Access::Constant);
     }
     for builtin in builtins {
         root.table.bind(
             Symbol::new(builtin.name()),
             builtin.value(),
-            if builtin.constant { Access::Constant } else { Access::ReadOnly },
+            if builtin.constant {
+                Access::Constant
+            } else {
+                Access::ReadOnly
+            },
         );
     }
     root.frozen = true;
     let mut state = State::new(Layer::child(&Arc::new(root)));
-    state.own_mut(Symbol::T).bind(Symbol::T, Value::TRUE, Access::Constant);
+    state
+        .own_mut(Symbol::T)
+        .bind(Symbol::T, Value::TRUE, Access::Constant);
     state.own_mut(nil).bind(nil, Value::NIL, Access::Constant);
     state
 }
@@ -71,6 +81,9 @@ impl Environment {
                 .ok_or_else(|| error!(Unbound, "there is no builtin named {name}"))
         };
         let chosen = names.into_iter().map(find).collect::<Result<Vec<_>>>()?;
-        Ok(Self::speaking(standard_language(), state_with(chosen.into_iter())))
+        Ok(Self::speaking(
+            standard_language(),
+            state_with(chosen.into_iter()),
+        ))
     }
 }

@@ -204,9 +204,27 @@ impl Error {
 
     /// Adds the use of a macro to the backtrace of an error in its body.
     pub(crate) fn expanding(mut self, location: Option<&Location>) -> Self {
-        if self.0.backtrace.first().is_some_and(|call| call.function.is_some()) && self.location().is_some() {
-            let after_macro = self.0.backtrace.iter().take_while(|call| call.function.is_some()).count();
-            self.0.backtrace.insert(after_macro, Call { function: None, location: location.cloned(), count: 1 });
+        if self
+            .0
+            .backtrace
+            .first()
+            .is_some_and(|call| call.function.is_some())
+            && self.location().is_some()
+        {
+            let after_macro = self
+                .0
+                .backtrace
+                .iter()
+                .take_while(|call| call.function.is_some())
+                .count();
+            self.0.backtrace.insert(
+                after_macro,
+                Call {
+                    function: None,
+                    location: location.cloned(),
+                    count: 1,
+                },
+            );
         }
         self
     }

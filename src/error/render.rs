@@ -18,7 +18,9 @@ impl fmt::Display for Error {
         }
         // A lone top-level form says nothing that the excerpt has not.
         if !matches!(self.backtrace(), [Call { function: None, .. }]) {
-            self.backtrace().iter().try_for_each(|call| write!(f, "\n  {call}"))?;
+            self.backtrace()
+                .iter()
+                .try_for_each(|call| write!(f, "\n  {call}"))?;
         }
         Ok(())
     }
@@ -51,17 +53,27 @@ impl Location {
             None => visible(before),
         };
         let line = text[range.start..].split('\n').next().unwrap_or_default();
-        let shown = line.char_indices().nth(CONTEXT_FROM).map_or(line, |(cut, _)| &line[..cut]);
+        let shown = line
+            .char_indices()
+            .nth(CONTEXT_FROM)
+            .map_or(line, |(cut, _)| &line[..cut]);
         let ellipsis = if shown.len() < line.len() { "..." } else { "" };
-        let marks = "^".repeat(visible(&shown[..range.len().min(shown.len())]).width().max(1));
+        let marks = "^".repeat(
+            visible(&shown[..range.len().min(shown.len())])
+                .width()
+                .max(1),
+        );
         let number = self.line().to_string();
         let (gutter, indent) = (" ".repeat(number.len()), " ".repeat(before.width()));
         let shown = visible(shown);
-        format!("{gutter}--> {self}\n{number} | {before}{shown}{ellipsis}\n{gutter} | {indent}{marks}")
+        format!(
+            "{gutter}--> {self}\n{number} | {before}{shown}{ellipsis}\n{gutter} | {indent}{marks}"
+        )
     }
 }
 
 /// Tabs would shift the underline, and other control characters could drive the terminal.
 fn visible(text: &str) -> String {
-    text.replace('\t', "    ").replace(char::is_control, "\u{fffd}")
+    text.replace('\t', "    ")
+        .replace(char::is_control, "\u{fffd}")
 }

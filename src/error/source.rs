@@ -26,7 +26,11 @@ impl Source {
     }
 
     pub(crate) fn verbatim(name: &str, text: &str) -> Self {
-        Self(Arc::new(Contents { name: name.into(), text: text.into(), line_starts: OnceLock::new() }))
+        Self(Arc::new(Contents {
+            name: name.into(),
+            text: text.into(),
+            line_starts: OnceLock::new(),
+        }))
     }
 
     /// The name, usually a path.
@@ -49,12 +53,18 @@ impl Source {
 
     /// The offsets must lie on character boundaries of the text.
     pub(crate) fn locate(&self, bytes: Range<usize>) -> Location {
-        Location { source: self.clone(), start: bytes.start as u32, end: bytes.end as u32 }
+        Location {
+            source: self.clone(),
+            start: bytes.start as u32,
+            end: bytes.end as u32,
+        }
     }
 
     fn line_starts(&self) -> &[usize] {
         let after_breaks = self.text().match_indices('\n').map(|(at, _)| at + 1);
-        self.0.line_starts.get_or_init(|| std::iter::once(0).chain(after_breaks).collect())
+        self.0
+            .line_starts
+            .get_or_init(|| std::iter::once(0).chain(after_breaks).collect())
     }
 }
 
@@ -103,12 +113,17 @@ impl Location {
 
     /// The line where it starts, counted from 1.
     pub fn line(&self) -> usize {
-        self.source.line_starts().partition_point(|&start| start <= self.start as usize)
+        self.source
+            .line_starts()
+            .partition_point(|&start| start <= self.start as usize)
     }
 
     /// The column where it starts, counted from 1 in characters.
     pub fn column(&self) -> usize {
-        self.source.text()[self.line_start()..self.start as usize].chars().count() + 1
+        self.source.text()[self.line_start()..self.start as usize]
+            .chars()
+            .count()
+            + 1
     }
 
     pub(super) fn line_start(&self) -> usize {
@@ -118,7 +133,13 @@ impl Location {
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}:{}", self.source.name(), self.line(), self.column())
+        write!(
+            f,
+            "{}:{}:{}",
+            self.source.name(),
+            self.line(),
+            self.column()
+        )
     }
 }
 

@@ -69,14 +69,22 @@ pub(crate) struct Group {
 
 impl Function {
     pub fn declare(&mut self, name: Symbol) -> VarId {
-        self.variables.push(Variable { name, kind: VariableKind::Plain, is_copied: false });
+        self.variables.push(Variable {
+            name,
+            kind: VariableKind::Plain,
+            is_copied: false,
+        });
         self.variables.len() - 1
     }
 
     /// All nodes of the body, each before its children, and those from last to first.
     pub fn nodes(&self) -> impl Iterator<Item = &Node> {
         let mut pending = vec![&self.body];
-        std::iter::from_fn(move || pending.pop().inspect(|node| pending.extend(node.children())))
+        std::iter::from_fn(move || {
+            pending
+                .pop()
+                .inspect(|node| pending.extend(node.children()))
+        })
     }
 }
 
@@ -95,7 +103,11 @@ impl Traced for Function {
             links.values(node.constant());
             if let Kind::Lambda(function) = &node.kind {
                 let (address, owners) = (Arc::as_ptr(function).addr(), Arc::strong_count(function));
-                links.own.push(Link { address, owners, target: &**function });
+                links.own.push(Link {
+                    address,
+                    owners,
+                    target: &**function,
+                });
             }
         }
     }

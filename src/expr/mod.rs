@@ -25,7 +25,10 @@ pub struct Expr {
 
 impl Expr {
     pub(crate) fn new(function: Arc<Function>) -> Self {
-        Self { function, code: Arc::default() }
+        Self {
+            function,
+            code: Arc::default(),
+        }
     }
 }
 
@@ -99,20 +102,29 @@ impl Node {
 
     /// The value, if it is known without running anything.
     pub fn constant(&self) -> Option<&Value> {
-        if let Kind::Literal(value) | Kind::Constant(_, value) = &self.kind { Some(value) } else { None }
+        if let Kind::Literal(value) | Kind::Constant(_, value) = &self.kind {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// The variable, if this only reads one.
     pub fn variable(&self) -> Option<VarId> {
-        if let Kind::Get(VarRef::Local(variable)) | Kind::Take(variable) = self.kind { Some(variable) } else { None }
+        if let Kind::Get(VarRef::Local(variable)) | Kind::Take(variable) = self.kind {
+            Some(variable)
+        } else {
+            None
+        }
     }
 
     /// The nodes directly below, in order of evaluation. The body of a lambda is not among them.
     pub fn children(&self) -> impl DoubleEndedIterator<Item = &Self> {
         let (groups, nodes): (&[Group], &[Self]) = match &self.kind {
-            Kind::Set(_, node) | Kind::Define(_, node) | Kind::DefineConstant(_, node) | Kind::Guard(_, node) => {
-                (&[], std::slice::from_ref(node))
-            }
+            Kind::Set(_, node)
+            | Kind::Define(_, node)
+            | Kind::DefineConstant(_, node)
+            | Kind::Guard(_, node) => (&[], std::slice::from_ref(node)),
             Kind::If(nodes)
             | Kind::Begin(nodes)
             | Kind::Begin1(nodes)
@@ -121,16 +133,21 @@ impl Node {
             | Kind::Call(nodes) => (&[], nodes),
             Kind::While(nodes) | Kind::Try(_, nodes) => (&[], &**nodes),
             Kind::Let(groups, body) => (groups, std::slice::from_ref(body)),
-            Kind::Literal(_) | Kind::Constant(..) | Kind::Get(_) | Kind::Take(_) | Kind::Lambda(_) => (&[], &[]),
+            Kind::Literal(_)
+            | Kind::Constant(..)
+            | Kind::Get(_)
+            | Kind::Take(_)
+            | Kind::Lambda(_) => (&[], &[]),
         };
         groups.iter().flat_map(|group| &group.values).chain(nodes)
     }
 
     pub fn children_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut Self> {
         let (groups, nodes): (&mut [Group], &mut [Self]) = match &mut self.kind {
-            Kind::Set(_, node) | Kind::Define(_, node) | Kind::DefineConstant(_, node) | Kind::Guard(_, node) => {
-                (&mut [], std::slice::from_mut(node))
-            }
+            Kind::Set(_, node)
+            | Kind::Define(_, node)
+            | Kind::DefineConstant(_, node)
+            | Kind::Guard(_, node) => (&mut [], std::slice::from_mut(node)),
             Kind::If(nodes)
             | Kind::Begin(nodes)
             | Kind::Begin1(nodes)
@@ -139,23 +156,34 @@ impl Node {
             | Kind::Call(nodes) => (&mut [], nodes),
             Kind::While(nodes) | Kind::Try(_, nodes) => (&mut [], &mut **nodes),
             Kind::Let(groups, body) => (groups, std::slice::from_mut(body)),
-            Kind::Literal(_) | Kind::Constant(..) | Kind::Get(_) | Kind::Take(_) | Kind::Lambda(_) => {
-                (&mut [], &mut [])
-            }
+            Kind::Literal(_)
+            | Kind::Constant(..)
+            | Kind::Get(_)
+            | Kind::Take(_)
+            | Kind::Lambda(_) => (&mut [], &mut []),
         };
-        groups.iter_mut().flat_map(|group| &mut group.values).chain(nodes)
+        groups
+            .iter_mut()
+            .flat_map(|group| &mut group.values)
+            .chain(nodes)
     }
 }
 
 impl Clone for Node {
     fn clone(&self) -> Self {
-        with_stack(|| Self { kind: self.kind.clone(), location: self.location.clone() })
+        with_stack(|| Self {
+            kind: self.kind.clone(),
+            location: self.location.clone(),
+        })
     }
 }
 
 impl Drop for Node {
     fn drop(&mut self) {
-        if !matches!(self.kind, Kind::Literal(_) | Kind::Constant(..) | Kind::Get(_) | Kind::Take(_)) {
+        if !matches!(
+            self.kind,
+            Kind::Literal(_) | Kind::Constant(..) | Kind::Get(_) | Kind::Take(_)
+        ) {
             with_stack(|| drop(std::mem::take(&mut self.kind)));
         }
     }

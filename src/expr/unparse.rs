@@ -11,9 +11,19 @@ fn form(head: &str, parts: impl IntoIterator<Item = Value>) -> Value {
 
 impl Function {
     pub fn parameter_list(&self) -> Value {
-        let mut parameters = self.parameters.variables.iter().map(|&variable| self.name_of(variable));
+        let mut parameters = self
+            .parameters
+            .variables
+            .iter()
+            .map(|&variable| self.name_of(variable));
         let required: Vec<_> = parameters.by_ref().take(self.required).collect();
-        Value::list_onto(required, parameters.next().filter(|_| self.has_rest).unwrap_or_default())
+        Value::list_onto(
+            required,
+            parameters
+                .next()
+                .filter(|_| self.has_rest)
+                .unwrap_or_default(),
+        )
     }
 
     pub fn unparse(&self) -> Value {
@@ -26,7 +36,13 @@ impl Function {
             FunctionKind::Macro => ("defmacro", Some(Value::symbol(name))),
             FunctionKind::TopLevel | FunctionKind::Routine => return self.node(&self.body),
         };
-        form(head, label.into_iter().chain([parameters]).chain(self.body(&self.body)))
+        form(
+            head,
+            label
+                .into_iter()
+                .chain([parameters])
+                .chain(self.body(&self.body)),
+        )
     }
 
     fn name_of(&self, variable: VarId) -> Value {
@@ -60,17 +76,26 @@ impl Function {
             Kind::Take(variable) => self.name_of(*variable),
             Kind::Set(var_ref, value) => form("set!", [self.var_ref(*var_ref), self.node(value)]),
             Kind::Define(var_ref, value) => match (&value.kind, var_ref) {
-                (Kind::Lambda(function), _) if function.kind == FunctionKind::Macro => function.unparse(),
+                (Kind::Lambda(function), _) if function.kind == FunctionKind::Macro => {
+                    function.unparse()
+                }
                 (_, VarRef::Global(name)) => form("defvar", [(*name).into(), self.node(value)]),
                 _ => form("define", [self.var_ref(*var_ref), self.node(value)]),
             },
-            Kind::DefineConstant(name, value) => form("defconst", [(*name).into(), self.node(value)]),
+            Kind::DefineConstant(name, value) => {
+                form("defconst", [(*name).into(), self.node(value)])
+            }
             Kind::If(nodes) => self.conditional(nodes),
             Kind::Begin(nodes) => form("begin", self.nodes_as_forms(nodes)),
             Kind::Begin1(nodes) => form("begin1", self.nodes_as_forms(nodes)),
             Kind::And(nodes) => form("and", self.nodes_as_forms(nodes)),
             Kind::Or(nodes) => form("or", self.nodes_as_forms(nodes)),
-            Kind::While(parts) => form("while", [self.node(&parts[0])].into_iter().chain(self.body(&parts[1]))),
+            Kind::While(parts) => form(
+                "while",
+                [self.node(&parts[0])]
+                    .into_iter()
+                    .chain(self.body(&parts[1])),
+            ),
             Kind::Let(groups, body) => self.bindings(groups, body),
             Kind::Lambda(function) => function.unparse(),
             Kind::Call(nodes) => {
@@ -79,7 +104,10 @@ impl Function {
                 Value::list(forms)
             }
             Kind::Try(group, parts) => {
-                let name = group.variables.first().map(|&variable| self.name_of(variable));
+                let name = group
+                    .variables
+                    .first()
+                    .map(|&variable| self.name_of(variable));
                 let handler = form("catch", name.into_iter().chain(self.body(&parts[1])));
                 form("try", self.body(&parts[0]).into_iter().chain([handler]))
             }
@@ -94,13 +122,25 @@ impl Function {
         if forms.len() == 2 {
             return form("if", forms.into_iter().chain(otherwise));
         }
-        form("cond", forms.chunks(2).map(Value::list).chain(otherwise.map(|result| (Value::TRUE, result).into())))
+        form(
+            "cond",
+            forms
+                .chunks(2)
+                .map(Value::list)
+                .chain(otherwise.map(|result| (Value::TRUE, result).into())),
+        )
     }
 
     fn bindings(&self, groups: &[Group], body: &Node) -> Value {
-        let pairs = groups.iter().flat_map(|group| group.variables.iter().zip(&group.values));
-        let pairs = Value::list(pairs.map(|(&variable, value)| (self.name_of(variable), self.node(value))));
-        form(if groups.len() > 1 { "let*" } else { "let" }, [pairs].into_iter().chain(self.body(body)))
+        let pairs = groups
+            .iter()
+            .flat_map(|group| group.variables.iter().zip(&group.values));
+        let pairs =
+            Value::list(pairs.map(|(&variable, value)| (self.name_of(variable), self.node(value))));
+        form(
+            if groups.len() > 1 { "let*" } else { "let" },
+            [pairs].into_iter().chain(self.body(body)),
+        )
     }
 }
 

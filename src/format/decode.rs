@@ -15,7 +15,10 @@ use crate::error::{Location, Result, Source, error};
 use crate::expr::Function;
 use crate::limits::Meter;
 use crate::lower::lower;
-use crate::value::{CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value, number};
+use crate::value::{
+    CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value,
+    number,
+};
 
 pub(crate) struct Decoder {
     objects: Vec<FileObject>,
@@ -30,19 +33,37 @@ impl Decoder {
     /// A decoder that takes host functions from the global layers of an environment.
     pub fn new(supplier: &Environment) -> Self {
         let mut host_functions = HashMap::new();
-        for (_, slot) in supplier.state.globals.layers().flat_map(|layer| layer.table.unordered()) {
+        for (_, slot) in supplier
+            .state
+            .globals
+            .layers()
+            .flat_map(|layer| layer.table.unordered())
+        {
             if let Some(function) = slot.value.host_function() {
-                host_functions.entry(function.name.clone()).or_insert_with(|| slot.value.clone());
+                host_functions
+                    .entry(function.name.clone())
+                    .or_insert_with(|| slot.value.clone());
             }
         }
-        let meter = Meter::new(supplier.limits().steps(u64::MAX), supplier.settings.interrupt.clone());
-        Self { objects: Vec::new(), nested: IdSet::default(), host_functions, ids: CellIds::default(), meter }
+        let meter = Meter::new(
+            supplier.limits().steps(u64::MAX),
+            supplier.settings.interrupt.clone(),
+        );
+        Self {
+            objects: Vec::new(),
+            nested: IdSet::default(),
+            host_functions,
+            ids: CellIds::default(),
+            meter,
+        }
     }
 
     /// What a writer needs to go on where the file ends.
     pub fn into_table(self) -> ObjectTable {
         let mut table = ObjectTable::default();
-        self.objects.into_iter().for_each(|object| table.add(object));
+        self.objects
+            .into_iter()
+            .for_each(|object| table.add(object));
         table
     }
 
@@ -51,11 +72,19 @@ impl Decoder {
         loop {
             let object = match input.tag()? {
                 ObjectTag::End => return Ok(()),
-                ObjectTag::Source => FileObject::Source(Source::verbatim(input.text()?, input.text()?)),
-                ObjectTag::Function => FileObject::Function(Arc::new(self.function_definition(input)?)),
+                ObjectTag::Source => {
+                    FileObject::Source(Source::verbatim(input.text()?, input.text()?))
+                }
+                ObjectTag::Function => {
+                    FileObject::Function(Arc::new(self.function_definition(input)?))
+                }
                 ObjectTag::Code => {
                     let (code, home) = (lower(&self.function(input.index()?)?), self.value(input)?);
-                    FileObject::Code(if home.is_nil() { code } else { code.at_home(&home) })
+                    FileObject::Code(if home.is_nil() {
+                        code
+                    } else {
+                        code.at_home(&home)
+                    })
                 }
                 tag => FileObject::Value(self.value_object(tag, input)?),
             };
@@ -68,20 +97,31 @@ impl Decoder {
         Ok(match tag {
             ObjectTag::Symbol => Value::symbol(input.text()?),
             ObjectTag::Text => input.text()?.into(),
-            ObjectTag::Big => Some(number::integer(BigInt::from_signed_bytes_le(input.bytes()?)))
-                .filter(Value::is_counted)
-                .ok_or_else(malformed)?,
+            ObjectTag::Big => Some(number::integer(BigInt::from_signed_bytes_le(
+                input.bytes()?,
+            )))
+            .filter(Value::is_counted)
+            .ok_or_else(malformed)?,
             ObjectTag::Package => find_package(input.text()?).ok_or_else(malformed)?,
-            ObjectTag::Pair => Value::cons(self.value(input)?, self.value(input)?).written_at(self.origin(input)?),
-            ObjectTag::Tagged => Object::Tagged(input.text()?.into(), Nested(self.value(input)?)).into(),
-            ObjectTag::Parsed => Object::Parsed(self.code(input, true)?).into(),
-            ObjectTag::Closure => {
-                Closure::value(self.code(input, false)?, input.many(|input| self.value(input))?.into())
+            ObjectTag::Pair => {
+                Value::cons(self.value(input)?, self.value(input)?).written_at(self.origin(input)?)
             }
+            ObjectTag::Tagged => {
+                Object::Tagged(input.text()?.into(), Nested(self.value(input)?)).into()
+            }
+            ObjectTag::Parsed => Object::Parsed(self.code(input, true)?).into(),
+            ObjectTag::Closure => Closure::value(
+                self.code(input, false)?,
+                input.many(|input| self.value(input))?.into(),
+            ),
             ObjectTag::Cell | ObjectTag::Scope => {
                 let (name, initial) = (self.symbol(input)?, self.value(input)?);
                 let cell = self.ids.cell(name, initial);
-                Value(if tag == ObjectTag::Scope { Repr::Scope(cell) } else { Repr::Cell(cell) })
+                Value(if tag == ObjectTag::Scope {
+                    Repr::Scope(cell)
+                } else {
+                    Repr::Cell(cell)
+                })
             }
             ObjectTag::Vector => self.vector(input)?,
             ObjectTag::Map => self.map(input)?,
@@ -89,17 +129,26 @@ impl Decoder {
             ObjectTag::Builtin => {
                 let name = input.text()?;
                 saved_builtin(name)
-                    .ok_or_else(|| error!(Host, "it needs the builtin {name}, which this release does not have"))?
+                    .ok_or_else(|| {
+                        error!(
+                            Host,
+                            "it needs the builtin {name}, which this release does not have"
+                        )
+                    })?
                     .value()
             }
             ObjectTag::Host => {
                 let name = input.text()?;
-                self.host_functions
-                    .get(name)
-                    .cloned()
-                    .ok_or_else(|| error!(Host, "it needs the host function {name}; register that first"))?
+                self.host_functions.get(name).cloned().ok_or_else(|| {
+                    error!(
+                        Host,
+                        "it needs the host function {name}; register that first"
+                    )
+                })?
             }
-            ObjectTag::End | ObjectTag::Source | ObjectTag::Function | ObjectTag::Code => return Err(malformed()),
+            ObjectTag::End | ObjectTag::Source | ObjectTag::Function | ObjectTag::Code => {
+                return Err(malformed());
+            }
         })
     }
 
@@ -111,8 +160,11 @@ impl Decoder {
             ValueTag::True => Value(Repr::True),
             ValueTag::Globals => Value(Repr::Globals),
             ValueTag::Int => input.signed()?.into(),
-            ValueTag::Float => number::float(f64::from_bits(input.number()?.swap_bytes())).map_err(|_| malformed())?,
-            ValueTag::Char => char::from_u32(input.index()? as u32).ok_or_else(malformed)?.into(),
+            ValueTag::Float => number::float(f64::from_bits(input.number()?.swap_bytes()))
+                .map_err(|_| malformed())?,
+            ValueTag::Char => char::from_u32(input.index()? as u32)
+                .ok_or_else(malformed)?
+                .into(),
             ValueTag::Layer => Value(Repr::Layer(input.index()?)),
             ValueTag::Absent => Value::absent(input.tag()?),
             ValueTag::Generated => Symbol::generated(input.number()?).into(),
@@ -121,7 +173,11 @@ impl Decoder {
     }
 
     fn numbered_value(&self, number: usize) -> Result<Value> {
-        if let Some(FileObject::Value(value)) = self.objects.get(number) { Ok(value.clone()) } else { Err(malformed()) }
+        if let Some(FileObject::Value(value)) = self.objects.get(number) {
+            Ok(value.clone())
+        } else {
+            Err(malformed())
+        }
     }
 
     pub fn symbol(&self, input: &mut ByteReader<'_>) -> Result<Symbol> {
@@ -146,7 +202,11 @@ impl Decoder {
 
     fn code(&self, input: &mut ByteReader<'_>, is_top_level: bool) -> Result<triomphe::Arc<Code>> {
         match self.objects.get(input.index()?) {
-            Some(FileObject::Code(code)) if (code.kind == FunctionKind::TopLevel) == is_top_level => Ok(code.clone()),
+            Some(FileObject::Code(code))
+                if (code.kind == FunctionKind::TopLevel) == is_top_level =>
+            {
+                Ok(code.clone())
+            }
             _ => Err(malformed()),
         }
     }
@@ -160,9 +220,12 @@ impl Decoder {
     }
 
     fn origin(&self, input: &mut ByteReader<'_>) -> Result<Option<Origin>> {
-        let Some(list) = self.location(input)? else { return Ok(None) };
-        let items =
-            input.many(|input| range(list.source(), input).map(|range| (range.start as u32, range.end as u32)))?;
+        let Some(list) = self.location(input)? else {
+            return Ok(None);
+        };
+        let items = input.many(|input| {
+            range(list.source(), input).map(|range| (range.start as u32, range.end as u32))
+        })?;
         Ok(Some(Origin::new(list, &items)))
     }
 
@@ -171,28 +234,45 @@ impl Decoder {
         if !input.tag()? {
             return Ok((name, None));
         }
-        Ok((name, Some(Slot { access: input.tag()?, rank: input.index()? as u32, value: self.value(input)? })))
+        Ok((
+            name,
+            Some(Slot {
+                access: input.tag()?,
+                rank: input.index()? as u32,
+                value: self.value(input)?,
+            }),
+        ))
     }
 
     /// The collection that another is written as changes to.
     fn base(&self, input: &mut ByteReader<'_>) -> Result<Option<Value>> {
-        input.optional()?.map(|number| self.numbered_value(number)).transpose()
+        input
+            .optional()?
+            .map(|number| self.numbered_value(number))
+            .transpose()
     }
 
     fn vector(&self, input: &mut ByteReader<'_>) -> Result<Value> {
-        let (base, changes) = (self.base(input)?, input.many(|input| Ok((input.index()?, self.value(input)?)))?);
+        let (base, changes) = (
+            self.base(input)?,
+            input.many(|input| Ok((input.index()?, self.value(input)?)))?,
+        );
         let Some(mut vector) = base else {
             ensure(!changes.is_empty())?;
             return Ok(Value::vector(changes.into_iter().map(|(_, item)| item)));
         };
         let items = vector.vector_mut().ok_or_else(malformed)?;
-        changes.into_iter().for_each(|(index, item)| items.put(index, item));
+        changes
+            .into_iter()
+            .for_each(|(index, item)| items.put(index, item));
         Ok(vector)
     }
 
     fn map(&mut self, input: &mut ByteReader<'_>) -> Result<Value> {
-        let mut map =
-            self.base(input)?.map_or(Some(Default::default()), |base| base.as_map().cloned()).ok_or_else(malformed)?;
+        let mut map = self
+            .base(input)?
+            .map_or(Some(Default::default()), |base| base.as_map().cloned())
+            .ok_or_else(malformed)?;
         for key in input.many(|input| self.value(input))? {
             map.remove(&map.key(key, &mut self.meter)?);
         }
@@ -205,11 +285,20 @@ impl Decoder {
     fn scope(&self, input: &mut ByteReader<'_>) -> Result<Value> {
         let mut table = self
             .base(input)?
-            .map_or(Some(Table::default()), |base| Some(base.as_scope()?.table.0.clone()))
+            .map_or(Some(Table::default()), |base| {
+                Some(base.as_scope()?.table.0.clone())
+            })
             .ok_or_else(malformed)?;
         let (parent, continues) = (self.value(input)?, input.tag()?);
-        input.many(|input| self.slot(input))?.into_iter().for_each(|(name, slot)| table.restore(name, slot));
-        Ok(Object::Scope(Scope { continues, ..Scope::new(table, parent) }).into())
+        input
+            .many(|input| self.slot(input))?
+            .into_iter()
+            .for_each(|(name, slot)| table.restore(name, slot));
+        Ok(Object::Scope(Scope {
+            continues,
+            ..Scope::new(table, parent)
+        })
+        .into())
     }
 }
 

@@ -20,8 +20,14 @@ pub(crate) struct Encoder<'a> {
 
 /// The payload of a record: the objects that it is the first to need, and then what `body` writes.
 pub(crate) fn payload(table: &mut ObjectTable, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
-    let (mut encoder, mut objects) =
-        (Encoder { table, out: ByteWriter::default(), missing: Vec::new() }, ByteWriter::default());
+    let (mut encoder, mut objects) = (
+        Encoder {
+            table,
+            out: ByteWriter::default(),
+            missing: Vec::new(),
+        },
+        ByteWriter::default(),
+    );
     body(&mut encoder);
     while let Some(object) = encoder.missing.pop() {
         if encoder.table.number(object.identity()).is_some() {
@@ -68,7 +74,9 @@ impl Encoder<'_> {
             Repr::Float(number) => (ValueTag::Float, Some(number.get().to_bits().swap_bytes())),
             Repr::Char(char) => (ValueTag::Char, Some(char.get().into())),
             Repr::Layer(level) => (ValueTag::Layer, Some(level as u64)),
-            Repr::Symbol(symbol) if symbol.serial().is_some() => (ValueTag::Generated, symbol.serial()),
+            Repr::Symbol(symbol) if symbol.serial().is_some() => {
+                (ValueTag::Generated, symbol.serial())
+            }
             Repr::Int(number) => {
                 self.out.tag(ValueTag::Int);
                 return self.out.signed(number);
@@ -136,7 +144,10 @@ impl Encoder<'_> {
             FileObject::Code(code) => {
                 self.out.tag(ObjectTag::Code);
                 self.object(FileObject::Function(
-                    code.definition.0.clone().ok_or_else(|| error!(Host, "{} has no definition", code.name()))?,
+                    code.definition
+                        .0
+                        .clone()
+                        .ok_or_else(|| error!(Host, "{} has no definition", code.name()))?,
                 ));
                 self.value(&code.home);
             }
@@ -172,7 +183,11 @@ impl Encoder<'_> {
                 self.many(closure.captures.iter(), Self::value);
             }
             Repr::Cell(cell) | Repr::Scope(cell) => {
-                self.out.tag(if value.is_scope() { ObjectTag::Scope } else { ObjectTag::Cell });
+                self.out.tag(if value.is_scope() {
+                    ObjectTag::Scope
+                } else {
+                    ObjectTag::Cell
+                });
                 self.symbol(cell.name);
                 self.value(&cell.initial);
             }
@@ -183,14 +198,20 @@ impl Encoder<'_> {
     }
 
     fn define_object(&mut self, object: &Object, relative: Option<(usize, Value)>) -> Result<()> {
-        let (base_number, base) = relative.map_or((None, Value::NIL), |(number, base)| (Some(number), base));
+        let (base_number, base) =
+            relative.map_or((None, Value::NIL), |(number, base)| (Some(number), base));
         match object {
             Object::Big(number) => {
                 self.out.tag(ObjectTag::Big);
                 self.out.bytes(&number.to_signed_bytes_le());
             }
             Object::Vector(vector) => {
-                self.vector(vector, base_number.zip(base.as_vector()).filter(|(_, base)| base.len() <= vector.len()));
+                self.vector(
+                    vector,
+                    base_number
+                        .zip(base.as_vector())
+                        .filter(|(_, base)| base.len() <= vector.len()),
+                );
             }
             Object::Map(map) => self.map(map, base_number.zip(base.as_map())),
             Object::Scope(scope) => self.scope(scope, base_number.zip(base.as_scope())),
@@ -213,8 +234,11 @@ impl Encoder<'_> {
         self.out.tag(ObjectTag::Vector);
         self.out.optional(base.map(|(number, _)| number));
         let mut old = base.into_iter().flat_map(|(_, base)| base.iter());
-        let changed: Vec<_> =
-            vector.iter().enumerate().filter(|(_, item)| !old.next().is_some_and(|old| old.is(item))).collect();
+        let changed: Vec<_> = vector
+            .iter()
+            .enumerate()
+            .filter(|(_, item)| !old.next().is_some_and(|old| old.is(item)))
+            .collect();
         self.many(changed, |this, (index, item)| {
             this.out.count(index);
             this.value(item);
@@ -224,19 +248,30 @@ impl Encoder<'_> {
     fn map(&mut self, map: &Map, base: Option<(usize, &Map)>) {
         self.out.tag(ObjectTag::Map);
         self.out.optional(base.map(|(number, _)| number));
-        let (mut old, mut removed, mut changed) =
-            (base.into_iter().flat_map(|(_, base)| base.iter()).peekable(), Vec::new(), Vec::new());
+        let (mut old, mut removed, mut changed) = (
+            base.into_iter()
+                .flat_map(|(_, base)| base.iter())
+                .peekable(),
+            Vec::new(),
+            Vec::new(),
+        );
         for (key, value) in map.iter() {
             removed.extend(
-                std::iter::from_fn(|| old.next_if(|(old, _)| order(old, key) == Ordering::Less)).map(|(key, _)| key),
+                std::iter::from_fn(|| old.next_if(|(old, _)| order(old, key) == Ordering::Less))
+                    .map(|(key, _)| key),
             );
-            if !old.next_if(|(old, _)| order(old, key).is_eq()).is_some_and(|old| old.0.is(key) && old.1.is(value)) {
+            if !old
+                .next_if(|(old, _)| order(old, key).is_eq())
+                .is_some_and(|old| old.0.is(key) && old.1.is(value))
+            {
                 changed.push([key, value]);
             }
         }
         removed.extend(old.map(|(key, _)| key));
         self.many(removed, Self::value);
-        self.many(changed, |this, entry| entry.into_iter().for_each(|half| this.value(half)));
+        self.many(changed, |this, entry| {
+            entry.into_iter().for_each(|half| this.value(half))
+        });
     }
 
     fn scope(&mut self, scope: &Scope, base: Option<(usize, &Scope)>) {
@@ -246,7 +281,12 @@ impl Encoder<'_> {
         self.out.tag(scope.continues);
         let names: Vec<_> = match base {
             Some((_, base)) => scope.table.differences(&base.table).collect(),
-            None => scope.table.ordered().into_iter().map(|(name, _)| name).collect(),
+            None => scope
+                .table
+                .ordered()
+                .into_iter()
+                .map(|(name, _)| name)
+                .collect(),
         };
         self.many(names, |this, name| this.slot(name, scope.table.get(name)));
     }

@@ -28,7 +28,12 @@ impl Encoder<'_> {
         });
         self.out.optional(function.outer_frame);
         self.value(&function.enclosing);
-        function.nodes().collect::<Vec<_>>().into_iter().rev().for_each(|node| self.node(node));
+        function
+            .nodes()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .rev()
+            .for_each(|node| self.node(node));
         self.out.tag(NodeTag::End);
     }
 
@@ -45,7 +50,11 @@ impl Encoder<'_> {
                 self.out.count(variable);
             }
             VarRef::Global(name) | VarRef::Named(name) => {
-                self.out.tag(if var_ref == VarRef::Global(name) { VarRefTag::Global } else { VarRefTag::Named });
+                self.out.tag(if var_ref == VarRef::Global(name) {
+                    VarRefTag::Global
+                } else {
+                    VarRefTag::Named
+                });
                 self.symbol(name);
             }
         }
@@ -60,7 +69,9 @@ impl Encoder<'_> {
                 self.symbol(*name);
                 self.value(value);
             }
-            Kind::Get(var_ref) | Kind::Set(var_ref, _) | Kind::Define(var_ref, _) => self.var_ref(*var_ref),
+            Kind::Get(var_ref) | Kind::Set(var_ref, _) | Kind::Define(var_ref, _) => {
+                self.var_ref(*var_ref)
+            }
             Kind::Take(variable) => self.out.count(*variable),
             Kind::DefineConstant(name, _) => self.symbol(*name),
             Kind::Let(groups, _) => self.many(groups, Self::group),
@@ -105,21 +116,57 @@ fn tag_of(kind: &Kind) -> NodeTag {
 impl Decoder {
     pub fn function_definition(&mut self, input: &mut ByteReader<'_>) -> Result<Function> {
         let (kind, name) = (input.tag()?, input.text()?);
-        let variables = input
-            .many(|input| Ok(Variable { name: self.symbol(input)?, kind: input.tag()?, is_copied: input.tag()? }))?;
-        let mut reader =
-            FunctionReader { decoder: self, input, variables: variables.len(), children: Vec::new().into_iter() };
-        let (parameters, required, has_rest) = (reader.group()?, reader.input.index()?, reader.input.tag()?);
+        let variables = input.many(|input| {
+            Ok(Variable {
+                name: self.symbol(input)?,
+                kind: input.tag()?,
+                is_copied: input.tag()?,
+            })
+        })?;
+        let mut reader = FunctionReader {
+            decoder: self,
+            input,
+            variables: variables.len(),
+            children: Vec::new().into_iter(),
+        };
+        let (parameters, required, has_rest) =
+            (reader.group()?, reader.input.index()?, reader.input.tag()?);
         let count = reader.input.count()?;
         let captures = (0..count)
-            .map(|_| Ok(Capture { outer: reader.input.index()?, inner: reader.variable()? }))
+            .map(|_| {
+                Ok(Capture {
+                    outer: reader.input.index()?,
+                    inner: reader.variable()?,
+                })
+            })
             .collect::<Result<Vec<_>>>()?;
-        let (outer_frame, enclosing) = (reader.optional_variable()?, reader.decoder.value(reader.input)?);
+        let (outer_frame, enclosing) = (
+            reader.optional_variable()?,
+            reader.decoder.value(reader.input)?,
+        );
         let (body, is_top_level) = (reader.body()?, kind == FunctionKind::TopLevel);
-        ensure(required + usize::from(has_rest) <= if is_top_level { 0 } else { parameters.variables.len() })?;
+        ensure(
+            required + usize::from(has_rest)
+                <= if is_top_level {
+                    0
+                } else {
+                    parameters.variables.len()
+                },
+        )?;
         ensure(captures.is_empty() || matches!(kind, FunctionKind::Lambda | FunctionKind::Macro))?;
         let name = (!is_top_level).then(|| name.into());
-        Ok(Function { kind, name, variables, parameters, required, has_rest, captures, outer_frame, enclosing, body })
+        Ok(Function {
+            kind,
+            name,
+            variables,
+            parameters,
+            required,
+            has_rest,
+            captures,
+            outer_frame,
+            enclosing,
+            body,
+        })
     }
 }
 
@@ -133,7 +180,9 @@ struct FunctionReader<'a, 'b> {
 
 impl FunctionReader<'_, '_> {
     fn variable(&mut self) -> Result<VarId> {
-        Some(self.input.index()?).filter(|variable| *variable < self.variables).ok_or_else(malformed)
+        Some(self.input.index()?)
+            .filter(|variable| *variable < self.variables)
+            .ok_or_else(malformed)
     }
 
     fn optional_variable(&mut self) -> Result<Option<VarId>> {
@@ -146,9 +195,18 @@ impl FunctionReader<'_, '_> {
     }
 
     fn group(&mut self) -> Result<Group> {
-        let variables = (0..self.input.count()?).map(|_| self.variable()).collect::<Result<_>>()?;
-        let values = (0..self.input.index()?).map(|_| self.child()).collect::<Result<_>>()?;
-        Ok(Group { variables, values, frame: self.optional_variable()?, recursive: 0 })
+        let variables = (0..self.input.count()?)
+            .map(|_| self.variable())
+            .collect::<Result<_>>()?;
+        let values = (0..self.input.index()?)
+            .map(|_| self.child())
+            .collect::<Result<_>>()?;
+        Ok(Group {
+            variables,
+            values,
+            frame: self.optional_variable()?,
+            recursive: 0,
+        })
     }
 
     fn var_ref(&mut self) -> Result<VarRef> {
@@ -164,11 +222,20 @@ impl FunctionReader<'_, '_> {
         loop {
             let tag = self.input.tag()?;
             if tag == NodeTag::End {
-                return nodes.pop().filter(|_| nodes.is_empty()).ok_or_else(malformed);
+                return nodes
+                    .pop()
+                    .filter(|_| nodes.is_empty())
+                    .ok_or_else(malformed);
             }
-            let first_child = nodes.len().checked_sub(self.input.index()?).ok_or_else(malformed)?;
+            let first_child = nodes
+                .len()
+                .checked_sub(self.input.index()?)
+                .ok_or_else(malformed)?;
             self.children = nodes.drain(first_child..).collect::<Vec<_>>().into_iter();
-            nodes.push(Node { kind: self.kind(tag)?, location: self.decoder.location(self.input)? });
+            nodes.push(Node {
+                kind: self.kind(tag)?,
+                location: self.decoder.location(self.input)?,
+            });
             ensure(self.children.len() == 0)?;
         }
     }
@@ -176,12 +243,17 @@ impl FunctionReader<'_, '_> {
     fn kind(&mut self, tag: NodeTag) -> Result<Kind> {
         Ok(match tag {
             NodeTag::Literal => Kind::Literal(self.decoder.value(self.input)?),
-            NodeTag::Constant => Kind::Constant(self.decoder.symbol(self.input)?, self.decoder.value(self.input)?),
+            NodeTag::Constant => Kind::Constant(
+                self.decoder.symbol(self.input)?,
+                self.decoder.value(self.input)?,
+            ),
             NodeTag::Get => Kind::Get(self.var_ref()?),
             NodeTag::Take => Kind::Take(self.variable()?),
             NodeTag::Set => Kind::Set(self.var_ref()?, self.child()?.into()),
             NodeTag::Define => Kind::Define(self.var_ref()?, self.child()?.into()),
-            NodeTag::DefineConstant => Kind::DefineConstant(self.decoder.symbol(self.input)?, self.child()?.into()),
+            NodeTag::DefineConstant => {
+                Kind::DefineConstant(self.decoder.symbol(self.input)?, self.child()?.into())
+            }
             NodeTag::If => Kind::If(self.children.by_ref().collect()),
             NodeTag::Begin => Kind::Begin(self.children.by_ref().collect()),
             NodeTag::Begin1 => Kind::Begin1(self.children.by_ref().collect()),
@@ -189,16 +261,26 @@ impl FunctionReader<'_, '_> {
             NodeTag::Or => Kind::Or(self.children.by_ref().collect()),
             NodeTag::Call => Kind::Call(self.children.by_ref().collect()),
             NodeTag::While => Kind::While([self.child()?, self.child()?].into()),
-            NodeTag::Let => {
-                Kind::Let((0..self.input.count()?).map(|_| self.group()).collect::<Result<_>>()?, self.child()?.into())
-            }
+            NodeTag::Let => Kind::Let(
+                (0..self.input.count()?)
+                    .map(|_| self.group())
+                    .collect::<Result<_>>()?,
+                self.child()?.into(),
+            ),
             NodeTag::Try => Kind::Try(self.group()?.into(), [self.child()?, self.child()?].into()),
             NodeTag::Guard => Kind::Guard(self.input.tag()?, self.child()?.into()),
             NodeTag::Lambda => {
                 let number = self.input.index()?;
                 let function = self.decoder.function(number)?;
-                ensure(self.decoder.nested.insert(number) && function.kind != FunctionKind::TopLevel)?;
-                ensure(function.captures.iter().all(|capture| capture.outer < self.variables))?;
+                ensure(
+                    self.decoder.nested.insert(number) && function.kind != FunctionKind::TopLevel,
+                )?;
+                ensure(
+                    function
+                        .captures
+                        .iter()
+                        .all(|capture| capture.outer < self.variables),
+                )?;
                 Kind::Lambda(function)
             }
             NodeTag::End => return Err(malformed()),

@@ -90,7 +90,8 @@ impl ObjectTable {
 
     pub fn add(&mut self, object: FileObject) {
         if let FileObject::Value(value) = &object {
-            self.latest.extend(family(value).map(|family| (family, self.count)));
+            self.latest
+                .extend(family(value).map(|family| (family, self.count)));
         }
         self.numbers.insert(object.identity(), self.count);
         self.objects.push((self.count, object));
@@ -101,8 +102,15 @@ impl ObjectTable {
     /// A collection in the file that this one can be written as changes to.
     pub fn relative(&self, value: &Value) -> Option<(usize, Value)> {
         let number = *self.latest.get(&family(value)?)?;
-        match &self.objects[self.objects.binary_search_by_key(&number, |(own, _)| *own).ok()?].1 {
-            FileObject::Value(relative) if family(relative) == family(value) => Some((number, relative.clone())),
+        match &self.objects[self
+            .objects
+            .binary_search_by_key(&number, |(own, _)| *own)
+            .ok()?]
+        .1
+        {
+            FileObject::Value(relative) if family(relative) == family(value) => {
+                Some((number, relative.clone()))
+            }
             _ => None,
         }
     }
@@ -130,7 +138,10 @@ impl ObjectTable {
             }
         }
         kept.reverse();
-        self.latest.retain(|_, latest| kept.binary_search_by_key(latest, |(number, _)| *number).is_ok());
+        self.latest.retain(|_, latest| {
+            kept.binary_search_by_key(latest, |(number, _)| *number)
+                .is_ok()
+        });
         (self.churn, self.swept, self.objects) = (0, kept.len(), kept);
     }
 }

@@ -17,7 +17,8 @@ pub(crate) fn header() -> Vec<u8> {
 
 /// The length has a checksum of its own, so that a damaged one is not taken for a record that was cut short.
 pub(crate) fn record(payload: &[u8]) -> Result<Vec<u8>> {
-    let length = u32::try_from(payload.len()).map_err(|_| error!(Host, "one change cannot be larger than 4 GiB"))?;
+    let length = u32::try_from(payload.len())
+        .map_err(|_| error!(Host, "one change cannot be larger than 4 GiB"))?;
     Ok([checked(&length.to_le_bytes()), checked(payload)].concat())
 }
 
@@ -35,26 +36,42 @@ enum Piece<'a> {
 }
 
 fn take_checked<'a>(rest: &mut &'a [u8], length: usize) -> Piece<'a> {
-    match rest.split_off(..length.saturating_add(4)).map(|piece| piece.split_at(length)) {
-        Some((bytes, checksum)) if crc32fast::hash(bytes).to_le_bytes() == checksum => Piece::Whole(bytes),
+    match rest
+        .split_off(..length.saturating_add(4))
+        .map(|piece| piece.split_at(length))
+    {
+        Some((bytes, checksum)) if crc32fast::hash(bytes).to_le_bytes() == checksum => {
+            Piece::Whole(bytes)
+        }
         Some(_) => Piece::Wrong,
         None => Piece::Short,
     }
 }
 
 fn number(bytes: &[u8]) -> u32 {
-    bytes.last_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes))
+    bytes
+        .last_chunk()
+        .map_or(0, |bytes| u32::from_le_bytes(*bytes))
 }
 
 pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
-    let (mut rest, mut records) = (file, Records { payloads: Vec::new(), length: 0 });
+    let (mut rest, mut records) = (
+        file,
+        Records {
+            payloads: Vec::new(),
+            length: 0,
+        },
+    );
     if header().starts_with(file) {
         return Ok(records);
     }
     match take_checked(&mut rest, MAGIC.len() + 4) {
         _ if !file.starts_with(MAGIC) => bail!(Host, "it is not an everlisp timeline"),
         Piece::Whole(header) if number(header) == FORMAT => {}
-        _ if file.get(..MAGIC.len() + 4).is_some_and(|header| number(header) > FORMAT) => {
+        _ if file
+            .get(..MAGIC.len() + 4)
+            .is_some_and(|header| number(header) > FORMAT) =>
+        {
             bail!(
                 Host,
                 "it has format {}, which is newer than this release's format {FORMAT}",
@@ -73,7 +90,10 @@ pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
         match piece {
             Piece::Whole(payload) => records.payloads.push(payload),
             Piece::Short => break,
-            Piece::Wrong => bail!(Host, "it is damaged: the record at byte {start} fails its checksum"),
+            Piece::Wrong => bail!(
+                Host,
+                "it is damaged: the record at byte {start} fails its checksum"
+            ),
         }
         records.length = file.len() - rest.len();
     }

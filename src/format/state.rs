@@ -12,7 +12,11 @@ use crate::value::{Cell, Repr, Scope, Value};
 impl Encoder<'_> {
     /// Writes what a state holds at one place. `forgotten` are the cells that it has lost its entries for.
     pub fn change(&mut self, change: Change, state: &State, forgotten: &[Arc<Cell>]) {
-        let slot = |name| state.table_for(change, state).and_then(|table| table.get(name));
+        let slot = |name| {
+            state
+                .table_for(change, state)
+                .and_then(|table| table.get(name))
+        };
         match change {
             Change::Global(level, name) => {
                 self.out.tag(ChangeTag::Global);
@@ -30,7 +34,11 @@ impl Encoder<'_> {
                     .map(|entry| &entry.cell)
                     .or_else(|| forgotten.iter().find(|cell| cell.id == id));
                 let Some(cell) = cell else { return };
-                self.out.tag(if member.is_some() { ChangeTag::Member } else { ChangeTag::Cell });
+                self.out.tag(if member.is_some() {
+                    ChangeTag::Member
+                } else {
+                    ChangeTag::Cell
+                });
                 self.value(&Value(if cell.initial.as_scope().is_some() {
                     Repr::Scope(cell.clone())
                 } else {
@@ -61,15 +69,26 @@ impl Decoder {
             }
             tag @ (ChangeTag::Cell | ChangeTag::Member) => {
                 let (holder, content) = (self.value(input)?, self.value(input)?);
-                let cell = holder.cell().or(holder.scope_cell()).ok_or_else(malformed)?;
+                let cell = holder
+                    .cell()
+                    .or(holder.scope_cell())
+                    .ok_or_else(malformed)?;
                 // A parent is older than its child and can only be cut off, so parents form no cycle.
                 let keeps_parent = |scope: &Scope| {
                     scope.parent.is_undefined()
-                        || cell.initial.as_scope().is_some_and(|initial| initial.parent.is(&scope.parent))
+                        || cell
+                            .initial
+                            .as_scope()
+                            .is_some_and(|initial| initial.parent.is(&scope.parent))
                 };
                 ensure(content.as_scope().is_none_or(keeps_parent))?;
                 state.store.set(cell.clone(), content);
-                Ok(Change::Stored(cell.id, (tag == ChangeTag::Member).then(|| self.symbol(input)).transpose()?))
+                Ok(Change::Stored(
+                    cell.id,
+                    (tag == ChangeTag::Member)
+                        .then(|| self.symbol(input))
+                        .transpose()?,
+                ))
             }
         }
     }
@@ -78,14 +97,24 @@ impl Decoder {
 /// Gives a state one global layer for each flag, frozen as it says.
 pub(crate) fn set_layers(state: &mut State, frozen: &[bool]) -> Result<()> {
     ensure(!frozen.is_empty())?;
-    while let Some(parent) = state.globals.parent().filter(|_| state.globals.level >= frozen.len()) {
+    while let Some(parent) = state
+        .globals
+        .parent()
+        .filter(|_| state.globals.level >= frozen.len())
+    {
         state.globals = parent.clone();
     }
     while state.globals.level + 1 < frozen.len() {
         state.globals = Layer::child(&state.globals);
     }
-    let differing: Vec<_> =
-        state.globals.layers().filter(|layer| layer.frozen != frozen[layer.level]).map(|layer| layer.level).collect();
-    differing.into_iter().for_each(|level| Layer::layer_mut(&mut state.globals, level).frozen = frozen[level]);
+    let differing: Vec<_> = state
+        .globals
+        .layers()
+        .filter(|layer| layer.frozen != frozen[layer.level])
+        .map(|layer| layer.level)
+        .collect();
+    differing
+        .into_iter()
+        .for_each(|level| Layer::layer_mut(&mut state.globals, level).frozen = frozen[level]);
     Ok(())
 }

@@ -49,7 +49,12 @@ mod model {
     }
 
     impl Tag for Absence {
-        const ALL: &[Self] = &[Self::Undefined, Self::Moved, Self::Uncaptured, Self::Expired];
+        const ALL: &[Self] = &[
+            Self::Undefined,
+            Self::Moved,
+            Self::Uncaptured,
+            Self::Expired,
+        ];
     }
 
     impl Tag for FunctionKind {
@@ -70,7 +75,12 @@ pub(crate) struct ByteWriter(pub Vec<u8>);
 
 impl ByteWriter {
     pub fn tag<T: Tag>(&mut self, tag: T) {
-        self.0.push(T::ALL.iter().position(|own| *own == tag).unwrap_or(u8::MAX.into()) as u8);
+        self.0.push(
+            T::ALL
+                .iter()
+                .position(|own| *own == tag)
+                .unwrap_or(u8::MAX.into()) as u8,
+        );
     }
 
     /// Seven bits to a byte, lowest first; the top bit says that more follow.
@@ -106,7 +116,10 @@ impl ByteWriter {
 }
 
 pub(crate) fn malformed() -> Error {
-    error!(Host, "it is damaged: a record has a valid checksum but makes no sense")
+    error!(
+        Host,
+        "it is damaged: a record has a valid checksum but makes no sense"
+    )
 }
 
 pub(crate) fn ensure(condition: bool) -> Result<()> {
@@ -121,7 +134,10 @@ impl<'a> ByteReader<'a> {
     }
 
     pub fn tag<T: Tag>(&mut self) -> Result<T> {
-        T::ALL.get(usize::from(self.byte()?)).copied().ok_or_else(malformed)
+        T::ALL
+            .get(usize::from(self.byte()?))
+            .copied()
+            .ok_or_else(malformed)
     }
 
     pub fn number(&mut self) -> Result<u64> {
@@ -137,7 +153,9 @@ impl<'a> ByteReader<'a> {
     }
 
     pub fn index(&mut self) -> Result<usize> {
-        u32::try_from(self.number()?).map(|index| index as usize).map_err(|_| malformed())
+        u32::try_from(self.number()?)
+            .map(|index| index as usize)
+            .map_err(|_| malformed())
     }
 
     /// A number of things that follow. Each takes at least a byte, so a forged count cannot ask for much memory.
@@ -151,7 +169,8 @@ impl<'a> ByteReader<'a> {
     }
 
     pub fn signed(&mut self) -> Result<i64> {
-        self.number().map(|number| (number >> 1) as i64 ^ -((number & 1) as i64))
+        self.number()
+            .map(|number| (number >> 1) as i64 ^ -((number & 1) as i64))
     }
 
     pub fn bytes(&mut self) -> Result<&'a [u8]> {

@@ -168,7 +168,11 @@ impl Meter {
     #[inline]
     pub fn afford(&self, bytes: usize) -> Result<()> {
         let limit = self.limits.memory.min(isize::MAX as usize / 2);
-        if bytes.saturating_add(self.held).saturating_add(self.name_bytes) > limit {
+        if bytes
+            .saturating_add(self.held)
+            .saturating_add(self.name_bytes)
+            > limit
+        {
             return Err(self.limits.too_much_memory());
         }
         Ok(())
@@ -207,7 +211,9 @@ impl Meter {
     pub fn measured(&mut self, live: usize) -> Result<()> {
         self.afford(live)?;
         let free = self.limits.memory - (live + self.held + self.name_bytes);
-        self.measure_at = self.allocated.saturating_add(free.max(self.limits.memory / 8) as u64);
+        self.measure_at = self
+            .allocated
+            .saturating_add(free.max(self.limits.memory / 8) as u64);
         Ok(())
     }
 

@@ -31,14 +31,24 @@ pub struct Limits {
 impl Default for Limits {
     /// No step limit, 2,000,000 calls deep, 1,000 levels of nesting and 2 GiB.
     fn default() -> Self {
-        Self { steps: u64::MAX, depth: 2_000_000, nesting: 1_000, memory: 2 << 30 }
+        Self {
+            steps: u64::MAX,
+            depth: 2_000_000,
+            nesting: 1_000,
+            memory: 2 << 30,
+        }
     }
 }
 
 impl Limits {
     /// For a stranger's code: 10,000,000 steps, 10,000 calls deep, 200 levels of nesting and 16 MiB.
     pub fn untrusted() -> Self {
-        Self { steps: 10_000_000, depth: 10_000, nesting: 200, memory: 16 << 20 }
+        Self {
+            steps: 10_000_000,
+            depth: 10_000,
+            nesting: 200,
+            memory: 16 << 20,
+        }
     }
 
     /// Bounds the work. A call or a turn of a loop is one step, and builtins, macro expansion and constant
@@ -60,7 +70,10 @@ impl Limits {
 
     /// Bounds the bytes that the evaluation keeps alive, beyond the state that it started from.
     pub fn memory(self, bytes: usize) -> Self {
-        Self { memory: bytes, ..self }
+        Self {
+            memory: bytes,
+            ..self
+        }
     }
 
     pub(crate) fn too_many_steps(&self) -> Error {
@@ -76,12 +89,18 @@ impl Limits {
     }
 
     pub(crate) fn too_much_memory(&self) -> Error {
-        exceeded(format_args!("memory limit of {} bytes", self.memory), "memory")
+        exceeded(
+            format_args!("memory limit of {} bytes", self.memory),
+            "memory",
+        )
     }
 }
 
 fn exceeded(limit: std::fmt::Arguments<'_>, setting: &str) -> Error {
-    error!(Limit, "the {limit} was exceeded; raise it with --max-{setting} or Limits::{setting}")
+    error!(
+        Limit,
+        "the {limit} was exceeded; raise it with --max-{setting} or Limits::{setting}"
+    )
 }
 
 /// A switch by which any thread stops the evaluations that watch it. Clones are the same switch.

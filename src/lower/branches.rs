@@ -37,24 +37,37 @@ impl<'a> Lowerer<'a> {
     /// Jumps to the label if the node's truth is `when`, and otherwise goes on.
     pub(super) fn branch(&mut self, node: &'a Node, when: bool, label: &mut Label) {
         self.within(node, |this| match &node.kind {
-            Kind::Literal(value) | Kind::Constant(_, value) if value.is_true() == when => this.jump(label),
+            Kind::Literal(value) | Kind::Constant(_, value) if value.is_true() == when => {
+                this.jump(label)
+            }
             Kind::Literal(_) | Kind::Constant(..) => {}
             Kind::And(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, false, when, label),
             Kind::Or(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, true, when, label),
             _ if this.primitive_branch(node, when, label) => {}
             _ => {
                 let a = this.operand(node, &[]);
-                this.emit(Instruction::IfTrue { a, when, target: 0 }).is_stop = node.variable().is_some();
+                this.emit(Instruction::IfTrue { a, when, target: 0 })
+                    .is_stop = node.variable().is_some();
                 this.jump_last_to(label);
             }
         });
     }
 
     fn branch_on_all(&mut self, nodes: &'a [Node], ends_on: bool, when: bool, label: &mut Label) {
-        let Some((last, others)) = nodes.split_last() else { return };
+        let Some((last, others)) = nodes.split_last() else {
+            return;
+        };
         let mut past = Label::default();
         for node in others {
-            self.branch(node, ends_on, if ends_on == when { &mut *label } else { &mut past });
+            self.branch(
+                node,
+                ends_on,
+                if ends_on == when {
+                    &mut *label
+                } else {
+                    &mut past
+                },
+            );
         }
         self.branch(last, when, label);
         self.bind_label(past);
@@ -95,8 +108,15 @@ impl<'a> Lowerer<'a> {
     }
 
     /// `and`, which ends on a false value, or `or`, which ends on a true one.
-    pub(super) fn short_circuit(&mut self, nodes: &'a [Node], ends_on: bool, destination: Destination) {
-        let Some((last, others)) = nodes.split_last() else { return self.literal(&(!ends_on).into(), destination) };
+    pub(super) fn short_circuit(
+        &mut self,
+        nodes: &'a [Node],
+        ends_on: bool,
+        destination: Destination,
+    ) {
+        let Some((last, others)) = nodes.split_last() else {
+            return self.literal(&(!ends_on).into(), destination);
+        };
         let (mut end, result) = (Label::default(), self.next());
         for node in others {
             if destination == Destination::Nowhere {
@@ -104,7 +124,11 @@ impl<'a> Lowerer<'a> {
                 continue;
             }
             self.node(node, Destination::Next);
-            self.emit(Instruction::IfTrue { a: result, when: ends_on, target: 0 });
+            self.emit(Instruction::IfTrue {
+                a: result,
+                when: ends_on,
+                target: 0,
+            });
             self.jump_last_to(&mut end);
         }
         self.node(last, destination);
@@ -112,7 +136,12 @@ impl<'a> Lowerer<'a> {
         self.deliver(result, destination);
     }
 
-    pub(super) fn repeat_while(&mut self, test: &'a Node, body: &'a Node, destination: Destination) {
+    pub(super) fn repeat_while(
+        &mut self,
+        test: &'a Node,
+        body: &'a Node,
+        destination: Destination,
+    ) {
         let (start, mut end) = (self.here(), Label::default());
         self.branch(test, false, &mut end);
         self.node(body, Destination::Nowhere);
@@ -123,15 +152,29 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn guarded(&mut self, guard: Protection, body: &'a Node, destination: Destination) {
         let first = self.next();
-        self.emit(Instruction::Enter { guard, first, handler: 0 });
+        self.emit(Instruction::Enter {
+            guard,
+            first,
+            handler: 0,
+        });
         self.node(body, Destination::Next);
         self.emit(Instruction::Leave);
         self.deliver(first, destination);
     }
 
-    pub(super) fn try_catch(&mut self, body: &'a Node, group: &'a Group, handler: &'a Node, destination: Destination) {
+    pub(super) fn try_catch(
+        &mut self,
+        body: &'a Node,
+        group: &'a Group,
+        handler: &'a Node,
+        destination: Destination,
+    ) {
         let (first, mut failure, mut end) = (self.next(), Label::default(), Label::default());
-        self.emit(Instruction::Enter { guard: Protection::Try, first, handler: 0 });
+        self.emit(Instruction::Enter {
+            guard: Protection::Try,
+            first,
+            handler: 0,
+        });
         self.jump_last_to(&mut failure);
         self.node(body, Destination::Next);
         self.emit(Instruction::Leave);
@@ -139,7 +182,12 @@ impl<'a> Lowerer<'a> {
         failure.unpaid = failure.unpaid.max(self.unpaid);
         self.rejoin(destination, &mut end);
         self.bind_label(failure);
-        self.scope(std::slice::from_ref(group), Some(first), handler, destination);
+        self.scope(
+            std::slice::from_ref(group),
+            Some(first),
+            handler,
+            destination,
+        );
         self.bind_label(end);
     }
 }

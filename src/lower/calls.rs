@@ -7,30 +7,44 @@ use crate::value::{Action, Builtin, Role, Symbol};
 
 /// The builtin that an operator is known to be, if it is a pure function.
 pub(super) fn pure_builtin(operator: &Node) -> Option<&'static Builtin> {
-    operator
-        .constant()?
-        .builtin()
-        .filter(|builtin| builtin.role == Role::Function && matches!(builtin.action, Action::Pure(_)))
+    operator.constant()?.builtin().filter(|builtin| {
+        builtin.role == Role::Function && matches!(builtin.action, Action::Pure(_))
+    })
 }
 
 impl<'a> Lowerer<'a> {
     pub(super) fn call(&mut self, call: &'a Node, nodes: &'a [Node], destination: Destination) {
-        let Some((operator, arguments)) = nodes.split_last() else { return self.sequence(nodes, destination) };
+        let Some((operator, arguments)) = nodes.split_last() else {
+            return self.sequence(nodes, destination);
+        };
         if self.primitive(call, destination) {
             return;
         }
-        let (first, is_tail) =
-            (self.next(), destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel);
-        let count = u8::try_from(arguments.len()).ok().filter(|count| is_tail && u32::from(*count) <= u16::BITS);
+        let (first, is_tail) = (
+            self.next(),
+            destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel,
+        );
+        let count = u8::try_from(arguments.len())
+            .ok()
+            .filter(|count| is_tail && u32::from(*count) <= u16::BITS);
         let instruction = match (count, self.own_name(operator, arguments.len())) {
-            (Some(count), Some(name)) => {
-                Instruction::TailCallSelfGlobal { first, count, changed: self.changed_arguments(arguments, true), name }
-            }
+            (Some(count), Some(name)) => Instruction::TailCallSelfGlobal {
+                first,
+                count,
+                changed: self.changed_arguments(arguments, true),
+                name,
+            },
             (Some(count), None) if self.is_own_closure(operator, arguments.len()) => {
-                Instruction::TailCallSelf { first, count, changed: self.changed_arguments(arguments, false) }
+                Instruction::TailCallSelf {
+                    first,
+                    count,
+                    changed: self.changed_arguments(arguments, false),
+                }
             }
             _ => {
-                arguments.iter().for_each(|argument| _ = self.push(argument));
+                arguments
+                    .iter()
+                    .for_each(|argument| _ = self.push(argument));
                 self.invocation(operator, first, is_tail)
             }
         };
@@ -41,16 +55,22 @@ impl<'a> Lowerer<'a> {
 
     fn is_own_closure(&self, operator: &Node, count: usize) -> bool {
         self.takes_exactly(count)
-            && operator.variable().is_some_and(|variable| self.storage[variable] == Some(Storage::OwnClosure))
+            && operator
+                .variable()
+                .is_some_and(|variable| self.storage[variable] == Some(Storage::OwnClosure))
     }
 
     fn takes_exactly(&self, count: usize) -> bool {
-        self.function.kind == FunctionKind::Lambda && !self.function.has_rest && self.function.required == count
+        self.function.kind == FunctionKind::Lambda
+            && !self.function.has_rest
+            && self.function.required == count
     }
 
     /// The global name that an operator is, if that is likely to hold the running function.
     fn own_name(&self, operator: &Node, count: usize) -> Option<Symbol> {
-        let Kind::Get(VarRef::Global(name)) = operator.kind else { return None };
+        let Kind::Get(VarRef::Global(name)) = operator.kind else {
+            return None;
+        };
         let is_own = self.function.name.as_deref() == name.interned_name();
         (is_own && self.takes_exactly(count) && self.function.captures.is_empty()).then_some(name)
     }
@@ -62,8 +82,9 @@ impl<'a> Lowerer<'a> {
             if self.stable_register(argument, &arguments[index + 1..]) == Some(index as Register) {
                 self.reserve();
             } else {
-                let is_kept =
-                    |(later, argument): (usize, &Node)| self.stable_register(argument, &[]) == Some(later as Register);
+                let is_kept = |(later, argument): (usize, &Node)| {
+                    self.stable_register(argument, &[]) == Some(later as Register)
+                };
                 if let Some(by) = self.counted_by(argument, index as Register)
                     && arguments.iter().enumerate().skip(index + 1).all(is_kept)
                 {
@@ -90,38 +111,71 @@ impl<'a> Lowerer<'a> {
                 (self.storage[variable], self.kind_of(variable))
         {
             return if is_tail {
-                Instruction::TailCallCapture { first, count, closure, index }
+                Instruction::TailCallCapture {
+                    first,
+                    count,
+                    closure,
+                    index,
+                }
             } else {
-                Instruction::CallCapture { first, count, closure, index }
+                Instruction::CallCapture {
+                    first,
+                    count,
+                    closure,
+                    index,
+                }
             };
         }
         match (&operator.kind, pure_builtin(operator), u16::try_from(count)) {
             (_, Some(builtin), Ok(count)) if builtin.arity.admits(count.into()) => {
-                Instruction::CallPure { first, count, builtin }
+                Instruction::CallPure {
+                    first,
+                    count,
+                    builtin,
+                }
             }
             (&Kind::Get(VarRef::Global(name)), _, Ok(count)) if is_tail => {
                 Instruction::TailCallGlobal { first, count, name }
             }
-            (&Kind::Get(VarRef::Global(name)), _, Ok(count)) if self.own_name(operator, count.into()).is_some() => {
+            (&Kind::Get(VarRef::Global(name)), _, Ok(count))
+                if self.own_name(operator, count.into()).is_some() =>
+            {
                 Instruction::CallSelfGlobal { first, count, name }
             }
-            (&Kind::Get(VarRef::Global(name)), _, Ok(count)) => Instruction::CallGlobal { first, count, name },
-            _ if !is_tail && self.is_own_closure(operator, count as usize) => Instruction::CallSelf { first, count },
+            (&Kind::Get(VarRef::Global(name)), _, Ok(count)) => {
+                Instruction::CallGlobal { first, count, name }
+            }
+            _ if !is_tail && self.is_own_closure(operator, count as usize) => {
+                Instruction::CallSelf { first, count }
+            }
             _ => {
                 let callee = self.operand(operator, &[]);
                 if let (
                     Kind::Get(_),
                     Some(
-                        Instruction::GetGlobal { is_operator, to, .. } | Instruction::GetNamed { is_operator, to, .. },
+                        Instruction::GetGlobal {
+                            is_operator, to, ..
+                        }
+                        | Instruction::GetNamed {
+                            is_operator, to, ..
+                        },
                     ),
                 ) = (&operator.kind, self.code.instructions.last_mut())
                 {
                     *is_operator |= *to == callee && operator.variable().is_none();
                 }
                 if is_tail {
-                    Instruction::TailCall { first, count, callee }
+                    Instruction::TailCall {
+                        first,
+                        count,
+                        callee,
+                    }
                 } else {
-                    Instruction::Call { first, count, callee }
+                    Instruction::Call {
+                        first,
+                        count,
+                        callee,
+                    }
                 }
             }
         }

@@ -41,7 +41,11 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
         id: Code::fresh_id(),
         instructions: code.instructions.into(),
         registers: used + 1,
-        direct_arity: if is_direct { function.required as u32 } else { u32::MAX },
+        direct_arity: if is_direct {
+            function.required as u32
+        } else {
+            u32::MAX
+        },
         required: function.required as u32,
         has_rest: function.has_rest,
         needs_closure: !function.captures.is_empty(),
@@ -70,11 +74,12 @@ struct Assembly {
 impl Assembly {
     /// A function that starts again may have used any of its registers by the time that it returns.
     fn clear_all_after_repeating(&mut self, all: u32) {
-        if self
-            .instructions
-            .iter()
-            .any(|one| matches!(one, Instruction::TailCallSelf { .. } | Instruction::TailCallSelfGlobal { .. }))
-        {
+        if self.instructions.iter().any(|one| {
+            matches!(
+                one,
+                Instruction::TailCallSelf { .. } | Instruction::TailCallSelfGlobal { .. }
+            )
+        }) {
             for instruction in &mut self.instructions {
                 if let Instruction::Return { used, .. } = instruction {
                     *used = all;
@@ -154,7 +159,9 @@ impl<'a> Lowerer<'a> {
         let (location, free) = (self.location, self.free);
         self.location = node.location.as_ref().or(location);
         if self.unpaid >= INSTRUCTIONS_PER_STEP {
-            self.emit(Instruction::Loop { target: self.here() + 1 });
+            self.emit(Instruction::Loop {
+                target: self.here() + 1,
+            });
             self.unpaid = 0;
         }
         let lowered = with_stack(|| lower(self));
@@ -168,15 +175,28 @@ impl<'a> Lowerer<'a> {
             Kind::Get(var_ref) => this.get(*var_ref, destination),
             Kind::Take(variable) => this.take(*variable, destination),
             Kind::Set(var_ref, value) => this.set(*var_ref, value, destination),
-            Kind::Define(VarRef::Local(variable), value) => this.set(VarRef::Local(*variable), value, destination),
+            Kind::Define(VarRef::Local(variable), value) => {
+                this.set(VarRef::Local(*variable), value, destination)
+            }
             Kind::Define(VarRef::Global(name), value) => {
-                this.define(value, destination, |from| Instruction::Define { from, name: *name, constant: false });
+                this.define(value, destination, |from| Instruction::Define {
+                    from,
+                    name: *name,
+                    constant: false,
+                });
             }
             Kind::Define(VarRef::Named(name), value) => {
-                this.define(value, destination, |from| Instruction::DefineNamed { from, name: *name });
+                this.define(value, destination, |from| Instruction::DefineNamed {
+                    from,
+                    name: *name,
+                });
             }
             Kind::DefineConstant(name, value) => {
-                this.define(value, destination, |from| Instruction::Define { from, name: *name, constant: true });
+                this.define(value, destination, |from| Instruction::Define {
+                    from,
+                    name: *name,
+                    constant: true,
+                });
             }
             Kind::If(nodes) => this.conditional(nodes, destination),
             Kind::Begin(nodes) => this.sequence(nodes, destination),
@@ -196,17 +216,29 @@ impl<'a> Lowerer<'a> {
     fn deliver(&mut self, from: Register, destination: Destination) {
         if destination == Destination::Caller {
             // The variables are out of scope: one of them may have been overwritten by the result.
-            self.emit(Instruction::Return { from, used: self.used }).innermost = None;
+            self.emit(Instruction::Return {
+                from,
+                used: self.used,
+            })
+            .innermost = None;
         }
     }
 
     /// Where an expression's last instruction should write. A function's result is wanted in register 0.
     fn result_register(&mut self, destination: Destination) -> Register {
-        if destination == Destination::Caller { 0 } else { self.next() }
+        if destination == Destination::Caller {
+            0
+        } else {
+            self.next()
+        }
     }
 
     /// Finishes an expression with one instruction that writes its value to a register.
-    fn produce(&mut self, destination: Destination, instruction: impl FnOnce(Register) -> Instruction) {
+    fn produce(
+        &mut self,
+        destination: Destination,
+        instruction: impl FnOnce(Register) -> Instruction,
+    ) {
         let to = self.result_register(destination);
         // A bare name or literal is worth a stop only when it is all that its branch does.
         self.emit(instruction(to)).is_stop = destination == Destination::Caller;
@@ -220,7 +252,9 @@ impl<'a> Lowerer<'a> {
             Repr::Nil => self.produce(destination, |to| Instruction::Nil { to }),
             Repr::Int(value) => self.produce(destination, |to| Instruction::Int { to, value }),
             Repr::Float(value) => self.produce(destination, |to| Instruction::Float { to, value }),
-            Repr::Symbol(symbol) => self.produce(destination, |to| Instruction::Symbol { to, symbol }),
+            Repr::Symbol(symbol) => {
+                self.produce(destination, |to| Instruction::Symbol { to, symbol })
+            }
             _ => {
                 self.code.constants.push(value.clone());
                 self.produce(destination, |to| Instruction::Constant { to, index });
@@ -228,20 +262,31 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn define(&mut self, value: &'a Node, destination: Destination, instruction: impl FnOnce(Register) -> Instruction) {
+    fn define(
+        &mut self,
+        value: &'a Node,
+        destination: Destination,
+        instruction: impl FnOnce(Register) -> Instruction,
+    ) {
         let from = self.push(value);
         self.emit_stop(instruction(from));
         self.deliver(from, destination);
     }
 
     fn sequence(&mut self, nodes: &'a [Node], destination: Destination) {
-        let Some((last, others)) = nodes.split_last() else { return self.literal(&Value::NIL, destination) };
-        others.iter().for_each(|node| self.node(node, Destination::Nowhere));
+        let Some((last, others)) = nodes.split_last() else {
+            return self.literal(&Value::NIL, destination);
+        };
+        others
+            .iter()
+            .for_each(|node| self.node(node, Destination::Nowhere));
         self.node(last, destination);
     }
 
     fn first_of(&mut self, nodes: &'a [Node], destination: Destination) {
-        let Some((first, others)) = nodes.split_first() else { return self.literal(&Value::NIL, destination) };
+        let Some((first, others)) = nodes.split_first() else {
+            return self.literal(&Value::NIL, destination);
+        };
         let result = self.push(first);
         self.sequence(others, Destination::Nowhere);
         self.deliver(result, destination);

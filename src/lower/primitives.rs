@@ -10,14 +10,20 @@ use crate::value::{Builtin, Primitive, Repr};
 
 /// A call to a primitive builtin, with a number of arguments that it takes.
 fn primitive_call(node: &Node) -> Option<(&'static Builtin, Primitive, &[Node])> {
-    let Kind::Call(nodes) = &node.kind else { return None };
+    let Kind::Call(nodes) = &node.kind else {
+        return None;
+    };
     let (operator, arguments) = nodes.split_last()?;
     let builtin = pure_builtin(operator).filter(|builtin| builtin.arity.admits(arguments.len()))?;
     Some((builtin, builtin.primitive?, arguments))
 }
 
 fn small_integer(node: &Node) -> Option<i32> {
-    if let Repr::Int(number) = node.constant()?.0 { i32::try_from(number).ok() } else { None }
+    if let Repr::Int(number) = node.constant()?.0 {
+        i32::try_from(number).ok()
+    } else {
+        None
+    }
 }
 
 fn on_registers(operation: Operation, to: Register, a: Register, b: Register) -> Instruction {
@@ -47,7 +53,9 @@ fn is_predicate(primitive: Primitive, count: usize) -> bool {
     use Primitive as P;
     match primitive {
         P::Not | P::IsNil | P::IsPair | P::IsNumber | P::IsSymbol => true,
-        P::Equal | P::Identical | P::Less | P::LessOrEqual | P::Greater | P::GreaterOrEqual => count == 2,
+        P::Equal | P::Identical | P::Less | P::LessOrEqual | P::Greater | P::GreaterOrEqual => {
+            count == 2
+        }
         _ => false,
     }
 }
@@ -59,7 +67,9 @@ impl<'a> Lowerer<'a> {
 
     /// Lowers the call if it has an instruction, and says whether it had.
     pub(super) fn primitive(&mut self, call: &'a Node, destination: Destination) -> bool {
-        let Some((builtin, primitive, arguments)) = primitive_call(call) else { return false };
+        let Some((builtin, primitive, arguments)) = primitive_call(call) else {
+            return false;
+        };
         let to = self.result_register(destination);
         let instruction = match (primitive, arguments) {
             _ if is_predicate(primitive, arguments.len()) => {
@@ -67,15 +77,32 @@ impl<'a> Lowerer<'a> {
                 return true;
             }
             (Primitive::Arithmetic(operation), [_, _]) => self.arithmetic(operation, arguments, to),
-            (Primitive::Arithmetic(operation), [_, _, _, ..]) => self.chain(builtin, operation, arguments, to),
-            (Primitive::Car | Primitive::Cdr, [pair]) => self.half(primitive == Primitive::Car, pair, to),
-            (Primitive::Cxr(path), [pair]) => Instruction::Cxr { to, from: self.operand(pair, &[]), path },
-            (Primitive::Nth, [a, b]) => {
-                Instruction::Nth { to, a: self.operand(a, &arguments[1..]), b: self.operand(b, &[]) }
+            (Primitive::Arithmetic(operation), [_, _, _, ..]) => {
+                self.chain(builtin, operation, arguments, to)
             }
+            (Primitive::Car | Primitive::Cdr, [pair]) => {
+                self.half(primitive == Primitive::Car, pair, to)
+            }
+            (Primitive::Cxr(path), [pair]) => Instruction::Cxr {
+                to,
+                from: self.operand(pair, &[]),
+                path,
+            },
+            (Primitive::Nth, [a, b]) => Instruction::Nth {
+                to,
+                a: self.operand(a, &arguments[1..]),
+                b: self.operand(b, &[]),
+            },
             (Primitive::Cons, [car, cdr]) => {
-                let ((car, take_car), (cdr, take_cdr)) = (self.consumed(car, &arguments[1..]), self.consumed(cdr, &[]));
-                Instruction::Cons { to, car, cdr, take_car, take_cdr }
+                let ((car, take_car), (cdr, take_cdr)) =
+                    (self.consumed(car, &arguments[1..]), self.consumed(cdr, &[]));
+                Instruction::Cons {
+                    to,
+                    car,
+                    cdr,
+                    take_car,
+                    take_cdr,
+                }
             }
             _ => return false,
         };
@@ -86,7 +113,9 @@ impl<'a> Lowerer<'a> {
 
     /// Computes a sum or its like straight into a variable's register, and says whether the node was one.
     pub(super) fn arithmetic_into(&mut self, node: &'a Node, to: Register) -> bool {
-        let Some((builtin, Primitive::Arithmetic(operation), arguments @ [_, _])) = primitive_call(node) else {
+        let Some((builtin, Primitive::Arithmetic(operation), arguments @ [_, _])) =
+            primitive_call(node)
+        else {
             return false;
         };
         self.within(node, |this| {
@@ -99,7 +128,8 @@ impl<'a> Lowerer<'a> {
     /// The parts of an addition that a shortcut could skip: what is added to, and a constant or another operand.
     fn addition<'n>(&self, node: &'n Node) -> Option<(&'n Node, Result<i32, &'n Node>)> {
         // A step must not be among the instructions that are skipped.
-        let (_, Primitive::Arithmetic(operation), [a, b]) = primitive_call(node).filter(|_| !self.is_step_near())?
+        let (_, Primitive::Arithmetic(operation), [a, b]) =
+            primitive_call(node).filter(|_| !self.is_step_near())?
         else {
             return None;
         };
@@ -113,7 +143,9 @@ impl<'a> Lowerer<'a> {
     /// The constant that a node adds to the variable in a register.
     pub(super) fn counted_by(&self, node: &Node, register: Register) -> Option<i32> {
         let (variable, amount) = self.addition(node)?;
-        amount.ok().filter(|_| self.stable_register(variable, &[]) == Some(register))
+        amount
+            .ok()
+            .filter(|_| self.stable_register(variable, &[]) == Some(register))
     }
 
     /// A shortcut for an assignment that adds a constant or a register to the variable.
@@ -128,19 +160,38 @@ impl<'a> Lowerer<'a> {
         }
         match var_ref {
             VarRef::Global(name) => Some(Instruction::IncreaseGlobal { name, by, skip: 0 }),
-            VarRef::Local(variable) if let Some(Storage::Capture(index)) = self.storage[variable] => {
-                Some(Instruction::IncreaseCapturedCell { closure: self.closure_register(), index, by, skip: 0 })
+            VarRef::Local(variable)
+                if let Some(Storage::Capture(index)) = self.storage[variable] =>
+            {
+                Some(Instruction::IncreaseCapturedCell {
+                    closure: self.closure_register(),
+                    index,
+                    by,
+                    skip: 0,
+                })
             }
             _ => None,
         }
     }
 
-    fn arithmetic(&mut self, operation: Operation, arguments: &'a [Node], to: Register) -> Instruction {
+    fn arithmetic(
+        &mut self,
+        operation: Operation,
+        arguments: &'a [Node],
+        to: Register,
+    ) -> Instruction {
         let (a, b) = (&arguments[0], &arguments[1]);
         match (small_integer(a), small_integer(b), operation) {
             (_, Some(b), _) => on_integer(operation, to, self.operand(a, &[]), b),
-            (Some(a), _, Operation::Add | Operation::Multiply) => on_integer(operation, to, self.operand(b, &[]), a),
-            _ => on_registers(operation, to, self.operand(a, &arguments[1..]), self.operand(b, &[])),
+            (Some(a), _, Operation::Add | Operation::Multiply) => {
+                on_integer(operation, to, self.operand(b, &[]), a)
+            }
+            _ => on_registers(
+                operation,
+                to,
+                self.operand(a, &arguments[1..]),
+                self.operand(b, &[]),
+            ),
         }
     }
 
@@ -153,11 +204,15 @@ impl<'a> Lowerer<'a> {
         to: Register,
     ) -> Instruction {
         let partial = self.reserve();
-        let operands: Vec<_> =
-            arguments.iter().enumerate().map(|(index, node)| self.operand(node, &arguments[index + 1..])).collect();
+        let operands: Vec<_> = arguments
+            .iter()
+            .enumerate()
+            .map(|(index, node)| self.operand(node, &arguments[index + 1..]))
+            .collect();
         let mut so_far = operands[0];
         for &operand in &operands[1..operands.len() - 1] {
-            self.emit(on_registers(operation, partial, so_far, operand)).builtin = Some(builtin);
+            self.emit(on_registers(operation, partial, so_far, operand))
+                .builtin = Some(builtin);
             so_far = partial;
         }
         on_registers(operation, to, so_far, operands[operands.len() - 1])
@@ -168,8 +223,16 @@ impl<'a> Lowerer<'a> {
         let (temporaries, from) = (self.free, self.operand(pair, &[]));
         let is_variable = from < temporaries;
         match (is_car, !is_variable || matches!(pair.kind, Kind::Take(_))) {
-            (true, true) => Instruction::TakeCar { to, from, is_variable },
-            (false, true) => Instruction::TakeCdr { to, from, is_variable },
+            (true, true) => Instruction::TakeCar {
+                to,
+                from,
+                is_variable,
+            },
+            (false, true) => Instruction::TakeCdr {
+                to,
+                from,
+                is_variable,
+            },
             (true, false) => Instruction::Car { to, from },
             (false, false) => Instruction::Cdr { to, from },
         }
@@ -177,24 +240,39 @@ impl<'a> Lowerer<'a> {
 
     /// An operand whose value is going to be kept, and whether it is a temporary that can be moved.
     fn consumed(&mut self, node: &'a Node, later: &[Node]) -> (Register, bool) {
-        let in_place = self.stable_register(node, later).filter(|_| !matches!(node.kind, Kind::Take(_)));
+        let in_place = self
+            .stable_register(node, later)
+            .filter(|_| !matches!(node.kind, Kind::Take(_)));
         in_place.map_or_else(|| (self.push(node), true), |register| (register, false))
     }
 
     /// Emits a shortcut for `(= (mod variable divisor) 0)`, which the two usual instructions then follow.
     fn divisibility_shortcut(&mut self, arguments: &[Node], when: bool, label: &mut Label) {
-        if let (Some((_, Primitive::Arithmetic(Operation::Remainder), [dividend, divisor])), Some(0)) =
-            (primitive_call(&arguments[0]), small_integer(&arguments[1]))
-            && let (Some(a), Some(b @ 1..)) = (self.stable_register(dividend, &[]), small_integer(divisor))
+        if let (
+            Some((_, Primitive::Arithmetic(Operation::Remainder), [dividend, divisor])),
+            Some(0),
+        ) = (primitive_call(&arguments[0]), small_integer(&arguments[1]))
+            && let (Some(a), Some(b @ 1..)) =
+                (self.stable_register(dividend, &[]), small_integer(divisor))
             && !self.is_step_near()
         {
-            self.emit(Instruction::IfMultiple { a, b: b.unsigned_abs(), when, target: 0 });
+            self.emit(Instruction::IfMultiple {
+                a,
+                b: b.unsigned_abs(),
+                when,
+                target: 0,
+            });
             self.jump_last_to(label);
         }
     }
 
     /// Lowers a test if it has a conditional jump for an instruction, and says whether it had.
-    pub(super) fn primitive_branch(&mut self, test: &'a Node, when: bool, label: &mut Label) -> bool {
+    pub(super) fn primitive_branch(
+        &mut self,
+        test: &'a Node,
+        when: bool,
+        label: &mut Label,
+    ) -> bool {
         let Some((builtin, primitive, arguments)) =
             primitive_call(test).filter(|call| is_predicate(call.1, call.2.len()))
         else {
@@ -208,11 +286,17 @@ impl<'a> Lowerer<'a> {
             self.divisibility_shortcut(arguments, when, label);
         }
         let (a, target) = (self.operand(&arguments[0], &arguments[1..]), 0);
-        let when = when != matches!(primitive, Primitive::GreaterOrEqual | Primitive::LessOrEqual);
+        let when = when
+            != matches!(
+                primitive,
+                Primitive::GreaterOrEqual | Primitive::LessOrEqual
+            );
         let instruction = match (
             primitive,
             arguments.get(1).map(|b| {
-                small_integer(b).filter(|_| primitive != Primitive::Identical).ok_or_else(|| self.operand(b, &[]))
+                small_integer(b)
+                    .filter(|_| primitive != Primitive::Identical)
+                    .ok_or_else(|| self.operand(b, &[]))
             }),
         ) {
             (Primitive::IsNil, None) => Instruction::IfNil { a, when, target },
@@ -222,8 +306,12 @@ impl<'a> Lowerer<'a> {
             (_, None) => Instruction::IfPair { a, when, target },
             (Primitive::Equal, Some(Ok(b))) => Instruction::IfEqualInt { a, b, when, target },
             (Primitive::Equal, Some(Err(b))) => Instruction::IfEqual { a, b, when, target },
-            (Primitive::Less | Primitive::GreaterOrEqual, Some(Ok(b))) => Instruction::IfLessInt { a, b, when, target },
-            (Primitive::Less | Primitive::GreaterOrEqual, Some(Err(b))) => Instruction::IfLess { a, b, when, target },
+            (Primitive::Less | Primitive::GreaterOrEqual, Some(Ok(b))) => {
+                Instruction::IfLessInt { a, b, when, target }
+            }
+            (Primitive::Less | Primitive::GreaterOrEqual, Some(Err(b))) => {
+                Instruction::IfLess { a, b, when, target }
+            }
             (_, Some(Ok(b))) => Instruction::IfGreaterInt { a, b, when, target },
             (_, Some(Err(b))) => Instruction::IfGreater { a, b, when, target },
         };

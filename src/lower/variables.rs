@@ -14,7 +14,10 @@ impl<'a> Lowerer<'a> {
     /// Brings the captures and the parameters into scope.
     pub(super) fn prologue(&mut self) {
         let (function, closure) = (self.function, self.closure_register());
-        let gets_frame = matches!(function.kind, FunctionKind::Dynamic | FunctionKind::TopLevel);
+        let gets_frame = matches!(
+            function.kind,
+            FunctionKind::Dynamic | FunctionKind::TopLevel
+        );
         self.free = closure + u32::from(gets_frame || !function.captures.is_empty());
         self.used = self.used.max(self.free);
         if let Some(frame) = function.outer_frame.filter(|_| gets_frame) {
@@ -25,7 +28,11 @@ impl<'a> Lowerer<'a> {
             let is_own_closure = self.kind_of(capture.inner) == VariableKind::OwnClosure;
             self.bring_into_scope(
                 capture.inner,
-                if is_own_closure { Storage::OwnClosure } else { Storage::Capture(index as u32) },
+                if is_own_closure {
+                    Storage::OwnClosure
+                } else {
+                    Storage::Capture(index as u32)
+                },
                 false,
             );
         }
@@ -33,7 +40,10 @@ impl<'a> Lowerer<'a> {
     }
 
     fn bring_into_scope(&mut self, variable: VarId, storage: Storage, starts_frame: bool) {
-        let (declared, is_cell) = (&self.function.variables[variable], self.kind_of(variable) == VariableKind::Cell);
+        let (declared, is_cell) = (
+            &self.function.variables[variable],
+            self.kind_of(variable) == VariableKind::Cell,
+        );
         self.storage[variable] = Some(storage);
         self.code.locals.push(Local {
             name: declared.name,
@@ -54,13 +64,20 @@ impl<'a> Lowerer<'a> {
                 self.reserve()
             });
             if self.kind_of(variable) == VariableKind::Cell {
-                self.emit(Instruction::MakeCell { at, name: self.function.variables[variable].name });
+                self.emit(Instruction::MakeCell {
+                    at,
+                    name: self.function.variables[variable].name,
+                });
             }
             self.bring_into_scope(variable, Storage::Register(at), index == 0 && !continues);
         }
         if let Some(frame) = group.frame {
             let to = self.reserve();
-            self.emit(Instruction::Frame { to, count: group.variables.len() as u32, continues });
+            self.emit(Instruction::Frame {
+                to,
+                count: group.variables.len() as u32,
+                continues,
+            });
             self.bring_into_scope(frame, Storage::Register(to), false);
         }
     }
@@ -91,10 +108,16 @@ impl<'a> Lowerer<'a> {
             .for_each(|&variable| self.storage[variable] = None);
         let first_dead = first + u32::from(destination == Destination::Next);
         if destination == Destination::Next && end > first {
-            self.emit(Instruction::Move { to: first, from: end });
+            self.emit(Instruction::Move {
+                to: first,
+                from: end,
+            });
         }
         if destination != Destination::Caller && end > first_dead {
-            self.emit(Instruction::Clear { first: first_dead, count: end - first_dead });
+            self.emit(Instruction::Clear {
+                first: first_dead,
+                count: end - first_dead,
+            });
         }
     }
 
@@ -108,14 +131,20 @@ impl<'a> Lowerer<'a> {
             self.emit(copy(storage, self.closure_register(), to));
         }
         self.code.children.push(lower(function));
-        self.emit(Instruction::Closure { first, count: self.free - first, child: self.code.children.len() as u32 - 1 });
+        self.emit(Instruction::Closure {
+            first,
+            count: self.free - first,
+            child: self.code.children.len() as u32 - 1,
+        });
         self.deliver(first, destination);
     }
 
     /// The register that holds a variable's value, if one does.
     pub(super) fn register_of(&self, variable: VarId) -> Option<Register> {
         match self.storage[variable] {
-            Some(Storage::Register(register)) if self.kind_of(variable) != VariableKind::Cell => Some(register),
+            Some(Storage::Register(register)) if self.kind_of(variable) != VariableKind::Cell => {
+                Some(register)
+            }
             _ => None,
         }
     }
@@ -126,15 +155,23 @@ impl<'a> Lowerer<'a> {
         let register = self.register_of(variable)?;
         let mut pending: Vec<_> = later.iter().take(LOOKAHEAD + 1).collect();
         for _ in 0..LOOKAHEAD {
-            let Some(node) = pending.pop() else { return Some(register) };
+            let Some(node) = pending.pop() else {
+                return Some(register);
+            };
             match &node.kind {
-                Kind::Take(other) | Kind::Set(VarRef::Local(other), _) | Kind::Define(VarRef::Local(other), _)
+                Kind::Take(other)
+                | Kind::Set(VarRef::Local(other), _)
+                | Kind::Define(VarRef::Local(other), _)
                     if *other == variable =>
                 {
                     break;
                 }
                 // Any other callee might assign the variable by name.
-                Kind::Call(nodes) if nodes.last().and_then(super::calls::pure_builtin).is_none() => break,
+                Kind::Call(nodes)
+                    if nodes.last().and_then(super::calls::pure_builtin).is_none() =>
+                {
+                    break;
+                }
                 _ => pending.extend(node.children().take(LOOKAHEAD + 1)),
             }
         }
@@ -143,14 +180,17 @@ impl<'a> Lowerer<'a> {
 
     /// A register with the node's value that stays valid while the `later` nodes run.
     pub(super) fn operand(&mut self, node: &'a Node, later: &[Node]) -> Register {
-        self.stable_register(node, later).unwrap_or_else(|| match node.variable() {
-            // Whether a variable is moved must not depend on what reworking made of its neighbours.
-            Some(variable) => {
-                self.within(node, |this| this.get(VarRef::Local(variable), Destination::Next));
-                self.reserve()
-            }
-            None => self.push(node),
-        })
+        self.stable_register(node, later)
+            .unwrap_or_else(|| match node.variable() {
+                // Whether a variable is moved must not depend on what reworking made of its neighbours.
+                Some(variable) => {
+                    self.within(node, |this| {
+                        this.get(VarRef::Local(variable), Destination::Next)
+                    });
+                    self.reserve()
+                }
+                None => self.push(node),
+            })
     }
 
     pub(super) fn get(&mut self, var_ref: VarRef, destination: Destination) {
@@ -158,10 +198,18 @@ impl<'a> Lowerer<'a> {
         let variable = match var_ref {
             VarRef::Local(variable) => variable,
             VarRef::Global(name) => {
-                return self.produce(destination, |to| Instruction::GetGlobal { to, name, is_operator: false });
+                return self.produce(destination, |to| Instruction::GetGlobal {
+                    to,
+                    name,
+                    is_operator: false,
+                });
             }
             VarRef::Named(name) => {
-                return self.produce(destination, |to| Instruction::GetNamed { to, name, is_operator: false });
+                return self.produce(destination, |to| Instruction::GetNamed {
+                    to,
+                    name,
+                    is_operator: false,
+                });
             }
         };
         match (self.storage[variable], self.kind_of(variable), destination) {
@@ -169,11 +217,18 @@ impl<'a> Lowerer<'a> {
                 self.produce(destination, |to| Instruction::GetCell { to, cell });
             }
             (Some(Storage::Capture(index)), VariableKind::Cell, _) => {
-                self.produce(destination, |to| Instruction::GetCapturedCell { to, closure, index });
+                self.produce(destination, |to| Instruction::GetCapturedCell {
+                    to,
+                    closure,
+                    index,
+                });
             }
             (_, _, Destination::Nowhere) => {}
             (Some(Storage::Register(from)), _, Destination::Caller) => {
-                _ = self.emit_stop(Instruction::Return { from, used: self.used });
+                _ = self.emit_stop(Instruction::Return {
+                    from,
+                    used: self.used,
+                });
             }
             (storage, ..) => self.produce(destination, |to| copy(storage, closure, to)),
         }
@@ -193,14 +248,21 @@ impl<'a> Lowerer<'a> {
         {
             return self.get(var_ref, destination);
         }
-        let shortcut = self.increase(var_ref, value).filter(|_| destination == Destination::Nowhere).map(|shortcut| {
-            self.emit(shortcut);
-            self.code.instructions.len() - 1
-        });
+        let shortcut = self
+            .increase(var_ref, value)
+            .filter(|_| destination == Destination::Nowhere)
+            .map(|shortcut| {
+                self.emit(shortcut);
+                self.code.instructions.len() - 1
+            });
         let from = self.assigned_value(var_ref, value);
         self.emit_stop(self.store(var_ref, from, destination == Destination::Nowhere));
         if let Some(
-            [Instruction::IncreaseGlobal { skip, .. } | Instruction::IncreaseCapturedCell { skip, .. }, usual @ ..],
+            [
+                Instruction::IncreaseGlobal { skip, .. }
+                | Instruction::IncreaseCapturedCell { skip, .. },
+                usual @ ..,
+            ],
         ) = shortcut.map(|at| &mut self.code.instructions[at..])
         {
             *skip = usual.len() as u8;
@@ -216,15 +278,20 @@ impl<'a> Lowerer<'a> {
             _ => None,
         };
         let first_step = std::iter::successors(Some(value), first_argument).last();
-        let is_merged = first_step.is_some_and(|node| matches!(node.kind, Kind::Get(read) if read == var_ref));
+        let is_merged =
+            first_step.is_some_and(|node| matches!(node.kind, Kind::Get(read) if read == var_ref));
         match var_ref {
             VarRef::Global(name) if !is_merged => _ = self.emit(Instruction::CheckGlobal { name }),
             VarRef::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
             _ => {}
         }
         let (start, register) = (self.code.instructions.len(), self.push(value));
-        let first = self.code.instructions[start..].iter().position(|first| !matches!(first, Instruction::Loop { .. }));
-        if let Some(read) = first.filter(|_| is_merged).map(|offset| &mut self.code.instructions[start + offset])
+        let first = self.code.instructions[start..]
+            .iter()
+            .position(|first| !matches!(first, Instruction::Loop { .. }));
+        if let Some(read) = first
+            .filter(|_| is_merged)
+            .map(|offset| &mut self.code.instructions[start + offset])
             && let Instruction::GetGlobal { to, name, .. } = *read
         {
             *read = Instruction::CheckAndGetGlobal { to, name };
@@ -239,13 +306,21 @@ impl<'a> Lowerer<'a> {
             VarRef::Named(name) => return Instruction::SetNamed { from, name },
         };
         match (self.storage[variable], self.kind_of(variable)) {
-            (Some(Storage::Register(cell)), VariableKind::Cell) => Instruction::SetCell { cell, from, take },
-            (Some(Storage::Capture(index)), _) => {
-                Instruction::SetCapturedCell { from, closure: self.closure_register(), index, take }
+            (Some(Storage::Register(cell)), VariableKind::Cell) => {
+                Instruction::SetCell { cell, from, take }
             }
+            (Some(Storage::Capture(index)), _) => Instruction::SetCapturedCell {
+                from,
+                closure: self.closure_register(),
+                index,
+                take,
+            },
             (Some(Storage::Register(to)), _) if take => Instruction::Move { to, from },
             (Some(Storage::Register(to)), _) => Instruction::Copy { to, from },
-            (Some(Storage::OwnClosure) | None, _) => Instruction::Clear { first: from, count: 0 },
+            (Some(Storage::OwnClosure) | None, _) => Instruction::Clear {
+                first: from,
+                count: 0,
+            },
         }
     }
 }

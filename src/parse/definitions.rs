@@ -7,19 +7,28 @@ use crate::expr::{Kind, Node, VarRef};
 use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
-    Builtin::special("defvar name value", "Binds or rebinds a global name, wherever the form stands.", variable).sx(),
+    Builtin::special(
+        "defvar name value",
+        "Binds or rebinds a global name, wherever the form stands.",
+        variable,
+    )
+    .sx(),
     Builtin::special(
         "defconst name value",
         "Binds a global name for good. Code parsed afterwards keeps the value.",
         constant,
     ),
-    Builtin::special("defun name parameters body...", "Defines a global function.", |p, parts| {
-        function(p, FunctionKind::Lambda, parts)
-    })
+    Builtin::special(
+        "defun name parameters body...",
+        "Defines a global function.",
+        |p, parts| function(p, FunctionKind::Lambda, parts),
+    )
     .sx(),
-    Builtin::special("defdyn name parameters body...", "Defines a global dynamic function.", |p, parts| {
-        function(p, FunctionKind::Dynamic, parts)
-    })
+    Builtin::special(
+        "defdyn name parameters body...",
+        "Defines a global dynamic function.",
+        |p, parts| function(p, FunctionKind::Dynamic, parts),
+    )
     .sx(),
     Builtin::special(
         "defmacro name parameters body...",
@@ -32,14 +41,21 @@ pub(super) static FORMS: &[Builtin] = &[
         "Binds a name in the innermost scope. (define (f . parameters) body...) binds a function.",
         define,
     ),
-    Builtin::special("set! name value", "Assigns to the nearest binding of the name, and gives the value.", assignment)
-        .sx(),
+    Builtin::special(
+        "set! name value",
+        "Assigns to the nearest binding of the name, and gives the value.",
+        assignment,
+    )
+    .sx(),
 ];
 
 /// A name to define or assign. A keyword is well-formed here, but constant.
 fn target(subform: Subform<'_>) -> Result<Symbol> {
     if let Some(keyword) = subform.value.to_symbol().filter(|name| name.is_keyword()) {
-        bail!(Constant, "{keyword} is a keyword, and always stands for itself");
+        bail!(
+            Constant,
+            "{keyword} is a keyword, and always stands for itself"
+        );
     }
     subform.name()
 }
@@ -52,7 +68,10 @@ fn variable(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
 
 fn constant(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let name = target(parts[0])?;
-    Ok(Kind::DefineConstant(name, global_value(parser, name, parts[1])?))
+    Ok(Kind::DefineConstant(
+        name,
+        global_value(parser, name, parts[1])?,
+    ))
 }
 
 fn global_value(parser: &mut Parser<'_>, name: Symbol, value: Subform<'_>) -> Result<Box<Node>> {
@@ -67,33 +86,64 @@ fn function(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Subform<'_>]) 
         parser.facts.defined.insert(name);
     }
     let function = parser.lambda(kind, &name.name(), parts[1], &parts[2..])?;
-    Ok(Kind::Define(VarRef::Global(name), parser.here(function).into()))
+    Ok(Kind::Define(
+        VarRef::Global(name),
+        parser.here(function).into(),
+    ))
 }
 
 fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let signature = parts[0].value.as_pair();
-    let name = target(signature.map_or(parts[0], |(name, _)| Subform { value: name, ..parts[0] }))?;
-    let local = if parser.grammar.scopes_by_name { None } else { parser.local(name) };
+    let name = target(signature.map_or(parts[0], |(name, _)| Subform {
+        value: name,
+        ..parts[0]
+    }))?;
+    let local = if parser.grammar.scopes_by_name {
+        None
+    } else {
+        parser.local(name)
+    };
     if local.is_none() {
         parser.facts.defined.insert(name);
     }
     let value = match (signature, parts) {
         (Some((_, parameters)), _) => {
-            let parameters = Subform { value: parameters, ..parts[0] };
-            parser.lambda(FunctionKind::Lambda, &name.name(), parameters, &parts[1..]).map(|kind| parser.here(kind))?
+            let parameters = Subform {
+                value: parameters,
+                ..parts[0]
+            };
+            parser
+                .lambda(FunctionKind::Lambda, &name.name(), parameters, &parts[1..])
+                .map(|kind| parser.here(kind))?
         }
         (None, [_, value]) => parser.node(*value)?,
         (None, _) => {
-            bail!(Syntax, "malformed define: expected (define name value) or (define (name . parameters) body...)")
+            bail!(
+                Syntax,
+                "malformed define: expected (define name value) or (define (name . parameters) body...)"
+            )
         }
     };
     let has_frame = parser.grammar.scopes_by_name || !parser.frame.is_nil();
-    let outside = if has_frame { VarRef::Named(name) } else { VarRef::Global(name) };
-    Ok(Kind::Define(local.map_or(outside, VarRef::Local), value.into()))
+    let outside = if has_frame {
+        VarRef::Named(name)
+    } else {
+        VarRef::Global(name)
+    };
+    Ok(Kind::Define(
+        local.map_or(outside, VarRef::Local),
+        value.into(),
+    ))
 }
 
 fn assignment(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
-    let name = parts[0].value.to_symbol().ok_or_else(|| parts[0].refuse("a name"))?;
+    let name = parts[0]
+        .value
+        .to_symbol()
+        .ok_or_else(|| parts[0].refuse("a name"))?;
     let found = parser.meaning(name)?;
-    Ok(Kind::Set(parser.var_ref(name, found.as_ref()), parser.node(parts[1])?.into()))
+    Ok(Kind::Set(
+        parser.var_ref(name, found.as_ref()),
+        parser.node(parts[1])?.into(),
+    ))
 }

@@ -18,12 +18,19 @@ use crate::expr::{Function, Kind, Node, VarRef};
 use crate::limits::{Meter, with_stack};
 use crate::state::{BoundIn, Resolved};
 use crate::value::forward::{Later, ParserTypes};
-use crate::value::{Access, Action, Builtin, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value};
+use crate::value::{
+    Access, Action, Builtin, IdMap, IdSet, Object, Origin, Primitive, Role, Symbol, Value,
+};
 
 use scopes::OpenGroup;
 
 /// The special forms of the main language, and the functions that templates call.
-pub(crate) static TABLES: [&[Builtin]; 4] = [control::FORMS, scopes::FORMS, definitions::FORMS, template::FORMS];
+pub(crate) static TABLES: [&[Builtin]; 4] = [
+    control::FORMS,
+    scopes::FORMS,
+    definitions::FORMS,
+    template::FORMS,
+];
 pub(crate) use control::CALL;
 pub(crate) use scopes::LET_TEMPORARY;
 pub(crate) use template::CONSTRUCTORS;
@@ -87,15 +94,32 @@ pub(crate) fn parse(
         evaluator,
         grammar,
         frame,
-        function: Function { kind: FunctionKind::TopLevel, ..Function::default() },
+        function: Function {
+            kind: FunctionKind::TopLevel,
+            ..Function::default()
+        },
         groups: Vec::new(),
         locals: IdMap::default(),
         location: location.cloned(),
-        facts: Facts { needs_frames: grammar.scopes_by_name, ..Facts::default() },
+        facts: Facts {
+            needs_frames: grammar.scopes_by_name,
+            ..Facts::default()
+        },
     };
     parser.function.body = parser.node(Subform::loose(form))?;
-    let Parser { mut function, facts, evaluator, .. } = parser;
-    resolve::resolve(&mut function, &facts, outer_frame, grammar.scopes_by_name, evaluator.meter())?;
+    let Parser {
+        mut function,
+        facts,
+        evaluator,
+        ..
+    } = parser;
+    resolve::resolve(
+        &mut function,
+        &facts,
+        outer_frame,
+        grammar.scopes_by_name,
+        evaluator.meter(),
+    )?;
     moves::mark(&mut function, &facts);
     Ok(function)
 }
@@ -114,7 +138,10 @@ pub(crate) struct Subform<'a> {
 
 impl<'a> Subform<'a> {
     fn loose(value: &'a Value) -> Self {
-        Self { value, within: None }
+        Self {
+            value,
+            within: None,
+        }
     }
 
     fn location(self) -> Option<Location> {
@@ -125,10 +152,10 @@ impl<'a> Subform<'a> {
     /// The items of a list, and what ends it.
     fn split(self, meter: &mut Meter) -> Result<(Vec<Self>, &'a Value)> {
         let (origin, mut items) = (self.value.origin(), self.value.items());
-        let subforms = items
-            .by_ref()
-            .enumerate()
-            .map(|(index, value)| Self { value, within: origin.map(|origin| (origin, index)) });
+        let subforms = items.by_ref().enumerate().map(|(index, value)| Self {
+            value,
+            within: origin.map(|origin| (origin, index)),
+        });
         let subforms: Vec<_> = subforms.collect();
         meter.charge(subforms.len() / 4)?;
         Ok((subforms, items.rest))
@@ -140,7 +167,10 @@ impl<'a> Subform<'a> {
 
     /// A symbol that can be bound.
     fn name(self) -> Result<Symbol> {
-        self.value.to_symbol().filter(|name| !name.is_keyword()).ok_or_else(|| self.refuse("a name"))
+        self.value
+            .to_symbol()
+            .filter(|name| !name.is_keyword())
+            .ok_or_else(|| self.refuse("a name"))
     }
 }
 
@@ -166,7 +196,9 @@ impl Parser<'_> {
 
     fn node(&mut self, subform: Subform<'_>) -> Result<Node> {
         let location = subform.location().or_else(|| self.location.clone());
-        let kind = if subform.value.as_pair().is_some() || subform.value.is_nil() && self.grammar.list_rule.is_some() {
+        let kind = if subform.value.as_pair().is_some()
+            || subform.value.is_nil() && self.grammar.list_rule.is_some()
+        {
             let outer = std::mem::replace(&mut self.location, location.clone());
             let node = self.nested(|parser| parser.list(subform));
             self.location = outer;
@@ -186,14 +218,19 @@ impl Parser<'_> {
 
     /// A node for the form that is being parsed.
     fn here(&self, kind: Kind) -> Node {
-        Node { kind, location: self.location.clone() }
+        Node {
+            kind,
+            location: self.location.clone(),
+        }
     }
 
     /// Forms that run in order.
     fn sequence(&mut self, subforms: &[Subform<'_>]) -> Result<Node> {
         match subforms {
             [only] => self.node(*only),
-            _ => self.nodes(subforms).map(|nodes| self.here(Kind::Begin(nodes))),
+            _ => self
+                .nodes(subforms)
+                .map(|nodes| self.here(Kind::Begin(nodes))),
         }
     }
 
@@ -208,7 +245,11 @@ impl Parser<'_> {
     /// The items of a proper list.
     fn subforms<'p>(&mut self, list: Subform<'p>, wanted: &str) -> Result<Vec<Subform<'p>>> {
         let (subforms, end) = list.split(self.meter())?;
-        if end.is_nil() { Ok(subforms) } else { Err(list.refuse(wanted)) }
+        if end.is_nil() {
+            Ok(subforms)
+        } else {
+            Err(list.refuse(wanted))
+        }
     }
 
     fn atom(&mut self, value: &Value) -> Result<Kind> {
@@ -217,7 +258,8 @@ impl Parser<'_> {
         }
         if let Some(Object::Parsed(_)) = value.object() {
             self.facts.needs_frames = true;
-            let call = [value.clone(), self.evaluator.executor()].map(|value| self.here(Kind::Literal(value)));
+            let call = [value.clone(), self.evaluator.executor()]
+                .map(|value| self.here(Kind::Literal(value)));
             return Ok(Kind::Call(call.into()));
         }
         self.facts.needs_frames |= value.reads_frames();
@@ -231,20 +273,28 @@ impl Parser<'_> {
         }
         match self.evaluator.meaning(name, self.frame) {
             // A variable that is out of reach is an error only if the code gets as far as using it.
-            Err(error) if error.kind() == ErrorKind::Unbound => {
-                Ok(Some(Resolved { value: Value::UNDEFINED, access: Access::Copied, bound_in: BoundIn::Own }))
-            }
+            Err(error) if error.kind() == ErrorKind::Unbound => Ok(Some(Resolved {
+                value: Value::UNDEFINED,
+                access: Access::Copied,
+                bound_in: BoundIn::Own,
+            })),
             meaning => meaning,
         }
     }
 
     fn name(&mut self, name: Symbol) -> Result<Kind> {
-        let Some(found) = self.meaning(name)? else { return Ok(Kind::Get(VarRef::Global(name))) };
+        let Some(found) = self.meaning(name)? else {
+            return Ok(Kind::Get(VarRef::Global(name)));
+        };
         self.facts.needs_frames |= found.value.reads_frames();
         if is_trusted(&found.value) {
             self.facts.trusted.insert(name);
         }
-        if found.value.builtin().is_some_and(|builtin| builtin.primitive == Some(Primitive::Assigning)) {
+        if found
+            .value
+            .builtin()
+            .is_some_and(|builtin| builtin.primitive == Some(Primitive::Assigning))
+        {
             self.facts.assigning.insert(name);
         }
         Ok(match found.access {
@@ -255,22 +305,33 @@ impl Parser<'_> {
 
     /// Where a name is looked for, if no variable of the form turns out to have it.
     fn var_ref(&self, name: Symbol, found: Option<&Resolved>) -> VarRef {
-        let is_in_frame = found.is_some_and(|found| is_local(found) || matches!(found.bound_in, BoundIn::Scope(_)));
-        if is_in_frame && !self.frame.is_nil() { VarRef::Named(name) } else { VarRef::Global(name) }
+        let is_in_frame = found
+            .is_some_and(|found| is_local(found) || matches!(found.bound_in, BoundIn::Scope(_)));
+        if is_in_frame && !self.frame.is_nil() {
+            VarRef::Named(name)
+        } else {
+            VarRef::Global(name)
+        }
     }
 
     /// The macro or special form that the head of a list stands for.
     fn syntax(&mut self, head: &Value) -> Result<Option<Value>> {
         let value = match head.to_symbol() {
             Some(name) if self.facts.defined.contains(&name) => None,
-            Some(name) => self.meaning(name)?.filter(|found| !is_local(found)).map(|found| found.value),
+            Some(name) => self
+                .meaning(name)?
+                .filter(|found| !is_local(found))
+                .map(|found| found.value),
             None => Some(head.clone()),
         };
         Ok(value.filter(|value| matches!(value.role(), Some(Role::Macro | Role::Special))))
     }
 
     fn list(&mut self, form: Subform<'_>) -> Result<Node> {
-        let is_core = form.value.as_pair().is_some_and(|(head, _)| head.builtin().is_some());
+        let is_core = form
+            .value
+            .as_pair()
+            .is_some_and(|(head, _)| head.builtin().is_some());
         if let Some(rule) = self.grammar.list_rule.as_ref().filter(|_| !is_core) {
             return self.expansion(rule, vec![form.value.clone()]);
         }
@@ -284,12 +345,20 @@ impl Parser<'_> {
                 return parse(self, &subforms[1..]).map(|kind| self.here(kind));
             }
         }
-        self.expansion(&syntax, subforms[1..].iter().map(|subform| subform.value.clone()).collect())
+        self.expansion(
+            &syntax,
+            subforms[1..]
+                .iter()
+                .map(|subform| subform.value.clone())
+                .collect(),
+        )
     }
 
     fn expansion(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Node> {
-        let expansion =
-            self.evaluator.expand(expander, arguments).map_err(|error| error.expanding(self.location.as_ref()))?;
+        let expansion = self
+            .evaluator
+            .expand(expander, arguments)
+            .map_err(|error| error.expanding(self.location.as_ref()))?;
         self.node(Subform::loose(&expansion))
     }
 
@@ -302,7 +371,12 @@ impl Parser<'_> {
 
 fn check_shape(form: &Builtin, parts: usize) -> Result<()> {
     if !form.arity.admits(parts) {
-        bail!(Syntax, "malformed {}: expected ({})", form.name(), form.usage);
+        bail!(
+            Syntax,
+            "malformed {}: expected ({})",
+            form.name(),
+            form.usage
+        );
     }
     Ok(())
 }

@@ -19,7 +19,10 @@ pub(super) fn mark(function: &mut Function, facts: &Facts) {
         trail: Vec::new(),
         everything,
     };
-    function.captures.iter().for_each(|capture| liveness.need(capture.inner));
+    function
+        .captures
+        .iter()
+        .for_each(|capture| liveness.need(capture.inner));
     liveness.node(&mut function.body);
 }
 
@@ -66,7 +69,10 @@ impl Liveness<'_> {
         let function = Arc::make_mut(function);
         for capture in &function.captures {
             self.need(capture.outer);
-            let (outer, inner) = (&self.variables[capture.outer], &mut function.variables[capture.inner]);
+            let (outer, inner) = (
+                &self.variables[capture.outer],
+                &mut function.variables[capture.inner],
+            );
             inner.is_copied = outer.is_copied;
             inner.kind = match outer.kind {
                 _ if outer.is_copied && own_name == Some(capture.outer) => VariableKind::OwnClosure,
@@ -83,7 +89,9 @@ impl Liveness<'_> {
         for result in nodes.chunks_mut(2).filter_map(<[Node]>::last_mut) {
             self.node(result);
             let needs = self.trail.split_off(start);
-            needs.iter().for_each(|&variable| self.is_needed[variable] = false);
+            needs
+                .iter()
+                .for_each(|&variable| self.is_needed[variable] = false);
             needs_of_results.push(needs);
         }
         for (clause, needs) in nodes.chunks_mut(2).zip(needs_of_results).rev() {
@@ -95,7 +103,9 @@ impl Liveness<'_> {
     }
 
     fn call(&mut self, nodes: &mut [Node]) {
-        let Some((operator, arguments)) = nodes.split_last_mut() else { return };
+        let Some((operator, arguments)) = nodes.split_last_mut() else {
+            return;
+        };
         if !self.is_trusted(operator) {
             self.need(self.everything);
         }
@@ -117,11 +127,17 @@ impl Liveness<'_> {
     fn is_trusted(&self, operator: &Node) -> bool {
         match &operator.kind {
             Kind::Literal(value) | Kind::Constant(_, value) => is_trusted(value),
-            Kind::Get(VarRef::Global(name)) => self.facts.trusted.contains(name) || self.facts.defined.contains(name),
-            Kind::Get(VarRef::Local(variable)) => self.variables[*variable].kind == VariableKind::OwnClosure,
+            Kind::Get(VarRef::Global(name)) => {
+                self.facts.trusted.contains(name) || self.facts.defined.contains(name)
+            }
+            Kind::Get(VarRef::Local(variable)) => {
+                self.variables[*variable].kind == VariableKind::OwnClosure
+            }
             Kind::Lambda(_) => true,
             // The operator of a named `let`.
-            Kind::Let(_, body) => matches!(&body.kind, Kind::Define(_, value) if matches!(value.kind, Kind::Lambda(_))),
+            Kind::Let(_, body) => {
+                matches!(&body.kind, Kind::Define(_, value) if matches!(value.kind, Kind::Lambda(_)))
+            }
             _ => false,
         }
     }

@@ -90,10 +90,20 @@ impl Resolver<'_> {
 
     /// Resolves a function. `gets_frame` says that its caller passes the frame outside it.
     fn function(&mut self, function: &mut Function, gets_frame: bool, defines: Option<VarId>) {
-        let (mut body, mut parameters) = (std::mem::take(&mut function.body), std::mem::take(&mut function.parameters));
+        let (mut body, mut parameters) = (
+            std::mem::take(&mut function.body),
+            std::mem::take(&mut function.parameters),
+        );
         let (barrier, visible) = (self.barrier, self.visible.clone());
-        let (bound, kind) = (function.required + usize::from(function.has_rest), function.kind);
-        self.levels.push(Level { function: std::mem::take(function), defines, ..Level::default() });
+        let (bound, kind) = (
+            function.required + usize::from(function.has_rest),
+            function.kind,
+        );
+        self.levels.push(Level {
+            function: std::mem::take(function),
+            defines,
+            ..Level::default()
+        });
         if gets_frame {
             self.barrier = self.depth();
             self.current().outer_frame = Some(self.declare_frame());
@@ -110,21 +120,35 @@ impl Resolver<'_> {
             self.undeclare(Symbol::FRAME);
         }
         (self.barrier, self.visible) = (barrier, visible);
-        let Some(mut level) = self.levels.pop() else { return };
+        let Some(mut level) = self.levels.pop() else {
+            return;
+        };
         for (variable, declared) in level.function.variables.iter_mut().enumerate() {
-            let (is_assigned, is_shared) = (level.assigned.contains(&variable), level.shared.contains(&variable));
+            let (is_assigned, is_shared) = (
+                level.assigned.contains(&variable),
+                level.shared.contains(&variable),
+            );
             if is_assigned && is_shared {
                 declared.kind = VariableKind::Cell;
             }
-            let is_own_name = level.own_names.contains(&variable) && !is_assigned && !self.facts.needs_frames;
+            let is_own_name =
+                level.own_names.contains(&variable) && !is_assigned && !self.facts.needs_frames;
             declared.is_copied = is_shared && (declared.kind == VariableKind::Plain || is_own_name);
         }
-        *function = Function { body, parameters, ..level.function };
+        *function = Function {
+            body,
+            parameters,
+            ..level.function
+        };
     }
 
     fn declare(&mut self, variable: VarId, progress: Progress) {
         let (level, name) = (self.depth(), self.current().variables[variable].name);
-        self.scopes.entry(name).or_default().push(Declared { level, variable, progress });
+        self.scopes.entry(name).or_default().push(Declared {
+            level,
+            variable,
+            progress,
+        });
     }
 
     fn undeclare(&mut self, name: Symbol) {
@@ -141,8 +165,19 @@ impl Resolver<'_> {
     fn open(&mut self, group: &mut Group, bound: usize, is_call: bool) {
         let mut has_names = is_call;
         for (index, &variable) in group.variables.iter().enumerate() {
-            let unbound = if index < group.recursive { Progress::Promised } else { Progress::Awaited };
-            self.declare(variable, if index < bound { Progress::Defined } else { unbound });
+            let unbound = if index < group.recursive {
+                Progress::Promised
+            } else {
+                Progress::Awaited
+            };
+            self.declare(
+                variable,
+                if index < bound {
+                    Progress::Defined
+                } else {
+                    unbound
+                },
+            );
             let name = self.current().variables[variable].name;
             has_names |= name != Symbol::TEMPORARY;
             self.visible = Value::cons(name, self.visible.take());
@@ -167,15 +202,30 @@ impl Resolver<'_> {
         if self.by_name && name != Symbol::TEMPORARY && name != Symbol::FRAME {
             return None;
         }
-        let is_usable = |declared: &&Declared| declared.progress != Progress::Awaited || declared.level < self.depth();
-        self.scopes.get(&name)?.iter().rfind(is_usable).copied().filter(|declared| declared.level >= self.barrier)
+        let is_usable = |declared: &&Declared| {
+            declared.progress != Progress::Awaited || declared.level < self.depth()
+        };
+        self.scopes
+            .get(&name)?
+            .iter()
+            .rfind(is_usable)
+            .copied()
+            .filter(|declared| declared.level >= self.barrier)
     }
 
     /// The current function's variable for a name, captured if need be.
     fn variable(&mut self, name: Symbol, is_assigned: bool) -> Option<VarId> {
-        let Declared { level, mut variable, progress } =
-            self.declared(name).filter(|_| self.captures <= self.most_captures)?;
-        let is_own_name = self.levels.get(level + 1).is_some_and(|inner| inner.defines == Some(variable));
+        let Declared {
+            level,
+            mut variable,
+            progress,
+        } = self
+            .declared(name)
+            .filter(|_| self.captures <= self.most_captures)?;
+        let is_own_name = self
+            .levels
+            .get(level + 1)
+            .is_some_and(|inner| inner.defines == Some(variable));
         // Only a cell can say that it has no value yet, or let a closure see the one that it gets later.
         if progress != Progress::Defined && !is_own_name {
             self.levels[level].function.variables[variable].kind = VariableKind::Cell;
@@ -188,7 +238,12 @@ impl Resolver<'_> {
         }
         for inner in level + 1..self.levels.len() {
             self.levels[inner - 1].shared.insert(variable);
-            let (outer, Level { function, captured, .. }) = (variable, &mut self.levels[inner]);
+            let (
+                outer,
+                Level {
+                    function, captured, ..
+                },
+            ) = (variable, &mut self.levels[inner]);
             variable = *captured.entry(outer).or_insert_with(|| {
                 let inner = function.declare(name);
                 function.captures.push(Capture { outer, inner });
@@ -204,20 +259,29 @@ impl Resolver<'_> {
     }
 
     fn var_ref(&mut self, var_ref: VarRef, is_assigned: bool) -> VarRef {
-        let (VarRef::Global(name) | VarRef::Named(name)) = var_ref else { return var_ref };
+        let (VarRef::Global(name) | VarRef::Named(name)) = var_ref else {
+            return var_ref;
+        };
         if let Some(variable) = self.variable(name, is_assigned) {
             return VarRef::Local(variable);
         }
         // Where there are frames, `eval` can define a name in one at any time.
         let is_framed = self.facts.needs_frames && self.declared(Symbol::FRAME).is_some();
-        if is_framed || self.is_frame_unknown { VarRef::Named(name) } else { var_ref }
+        if is_framed || self.is_frame_unknown {
+            VarRef::Named(name)
+        } else {
+            var_ref
+        }
     }
 
     /// `is_straight` says that the node runs exactly once, in order, when its scope does.
     fn node(&mut self, node: &mut Node, is_straight: bool) {
         with_stack(|| match &mut node.kind {
             Kind::Constant(name, _) => {
-                if self.declared(*name).is_some() || self.is_dynamic() || self.facts.defined.contains(name) {
+                if self.declared(*name).is_some()
+                    || self.is_dynamic()
+                    || self.facts.defined.contains(name)
+                {
                     node.kind = Kind::Get(self.var_ref(VarRef::Global(*name), false));
                 }
             }
@@ -232,11 +296,18 @@ impl Resolver<'_> {
                 }
                 self.node(value, false);
             }
-            Kind::Define(VarRef::Local(variable), value) => self.definition(*variable, value, is_straight),
-            Kind::Begin(nodes) => nodes.iter_mut().for_each(|node| self.node(node, is_straight)),
+            Kind::Define(VarRef::Local(variable), value) => {
+                self.definition(*variable, value, is_straight)
+            }
+            Kind::Begin(nodes) => nodes
+                .iter_mut()
+                .for_each(|node| self.node(node, is_straight)),
             Kind::Let(groups, body) => {
                 for group in groups.iter_mut() {
-                    group.values.iter_mut().for_each(|value| self.node(value, false));
+                    group
+                        .values
+                        .iter_mut()
+                        .for_each(|value| self.node(value, false));
                     self.open(group, group.values.len(), false);
                 }
                 // A temporary's body defines names in the scope around it, which may not run it.
@@ -255,7 +326,9 @@ impl Resolver<'_> {
             }
             Kind::Lambda(function) => self.lambda(function, None),
             Kind::Call(nodes) if self.assigned_by(nodes).is_some() => self.assigning_call(node),
-            _ => node.children_mut().for_each(|child| self.node(child, false)),
+            _ => node
+                .children_mut()
+                .for_each(|child| self.node(child, false)),
         });
     }
 
@@ -270,8 +343,13 @@ impl Resolver<'_> {
             _ => self.node(value, false),
         }
         let (depth, name) = (self.depth(), self.current().variables[variable].name);
-        let is_this = |declared: &&mut Declared| declared.level == depth && declared.variable == variable;
-        let Some(declared) = self.scopes.get_mut(&name).and_then(|scopes| scopes.iter_mut().rfind(is_this)) else {
+        let is_this =
+            |declared: &&mut Declared| declared.level == depth && declared.variable == variable;
+        let Some(declared) = self
+            .scopes
+            .get_mut(&name)
+            .and_then(|scopes| scopes.iter_mut().rfind(is_this))
+        else {
             return;
         };
         if std::mem::replace(&mut declared.progress, Progress::Defined) == Progress::Defined {
@@ -289,8 +367,12 @@ impl Resolver<'_> {
             Kind::Constant(name, _) => Some(VarRef::Global(name)),
             _ => None,
         };
-        let [vector, _, _, operator] = call else { return None };
-        let (VarRef::Global(name) | VarRef::Named(name)) = var_ref(operator)? else { return None };
+        let [vector, _, _, operator] = call else {
+            return None;
+        };
+        let (VarRef::Global(name) | VarRef::Named(name)) = var_ref(operator)? else {
+            return None;
+        };
         let is_builtin = self.facts.assigning.contains(&name)
             && !self.facts.defined.contains(&name)
             && self.declared(name).is_none();
@@ -298,10 +380,18 @@ impl Resolver<'_> {
     }
 
     fn assigning_call(&mut self, node: &mut Node) {
-        let Kind::Call(nodes) = &node.kind else { return };
-        let Some(var_ref) = self.assigned_by(nodes) else { return };
-        node.children_mut().for_each(|child| self.node(child, false));
+        let Kind::Call(nodes) = &node.kind else {
+            return;
+        };
+        let Some(var_ref) = self.assigned_by(nodes) else {
+            return;
+        };
+        node.children_mut()
+            .for_each(|child| self.node(child, false));
         let location = node.location.clone();
-        *node = Node { kind: Kind::Set(self.var_ref(var_ref, true), Box::new(std::mem::take(node))), location };
+        *node = Node {
+            kind: Kind::Set(self.var_ref(var_ref, true), Box::new(std::mem::take(node))),
+            location,
+        };
     }
 }

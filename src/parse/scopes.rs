@@ -21,7 +21,11 @@ pub(super) static FORMS: &[Builtin] = &[
         sequential,
     )
     .sx(),
-    Builtin::special("letrec ((name value)...) body...", "Binds the names to values that see all of them.", recursive),
+    Builtin::special(
+        "letrec ((name value)...) body...",
+        "Binds the names to values that see all of them.",
+        recursive,
+    ),
     Builtin::special(
         "lambda [label] parameters body...",
         "A closure. The parameters are (a b), (a . rest), or one name for all arguments.",
@@ -37,8 +41,11 @@ pub(super) static FORMS: &[Builtin] = &[
 ];
 
 /// For expansions: binds [`Symbol::TEMPORARY`] without making a scope that a program could notice.
-pub(crate) static LET_TEMPORARY: Builtin =
-    Builtin::special("let-temporary value form", "Names a value for one form.", temporary);
+pub(crate) static LET_TEMPORARY: Builtin = Builtin::special(
+    "let-temporary value form",
+    "Names a value for one form.",
+    temporary,
+);
 
 /// A group whose scope has not ended, so that `define` can still add to it.
 pub(super) struct OpenGroup {
@@ -48,10 +55,20 @@ pub(super) struct OpenGroup {
 
 impl Parser<'_> {
     pub(super) fn open_group(&mut self, names: &[Subform<'_>], values: Vec<Node>) -> Result<()> {
-        self.groups.push(OpenGroup { group: Group { values, ..Group::default() }, variables: IdMap::default() });
+        self.groups.push(OpenGroup {
+            group: Group {
+                values,
+                ..Group::default()
+            },
+            variables: IdMap::default(),
+        });
         for subform in names {
             let name = subform.name()?;
-            if self.groups.last().is_some_and(|open| open.variables.contains_key(&name)) {
+            if self
+                .groups
+                .last()
+                .is_some_and(|open| open.variables.contains_key(&name))
+            {
                 return Err(error!(Syntax, "{name} is bound twice").at(subform.location().as_ref()));
             }
             self.meter().hold(Node::BYTES)?;
@@ -61,14 +78,19 @@ impl Parser<'_> {
     }
 
     pub(super) fn close_group(&mut self) -> Group {
-        let Some(open) = self.groups.pop() else { return Group::default() };
-        open.variables.keys().for_each(|name| *self.locals.entry(*name).or_insert(1) -= 1);
+        let Some(open) = self.groups.pop() else {
+            return Group::default();
+        };
+        open.variables
+            .keys()
+            .for_each(|name| *self.locals.entry(*name).or_insert(1) -= 1);
         open.group
     }
 
     /// The variable of that name in the innermost group, added if need be. At top level there is none.
     pub(super) fn local(&mut self, name: Symbol) -> Option<VarId> {
-        self.facts.needs_frames |= name == Symbol::RESOLVE_SYMBOL || name == Symbol::RESOLVE_CALLABLE;
+        self.facts.needs_frames |=
+            name == Symbol::RESOLVE_SYMBOL || name == Symbol::RESOLVE_CALLABLE;
         let open = self.groups.last_mut()?;
         Some(*open.variables.entry(name).or_insert_with(|| {
             *self.locals.entry(name).or_default() += 1;
@@ -82,7 +104,10 @@ impl Parser<'_> {
     pub(super) fn body(&mut self, forms: &[Subform<'_>]) -> Result<Node> {
         for (head, rest) in forms.iter().filter_map(|form| form.value.as_pair()) {
             if head.to_symbol() == Some(Symbol::DEFINE)
-                && self.syntax(head)?.and_then(|form| form.builtin()).is_some_and(|form| form.name() == "define")
+                && self
+                    .syntax(head)?
+                    .and_then(|form| form.builtin())
+                    .is_some_and(|form| form.name() == "define")
                 && let Some(target) = rest.items().next()
                 && let Ok(name) = Subform::loose(target.items().next().unwrap_or(target)).name()
             {
@@ -94,11 +119,16 @@ impl Parser<'_> {
 
     /// The names and the value forms of a list of bindings.
     fn bindings<'p>(&mut self, list: Subform<'p>) -> Result<(Vec<Subform<'p>>, Vec<Subform<'p>>)> {
-        let binding = |binding: Subform<'p>, parser: &mut Self| match parser.subforms(binding, "(name value)")?[..] {
+        let binding = |binding: Subform<'p>, parser: &mut Self| match parser
+            .subforms(binding, "(name value)")?[..]
+        {
             [name, value] => Ok((name, value)),
             _ => Err(binding.refuse("(name value)")),
         };
-        self.subforms(list, "a list of bindings")?.into_iter().map(|subform| binding(subform, self)).collect()
+        self.subforms(list, "a list of bindings")?
+            .into_iter()
+            .map(|subform| binding(subform, self))
+            .collect()
     }
 
     /// A function of any kind, from its parameter list and its body.
@@ -111,16 +141,30 @@ impl Parser<'_> {
     ) -> Result<Kind> {
         let (mut names, rest) = parameters.split(self.meter())?;
         let (required, has_rest) = (names.len(), !rest.is_nil());
-        names.extend(has_rest.then_some(Subform { value: rest, ..parameters }));
+        names.extend(has_rest.then_some(Subform {
+            value: rest,
+            ..parameters
+        }));
         self.meter().hold(name.len())?;
         self.function_of(
-            Function { kind, name: Some(name.into()), required, has_rest, ..Function::default() },
+            Function {
+                kind,
+                name: Some(name.into()),
+                required,
+                has_rest,
+                ..Function::default()
+            },
             &names,
             body,
         )
     }
 
-    fn function_of(&mut self, outline: Function, parameters: &[Subform<'_>], body: &[Subform<'_>]) -> Result<Kind> {
+    fn function_of(
+        &mut self,
+        outline: Function,
+        parameters: &[Subform<'_>],
+        body: &[Subform<'_>],
+    ) -> Result<Kind> {
         if body.is_empty() {
             bail!(Syntax, "a function needs a body");
         }
@@ -129,7 +173,10 @@ impl Parser<'_> {
         self.open_group(parameters, Vec::new())?;
         self.function.body = self.body(body)?;
         self.function.parameters = self.close_group();
-        Ok(Kind::Lambda(Arc::new(std::mem::replace(&mut self.function, outer))))
+        Ok(Kind::Lambda(Arc::new(std::mem::replace(
+            &mut self.function,
+            outer,
+        ))))
     }
 }
 
@@ -158,14 +205,20 @@ fn named(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let (names, values) = parser.bindings(parts[1])?;
     let mut call = parser.nodes(&values)?;
     parser.open_group(&[], Vec::new())?;
-    let var_ref = parser.local(name).map_or(VarRef::Global(name), VarRef::Local);
+    let var_ref = parser
+        .local(name)
+        .map_or(VarRef::Global(name), VarRef::Local);
     let outline = Function {
         kind: FunctionKind::Lambda,
         name: Some(name.name().into()),
         required: names.len(),
         ..Function::default()
     };
-    let body = if parts.len() > 2 { &parts[2..] } else { &[Subform::loose(EMPTY)] };
+    let body = if parts.len() > 2 {
+        &parts[2..]
+    } else {
+        &[Subform::loose(EMPTY)]
+    };
     let function = parser.function_of(outline, &names, body)?;
     let definition = parser.here(Kind::Define(var_ref, parser.here(function).into()));
     let group = parser.close_group();
@@ -183,7 +236,9 @@ fn sequential(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
         parser.open_group(&[], Vec::new())?;
     }
     let body = parser.body(&parts[1..])?;
-    let mut groups: Vec<_> = (0..names.len().max(1)).map(|_| parser.close_group()).collect();
+    let mut groups: Vec<_> = (0..names.len().max(1))
+        .map(|_| parser.close_group())
+        .collect();
     groups.reverse();
     Ok(Kind::Let(groups, body.into()))
 }
@@ -194,17 +249,29 @@ fn recursive(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let mut steps = Vec::new();
     for (name, value) in names.iter().zip(values) {
         let name = name.name()?;
-        let var_ref = parser.local(name).map_or(VarRef::Global(name), VarRef::Local);
+        let var_ref = parser
+            .local(name)
+            .map_or(VarRef::Global(name), VarRef::Local);
         let value = parser.node(value)?;
         steps.push(parser.here(Kind::Define(var_ref, value.into())));
     }
     steps.push(parser.body(&parts[1..])?);
-    let group = Group { recursive: names.len(), ..parser.close_group() };
-    Ok(Kind::Let(vec![group], parser.here(Kind::Begin(steps)).into()))
+    let group = Group {
+        recursive: names.len(),
+        ..parser.close_group()
+    };
+    Ok(Kind::Let(
+        vec![group],
+        parser.here(Kind::Begin(steps)).into(),
+    ))
 }
 
 fn temporary(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let values = vec![parser.node(parts[0])?];
-    let group = Group { variables: vec![parser.function.declare(Symbol::TEMPORARY)], values, ..Group::default() };
+    let group = Group {
+        variables: vec![parser.function.declare(Symbol::TEMPORARY)],
+        values,
+        ..Group::default()
+    };
     Ok(Kind::Let(vec![group], parser.node(parts[1])?.into()))
 }

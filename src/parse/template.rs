@@ -8,26 +8,51 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL, literal_data};
 use crate::value::{Builtin, Map, Pair, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
-    Builtin::special("quote form", "The form itself, unevaluated. Written 'form.", quote).sx(),
+    Builtin::special(
+        "quote form",
+        "The form itself, unevaluated. Written 'form.",
+        quote,
+    )
+    .sx(),
     Builtin::special(
         "quasiquote template",
         "The template with its unquoted parts filled in. Written `template.",
         quasiquote,
     )
     .sx(),
-    Builtin::special("unquote form", "In a template, inserts a value. Written ,form.", stray).sx(),
-    Builtin::special("unquote-splicing form", "In a template, inserts the items of a list. Written ,@form.", stray)
-        .sx(),
+    Builtin::special(
+        "unquote form",
+        "In a template, inserts a value. Written ,form.",
+        stray,
+    )
+    .sx(),
+    Builtin::special(
+        "unquote-splicing form",
+        "In a template, inserts the items of a list. Written ,@form.",
+        stray,
+    )
+    .sx(),
 ];
 
 /// The functions that a template calls, directly so that no rebinding affects it.
 pub(crate) static CONSTRUCTORS: [Builtin; 3] = [
-    Builtin::pure("list* item... tail", "The list of the items, ending in the tail.", list_with_tail).sx(),
-    Builtin::pure("append list...", "Joins lists. The last argument becomes the tail, and may be anything.", append)
-        .sx(),
-    Builtin::pure("alternating->map list", "The map of a list of keys and values in turn.", |arguments, meter| {
-        Ok(Map::from_alternating(&arguments[0].to_vec(meter)?, meter)?.into())
-    }),
+    Builtin::pure(
+        "list* item... tail",
+        "The list of the items, ending in the tail.",
+        list_with_tail,
+    )
+    .sx(),
+    Builtin::pure(
+        "append list...",
+        "Joins lists. The last argument becomes the tail, and may be anything.",
+        append,
+    )
+    .sx(),
+    Builtin::pure(
+        "alternating->map list",
+        "The map of a list of keys and values in turn.",
+        |arguments, meter| Ok(Map::from_alternating(&arguments[0].to_vec(meter)?, meter)?.into()),
+    ),
 ];
 
 fn list_with_tail(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
@@ -38,11 +63,16 @@ fn list_with_tail(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn append(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let Some((tail, lists)) = arguments.split_last_mut() else { return Ok(Value::NIL) };
+    let Some((tail, lists)) = arguments.split_last_mut() else {
+        return Ok(Value::NIL);
+    };
     if lists.is_empty() && !tail.is_nil() && tail.as_pair().is_none() {
         return Err(tail.unexpected("a list"));
     }
-    let length = lists.iter().map(|list| list.proper_length(meter)).sum::<Result<usize>>()?;
+    let length = lists
+        .iter()
+        .map(|list| list.proper_length(meter))
+        .sum::<Result<usize>>()?;
     meter.reserve_each(length, Pair::BYTES)?;
     let mut items = Vec::with_capacity(length);
     items.extend(lists.iter().flat_map(Value::items).cloned());
@@ -76,13 +106,22 @@ enum Part {
 /// The keyword of a quasiquote or an unquote, if the list starts with one.
 fn marker(form: &Value) -> Option<Symbol> {
     let head = form.as_pair()?.0.to_symbol()?;
-    [Symbol::QUASIQUOTE, Symbol::UNQUOTE, Symbol::UNQUOTE_SPLICING].contains(&head).then_some(head)
+    [
+        Symbol::QUASIQUOTE,
+        Symbol::UNQUOTE,
+        Symbol::UNQUOTE_SPLICING,
+    ]
+    .contains(&head)
+    .then_some(head)
 }
 
 /// Whether the rest of a list is really a form after a dot, as in `(a . ,b)`.
 fn is_dotted_form(rest: &Value) -> bool {
-    let is_literal = |(head, _): (&Value, &Value)| head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL);
-    marker(rest).is_some() && rest.items().take(3).count() == 2 || rest.as_pair().is_some_and(is_literal)
+    let is_literal = |(head, _): (&Value, &Value)| {
+        head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
+    };
+    marker(rest).is_some() && rest.items().take(3).count() == 2
+        || rest.as_pair().is_some_and(is_literal)
 }
 
 impl Parser<'_> {
@@ -95,7 +134,9 @@ impl Parser<'_> {
     }
 
     fn part(&mut self, subform: Subform<'_>, level: usize) -> Result<Part> {
-        let Some((head, _)) = subform.value.as_pair() else { return Ok(Part::Fixed(subform.value.clone())) };
+        let Some((head, _)) = subform.value.as_pair() else {
+            return Ok(Part::Fixed(subform.value.clone()));
+        };
         self.nested(|parser| match marker(subform.value) {
             Some(Symbol::QUASIQUOTE) => parser.list_template(subform, 0, level + 1),
             Some(_) if level > 1 => parser.list_template(subform, 0, level - 1),
@@ -108,7 +149,11 @@ impl Parser<'_> {
                 let items = parser.list_template(subform, 1, level)?;
                 let items = parser.value_of(items);
                 let is_map = head.is_builtin(&MAP_LITERAL);
-                Ok(Part::Computed(if is_map { parser.constructor(&CONSTRUCTORS[2], vec![items]) } else { items }))
+                Ok(Part::Computed(if is_map {
+                    parser.constructor(&CONSTRUCTORS[2], vec![items])
+                } else {
+                    items
+                }))
             }
             None => parser.list_template(subform, 0, level),
         })
@@ -128,7 +173,12 @@ impl Parser<'_> {
             rest = rest.pair()?.1;
         }
         let tail = self.template(Subform::loose(rest), level)?;
-        if skipped == 0 && parts.iter().chain([&tail]).all(|part| matches!(part, Part::Fixed(_))) {
+        if skipped == 0
+            && parts
+                .iter()
+                .chain([&tail])
+                .all(|part| matches!(part, Part::Fixed(_)))
+        {
             return Ok(Part::Fixed(list.value.clone()));
         }
         Ok(Part::Computed(self.assemble(parts, tail)))
@@ -137,9 +187,14 @@ impl Parser<'_> {
     /// `(a b ,@c d . e)` becomes `(list* 'a 'b (append c ['d] 'e))`.
     fn assemble(&self, mut parts: Vec<Part>, tail: Part) -> Node {
         let is_proper = matches!(&tail, Part::Fixed(end) if end.is_nil());
-        let tail = parts.pop_if(|last| is_proper && matches!(last, Part::Spliced(_))).unwrap_or(tail);
+        let tail = parts
+            .pop_if(|last| is_proper && matches!(last, Part::Spliced(_)))
+            .unwrap_or(tail);
         let mut tail = self.value_of(tail);
-        if let Some(first_splice) = parts.iter().position(|part| matches!(part, Part::Spliced(_))) {
+        if let Some(first_splice) = parts
+            .iter()
+            .position(|part| matches!(part, Part::Spliced(_)))
+        {
             let lists = parts.drain(first_splice..).map(|part| match part {
                 Part::Spliced(list) => list,
                 item => self.constructor(&LIST_LITERAL, vec![self.value_of(item)]),
@@ -149,7 +204,14 @@ impl Parser<'_> {
         if parts.is_empty() {
             return tail;
         }
-        self.constructor(&CONSTRUCTORS[0], parts.into_iter().map(|part| self.value_of(part)).chain([tail]).collect())
+        self.constructor(
+            &CONSTRUCTORS[0],
+            parts
+                .into_iter()
+                .map(|part| self.value_of(part))
+                .chain([tail])
+                .collect(),
+        )
     }
 
     fn value_of(&self, part: Part) -> Node {

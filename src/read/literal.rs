@@ -4,15 +4,20 @@ use crate::error::Result;
 use crate::limits::{Meter, with_stack};
 use crate::value::{Builtin, IdSet, Map, Pair, Value};
 
-pub(crate) static LIST_LITERAL: Builtin = Builtin::pure("[] item...", "The list of the items.", |items, meter| {
-    meter.reserve_each(items.len(), Pair::BYTES)?;
-    Ok(Value::list_onto(items.iter_mut().map(Value::take), Value::NIL))
-});
-
-pub(crate) static MAP_LITERAL: Builtin =
-    Builtin::pure("{} key-or-value...", "The map of the entries.", |items, meter| {
-        Ok(Map::from_alternating(items, meter)?.into())
+pub(crate) static LIST_LITERAL: Builtin =
+    Builtin::pure("[] item...", "The list of the items.", |items, meter| {
+        meter.reserve_each(items.len(), Pair::BYTES)?;
+        Ok(Value::list_onto(
+            items.iter_mut().map(Value::take),
+            Value::NIL,
+        ))
     });
+
+pub(crate) static MAP_LITERAL: Builtin = Builtin::pure(
+    "{} key-or-value...",
+    "The map of the entries.",
+    |items, meter| Ok(Map::from_alternating(items, meter)?.into()),
+);
 
 fn is_literal(head: &Value) -> bool {
     head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
@@ -20,7 +25,11 @@ fn is_literal(head: &Value) -> bool {
 
 /// What a form is under `quote`: the same, with each literal turned into the list or map of its parts.
 pub(crate) fn literal_data(form: &Value, meter: &mut Meter) -> Result<Value> {
-    if contains_literal(form, meter)? { rebuild(form, meter) } else { Ok(form.clone()) }
+    if contains_literal(form, meter)? {
+        rebuild(form, meter)
+    } else {
+        Ok(form.clone())
+    }
 }
 
 /// Quoted data may be deep or heavily shared, so this neither recurses nor visits a pair twice.
@@ -28,7 +37,9 @@ fn contains_literal(form: &Value, meter: &mut Meter) -> Result<bool> {
     let (mut pending, mut seen) = (Vec::new(), IdSet::default());
     let mut next = Some(form);
     while let Some(form) = next.take().or_else(|| pending.pop()) {
-        let (Some((head, rest)), Some(link)) = (form.as_pair(), form.link()) else { continue };
+        let (Some((head, rest)), Some(link)) = (form.as_pair(), form.link()) else {
+            continue;
+        };
         if link.owners > 1 && !seen.insert(link.address) {
             continue;
         }
@@ -43,7 +54,9 @@ fn contains_literal(form: &Value, meter: &mut Meter) -> Result<bool> {
 }
 
 fn rebuild(form: &Value, meter: &mut Meter) -> Result<Value> {
-    let Some((head, parts)) = form.as_pair() else { return Ok(form.clone()) };
+    let Some((head, parts)) = form.as_pair() else {
+        return Ok(form.clone());
+    };
     meter.enter()?;
     let list = with_stack(|| rebuild_items(if is_literal(head) { parts } else { form }, meter));
     meter.leave();

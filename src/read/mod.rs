@@ -32,12 +32,24 @@ pub(crate) enum Author {
 }
 
 /// Reads every form of a source.
-pub(crate) fn read_all(source: &Source, notation: Notation, author: Author, meter: &mut Meter) -> Result<Vec<Form>> {
+pub(crate) fn read_all(
+    source: &Source,
+    notation: Notation,
+    author: Author,
+    meter: &mut Meter,
+) -> Result<Vec<Form>> {
     if u32::try_from(source.text().len()).is_err() {
         return Err(error!(Read, "{} is longer than 4 GiB", source.name()));
     }
     let lexer = Lexer::new(source, notation, author, meter);
-    Reader { lexer, open: Vec::new(), items: Vec::new(), ranges: Vec::new(), forms: Vec::new() }.all()
+    Reader {
+        lexer,
+        open: Vec::new(),
+        items: Vec::new(),
+        ranges: Vec::new(),
+        forms: Vec::new(),
+    }
+    .all()
 }
 
 struct Reader<'a> {
@@ -64,13 +76,19 @@ impl Reader<'_> {
         while let Some((token, range)) = self.lexer.next()? {
             match token {
                 Token::Atom(value) => self.deliver(value, range)?,
-                Token::Open(bracket) => self.begin(Some(bracket), self.literal_head(bracket), range)?,
+                Token::Open(bracket) => {
+                    self.begin(Some(bracket), self.literal_head(bracket), range)?
+                }
                 Token::Prefix(name) => self.begin(None, Some(name.into()), range)?,
                 Token::Close(bracket) => self.close(bracket, range)?,
                 Token::Dot => self.dot(range)?,
             }
         }
-        if self.open.is_empty() { Ok(self.forms) } else { Err(self.unclosed()) }
+        if self.open.is_empty() {
+            Ok(self.forms)
+        } else {
+            Err(self.unclosed())
+        }
     }
 
     fn literal_head(&self, bracket: u8) -> Option<Value> {
@@ -81,12 +99,24 @@ impl Reader<'_> {
         }
     }
 
-    fn begin(&mut self, bracket: Option<u8>, head: Option<Value>, range: Range<usize>) -> Result<()> {
+    fn begin(
+        &mut self,
+        bracket: Option<u8>,
+        head: Option<Value>,
+        range: Range<usize>,
+    ) -> Result<()> {
         let limits = self.lexer.meter.limits;
         if self.open.len() >= limits.nesting {
-            return Err(limits.too_nested().at(Some(&self.lexer.source.locate(range))));
+            return Err(limits
+                .too_nested()
+                .at(Some(&self.lexer.source.locate(range))));
         }
-        self.open.push(Open { bracket, start: range.start, first_item: self.items.len(), tail: None });
+        self.open.push(Open {
+            bracket,
+            start: range.start,
+            first_item: self.items.len(),
+            tail: None,
+        });
         if let Some(head) = head {
             self.push(head, &range);
         }
@@ -106,7 +136,10 @@ impl Reader<'_> {
             value = self.list(&prefix, range.end)?;
         }
         match self.open.last() {
-            None => self.forms.push(Form { value, location: self.lexer.source.locate(range) }),
+            None => self.forms.push(Form {
+                value,
+                location: self.lexer.source.locate(range),
+            }),
             Some(open) if open.tail.is_some_and(|tail| self.items.len() > tail) => {
                 return Err(self.lexer.error("only one value may follow the dot", range));
             }
@@ -118,23 +151,35 @@ impl Reader<'_> {
     fn dot(&mut self, range: Range<usize>) -> Result<()> {
         let count = self.items.len();
         match self.open.last_mut() {
-            Some(Open { bracket: Some(b'('), tail: tail @ None, first_item, .. }) if count > *first_item => {
+            Some(Open {
+                bracket: Some(b'('),
+                tail: tail @ None,
+                first_item,
+                ..
+            }) if count > *first_item => {
                 *tail = Some(count);
                 Ok(())
             }
-            _ => Err(self.lexer.error("a dot belongs before the last value of a list, as in (a . b)", range)),
+            _ => Err(self.lexer.error(
+                "a dot belongs before the last value of a list, as in (a . b)",
+                range,
+            )),
         }
     }
 
     fn close(&mut self, bracket: u8, range: Range<usize>) -> Result<()> {
         let closing = char::from(bracket);
         let Some(open) = self.open.pop() else {
-            return Err(self.lexer.error(&format!("this `{closing}` closes nothing"), range));
+            return Err(self
+                .lexer
+                .error(&format!("this `{closing}` closes nothing"), range));
         };
         let (count, whole) = (self.items.len() - open.first_item, open.start..range.end);
         let complaint = match (open.bracket, bracket) {
             (None, _) => "a quote mark needs a value after it",
-            (Some(b'('), b')') if open.tail == Some(self.items.len()) => "a value must follow the dot",
+            (Some(b'('), b')') if open.tail == Some(self.items.len()) => {
+                "a value must follow the dot"
+            }
             (Some(b'('), b')') if count == 0 && self.lexer.notation.minimal => {
                 "() has no operator; the empty list is []"
             }
@@ -146,8 +191,9 @@ impl Reader<'_> {
             (Some(opening), _) => {
                 let (opening, place) = (char::from(opening), self.lexer.source.locate(whole));
                 let (line, column) = (place.line(), place.column());
-                let message =
-                    format!("this `{closing}` does not match the `{opening}` at line {line}, column {column}");
+                let message = format!(
+                    "this `{closing}` does not match the `{opening}` at line {line}, column {column}"
+                );
                 return Err(self.lexer.error(&message, range));
             }
         };
@@ -155,8 +201,12 @@ impl Reader<'_> {
     }
 
     fn list(&mut self, open: &Open, end: usize) -> Result<Value> {
-        self.lexer.pay((self.items.len() - open.first_item + 1) * Pair::BYTES)?;
-        let origin = Origin::new(self.lexer.source.locate(open.start..end), &self.ranges[open.first_item..]);
+        self.lexer
+            .pay((self.items.len() - open.first_item + 1) * Pair::BYTES)?;
+        let origin = Origin::new(
+            self.lexer.source.locate(open.start..end),
+            &self.ranges[open.first_item..],
+        );
         self.ranges.truncate(open.first_item);
         let tail = open.tail.and_then(|_| self.items.pop()).unwrap_or_default();
         Ok(Value::list_onto(self.items.drain(open.first_item..), tail).written_at(Some(origin)))
@@ -164,13 +214,20 @@ impl Reader<'_> {
 
     /// Blames the innermost open bracket: everything after it is balanced.
     fn unclosed(&self) -> Error {
-        let innermost = self.open.iter().rev().find(|open| open.bracket.is_some()).or(self.open.last());
+        let innermost = self
+            .open
+            .iter()
+            .rev()
+            .find(|open| open.bracket.is_some())
+            .or(self.open.last());
         let (bracket, start) = innermost.map_or((None, 0), |open| (open.bracket, open.start));
         let message = match bracket {
             Some(bracket) => format!("this `{}` is never closed", char::from(bracket)),
             None => "a quote mark needs a value after it".to_owned(),
         };
-        self.lexer.error(&message, start..start + 1).with_detail(ErrorDetail::Incomplete)
+        self.lexer
+            .error(&message, start..start + 1)
+            .with_detail(ErrorDetail::Incomplete)
     }
 }
 

@@ -42,11 +42,27 @@ fn is_space(char: char) -> bool {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(source: &'a Source, notation: Notation, author: Author, meter: &'a mut Meter) -> Self {
+    pub fn new(
+        source: &'a Source,
+        notation: Notation,
+        author: Author,
+        meter: &'a mut Meter,
+    ) -> Self {
         let text = source.text();
         let is_script = text.starts_with("#!") && (!notation.minimal || text.starts_with("#!/"));
-        let at = if is_script { text.find('\n').unwrap_or(text.len()) } else { 0 };
-        Self { source, notation, meter, author, text, at }
+        let at = if is_script {
+            text.find('\n').unwrap_or(text.len())
+        } else {
+            0
+        };
+        Self {
+            source,
+            notation,
+            meter,
+            author,
+            text,
+            at,
+        }
     }
 
     pub fn error(&self, message: &str, range: Range<usize>) -> Error {
@@ -54,7 +70,11 @@ impl<'a> Lexer<'a> {
     }
 
     pub fn pay(&mut self, bytes: usize) -> Result<()> {
-        if self.author == Author::Program { self.meter.reserve(bytes) } else { self.meter.poll() }
+        if self.author == Author::Program {
+            self.meter.reserve(bytes)
+        } else {
+            self.meter.poll()
+        }
     }
 
     fn rest(&self) -> &'a str {
@@ -83,13 +103,16 @@ impl<'a> Lexer<'a> {
     pub fn next(&mut self) -> Result<Option<(Token, Range<usize>)>> {
         self.skip_space()?;
         let start = self.at;
-        let Some(first) = self.take_char() else { return Ok(None) };
+        let Some(first) = self.take_char() else {
+            return Ok(None);
+        };
         let token = match first {
             '(' | '[' => Ok(Token::Open(first as u8)),
             ')' | ']' => Ok(Token::Close(first as u8)),
-            _ if TYPOGRAPHIC_QUOTES.contains(&first) => {
-                Err(error!(Read, "{first} is a typographic quote; use a plain \" or ' instead"))
-            }
+            _ if TYPOGRAPHIC_QUOTES.contains(&first) => Err(error!(
+                Read,
+                "{first} is a typographic quote; use a plain \" or ' instead"
+            )),
             _ if self.notation.minimal => self.minimal_atom(first, start).map(Token::Atom),
             _ => self.standard_token(first, start),
         };
@@ -135,7 +158,12 @@ impl<'a> Lexer<'a> {
             ',' => Token::Prefix(Symbol::UNQUOTE),
             '"' => Token::Atom(self.string(start)?),
             '#' if self.skip("\\") => Token::Atom(self.character()?.into()),
-            '#' => return Err(error!(Read, "`#` only starts a character, #\\a, or a comment, #| ... |#")),
+            '#' => {
+                return Err(error!(
+                    Read,
+                    "`#` only starts a character, #\\a, or a comment, #| ... |#"
+                ));
+            }
             '.' if self.rest().starts_with(is_space) => Token::Dot,
             _ if Some(first) == self.notation.splice => Token::Prefix(Symbol::UNQUOTE_SPLICING),
             _ if is_in_word(first) => {
@@ -153,14 +181,19 @@ impl<'a> Lexer<'a> {
     }
 
     fn word(&mut self, word: &'a str) -> Result<Value> {
-        if let Some(number) = number::parse(word, self.meter).map_err(|error| out_of_range(error, word))? {
+        if let Some(number) =
+            number::parse(word, self.meter).map_err(|error| out_of_range(error, word))?
+        {
             return Ok(number);
         }
         if !word.bytes().any(|byte| byte == b'.' || byte == b':') {
             return self.symbol(word);
         }
         if word.contains('.') {
-            return Err(error!(Read, "a dot belongs in a number, or between spaces as in (a . b)"));
+            return Err(error!(
+                Read,
+                "a dot belongs in a number, or between spaces as in (a . b)"
+            ));
         }
         let (package, rest) = word.split_once(':').unwrap_or_default();
         // A colon ends a name, so `:a:b` is two keywords.
@@ -175,7 +208,12 @@ impl<'a> Lexer<'a> {
     }
 
     fn symbol(&mut self, name: &str) -> Result<Value> {
-        Ok(if self.author == Author::Program { new_symbol(name, self.meter)? } else { Symbol::new(name) }.into())
+        Ok(if self.author == Author::Program {
+            new_symbol(name, self.meter)?
+        } else {
+            Symbol::new(name)
+        }
+        .into())
     }
 
     fn string(&mut self, start: usize) -> Result<Value> {
@@ -201,16 +239,25 @@ impl<'a> Lexer<'a> {
     }
 
     fn unclosed_string(&self, start: usize) -> Error {
-        let message = match self.text[start..].chars().find(|char| matches!(char, '“' | '”')) {
-            Some(quote) => format!("this string is never closed; {quote} is a typographic quote, not a plain \""),
+        let message = match self.text[start..]
+            .chars()
+            .find(|char| matches!(char, '“' | '”'))
+        {
+            Some(quote) => format!(
+                "this string is never closed; {quote} is a typographic quote, not a plain \""
+            ),
             None => "this string is never closed".to_owned(),
         };
-        self.error(&message, start..start + 1).with_detail(ErrorDetail::Incomplete)
+        self.error(&message, start..start + 1)
+            .with_detail(ErrorDetail::Incomplete)
     }
 
     fn code_point(&mut self, digits: usize, escape: usize) -> Result<char> {
         let Some(code) = self.rest().get(..digits).and_then(hexadecimal) else {
-            return Err(self.error(&format!("this escape needs {digits} hexadecimal digits"), escape..self.at));
+            return Err(self.error(
+                &format!("this escape needs {digits} hexadecimal digits"),
+                escape..self.at,
+            ));
         };
         self.at += digits;
         Ok(char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER))
@@ -218,7 +265,9 @@ impl<'a> Lexer<'a> {
 
     fn character(&mut self) -> Result<char> {
         let start = self.at;
-        let first = self.take_char().ok_or_else(|| error!(Read, "#\\ needs a character after it"))?;
+        let first = self
+            .take_char()
+            .ok_or_else(|| error!(Read, "#\\ needs a character after it"))?;
         if !first.is_alphanumeric() || self.take_while(is_in_word).is_empty() {
             return Ok(first);
         }
@@ -227,13 +276,17 @@ impl<'a> Lexer<'a> {
             "newline" => Ok('\n'),
             "tab" => Ok('\t'),
             "return" => Ok('\r'),
-            name => (name.strip_prefix('x').and_then(hexadecimal).and_then(char::from_u32))
-                .ok_or_else(|| error!(Read, "there is no character named {name}")),
+            name => (name
+                .strip_prefix('x')
+                .and_then(hexadecimal)
+                .and_then(char::from_u32))
+            .ok_or_else(|| error!(Read, "there is no character named {name}")),
         }
     }
 
     fn minimal_atom(&mut self, first: char, start: usize) -> Result<Value> {
-        let is_in_symbol = |char: char| char.is_ascii_alphanumeric() || "!@#$%^&*-_=+?/<>".contains(char);
+        let is_in_symbol =
+            |char: char| char.is_ascii_alphanumeric() || "!@#$%^&*-_=+?/<>".contains(char);
         let atom = if first == '"' {
             let text = self.take_while(|char| char != '"');
             if !self.skip("\"") {
@@ -244,13 +297,18 @@ impl<'a> Lexer<'a> {
         } else if first.is_ascii_digit() || first == '.' {
             self.take_while(|char| char.is_ascii_digit() || char == '.');
             let digits = &self.text[start..self.at];
-            let number = digits.parse().map_err(|_| error!(Read, "{digits} is not a number"))?;
+            let number = digits
+                .parse()
+                .map_err(|_| error!(Read, "{digits} is not a number"))?;
             number::float(number).map_err(|error| out_of_range(error, digits))?
         } else if is_in_symbol(first) {
             self.take_while(is_in_symbol);
             self.symbol(&self.text[start..self.at])?
         } else {
-            return Err(error!(Read, "the character {first:?} is only allowed in a string"));
+            return Err(error!(
+                Read,
+                "the character {first:?} is only allowed in a string"
+            ));
         };
         match self.rest().chars().next() {
             Some(next) if !is_space(next) && !"()[];".contains(next) => {
@@ -262,9 +320,15 @@ impl<'a> Lexer<'a> {
 }
 
 fn hexadecimal(digits: &str) -> Option<u32> {
-    u32::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))
+    u32::from_str_radix(digits, 16)
+        .ok()
+        .filter(|_| !digits.starts_with('+'))
 }
 
 fn out_of_range(error: Error, digits: &str) -> Error {
-    if error.kind() == ErrorKind::Limit { error } else { error!(Read, "{digits:.40} is too large for a float") }
+    if error.kind() == ErrorKind::Limit {
+        error
+    } else {
+        error!(Read, "{digits:.40} is too large for a float")
+    }
 }

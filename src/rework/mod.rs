@@ -25,12 +25,23 @@ pub(crate) trait Evaluator {
 
 pub(crate) fn rework(function: &mut Function, evaluator: &mut dyn Evaluator) -> Result<()> {
     let limits = evaluator.meter().limits;
-    let limits = Limits { steps: limits.steps.min(BUDGET_STEPS), memory: limits.memory.min(BUDGET_BYTES), ..limits };
-    let mut reworker = Reworker { budget: Meter::new(limits, None), evaluator };
+    let limits = Limits {
+        steps: limits.steps.min(BUDGET_STEPS),
+        memory: limits.memory.min(BUDGET_BYTES),
+        ..limits
+    };
+    let mut reworker = Reworker {
+        budget: Meter::new(limits, None),
+        evaluator,
+    };
     reworker.node(&mut function.body);
     let Reworker { budget, evaluator } = reworker;
-    evaluator.meter().count(budget.allocated().min(2 * BUDGET_BYTES as u64) as usize);
-    evaluator.meter().charge(budget.spent().min(limits.steps / 2) as usize)
+    evaluator
+        .meter()
+        .count(budget.allocated().min(2 * BUDGET_BYTES as u64) as usize);
+    evaluator
+        .meter()
+        .charge(budget.spent().min(limits.steps / 2) as usize)
 }
 
 struct Reworker<'a> {
@@ -44,10 +55,13 @@ impl Reworker<'_> {
             if let Kind::Lambda(function) = &mut node.kind {
                 return self.node(&mut Arc::make_mut(function).body);
             }
-            let was_name = operator(node).is_some_and(|operator| matches!(operator.kind, Kind::Get(_)));
+            let was_name =
+                operator(node).is_some_and(|operator| matches!(operator.kind, Kind::Get(_)));
             node.children_mut().for_each(|child| self.node(child));
             // An unbound name has another hook as an operator than elsewhere, so pruning must not make it one.
-            if let Some(name) = operator(node).filter(|operator| !was_name && matches!(operator.kind, Kind::Get(_))) {
+            if let Some(name) =
+                operator(node).filter(|operator| !was_name && matches!(operator.kind, Kind::Get(_)))
+            {
                 name.kind = Kind::Begin(vec![name.clone()]);
             }
             self.simplify(node);
@@ -66,10 +80,13 @@ impl Reworker<'_> {
             Kind::Begin(nodes) => retain_before_last(nodes, |node| node.constant().is_none()),
             Kind::And(nodes) => prune_operands(nodes, false),
             Kind::Or(nodes) => prune_operands(nodes, true),
-            Kind::While(parts) if truth(&parts[0]) == Some(false) => node.kind = Kind::Literal(Value::NIL),
+            Kind::While(parts) if truth(&parts[0]) == Some(false) => {
+                node.kind = Kind::Literal(Value::NIL)
+            }
             _ => {}
         }
-        if let Kind::If(nodes) | Kind::Begin(nodes) | Kind::And(nodes) | Kind::Or(nodes) = &mut node.kind
+        if let Kind::If(nodes) | Kind::Begin(nodes) | Kind::And(nodes) | Kind::Or(nodes) =
+            &mut node.kind
             && let [only] = &mut nodes[..]
         {
             *node = std::mem::take(only);
@@ -80,14 +97,22 @@ impl Reworker<'_> {
     /// makes a list is left to make a new one each time.
     fn fold(&mut self, call: &[Node]) -> Option<Value> {
         let (function, arguments) = call.split_last()?;
-        let function = function.constant().filter(|function| function.is_callable())?;
-        let mut arguments: Vec<_> =
-            arguments.iter().map(|argument| argument.constant().cloned()).collect::<Option<_>>()?;
+        let function = function
+            .constant()
+            .filter(|function| function.is_callable())?;
+        let mut arguments: Vec<_> = arguments
+            .iter()
+            .map(|argument| argument.constant().cloned())
+            .collect::<Option<_>>()?;
         self.budget.charge(1).ok()?;
         let result = match (function.builtin(), function.host_function()) {
             (Some(builtin), _) => {
-                let Action::Pure(function) = builtin.action else { return None };
-                builtin.check_arity(arguments.len()).and_then(|()| function(&mut arguments, &mut self.budget))
+                let Action::Pure(function) = builtin.action else {
+                    return None;
+                };
+                builtin
+                    .check_arity(arguments.len())
+                    .and_then(|()| function(&mut arguments, &mut self.budget))
             }
             (_, Some(host)) if host.pure => self.evaluator.call_pure(function, arguments),
             _ => return None,
@@ -97,7 +122,11 @@ impl Reworker<'_> {
 }
 
 fn operator(node: &mut Node) -> Option<&mut Node> {
-    if let Kind::Call(nodes) = &mut node.kind { nodes.last_mut() } else { None }
+    if let Kind::Call(nodes) = &mut node.kind {
+        nodes.last_mut()
+    } else {
+        None
+    }
 }
 
 fn truth(node: &Node) -> Option<bool> {
@@ -114,7 +143,9 @@ fn retain_before_last(nodes: &mut Vec<Node>, keep: impl Fn(&Node) -> bool) {
 fn prune_clauses(nodes: &mut Vec<Node>) {
     let mut rest = std::mem::take(nodes).into_iter();
     while let Some(test) = rest.next() {
-        let Some(result) = rest.next() else { return nodes.push(test) };
+        let Some(result) = rest.next() else {
+            return nodes.push(test);
+        };
         match truth(&test) {
             Some(true) => return nodes.push(result),
             Some(false) => {}

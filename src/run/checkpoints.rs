@@ -29,8 +29,18 @@ struct Checkpoint {
 
 impl Checkpoints {
     pub fn new(start: &Machine) -> Self {
-        let first = Checkpoint { machine: start.clone(), stack_bytes: 0, live_bytes: 0 };
-        Self { all: vec![first], near: None, spacing: FIRST_SPACING, taken: 0, live_bytes: 0 }
+        let first = Checkpoint {
+            machine: start.clone(),
+            stack_bytes: 0,
+            live_bytes: 0,
+        };
+        Self {
+            all: vec![first],
+            near: None,
+            spacing: FIRST_SPACING,
+            taken: 0,
+            live_bytes: 0,
+        }
     }
 
     pub fn spacing(&self) -> u64 {
@@ -48,10 +58,16 @@ impl Checkpoints {
 
     /// The latest one that is not after the step.
     pub fn before(&self, step: u64) -> &Machine {
-        let spaced = &self.all
-            [self.all.partition_point(|checkpoint| checkpoint.machine.meter.steps() <= step).max(1) - 1]
-            .machine;
-        self.near.as_ref().filter(|near| (spaced.meter.steps()..=step).contains(&near.meter.steps())).unwrap_or(spaced)
+        let spaced = &self.all[self
+            .all
+            .partition_point(|checkpoint| checkpoint.machine.meter.steps() <= step)
+            .max(1)
+            - 1]
+        .machine;
+        self.near
+            .as_ref()
+            .filter(|near| (spaced.meter.steps()..=step).contains(&near.meter.steps()))
+            .unwrap_or(spaced)
     }
 
     pub fn keep_near(&mut self, machine: &Machine) {
@@ -59,7 +75,10 @@ impl Checkpoints {
     }
 
     pub fn take(&mut self, machine: &Machine) {
-        let allocated = machine.meter.allocated().saturating_sub(self.last().machine.meter.allocated()) as usize;
+        let allocated = machine
+            .meter
+            .allocated()
+            .saturating_sub(self.last().machine.meter.allocated()) as usize;
         if self.taken.is_multiple_of(SURVEY_INTERVAL) {
             self.live_bytes = machine.reach((2 * allocated).min(MOST_BYTES));
         }
@@ -69,7 +88,9 @@ impl Checkpoints {
             stack_bytes: machine.footprint(),
             live_bytes: self.live_bytes,
         });
-        if self.all.len() > MOST_CHECKPOINTS || self.all.len() > FEWEST_CHECKPOINTS && self.bytes() > MOST_BYTES {
+        if self.all.len() > MOST_CHECKPOINTS
+            || self.all.len() > FEWEST_CHECKPOINTS && self.bytes() > MOST_BYTES
+        {
             let mut is_kept = false;
             self.all.retain(|_| {
                 is_kept = !is_kept;
@@ -82,8 +103,15 @@ impl Checkpoints {
     /// A checkpoint holds its stack, and whatever is alive and was made since the one before.
     fn bytes(&self) -> usize {
         let made = |pair: &[Checkpoint]| {
-            pair[1].machine.meter.allocated().saturating_sub(pair[0].machine.meter.allocated()) as usize
+            pair[1]
+                .machine
+                .meter
+                .allocated()
+                .saturating_sub(pair[0].machine.meter.allocated()) as usize
         };
-        self.all.windows(2).map(|pair| pair[1].stack_bytes + made(pair).min(pair[1].live_bytes)).sum()
+        self.all
+            .windows(2)
+            .map(|pair| pair[1].stack_bytes + made(pair).min(pair[1].live_bytes))
+            .sum()
     }
 }

@@ -53,7 +53,11 @@ impl Run {
     pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
         let mut machine = environment.machine();
         machine.start(&source.into())?;
-        Ok(Self { machine, start: environment.clone(), status: Ok(Status::Paused) })
+        Ok(Self {
+            machine,
+            start: environment.clone(),
+            status: Ok(Status::Paused),
+        })
     }
 
     /// Goes on for at most so many steps. A step is a call, a turn of a loop or the start of a top-level form.
@@ -61,18 +65,23 @@ impl Run {
     /// A run that is waiting, done or failed stays so, and says so again.
     pub fn resume(&mut self, steps: u64) -> Result<Status> {
         if let Ok(Status::Paused) = self.status {
-            self.status = self.machine.run(self.steps().saturating_add(steps)).map(|outcome| match outcome {
-                Outcome::Paused => Status::Paused,
-                Outcome::Waiting(request) => Status::Waiting(request),
-                Outcome::Done(value) => Status::Done(value),
-            });
+            self.status = self
+                .machine
+                .run(self.steps().saturating_add(steps))
+                .map(|outcome| match outcome {
+                    Outcome::Paused => Status::Paused,
+                    Outcome::Waiting(request) => Status::Waiting(request),
+                    Outcome::Done(value) => Status::Done(value),
+                });
         }
         self.status.clone()
     }
 
     /// Gives a waiting run the result of the host function that suspended it. It is then paused.
     pub fn supply(&mut self, result: Result<Value>) -> Result<()> {
-        let Ok(Status::Waiting(_)) = self.status else { bail!(Host, "this run is not waiting for a result") };
+        let Ok(Status::Waiting(_)) = self.status else {
+            bail!(Host, "this run is not waiting for a result")
+        };
         self.status = self.machine.supply(result).map(|()| Status::Paused);
         Ok(())
     }
@@ -84,7 +93,11 @@ impl Run {
 
     /// A snapshot of the state so far. For a run that has failed, it is the state that the run started from.
     pub fn environment(&self) -> Environment {
-        if self.status.is_ok() { snapshot(&self.machine) } else { self.start.clone() }
+        if self.status.is_ok() {
+            snapshot(&self.machine)
+        } else {
+            self.start.clone()
+        }
     }
 
     /// Makes this run watch another switch than its environment's, so that one fork can be stopped alone.
@@ -95,7 +108,10 @@ impl Run {
 
 /// The state of a machine, without disturbing the machine.
 fn snapshot(machine: &Machine) -> Environment {
-    let mut environment = Environment::from_parts(machine.state.clone().flush().clone(), machine.settings.clone());
+    let mut environment = Environment::from_parts(
+        machine.state.clone().flush().clone(),
+        machine.settings.clone(),
+    );
     environment.debt = machine.state.debt;
     environment
 }
@@ -105,12 +121,19 @@ impl Clone for Run {
         let mut machine = self.machine.clone();
         // From here on the two make different cells.
         machine.state.ids = CellIds::default();
-        Self { machine, start: self.start.clone(), status: self.status.clone() }
+        Self {
+            machine,
+            start: self.start.clone(),
+            status: self.status.clone(),
+        }
     }
 }
 
 impl fmt::Debug for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Run").field("steps", &self.steps()).field("status", &self.status).finish_non_exhaustive()
+        f.debug_struct("Run")
+            .field("steps", &self.steps())
+            .field("status", &self.status)
+            .finish_non_exhaustive()
     }
 }

@@ -44,8 +44,14 @@ impl<'a> Moment<'a> {
     /// Whether the next expression is the first that its function evaluates on its line: where a breakpoint on
     /// the line stops.
     pub fn starts_line(self) -> bool {
-        let same_line = |a: &Location, b: &Location| a.line() == b.line() && a.source().name() == b.source().name();
-        self.location().is_some_and(|here| self.0.inspect().is_first_stop(|other| same_line(here, other)))
+        let same_line = |a: &Location, b: &Location| {
+            a.line() == b.line() && a.source().name() == b.source().name()
+        };
+        self.location().is_some_and(|here| {
+            self.0
+                .inspect()
+                .is_first_stop(|other| same_line(here, other))
+        })
     }
 
     /// The calls in progress, innermost first.
@@ -55,7 +61,12 @@ impl<'a> Moment<'a> {
 
     /// The variables of the running function, outermost first.
     pub fn locals(self) -> Vec<(String, Value)> {
-        self.0.inspect().locals().into_iter().map(|(name, value)| (name.to_string(), value)).collect()
+        self.0
+            .inspect()
+            .locals()
+            .into_iter()
+            .map(|(name, value)| (name.to_string(), value))
+            .collect()
     }
 
     /// A snapshot of the global state.

@@ -77,7 +77,12 @@ impl Recording {
         machine.state.ids = CellIds::reserve(CELL_IDS);
         *machine.tape() = Some(Tape::default());
         machine.start(&source.into())?;
-        Ok(Self { checkpoints: Checkpoints::new(&machine), machine, offset: 0, end: None })
+        Ok(Self {
+            checkpoints: Checkpoints::new(&machine),
+            machine,
+            offset: 0,
+            end: None,
+        })
     }
 
     /// Where the recording stands.
@@ -87,7 +92,10 @@ impl Recording {
 
     /// The program's value or error, if the recording stands at its end.
     pub fn outcome(&self) -> Option<&Result<Value>> {
-        self.end.as_ref().filter(|(end, _)| self.time() >= *end).map(|(_, outcome)| outcome)
+        self.end
+            .as_ref()
+            .filter(|(end, _)| self.time() >= *end)
+            .map(|(_, outcome)| outcome)
     }
 
     /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if that comes first.
@@ -99,15 +107,27 @@ impl Recording {
 
     /// Goes to the nearest moment in that direction that is wanted, and says whether there was one. If not, the
     /// recording is left at its end or its start. `is_wanted` is asked about moments in no particular order.
-    pub fn find(&mut self, direction: Direction, mut is_wanted: impl FnMut(Moment<'_>) -> bool) -> Result<bool> {
+    pub fn find(
+        &mut self,
+        direction: Direction,
+        mut is_wanted: impl FnMut(Moment<'_>) -> bool,
+    ) -> Result<bool> {
         self.search(direction, |machine, _| {
-            if machine.inspect().is_at_stop() && is_wanted(Moment(machine)) { Verdict::Here } else { Verdict::No }
+            if machine.inspect().is_at_stop() && is_wanted(Moment(machine)) {
+                Verdict::Here
+            } else {
+                Verdict::No
+            }
         })
     }
 
     /// Goes to the nearest change of the variable that `name` means now: forwards to just after it, backwards to
     /// just before. Gives the change and the expression that made it.
-    pub fn watch(&mut self, direction: Direction, name: &str) -> Result<Option<(Difference, Option<Location>)>> {
+    pub fn watch(
+        &mut self,
+        direction: Direction,
+        name: &str,
+    ) -> Result<Option<(Difference, Option<Location>)>> {
         let variable = self.machine.inspect().watch(Symbol::new(name));
         let place = match variable {
             Watched::Global(_) => Place::Global,
@@ -118,15 +138,26 @@ impl Recording {
         self.search(direction, |machine, is_first| {
             let after = machine.inspect().watched(&variable);
             let is_change = !is_first
-                && after.as_ref().is_some_and(|after| !before.as_ref().is_some_and(|before| before.is(after)));
+                && after
+                    .as_ref()
+                    .is_some_and(|after| !before.as_ref().is_some_and(|before| before.is(after)));
             if is_change {
                 latest = Some((
-                    Difference { name: name.to_owned(), place, before: before.take(), after: after.clone() },
+                    Difference {
+                        name: name.to_owned(),
+                        place,
+                        before: before.take(),
+                        after: after.clone(),
+                    },
                     location.take(),
                 ));
             }
             (before, location) = (after, machine.inspect().upcoming_location().cloned());
-            if is_change { Verdict::JustBefore } else { Verdict::No }
+            if is_change {
+                Verdict::JustBefore
+            } else {
+                Verdict::No
+            }
         })?;
         Ok(latest)
     }
@@ -136,7 +167,11 @@ impl Recording {
     }
 
     /// `judge` sees consecutive moments, and is told which is the first of such a series.
-    fn search(&mut self, direction: Direction, mut judge: impl FnMut(&Machine, bool) -> Verdict) -> Result<bool> {
+    fn search(
+        &mut self,
+        direction: Direction,
+        mut judge: impl FnMut(&Machine, bool) -> Verdict,
+    ) -> Result<bool> {
         if direction == Direction::Backward {
             return self.search_back(judge);
         }
@@ -192,7 +227,10 @@ impl Recording {
         while self.time().0 < time.0 {
             let goal = if self.time().0 < near { near } else { time.0 };
             // The instruction that begins the step is run singly, so that the offset is known.
-            let pause = goal.min(self.checkpoints.due()).saturating_sub(1).max(self.time().0);
+            let pause = goal
+                .min(self.checkpoints.due())
+                .saturating_sub(1)
+                .max(self.time().0);
             match self.machine.run(pause) {
                 Ok(Outcome::Paused) => self.offset = u64::MAX - 1,
                 outcome => return self.conclude(outcome),
@@ -210,7 +248,11 @@ impl Recording {
 
     /// Runs one instruction, unless the recording is at its end.
     fn advance(&mut self) -> Result<bool> {
-        if self.outcome().is_some() { Ok(false) } else { self.run_instruction() }
+        if self.outcome().is_some() {
+            Ok(false)
+        } else {
+            self.run_instruction()
+        }
     }
 
     fn run_instruction(&mut self) -> Result<bool> {
@@ -230,7 +272,11 @@ impl Recording {
     fn step(&mut self) -> Result<Option<Outcome>> {
         let steps = self.machine.meter.steps();
         let outcome = self.machine.step()?;
-        self.offset = if self.machine.meter.steps() == steps { self.offset + 1 } else { 0 };
+        self.offset = if self.machine.meter.steps() == steps {
+            self.offset + 1
+        } else {
+            0
+        };
         Ok(outcome)
     }
 
@@ -238,7 +284,13 @@ impl Recording {
     /// replaying, and stands before that.
     fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
         let (last_step, interruption) = (self.machine.meter.steps(), self.machine.meter.poll());
-        let outcome = outcome.map(|outcome| if let Outcome::Done(value) = outcome { value } else { Value::UNDEFINED });
+        let outcome = outcome.map(|outcome| {
+            if let Outcome::Done(value) = outcome {
+                value
+            } else {
+                Value::UNDEFINED
+            }
+        });
         let near_end = (last_step.saturating_sub(1), 0);
         self.restore(self.checkpoints.before(near_end.0).clone());
         interruption?;

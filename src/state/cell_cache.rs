@@ -36,7 +36,9 @@ impl CellCache {
     /// The content of a cell that this run has already assigned, to change in place.
     #[inline(always)]
     pub fn get_mut(&mut self, cell: &Cell) -> Option<&mut Value> {
-        self.entries.get_mut(cell.id).map(|entry| &mut entry.content)
+        self.entries
+            .get_mut(cell.id)
+            .map(|entry| &mut entry.content)
     }
 
     #[inline(always)]
@@ -49,15 +51,29 @@ impl CellCache {
 
     #[inline(never)]
     fn insert(&mut self, cell: &Arc<Cell>, content: Value, members: Option<Box<IdSet<Symbol>>>) {
-        self.entries.insert(cell.id, Entry { cell: cell.clone(), content, members });
+        self.entries.insert(
+            cell.id,
+            Entry {
+                cell: cell.clone(),
+                content,
+                members,
+            },
+        );
     }
 
     /// The content of a frame or an environment, for a change to `name` alone. A change of parent
     /// goes under the name [`Symbol::ENVIRONMENT`].
-    pub(super) fn scope_mut(&mut self, cell: &Arc<Cell>, name: Symbol, store: &Store) -> Option<&mut Scope> {
+    pub(super) fn scope_mut(
+        &mut self,
+        cell: &Arc<Cell>,
+        name: Symbol,
+        store: &Store,
+    ) -> Option<&mut Scope> {
         if self.get(cell.id).is_none() {
             let content = store.content(cell).clone();
-            let is_large = content.as_scope().is_some_and(|scope| scope.table.family().is_some());
+            let is_large = content
+                .as_scope()
+                .is_some_and(|scope| scope.table.family().is_some());
             self.insert(cell, content, is_large.then(Box::default));
         }
         let entry = self.entries.get_mut(cell.id)?;
@@ -69,10 +85,16 @@ impl CellCache {
 
     /// Moves every entry to the state's store, except those whose cell nothing else holds.
     pub(super) fn write_back(&mut self, state: &mut Arc<State>) {
-        for (id, entry) in self.entries.drain().filter(|(_, entry)| !entry.cell.is_unique()) {
+        for (id, entry) in self
+            .entries
+            .drain()
+            .filter(|(_, entry)| !entry.cell.is_unique())
+        {
             let state = Arc::make_mut(state);
             match entry.members {
-                Some(members) => members.into_iter().for_each(|name| state.note(Change::Stored(id, Some(name)))),
+                Some(members) => members
+                    .into_iter()
+                    .for_each(|name| state.note(Change::Stored(id, Some(name)))),
                 None => state.note(Change::Stored(id, None)),
             }
             state.store.set(entry.cell, entry.content);
@@ -86,7 +108,12 @@ impl CellCache {
             return 0;
         }
         self.entries.retain(|_, entry| !entry.cell.is_unique());
-        let found = garbage(self.entries.values().map(|entry| (&entry.cell, &entry.content)), budget);
+        let found = garbage(
+            self.entries
+                .values()
+                .map(|entry| (&entry.cell, &entry.content)),
+            budget,
+        );
         if !found.cells.is_empty() {
             self.entries.retain(|id, _| !found.cells.contains(&id));
         }

@@ -19,18 +19,30 @@ pub(super) struct Garbage {
 }
 
 /// Finds the garbage among `entries`, each of which owns one reference to its cell.
-pub(super) fn garbage<'a>(entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>, budget: usize) -> Garbage {
+pub(super) fn garbage<'a>(
+    entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>,
+    budget: usize,
+) -> Garbage {
     let mut graph = Graph::default();
-    let cells: Vec<_> = entries.map(|(cell, content)| (cell.id, graph.meet(Link::to(cell)), content)).collect();
+    let cells: Vec<_> = entries
+        .map(|(cell, content)| (cell.id, graph.meet(Link::to(cell)), content))
+        .collect();
     for (_, node, content) in &cells {
         graph.follow(*node, content.link());
     }
     graph.explore(budget);
     graph.mark_what_is_held();
-    let dead = cells.iter().filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0);
+    let dead = cells
+        .iter()
+        .filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0);
     Garbage {
         cells: dead.map(|(id, ..)| *id).collect(),
-        work: graph.nodes.iter().filter(|node| node.unmet_owners != 0).map(|node| node.work).sum(),
+        work: graph
+            .nodes
+            .iter()
+            .filter(|node| node.unmet_owners != 0)
+            .map(|node| node.work)
+            .sum(),
     }
 }
 
@@ -56,7 +68,11 @@ impl<'a> Graph<'a> {
     fn meet(&mut self, link: Link<'a>) -> usize {
         let node = *self.by_address.entry(link.address).or_insert_with(|| {
             self.pending.push((self.nodes.len(), link.target));
-            self.nodes.push(Node { unmet_owners: link.owners, successors: Vec::new(), work: 0 });
+            self.nodes.push(Node {
+                unmet_owners: link.owners,
+                successors: Vec::new(),
+                work: 0,
+            });
             self.nodes.len() - 1
         });
         self.nodes[node].unmet_owners = self.nodes[node].unmet_owners.wrapping_sub(1);
@@ -89,8 +105,13 @@ impl<'a> Graph<'a> {
         {
             self.visit(node);
             block.trace(&mut links);
-            links.own.drain(..).for_each(|link| self.follow(node, Some(link)));
-            let Some(items) = links.items.take() else { continue };
+            links
+                .own
+                .drain(..)
+                .for_each(|link| self.follow(node, Some(link)));
+            let Some(items) = links.items.take() else {
+                continue;
+            };
             // Any member of the family may hold an item, so the family as a whole owns them all.
             let family = self.connect(node, items.family.link());
             for item in items.values.take(budget - self.work) {
@@ -104,7 +125,9 @@ impl<'a> Graph<'a> {
 
     /// Leaves `unmet_owners` zero only where nothing outside reaches.
     fn mark_what_is_held(&mut self) {
-        let mut held: Vec<_> = (0..self.nodes.len()).filter(|&node| self.nodes[node].unmet_owners != 0).collect();
+        let mut held: Vec<_> = (0..self.nodes.len())
+            .filter(|&node| self.nodes[node].unmet_owners != 0)
+            .collect();
         while let Some(node) = held.pop() {
             self.nodes[node].unmet_owners = 1;
             held.append(&mut self.nodes[node].successors);

@@ -23,7 +23,10 @@ pub(crate) struct Debt {
 impl Debt {
     /// No debt, just after a collection that visited so many live blocks.
     pub(super) fn after_collection(work: usize) -> Self {
-        Self { allocated: 0, last_work: work as u64 }
+        Self {
+            allocated: 0,
+            last_work: work as u64,
+        }
     }
 
     pub(super) fn add(&mut self, allocated: u64) {

@@ -28,7 +28,9 @@ impl WorkingState {
     pub fn stale_table<'a>(&'a self, environment: &'a Value) -> Option<&'a Table> {
         match environment.scope_cell() {
             Some(cell) => self.scope(cell).map(|scope| &*scope.table),
-            None => self.level(environment).map(|level| &self.base().globals.layer(level).table),
+            None => self
+                .level(environment)
+                .map(|level| &self.base().globals.layer(level).table),
         }
     }
 
@@ -42,7 +44,10 @@ impl WorkingState {
         meter: &mut Meter,
     ) -> Result<()> {
         match self.replaceable_slot(environment, name)? {
-            Some(Slot { value: Value(Repr::Cell(variable)), .. }) => {
+            Some(Slot {
+                value: Value(Repr::Cell(variable)),
+                ..
+            }) => {
                 self.cells.set(&variable, value);
             }
             existing => {
@@ -69,12 +74,16 @@ impl WorkingState {
         }
         self.evict(name);
         self.shortcuts.forget(name);
-        let slot = self.stale_table(environment).and_then(|table| table.get(name)).cloned();
+        let slot = self
+            .stale_table(environment)
+            .and_then(|table| table.get(name))
+            .cloned();
         match slot.as_ref().map(|slot| slot.access) {
             None | Some(Access::Variable) => Ok(slot),
-            Some(Access::Copied) => {
-                Err(out_of_reach(name, "it was copied into a closure, so it cannot be defined again"))
-            }
+            Some(Access::Copied) => Err(out_of_reach(
+                name,
+                "it was copied into a closure, so it cannot be defined again",
+            )),
             Some(_) => Err(constant_again(name)),
         }
     }
@@ -90,7 +99,9 @@ impl WorkingState {
     pub fn orphan(&mut self, cell: &Arc<Cell>) {
         self.write_back_globals();
         self.shortcuts.clear();
-        self.change_scope(cell, Symbol::ENVIRONMENT, |scope| *scope.parent = Value::UNDEFINED);
+        self.change_scope(cell, Symbol::ENVIRONMENT, |scope| {
+            *scope.parent = Value::UNDEFINED
+        });
     }
 
     /// Makes an environment the innermost one for globals, and gives the one that was.

@@ -40,11 +40,20 @@ pub enum Place {
 
 impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { name, place, before, after } = self;
+        let Self {
+            name,
+            place,
+            before,
+            after,
+        } = self;
         match (before, after) {
             (Some(before), Some(after)) => write!(f, "~ {name} = {before:.60} -> {after:.60}")?,
             (Some(before), None) => write!(f, "- {name} = {before:.60}")?,
-            (None, after) => write!(f, "+ {name} = {:.60}", after.as_ref().unwrap_or(&Value::UNDEFINED))?,
+            (None, after) => write!(
+                f,
+                "+ {name} = {:.60}",
+                after.as_ref().unwrap_or(&Value::UNDEFINED)
+            )?,
         }
         f.write_str(match place {
             Place::Environment => " (in an environment)",

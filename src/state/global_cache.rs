@@ -86,8 +86,21 @@ impl GlobalCache {
     /// Adds a name that has no entry.
     #[inline]
     pub(super) fn insert(&mut self, name: Symbol, home: CellId, binding: Resolved) -> &Resolved {
-        debug_assert!(self.any_binding(name).is_none(), "an assignment to {name} could be lost");
-        &self.entries.insert(name.id(), Entry { home, is_dirty: false, binding }).binding
+        debug_assert!(
+            self.any_binding(name).is_none(),
+            "an assignment to {name} could be lost"
+        );
+        &self
+            .entries
+            .insert(
+                name.id(),
+                Entry {
+                    home,
+                    is_dirty: false,
+                    binding,
+                },
+            )
+            .binding
     }
 
     /// Lets a cached name be assigned. The caller has checked that its binding allows it.
@@ -110,7 +123,9 @@ impl GlobalCache {
     pub(super) fn evict_all(&mut self) -> Vec<(Symbol, Resolved)> {
         self.has_dirty_entries = false;
         let dirty = self.entries.drain().filter(|(_, entry)| entry.is_dirty);
-        dirty.map(|(id, entry)| (Symbol::from_id(id), entry.binding)).collect()
+        dirty
+            .map(|(id, entry)| (Symbol::from_id(id), entry.binding))
+            .collect()
     }
 
     /// Forgets all names, and with them the assignments that were not written back.

@@ -14,7 +14,11 @@ pub(crate) struct IdTable<T> {
 
 impl<T> Default for IdTable<T> {
     fn default() -> Self {
-        Self { slots: Vec::new(), used: Vec::new(), shift: u64::BITS - FIRST_BITS }
+        Self {
+            slots: Vec::new(),
+            used: Vec::new(),
+            shift: u64::BITS - FIRST_BITS,
+        }
     }
 }
 
@@ -75,13 +79,16 @@ impl<T> IdTable<T> {
         if self.used.len() * 2 >= self.capacity() {
             let entries: Vec<_> = self.drain().collect();
             self.shift -= 1;
-            entries.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
+            entries
+                .into_iter()
+                .for_each(|(key, value)| _ = self.insert(key, value));
         }
         if self.slots.len() < self.capacity() {
             self.slots.resize_with(self.capacity(), || (VACANT, None));
             self.used.reserve(self.capacity() / 2);
         }
-        let vacancy = (self.first_probe(key)..self.slots.len()).find(|&at| self.slots[at].0 == VACANT);
+        let vacancy =
+            (self.first_probe(key)..self.slots.len()).find(|&at| self.slots[at].0 == VACANT);
         let at = vacancy.unwrap_or_else(|| {
             self.slots.push((VACANT, None));
             self.slots.len() - 1
@@ -119,7 +126,11 @@ impl<T> IdTable<T> {
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(u64, &T) -> bool) {
-        let kept: Vec<_> = self.drain().filter(|(key, value)| keep(*key, value)).collect();
-        kept.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
+        let kept: Vec<_> = self
+            .drain()
+            .filter(|(key, value)| keep(*key, value))
+            .collect();
+        kept.into_iter()
+            .for_each(|(key, value)| _ = self.insert(key, value));
     }
 }

@@ -27,7 +27,10 @@ impl Journal {
     /// An empty journal with an origin that no other has.
     pub fn unique() -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(1);
-        Self { origin: NEXT.fetch_add(1, Ordering::Relaxed), ..Self::default() }
+        Self {
+            origin: NEXT.fetch_add(1, Ordering::Relaxed),
+            ..Self::default()
+        }
     }
 
     pub fn note(&mut self, change: Change) {
@@ -43,15 +46,30 @@ impl Journal {
     /// The changes to cells whose identity is `first` or later.
     pub fn cells_from(&self, first: CellId) -> impl Iterator<Item = (CellId, Change)> {
         let changes = self.changes.range(Change::Stored(first, None)..);
-        changes.filter_map(|&change| if let Change::Stored(id, _) = change { Some((id, change)) } else { None })
+        changes.filter_map(|&change| {
+            if let Change::Stored(id, _) = change {
+                Some((id, change))
+            } else {
+                None
+            }
+        })
     }
 
     pub fn forget_names(&mut self) {
-        self.forget(self.changes().take_while(|change| !matches!(change, Change::Stored(..))).collect());
+        self.forget(
+            self.changes()
+                .take_while(|change| !matches!(change, Change::Stored(..)))
+                .collect(),
+        );
     }
 
     pub fn forget_cell(&mut self, id: CellId) {
-        self.forget(self.cells_from(id).take_while(|(own, _)| *own == id).map(|(_, change)| change).collect());
+        self.forget(
+            self.cells_from(id)
+                .take_while(|(own, _)| *own == id)
+                .map(|(_, change)| change)
+                .collect(),
+        );
     }
 
     fn forget(&mut self, changes: Vec<Change>) {
@@ -65,7 +83,9 @@ impl State {
     /// This state's journal, if it starts where that of `earlier` does.
     pub fn journal_since(&self, earlier: &Self) -> Option<&Journal> {
         let origin = earlier.journal.as_ref()?.origin;
-        self.journal.as_ref().filter(|journal| journal.origin == origin)
+        self.journal
+            .as_ref()
+            .filter(|journal| journal.origin == origin)
     }
 
     /// Every place where two states may differ, found without a journal, in O(size).
@@ -73,14 +93,21 @@ impl State {
         let (mut changes, empty) = (Vec::new(), Table::default());
         let (now, before) = (self.tables(), earlier.tables());
         for level in 0..now.len().max(before.len()) {
-            let [now, before] = [&now, &before].map(|tables| tables.get(level).copied().unwrap_or(&empty));
+            let [now, before] =
+                [&now, &before].map(|tables| tables.get(level).copied().unwrap_or(&empty));
             if !std::ptr::eq(now, before) {
-                changes.extend(now.differences(before).map(|name| Change::Global(level, name)));
+                changes.extend(
+                    now.differences(before)
+                        .map(|name| Change::Global(level, name)),
+                );
             }
         }
         changes.extend(self.own.differences(&earlier.own).map(Change::Own));
         for (one, other) in [(self, earlier), (earlier, self)] {
-            let differing = one.store.entries().filter(|entry| !other.store.content(&entry.cell).is(&entry.content));
+            let differing = one
+                .store
+                .entries()
+                .filter(|entry| !other.store.content(&entry.cell).is(&entry.content));
             changes.extend(differing.map(|entry| Change::Stored(entry.cell.id, None)));
         }
         changes.sort_unstable();
@@ -98,9 +125,14 @@ impl State {
     /// The table that a change is to a name in. For a cell, `other` may be the state that has an entry for it.
     pub fn table_for<'a>(&'a self, change: Change, other: &'a Self) -> Option<&'a Table> {
         match change {
-            Change::Global(level, _) => (level <= self.globals.level).then(|| &self.globals.layer(level).table),
+            Change::Global(level, _) => {
+                (level <= self.globals.level).then(|| &self.globals.layer(level).table)
+            }
             Change::Own(_) => Some(&self.own),
-            Change::Stored(id, _) => self.content_by_id(id, other)?.as_scope().map(|scope| &*scope.table),
+            Change::Stored(id, _) => self
+                .content_by_id(id, other)?
+                .as_scope()
+                .map(|scope| &*scope.table),
         }
     }
 

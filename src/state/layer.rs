@@ -19,7 +19,12 @@ impl Layer {
     /// An empty layer over `parent`.
     pub fn child(parent: &Arc<Self>) -> Arc<Self> {
         let (level, parent) = (parent.level + 1, Nested(Some(parent.clone())));
-        Arc::new(Self { table: Table::default(), frozen: false, level, parent })
+        Arc::new(Self {
+            table: Table::default(),
+            frozen: false,
+            level,
+            parent,
+        })
     }
 
     pub fn parent(&self) -> Option<&Arc<Self>> {
@@ -33,7 +38,9 @@ impl Layer {
 
     /// The layer at a level, or the innermost if there are fewer.
     pub fn layer(&self, level: usize) -> &Self {
-        self.layers().find(|layer| layer.level <= level).unwrap_or(self)
+        self.layers()
+            .find(|layer| layer.level <= level)
+            .unwrap_or(self)
     }
 
     /// The same, for a change that other holders of the layers must not see.
@@ -61,7 +68,11 @@ impl Layer {
     pub fn find(&self, name: Symbol) -> Option<(usize, &Value, Access)> {
         self.layers().find_map(|layer| {
             let slot = layer.table.get(name)?;
-            let access = if layer.frozen && slot.access == Access::Variable { Access::Constant } else { slot.access };
+            let access = if layer.frozen && slot.access == Access::Variable {
+                Access::Constant
+            } else {
+                slot.access
+            };
             Some((layer.level, &slot.value, access))
         })
     }

@@ -55,12 +55,28 @@ pub(crate) struct State {
 impl State {
     pub fn new(globals: Arc<Layer>) -> Self {
         let current = Value(Repr::Globals);
-        Self { globals, own: Arc::default(), store: Store::default(), current, gensyms: 0, seed: 0, journal: None }
+        Self {
+            globals,
+            own: Arc::default(),
+            store: Store::default(),
+            current,
+            gensyms: 0,
+            seed: 0,
+            journal: None,
+        }
     }
 
     /// The same state with other global layers.
     pub fn with_globals(&self, globals: Arc<Layer>) -> Self {
-        let Self { own, store, current, gensyms, seed, journal, globals: _ } = self;
+        let Self {
+            own,
+            store,
+            current,
+            gensyms,
+            seed,
+            journal,
+            globals: _,
+        } = self;
         Self {
             globals,
             own: own.clone(),
@@ -92,7 +108,11 @@ impl State {
     /// A symbol's own value. A keyword is its own, for good.
     pub fn own_value(&self, name: Symbol) -> Option<Slot> {
         if name.is_keyword() {
-            return Some(Slot { value: name.into(), access: Access::Constant, rank: 0 });
+            return Some(Slot {
+                value: name.into(),
+                access: Access::Constant,
+                rank: 0,
+            });
         }
         self.own.get(name).cloned()
     }
@@ -101,6 +121,10 @@ impl State {
     pub fn has_same_unjournaled_parts(&self, other: &Self) -> bool {
         (self.gensyms, self.seed) == (other.gensyms, other.seed)
             && self.current.is(&other.current)
-            && self.globals.layers().map(|layer| layer.frozen).eq(other.globals.layers().map(|layer| layer.frozen))
+            && self
+                .globals
+                .layers()
+                .map(|layer| layer.frozen)
+                .eq(other.globals.layers().map(|layer| layer.frozen))
     }
 }

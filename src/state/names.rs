@@ -50,14 +50,30 @@ impl WorkingState {
         };
         self.evict(name);
         if let Some((level, value, access)) = self.base().globals.layer(level).find(name) {
-            return Ok(Some(Resolved { value: value.clone(), access, bound_in: BoundIn::Layer(level) }));
+            return Ok(Some(Resolved {
+                value: value.clone(),
+                access,
+                bound_in: BoundIn::Layer(level),
+            }));
         }
-        let own = self.base().own_value(name).filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
-        Ok(own.map(|slot| Resolved { value: slot.value, access: Access::Variable, bound_in: BoundIn::Own }))
+        let own = self
+            .base()
+            .own_value(name)
+            .filter(|slot| !matches!(slot.value.0, Repr::Absent(_)));
+        Ok(own.map(|slot| Resolved {
+            value: slot.value,
+            access: Access::Variable,
+            bound_in: BoundIn::Own,
+        }))
     }
 
     /// The binding of a global for code with this home. It is in the cache afterwards.
-    fn cached_lookup(&mut self, name: Symbol, home: &Value, meter: &mut Meter) -> Result<Option<&Resolved>> {
+    fn cached_lookup(
+        &mut self,
+        name: Symbol,
+        home: &Value,
+        meter: &mut Meter,
+    ) -> Result<Option<&Resolved>> {
         let home_id = home.scope_cell().map_or(0, |cell| cell.id);
         if self.globals.get(name, home_id).is_some() {
             return Ok(self.globals.binding_for(name, home_id));
@@ -68,7 +84,9 @@ impl WorkingState {
         }
         let found = match self.search(name, home, meter)? {
             Search::Found(found) => Some(found),
-            Search::Ended(_) => self.lookup(name, &self.base().current.clone(), Fallback::Parents, meter)?,
+            Search::Ended(_) => {
+                self.lookup(name, &self.base().current.clone(), Fallback::Parents, meter)?
+            }
         };
         Ok(found.map(|found| self.globals.insert(name, home_id, found)))
     }
@@ -82,7 +100,11 @@ impl WorkingState {
             return None;
         }
         let (level, value, access) = self.base().globals.find(name)?;
-        let found = Resolved { value: value.copy(), access, bound_in: BoundIn::Layer(level) };
+        let found = Resolved {
+            value: value.copy(),
+            access,
+            bound_in: BoundIn::Layer(level),
+        };
         Some(&self.globals.insert(name, home, found).value)
     }
 
@@ -90,22 +112,35 @@ impl WorkingState {
     pub fn global(&self, name: Symbol) -> Option<Value> {
         let mut at = &self.base().current;
         let cached = |holds: &dyn Fn(&BoundIn) -> bool| {
-            self.globals.any_binding(name).filter(|cached| holds(&cached.bound_in)).map(|cached| cached.value.clone())
+            self.globals
+                .any_binding(name)
+                .filter(|cached| holds(&cached.bound_in))
+                .map(|cached| cached.value.clone())
         };
         while let Some(cell) = at.scope_cell() {
             if let Some(found) = self.find_in(cell, name).ok()? {
-                return cached(&|bound_in| matches!(bound_in, BoundIn::Scope(own) if own.id == cell.id))
-                    .or(Some(found.value));
+                return cached(
+                    &|bound_in| matches!(bound_in, BoundIn::Scope(own) if own.id == cell.id),
+                )
+                .or(Some(found.value));
             }
             at = self.parent(at);
         }
-        let layers = at.is_scope().then(|| self.base().globals.layer(self.level(at).unwrap_or(usize::MAX)))?;
+        let layers = at.is_scope().then(|| {
+            self.base()
+                .globals
+                .layer(self.level(at).unwrap_or(usize::MAX))
+        })?;
         match layers.find(name) {
-            Some((level, value, _)) => cached(&|bound_in| matches!(bound_in, BoundIn::Layer(own) if *own == level))
-                .or_else(|| Some(value.clone())),
-            None => {
-                self.base().own_value(name).map(|slot| slot.value).filter(|value| !matches!(value.0, Repr::Absent(_)))
+            Some((level, value, _)) => {
+                cached(&|bound_in| matches!(bound_in, BoundIn::Layer(own) if *own == level))
+                    .or_else(|| Some(value.clone()))
             }
+            None => self
+                .base()
+                .own_value(name)
+                .map(|slot| slot.value)
+                .filter(|value| !matches!(value.0, Repr::Absent(_))),
         }
     }
 
@@ -113,7 +148,9 @@ impl WorkingState {
     fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
         let (mut at, mut hops, mut passed) = (start, 0, Vec::new());
         let found = loop {
-            let Some(cell) = at.scope_cell() else { break None };
+            let Some(cell) = at.scope_cell() else {
+                break None;
+            };
             if let Some(found) = self.find_in(cell, name)? {
                 break Some(found);
             }
@@ -121,7 +158,9 @@ impl WorkingState {
             if hops % shortcuts::SPACING == 0 {
                 passed.push(cell.id);
             }
-            let shortcut = (hops >= shortcuts::SPACING).then(|| self.shortcuts.get(name, cell.id)).flatten();
+            let shortcut = (hops >= shortcuts::SPACING)
+                .then(|| self.shortcuts.get(name, cell.id))
+                .flatten();
             at = shortcut.unwrap_or_else(|| self.parent(at));
         };
         let end = at.clone();
@@ -142,12 +181,18 @@ impl WorkingState {
             (BoundIn::Scope(a), BoundIn::Scope(b)) => a.id == b.id,
             _ => false,
         };
-        self.globals.any_binding(name).filter(is_same).unwrap_or(&found).clone()
+        self.globals
+            .any_binding(name)
+            .filter(is_same)
+            .unwrap_or(&found)
+            .clone()
     }
 
     /// The binding of a name in one stored scope.
     pub fn find_in(&self, cell: &Arc<Cell>, name: Symbol) -> Result<Option<Resolved>> {
-        let Some(slot) = self.scope(cell).and_then(|scope| scope.table.get(name)) else { return Ok(None) };
+        let Some(slot) = self.scope(cell).and_then(|scope| scope.table.get(name)) else {
+            return Ok(None);
+        };
         let (value, bound_in) = match &slot.value.0 {
             Repr::Cell(variable) => (self.content(variable), BoundIn::Variable(variable.clone())),
             _ => (&slot.value, BoundIn::Scope(cell.clone())),
@@ -155,7 +200,11 @@ impl WorkingState {
         match value.0 {
             Repr::Absent(Absence::Undefined) => Ok(None),
             Repr::Absent(why) => Err(absence_error(name, why)),
-            _ => Ok(Some(Resolved { value: value.clone(), access: slot.access, bound_in })),
+            _ => Ok(Some(Resolved {
+                value: value.clone(),
+                access: slot.access,
+                bound_in,
+            })),
         }
     }
 
@@ -166,7 +215,10 @@ impl WorkingState {
     /// The parent of a stored scope.
     pub fn parent<'a>(&'a self, scope: &'a Value) -> &'a Value {
         const NONE: &Value = &Value::UNDEFINED;
-        scope.scope_cell().and_then(|cell| self.scope(cell)).map_or(NONE, |scope| &scope.parent)
+        scope
+            .scope_cell()
+            .and_then(|cell| self.scope(cell))
+            .map_or(NONE, |scope| &scope.parent)
     }
 
     /// Fails as assigning the name would. Otherwise a global is left in the cache, ready to be assigned there.
@@ -180,7 +232,9 @@ impl WorkingState {
         if name.is_keyword() && matches!(fallback, Fallback::Globals(_)) {
             bail!(Constant, "{name} is a keyword and cannot be assigned");
         }
-        let found = self.lookup(name, start, fallback, meter)?.ok_or_else(|| unbound(name))?;
+        let found = self
+            .lookup(name, start, fallback, meter)?
+            .ok_or_else(|| unbound(name))?;
         found.check_assignable(name)?;
         if start.is_nil() {
             self.globals.mark_dirty(name);
@@ -207,10 +261,18 @@ impl WorkingState {
 
     /// The names that a global lookup can find, in an order that must not show in any result.
     pub fn visible_names(&self) -> impl Iterator<Item = Symbol> {
-        let pushed =
-            std::iter::successors(Some(&self.base().current), |scope| scope.scope_cell().map(|_| self.parent(scope)));
-        let pushed = pushed.filter_map(|scope| self.scope(scope.scope_cell()?)).map(|scope| &*scope.table);
-        let tables = pushed.chain(self.base().globals.layers().map(|layer| &layer.table)).chain([&*self.base().own]);
-        tables.flat_map(Table::unordered).map(|(name, _)| name).filter(|name| !name.is_hidden())
+        let pushed = std::iter::successors(Some(&self.base().current), |scope| {
+            scope.scope_cell().map(|_| self.parent(scope))
+        });
+        let pushed = pushed
+            .filter_map(|scope| self.scope(scope.scope_cell()?))
+            .map(|scope| &*scope.table);
+        let tables = pushed
+            .chain(self.base().globals.layers().map(|layer| &layer.table))
+            .chain([&*self.base().own]);
+        tables
+            .flat_map(Table::unordered)
+            .map(|(name, _)| name)
+            .filter(|name| !name.is_hidden())
     }
 }

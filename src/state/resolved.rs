@@ -31,9 +31,14 @@ impl Resolved {
     /// Gives the error that assigning to this binding would.
     pub(super) fn check_assignable(&self, name: Symbol) -> Result<()> {
         match (self.access, &self.bound_in) {
-            (Access::Constant | Access::ReadOnly, _) => bail!(Constant, "{name} is a constant and cannot be assigned"),
+            (Access::Constant | Access::ReadOnly, _) => {
+                bail!(Constant, "{name} is a constant and cannot be assigned")
+            }
             (_, BoundIn::Own) => Err(unbound(name)),
-            (Access::Copied, _) => Err(out_of_reach(name, "it was copied into a closure, so it cannot be assigned")),
+            (Access::Copied, _) => Err(out_of_reach(
+                name,
+                "it was copied into a closure, so it cannot be assigned",
+            )),
             (Access::Variable, _) => Ok(()),
         }
     }

@@ -23,7 +23,10 @@ impl Shortcuts {
 
     pub fn add(&mut self, name: Symbol, from: Vec<CellId>, to: &Value) {
         self.was_used = true;
-        self.targets.entry(name).or_default().extend(from.into_iter().map(|id| (id, to.clone())));
+        self.targets
+            .entry(name)
+            .or_default()
+            .extend(from.into_iter().map(|id| (id, to.clone())));
     }
 
     /// Forgets the shortcuts for a name, which is about to be bound or removed somewhere.

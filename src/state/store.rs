@@ -7,7 +7,9 @@ use crate::value::{Cell, CellId, IdHasher, Value};
 
 /// The contents of the cells that have been assigned.
 #[derive(Clone, Default)]
-pub(crate) struct Store(im::GenericHashMap<CellId, Arc<Entry>, BuildHasherDefault<IdHasher>, DefaultSharedPtr>);
+pub(crate) struct Store(
+    im::GenericHashMap<CellId, Arc<Entry>, BuildHasherDefault<IdHasher>, DefaultSharedPtr>,
+);
 
 /// Boxed, so that copying a node of the map does not change how many owners the cell and its content have.
 /// The collector reads those counts.
@@ -23,7 +25,11 @@ impl Store {
 
     #[inline]
     pub fn content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
-        let entry = if cell.was_ever_assigned() { self.entry(cell.id) } else { None };
+        let entry = if cell.was_ever_assigned() {
+            self.entry(cell.id)
+        } else {
+            None
+        };
         entry.map_or(&cell.initial, |entry| &entry.content)
     }
 

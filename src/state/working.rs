@@ -87,9 +87,15 @@ impl WorkingState {
     /// Assigns to a binding that a lookup found, without going through the cache of globals.
     pub(super) fn write(&mut self, name: Symbol, bound_in: BoundIn, value: Value) {
         match bound_in {
-            BoundIn::Layer(level) => self.base_mut().layer_mut(level, name).bind(name, value, Access::Variable),
+            BoundIn::Layer(level) => {
+                self.base_mut()
+                    .layer_mut(level, name)
+                    .bind(name, value, Access::Variable)
+            }
             BoundIn::Scope(cell) => {
-                self.change_scope(&cell, name, |scope| scope.table.bind(name, value, Access::Variable));
+                self.change_scope(&cell, name, |scope| {
+                    scope.table.bind(name, value, Access::Variable)
+                });
             }
             BoundIn::Variable(cell) => self.cells.set(&cell, value),
             BoundIn::Own => {}
@@ -97,8 +103,15 @@ impl WorkingState {
     }
 
     /// Changes what a frame or an environment has under `name`, or its parent.
-    pub(super) fn change_scope(&mut self, cell: &Arc<Cell>, name: Symbol, change: impl FnOnce(&mut Scope)) {
-        self.cells.scope_mut(cell, name, &self.base.store).map(change);
+    pub(super) fn change_scope(
+        &mut self,
+        cell: &Arc<Cell>,
+        name: Symbol,
+        change: impl FnOnce(&mut Scope),
+    ) {
+        self.cells
+            .scope_mut(cell, name, &self.base.store)
+            .map(change);
     }
 
     /// Makes a cell for a local variable.
@@ -111,7 +124,9 @@ impl WorkingState {
     /// Makes a frame or an environment. `kind` is the name of its cell, which says which.
     pub fn new_scope(&mut self, kind: Symbol, scope: Scope, meter: &mut Meter) -> Value {
         meter.count(Cell::BYTES + Object::BYTES + scope.table.len() * Slot::BYTES);
-        Value(Repr::Scope(self.ids.cell(kind, Object::Scope(scope).into())))
+        Value(Repr::Scope(
+            self.ids.cell(kind, Object::Scope(scope).into()),
+        ))
     }
 
     /// What a cell holds now.
@@ -137,7 +152,10 @@ impl WorkingState {
     /// Begins a transaction. From here on the state keeps a journal, which tells a rollback what
     /// has been written.
     pub fn begin(&mut self) -> Savepoint {
-        let savepoint = Savepoint { state: self.flush().clone(), first_new_cell: self.ids.upcoming() };
+        let savepoint = Savepoint {
+            state: self.flush().clone(),
+            first_new_cell: self.ids.upcoming(),
+        };
         if self.base.journal.is_none() {
             self.base_mut().journal = Some(Journal::default());
         }
@@ -157,8 +175,16 @@ impl WorkingState {
         self.write_back_cells();
         self.shortcuts.clear();
         let abandoned = std::mem::replace(&mut self.base, savepoint.state);
-        for (id, change) in abandoned.journal.iter().flat_map(|journal| journal.cells_from(savepoint.first_new_cell)) {
-            if let Some(entry) = abandoned.store.entry(id).filter(|_| id < self.ids.upcoming()) {
+        for (id, change) in abandoned
+            .journal
+            .iter()
+            .flat_map(|journal| journal.cells_from(savepoint.first_new_cell))
+        {
+            if let Some(entry) = abandoned
+                .store
+                .entry(id)
+                .filter(|_| id < self.ids.upcoming())
+            {
                 let state = self.base_mut();
                 state.store.set(entry.cell.clone(), entry.content.clone());
                 state.note(change);
@@ -190,7 +216,13 @@ impl WorkingState {
         let mut work = self.cells.collect(usize::MAX);
         if !self.base.store.is_empty() {
             self.write_back_cells();
-            let found = garbage(self.base.store.entries().map(|entry| (&entry.cell, &entry.content)), usize::MAX);
+            let found = garbage(
+                self.base
+                    .store
+                    .entries()
+                    .map(|entry| (&entry.cell, &entry.content)),
+                usize::MAX,
+            );
             work += found.work;
             for id in found.cells {
                 let state = self.base_mut();

@@ -31,11 +31,19 @@ pub(super) struct Trace {
 
 impl Choices {
     pub fn random(seed: u64) -> Self {
-        Self { source: Origin::Random(seed), is_forced: false, trace: Trace::default() }
+        Self {
+            source: Origin::Random(seed),
+            is_forced: false,
+            trace: Trace::default(),
+        }
     }
 
     pub fn given(choices: Vec<u64>) -> Self {
-        Self { source: Origin::Given(choices.into_iter()), is_forced: false, trace: Trace::default() }
+        Self {
+            source: Origin::Given(choices.into_iter()),
+            is_forced: false,
+            trace: Trace::default(),
+        }
     }
 
     /// A number from 0 to `most`.
@@ -45,7 +53,10 @@ impl Choices {
             Origin::Given(choices) => choices.next().unwrap_or(0),
         };
         let raw = if self.is_forced { 0 } else { raw };
-        *self.trace.choices.push_mut(most.checked_add(1).map_or(raw, |count| raw % count))
+        *self
+            .trace
+            .choices
+            .push_mut(most.checked_add(1).map_or(raw, |count| raw % count))
     }
 
     /// An index below `count`, which is not zero.
@@ -60,7 +71,13 @@ impl Choices {
     /// A number from 0 to `most`, whose number of digits is as likely to be small as large.
     pub fn skewed(&mut self, most: u64) -> u64 {
         let bits = self.up_to(u64::from(u64::BITS - most.leading_zeros()) * 5 / 4) as u32;
-        self.up_to(most.min(1_u64.checked_shl(bits.max(2)).map_or(u64::MAX, |power| power - 1)))
+        self.up_to(
+            most.min(
+                1_u64
+                    .checked_shl(bits.max(2))
+                    .map_or(u64::MAX, |power| power - 1),
+            ),
+        )
     }
 
     /// Where a part begins, to be given to [`end_part`](Self::end_part).
@@ -94,21 +111,30 @@ impl Trace {
         let mut parts = self.parts.clone();
         parts.sort_by_key(|(_, part)| std::cmp::Reverse(part.len()));
         let mut edits: Vec<(Range<usize>, Replacement)> = Vec::new();
-        edits.extend(
-            parts.iter().flat_map(|(_, part)| [0, 1, 2, 3].map(|zeros| (part.clone(), Replacement::Zeros(zeros)))),
-        );
+        edits.extend(parts.iter().flat_map(|(_, part)| {
+            [0, 1, 2, 3].map(|zeros| (part.clone(), Replacement::Zeros(zeros)))
+        }));
         for (label, outer) in &parts {
             let inner = parts
                 .iter()
                 .filter(|(own, _)| own == label)
                 .map(|(_, inner)| inner)
-                .filter(|inner| *inner != outer && outer.start <= inner.start && inner.end <= outer.end);
-            edits.extend(inner.take(24).map(|inner| (outer.clone(), Replacement::Part(inner.clone()))));
+                .filter(|inner| {
+                    *inner != outer && outer.start <= inner.start && inner.end <= outer.end
+                });
+            edits.extend(
+                inner
+                    .take(24)
+                    .map(|inner| (outer.clone(), Replacement::Part(inner.clone()))),
+            );
         }
         for (index, &choice) in self.choices.iter().enumerate() {
-            let distances =
-                std::iter::successors(Some(choice), |distance| Some(distance / 2)).take_while(|distance| *distance > 0);
-            edits.extend(distances.map(|distance| (index..index + 1, Replacement::Choice(choice - distance))));
+            let distances = std::iter::successors(Some(choice), |distance| Some(distance / 2))
+                .take_while(|distance| *distance > 0);
+            edits.extend(
+                distances
+                    .map(|distance| (index..index + 1, Replacement::Choice(choice - distance))),
+            );
         }
         let choices = self.choices.clone();
         edits.into_iter().map(move |(stretch, replacement)| {
@@ -117,7 +143,14 @@ impl Trace {
                 Replacement::Part(part) => choices[part].to_vec(),
                 Replacement::Choice(choice) => vec![choice],
             };
-            Choices::given([&choices[..stretch.start], &replacement, &choices[stretch.end..]].concat())
+            Choices::given(
+                [
+                    &choices[..stretch.start],
+                    &replacement,
+                    &choices[stretch.end..],
+                ]
+                .concat(),
+            )
         })
     }
 }

@@ -41,8 +41,13 @@ impl Test {
     pub fn declared_in(environment: &Environment) -> Vec<Self> {
         let test = |declaration: &Value| {
             let mut parts = declaration.items();
-            let (name, function, parameters) = (parts.next()?, parts.next()?.clone(), parts.next()?);
-            let generators = parameters.items().map(Value::to_string).zip(parts.cloned()).collect();
+            let (name, function, parameters) =
+                (parts.next()?, parts.next()?.clone(), parts.next()?);
+            let generators = parameters
+                .items()
+                .map(Value::to_string)
+                .zip(parts.cloned())
+                .collect();
             Some(Self {
                 environment: environment.clone(),
                 name: name.as_symbol().or(name.as_str())?.to_owned(),
@@ -76,38 +81,59 @@ impl Test {
     pub fn run(&self, seed: u64, cases: usize) -> Result<(), Counterexample<Inputs, Error>> {
         let (mut state, mut attempts) = (seed, 0..SHRINK_ATTEMPTS);
         let cases = if self.is_property() { cases } else { 1 };
-        let first = (0..cases).find_map(|_| self.failure(Choices::random(next_random(&mut state)), None));
+        let first =
+            (0..cases).find_map(|_| self.failure(Choices::random(next_random(&mut state)), None));
         let simpler = |(trace, ..): &(Trace, Inputs, Error)| {
-            trace.edits().zip(&mut attempts).find_map(|(choices, _)| self.failure(choices, Some(trace)))
+            trace
+                .edits()
+                .zip(&mut attempts)
+                .find_map(|(choices, _)| self.failure(choices, Some(trace)))
         };
         std::iter::successors(first, simpler)
             .last()
-            .map_or(Ok(()), |(_, case, reason)| Err(Counterexample { seed, case, reason }))
+            .map_or(Ok(()), |(_, case, reason)| {
+                Err(Counterexample { seed, case, reason })
+            })
     }
 
     /// Tries one case, unless it is no simpler than `to_beat`.
-    fn failure(&self, mut choices: Choices, to_beat: Option<&Trace>) -> Option<(Trace, Inputs, Error)> {
-        let mut drawing = Drawing { environment: self.environment.clone(), meter: self.environment.meter() };
-        let inputs =
-            self.generators.iter().map(|(name, generator)| Ok((name.clone(), drawing.draw(generator, &mut choices)?)));
+    fn failure(
+        &self,
+        mut choices: Choices,
+        to_beat: Option<&Trace>,
+    ) -> Option<(Trace, Inputs, Error)> {
+        let mut drawing = Drawing {
+            environment: self.environment.clone(),
+            meter: self.environment.meter(),
+        };
+        let inputs = self
+            .generators
+            .iter()
+            .map(|(name, generator)| Ok((name.clone(), drawing.draw(generator, &mut choices)?)));
         let (inputs, trace): (Result<Inputs>, _) = (inputs.collect(), choices.into_trace());
         if to_beat.is_some_and(|other| !trace.is_simpler_than(other) || inputs.is_err()) {
             return None;
         }
-        let verdict = inputs
-            .clone()
-            .and_then(|inputs| drawing.environment.call(&self.function, inputs.into_iter().map(|(_, value)| value)));
+        let verdict = inputs.clone().and_then(|inputs| {
+            drawing
+                .environment
+                .call(&self.function, inputs.into_iter().map(|(_, value)| value))
+        });
         let error = verdict.map_or_else(Some, |value| value.is_nil().then(|| self.falsehood()))?;
         Some((trace, inputs.unwrap_or_default(), error))
     }
 
     fn falsehood(&self) -> Error {
-        let function = self.function.closure().and_then(|closure| closure.code.definition.as_ref());
+        let function = self
+            .function
+            .closure()
+            .and_then(|closure| closure.code.definition.as_ref());
         let last = function.as_ref().map(|function| match &function.body.kind {
             Kind::Begin(forms) => forms.last().unwrap_or(&function.body),
             _ => &function.body,
         });
-        error!(User, "this gave (), which is false").at(last.and_then(|last| last.location.as_ref()))
+        error!(User, "this gave (), which is false")
+            .at(last.and_then(|last| last.location.as_ref()))
     }
 }
 
@@ -126,15 +152,29 @@ impl Drawing {
         self.meter.hold(256)?;
         self.meter.enter()?;
         let start = choices.position();
-        let value =
-            with_stack(|| self.draw_kind(kind.as_symbol().unwrap_or_default(), &arguments.to::<Vec<_>>()?, choices));
+        let value = with_stack(|| {
+            self.draw_kind(
+                kind.as_symbol().unwrap_or_default(),
+                &arguments.to::<Vec<_>>()?,
+                choices,
+            )
+        });
         choices.end_part(0, start);
         self.meter.leave();
         value
     }
 
-    fn draw_kind(&mut self, kind: &str, arguments: &[Value], choices: &mut Choices) -> Result<Value> {
-        let longest = |given: &[Value]| given.first().map_or(Ok(LONGEST), |length| length.to::<u16>().map(usize::from));
+    fn draw_kind(
+        &mut self,
+        kind: &str,
+        arguments: &[Value],
+        choices: &mut Choices,
+    ) -> Result<Value> {
+        let longest = |given: &[Value]| {
+            given
+                .first()
+                .map_or(Ok(LONGEST), |length| length.to::<u16>().map(usize::from))
+        };
         match (kind, arguments) {
             ("gen-integer", []) => Ok(integer(choices, i64::MIN, i64::MAX).into()),
             ("gen-integer", [least, greatest]) => {
@@ -142,17 +182,27 @@ impl Drawing {
             }
             ("gen-float", []) => Ok(float(choices).into()),
             ("gen-float", [least, greatest]) => {
-                let (least, greatest, share) =
-                    (least.to::<f64>()?, greatest.to::<f64>()?, choices.up_to(1 << 20) as f64 / f64::from(1 << 20));
-                Ok((least * (1.0 - share) + greatest * share).max(least).min(greatest).into())
+                let (least, greatest, share) = (
+                    least.to::<f64>()?,
+                    greatest.to::<f64>()?,
+                    choices.up_to(1 << 20) as f64 / f64::from(1 << 20),
+                );
+                Ok((least * (1.0 - share) + greatest * share)
+                    .max(least)
+                    .min(greatest)
+                    .into())
             }
-            ("gen-string", length) => {
-                self.meter.hold(longest(length)?).and(longest(length)).map(|length| string(choices, length).into())
-            }
-            ("gen-list", [item, length @ ..]) => series(choices, longest(length)?, |choices| self.draw(item, choices))
-                .into_iter()
-                .collect::<Result<Vec<_>>>()
-                .map(Value::from),
+            ("gen-string", length) => self
+                .meter
+                .hold(longest(length)?)
+                .and(longest(length))
+                .map(|length| string(choices, length).into()),
+            ("gen-list", [item, length @ ..]) => series(choices, longest(length)?, |choices| {
+                self.draw(item, choices)
+            })
+            .into_iter()
+            .collect::<Result<Vec<_>>>()
+            .map(Value::from),
             ("gen-map", [key, value, length @ ..]) => {
                 let entries = series(choices, longest(length)?, |choices| {
                     Ok((self.draw(key, choices)?, self.draw(value, choices)?))
@@ -162,8 +212,10 @@ impl Drawing {
             ("gen-choice", [_, ..]) => Ok(choices.pick(arguments).clone()),
             ("gen-one-of", [_, ..]) => self.draw(choices.pick(arguments), choices),
             ("gen-apply", [function, generators @ ..]) => {
-                let arguments =
-                    generators.iter().map(|generator| self.draw(generator, choices)).collect::<Result<Vec<_>>>()?;
+                let arguments = generators
+                    .iter()
+                    .map(|generator| self.draw(generator, choices))
+                    .collect::<Result<Vec<_>>>()?;
                 self.environment.call(function, arguments)
             }
             _ => bail!(Type, "{kind} is not a kind of generator"),

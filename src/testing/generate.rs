@@ -5,7 +5,8 @@
 
 use super::choices::{Choices, Label};
 use super::grammar::{
-    INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, STATEMENTS, TESTS, Type, VARIABLE_TYPES, VECTORS, literals,
+    INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, STATEMENTS, TESTS, Type, VARIABLE_TYPES, VECTORS,
+    literals,
 };
 
 const DEPTH: usize = 4;
@@ -21,11 +22,26 @@ pub(super) struct Writer {
 
 impl Writer {
     pub fn new(choices: Choices, host_functions: &'static [(&'static str, usize)]) -> Self {
-        Self { choices, host_functions, names: Vec::new(), depth: 0, serial: 0 }
+        Self {
+            choices,
+            host_functions,
+            names: Vec::new(),
+            depth: 0,
+            serial: 0,
+        }
     }
 
-    pub fn series<T>(&mut self, average: u64, most: usize, item: impl Fn(&mut Self) -> T) -> Vec<T> {
-        let next = |_| self.part(b'*', |this| this.choices.goes_on(average).then(|| item(this)));
+    pub fn series<T>(
+        &mut self,
+        average: u64,
+        most: usize,
+        item: impl Fn(&mut Self) -> T,
+    ) -> Vec<T> {
+        let next = |_| {
+            self.part(b'*', |this| {
+                this.choices.goes_on(average).then(|| item(this))
+            })
+        };
         (0..most).map_while(next).collect()
     }
 
@@ -43,7 +59,11 @@ impl Writer {
     }
 
     fn visible(&self, is_wanted: impl Fn(Type) -> bool) -> Vec<String> {
-        let is_hidden = |index: usize| self.names[index + 1..].iter().any(|(name, _)| *name == self.names[index].0);
+        let is_hidden = |index: usize| {
+            self.names[index + 1..]
+                .iter()
+                .any(|(name, _)| *name == self.names[index].0)
+        };
         self.names
             .iter()
             .enumerate()
@@ -63,7 +83,8 @@ impl Writer {
 
     fn with<T>(&mut self, names: &[(&str, Type)], write: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.names.len();
-        self.names.extend(names.iter().map(|(name, kind)| ((*name).to_owned(), *kind)));
+        self.names
+            .extend(names.iter().map(|(name, kind)| ((*name).to_owned(), *kind)));
         let written = write(self);
         self.names.truncate(outer);
         written
@@ -103,13 +124,15 @@ impl Writer {
 
     fn expression(&mut self, kind: Type) -> String {
         self.depth += 1;
-        let text = self.part(kind as Label, |this| match this.choices.below(if this.depth > DEPTH { 3 } else { 10 }) {
-            0 => (*this.choices.pick(literals(kind))).to_owned(),
-            1..=3 => this
-                .name(|own| own == kind || (own, kind) == (Type::Fixed, Type::Integer))
-                .unwrap_or_else(|| literals(kind)[0].to_owned()),
-            4..=7 => this.operation(kind),
-            _ => this.control(kind),
+        let text = self.part(kind as Label, |this| {
+            match this.choices.below(if this.depth > DEPTH { 3 } else { 10 }) {
+                0 => (*this.choices.pick(literals(kind))).to_owned(),
+                1..=3 => this
+                    .name(|own| own == kind || (own, kind) == (Type::Fixed, Type::Integer))
+                    .unwrap_or_else(|| literals(kind)[0].to_owned()),
+                4..=7 => this.operation(kind),
+                _ => this.control(kind),
+            }
         });
         self.depth -= 1;
         text
@@ -126,7 +149,9 @@ impl Writer {
                     format!("(lambda ({parameter}) {})", this.body(Type::Integer))
                 })
             }
-            Type::Function => self.fill("(let ((count $I)) (lambda (step) (set! count (mod (+ count step 1) 1009))))"),
+            Type::Function => self.fill(
+                "(let ((count $I)) (lambda (step) (set! count (mod (+ count step 1) 1009))))",
+            ),
             _ => self.integer().unwrap_or_else(|| self.one_of(INTEGERS)),
         }
     }
@@ -136,7 +161,10 @@ impl Writer {
         let template = match self.choices.below(16) {
             8 => format!("(set! {} $I)", self.name(|kind| kind == Type::Integer)?),
             9 => format!("({} $I $I)", self.name(|kind| kind == Type::Macro)?),
-            10 => format!("(let ((d $I)) (+ ({} $I) d))", self.name(|kind| kind == Type::Dynamic)?),
+            10 => format!(
+                "(let ((d $I)) (+ ({} $I) d))",
+                self.name(|kind| kind == Type::Dynamic)?
+            ),
             11 => format!("({} $I)", self.name(|kind| kind == Type::Function)?),
             12 if !self.host_functions.is_empty() => {
                 let (name, count) = self.choices.pick(self.host_functions);
@@ -160,7 +188,12 @@ impl Writer {
 
     fn control(&mut self, kind: Type) -> String {
         match self.choices.below(12) {
-            0..=2 => format!("(if {} {} {})", self.fill("$B"), self.expression(kind), self.expression(kind)),
+            0..=2 => format!(
+                "(if {} {} {})",
+                self.fill("$B"),
+                self.expression(kind),
+                self.expression(kind)
+            ),
             3 => format!("(begin {} {})", self.fill("$S"), self.expression(kind)),
             4..=7 => self.bindings(kind),
             8 | 9 => self.recursion(kind, None),
@@ -174,13 +207,20 @@ impl Writer {
     }
 
     fn bindings(&mut self, kind: Type) -> String {
-        let (is_sequential, first) = (self.choices.below(2) == 1, self.choices.below(LOCAL_NAMES.len()));
+        let (is_sequential, first) = (
+            self.choices.below(2) == 1,
+            self.choices.below(LOCAL_NAMES.len()),
+        );
         let (mut bound, mut text) = (Vec::new(), Vec::new());
         for index in 0..=self.choices.below(3) {
-            let (name, own) = (LOCAL_NAMES[(first + index) % LOCAL_NAMES.len()], *self.choices.pick(&VARIABLE_TYPES));
+            let (name, own) = (
+                LOCAL_NAMES[(first + index) % LOCAL_NAMES.len()],
+                *self.choices.pick(&VARIABLE_TYPES),
+            );
             text.push(format!(
                 "({name} {})",
-                self.with(if is_sequential { &bound } else { &[] }, |this| this.expression(own))
+                self.with(if is_sequential { &bound } else { &[] }, |this| this
+                    .expression(own))
             ));
             bound.push((name, own));
         }
@@ -214,15 +254,28 @@ impl Writer {
         let start = match global {
             Some(_) => "(i x y)".to_owned(),
             None => {
-                format!("((i {}) (x {}) (y {}))", self.choices.below(4), self.expression(kind), self.expression(kind))
+                format!(
+                    "((i {}) (x {}) (y {}))",
+                    self.choices.below(4),
+                    self.expression(kind),
+                    self.expression(kind)
+                )
             }
         };
         self.with(&[("i", Type::Fixed), ("x", kind), ("y", kind)], |this| {
-            let mut argument =
-                |same: &str| if this.choices.below(2) == 0 { same.to_owned() } else { this.expression(kind) };
+            let mut argument = |same: &str| {
+                if this.choices.below(2) == 0 {
+                    same.to_owned()
+                } else {
+                    this.expression(kind)
+                }
+            };
             let again = format!("({name} (- i 1) {} {})", argument("x"), argument("y"));
-            let again =
-                if this.choices.below(3) == 2 { format!("(begin1 {again} {})", this.fill("$S")) } else { again };
+            let again = if this.choices.below(3) == 2 {
+                format!("(begin1 {again} {})", this.fill("$S"))
+            } else {
+                again
+            };
             format!(
                 "({} {name} {start} (if (< i 1) {} {again}))",
                 if global.is_some() { "defun" } else { "let" },
@@ -233,12 +286,18 @@ impl Writer {
 
     fn statement(&mut self) -> String {
         let template = match self.choices.below(10) {
-            1..=4 => self.name(|kind| kind == Type::Integer).map(|name| format!("(set! {name} $I)")),
-            5 => self.name(|kind| kind == Type::List).map(|name| format!("(set! {name} $L)")),
+            1..=4 => self
+                .name(|kind| kind == Type::Integer)
+                .map(|name| format!("(set! {name} $I)")),
+            5 => self
+                .name(|kind| kind == Type::List)
+                .map(|name| format!("(set! {name} $L)")),
             6 => self
                 .name(|kind| kind == Type::Vector)
                 .map(|name| format!("(try (vset! {name} (mod $I 4) $I) (catch e 0))")),
-            7 => self.name(|kind| kind == Type::Map).map(|name| format!("(set! {name} (map-set {name} $I $I))")),
+            7 => self
+                .name(|kind| kind == Type::Map)
+                .map(|name| format!("(set! {name} (map-set {name} $I $I))")),
             8 => {
                 return self.with(&[("i", Type::Fixed)], |this| {
                     this.fill("(let ((i 0)) (while (< i 2) $S (set! i (+ i 1))))")
@@ -246,12 +305,17 @@ impl Writer {
             }
             _ => None,
         };
-        template.map(|template| self.fill(&template)).unwrap_or_else(|| self.one_of(STATEMENTS))
+        template
+            .map(|template| self.fill(&template))
+            .unwrap_or_else(|| self.one_of(STATEMENTS))
     }
 
     /// The name of a global that holds an integer from now on.
     pub fn global_integer(&mut self) -> String {
-        self.names.push_mut((format!("g{}", self.choices.below(3)), Type::Integer)).0.clone()
+        self.names
+            .push_mut((format!("g{}", self.choices.below(3)), Type::Integer))
+            .0
+            .clone()
     }
 
     pub fn top_level(&mut self) -> String {
@@ -263,14 +327,24 @@ impl Writer {
             3..=5 => {
                 let (name, kind) = (
                     self.fresh("w"),
-                    *self.choices.pick(&[Type::Function, Type::Function, Type::List, Type::Vector, Type::Map]),
+                    *self.choices.pick(&[
+                        Type::Function,
+                        Type::Function,
+                        Type::List,
+                        Type::Vector,
+                        Type::Map,
+                    ]),
                 );
                 let form = format!("(defvar {name} {})", self.expression(kind));
                 (name, kind, form)
             }
-            6 => self.definition("k", Type::Fixed, |this, name| this.fill(&format!("(defconst {name} $I)"))),
+            6 => self.definition("k", Type::Fixed, |this, name| {
+                this.fill(&format!("(defconst {name} $I)"))
+            }),
             7 | 8 => self.definition("f", Type::Function, |this, name| {
-                this.with(&[("a", Type::Integer)], |this| format!("(defun {name} (a) {})", this.body(Type::Integer)))
+                this.with(&[("a", Type::Integer)], |this| {
+                    format!("(defun {name} (a) {})", this.body(Type::Integer))
+                })
             }),
             9 => self.definition("f", Type::Function, |this, name| {
                 let recursive = this.recursion(Type::Integer, Some(&format!("{name}-loop")));
@@ -282,7 +356,8 @@ impl Writer {
             11 => self.definition("dyn", Type::Dynamic, |this, name| {
                 format!(
                     "(defdyn {name} (by) {})",
-                    this.choices.pick(&["(+ d by)", "(set! d (+ d by))", "((lambda () (- d by)))"])
+                    this.choices
+                        .pick(&["(+ d by)", "(set! d (+ d by))", "((lambda () (- d by)))"])
                 )
             }),
             // Code that was parsed before keeps the builtin.
@@ -307,8 +382,15 @@ impl Writer {
 
     /// A form whose value shows all globals, and what each function makes of 1.
     pub fn summary(&self) -> String {
-        let data = self.visible(|kind| !matches!(kind, Type::Function | Type::Macro | Type::Dynamic));
-        let calls = self.visible(|kind| kind == Type::Function).into_iter().map(|name| format!("({name} 1)"));
-        format!("[{}]", data.into_iter().chain(calls).collect::<Vec<_>>().join(" "))
+        let data =
+            self.visible(|kind| !matches!(kind, Type::Function | Type::Macro | Type::Dynamic));
+        let calls = self
+            .visible(|kind| kind == Type::Function)
+            .into_iter()
+            .map(|name| format!("({name} 1)"));
+        format!(
+            "[{}]",
+            data.into_iter().chain(calls).collect::<Vec<_>>().join(" ")
+        )
     }
 }

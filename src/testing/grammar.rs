@@ -20,8 +20,16 @@ pub(super) enum Type {
     Dynamic,
 }
 
-pub(super) const VARIABLE_TYPES: [Type; 8] =
-    [Type::Integer, Type::Integer, Type::Integer, Type::Integer, Type::List, Type::Function, Type::Vector, Type::Map];
+pub(super) const VARIABLE_TYPES: [Type; 8] = [
+    Type::Integer,
+    Type::Integer,
+    Type::Integer,
+    Type::Integer,
+    Type::List,
+    Type::Function,
+    Type::Vector,
+    Type::Map,
+];
 
 /// In a template, `I`, `L`, `F`, `V` and `M` after a `$` stand for an expression of that type, `$B` for a test
 /// and `$S` for a statement.
@@ -72,7 +80,12 @@ pub(super) const LISTS: &[&str] = &[
     "(range (mod (abs $I) 4))",
 ];
 pub(super) const VECTORS: &[&str] = &["(vector $I $I $I)", "(vset $V 1 $I)"];
-pub(super) const MAPS: &[&str] = &["{$I $I}", "(map-set $M $I $I)", "(map-remove $M $I)", "(map-merge $M $M)"];
+pub(super) const MAPS: &[&str] = &[
+    "{$I $I}",
+    "(map-set $M $I $I)",
+    "(map-remove $M $I)",
+    "(map-merge $M $M)",
+];
 pub(super) const TESTS: &[&str] = &[
     "T",
     "(< $I $I)",
@@ -99,8 +112,13 @@ pub(super) const STATEMENTS: &[&str] = &[
     "(speculate $S $S)",
     "(transaction $S)",
 ];
-pub(super) const MACROS: &[&str] =
-    &["`(+ ,x ,y)", "`(if (< ,x 1) ,y ,x)", "`(begin ,y ,x)", "(list '- y x)", "`(let ((hidden ,x)) (+ ,y hidden))"];
+pub(super) const MACROS: &[&str] = &[
+    "`(+ ,x ,y)",
+    "`(if (< ,x 1) ,y ,x)",
+    "`(begin ,y ,x)",
+    "(list '- y x)",
+    "`(let ((hidden ,x)) (+ ,y hidden))",
+];
 
 pub(super) fn literals(kind: Type) -> &'static [&'static str] {
     match kind {

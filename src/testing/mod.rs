@@ -52,7 +52,11 @@ pub struct Counterexample<T, E = String> {
 
 impl<T: fmt::Debug, E: fmt::Display> fmt::Display for Counterexample<T, E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "with seed {}, the property fails on\n{:?}\n{}", self.seed, self.case, self.reason)
+        write!(
+            f,
+            "with seed {}, the property fails on\n{:?}\n{}",
+            self.seed, self.case, self.reason
+        )
     }
 }
 
@@ -71,10 +75,15 @@ pub fn check<T: Arbitrary>(
     property: impl Fn(&T) -> Result<(), String>,
 ) -> Result<(), Counterexample<T>> {
     let failure = |case: T| {
-        let verdict = catch_unwind(AssertUnwindSafe(|| property(&case))).unwrap_or_else(|_| Err("it panicked".into()));
-        verdict.err().map(|reason| Counterexample { seed, case, reason })
+        let verdict = catch_unwind(AssertUnwindSafe(|| property(&case)))
+            .unwrap_or_else(|_| Err("it panicked".into()));
+        verdict
+            .err()
+            .map(|reason| Counterexample { seed, case, reason })
     };
     let mut generator = Gen::from_size_and_seed(100, seed);
     let first = (0..cases).find_map(|_| failure(T::arbitrary(&mut generator)));
-    std::iter::successors(first, |found| found.case.shrink().find_map(failure)).last().map_or(Ok(()), Err)
+    std::iter::successors(first, |found| found.case.shrink().find_map(failure))
+        .last()
+        .map_or(Ok(()), Err)
 }

@@ -66,7 +66,11 @@ impl<V: Vocabulary> Program<V> {
         let mut writer = Writer::new(choices, V::FUNCTIONS);
         let mut forms = writer.series(6, 24, Writer::top_level);
         forms.push(writer.summary());
-        Self { forms, trace: writer.choices.into_trace(), vocabulary: PhantomData }
+        Self {
+            forms,
+            trace: writer.choices.into_trace(),
+            vocabulary: PhantomData,
+        }
     }
 }
 
@@ -78,8 +82,8 @@ impl<V: Vocabulary> Operations<V> {
 
     fn build(choices: Choices) -> Self {
         let mut writer = Writer::new(choices, V::FUNCTIONS);
-        let mut operations =
-            writer.series(16, 48, |writer| match (writer.choices.below(16), writer.choices.below(6)) {
+        let mut operations = writer.series(16, 48, |writer| {
+            match (writer.choices.below(16), writer.choices.below(6)) {
                 (0..=7, _) => Operation::Eval(writer.top_level()),
                 (8, count) => Operation::Undo(1 + count / 4),
                 (9 | 10, count) => Operation::Redo(1 + count / 4),
@@ -88,9 +92,14 @@ impl<V: Vocabulary> Operations<V> {
                 (13, version) => Operation::At(version, writer.summary()),
                 (14, version) => Operation::Amend(version, writer.top_level()),
                 (_, value) => Operation::Bind(writer.global_integer(), value as i64),
-            });
+            }
+        });
         operations.push(Operation::Eval(writer.summary()));
-        Self { operations, trace: writer.choices.into_trace(), vocabulary: PhantomData }
+        Self {
+            operations,
+            trace: writer.choices.into_trace(),
+            vocabulary: PhantomData,
+        }
     }
 }
 
@@ -100,7 +109,9 @@ macro_rules! built_from_choices {
         impl<V: Vocabulary> $type<V> {
             /// The case that a fuzzer's bytes describe. Any bytes describe one, and similar bytes a similar one.
             pub fn from_bytes(bytes: &[u8]) -> Self {
-                Self::build(Choices::given(bytes.iter().copied().map(u64::from).collect()))
+                Self::build(Choices::given(
+                    bytes.iter().copied().map(u64::from).collect(),
+                ))
             }
         }
 
@@ -112,21 +123,30 @@ macro_rules! built_from_choices {
             fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
                 let original = self.trace.clone();
                 Box::new(
-                    self.trace.edits().map(Self::build).filter(move |edited| edited.trace.is_simpler_than(&original)),
+                    self.trace
+                        .edits()
+                        .map(Self::build)
+                        .filter(move |edited| edited.trace.is_simpler_than(&original)),
                 )
             }
         }
 
         impl<V: Vocabulary> Clone for $type<V> {
             fn clone(&self) -> Self {
-                Self { $items: self.$items.clone(), trace: self.trace.clone(), vocabulary: PhantomData }
+                Self {
+                    $items: self.$items.clone(),
+                    trace: self.trace.clone(),
+                    vocabulary: PhantomData,
+                }
             }
         }
 
         /// One line for each item.
         impl<V: Vocabulary> fmt::Debug for $type<V> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.$items.iter().try_for_each(|item| writeln!(f, $format, item))
+                self.$items
+                    .iter()
+                    .try_for_each(|item| writeln!(f, $format, item))
             }
         }
     };

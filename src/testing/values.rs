@@ -29,11 +29,22 @@ impl Arbitrary for Value {
             }
             (Repr::Text(text), ..) => Box::new(text.to_string().shrink().map(Self::from)),
             (_, Some(Number::Int(number)), _) => Box::new(number.shrink().map(Self::from)),
-            (_, Some(Number::Big(big)), _) => Box::new([0.into(), number::integer(big / 2)].into_iter()),
+            (_, Some(Number::Big(big)), _) => {
+                Box::new([0.into(), number::integer(big / 2)].into_iter())
+            }
             (.., Some(map)) => {
-                let entries: Vec<_> = map.iter().map(|(key, value)| (key.clone(), value.clone())).collect();
+                let entries: Vec<_> = map
+                    .iter()
+                    .map(|(key, value)| (key.clone(), value.clone()))
+                    .collect();
                 let parts: Vec<_> = entries.iter().cloned().flat_map(<[_; 2]>::from).collect();
-                Box::new(parts.into_iter().chain(entries.shrink().filter_map(|entries| Self::map(entries).ok())))
+                Box::new(
+                    parts.into_iter().chain(
+                        entries
+                            .shrink()
+                            .filter_map(|entries| Self::map(entries).ok()),
+                    ),
+                )
             }
             (Repr::Nil, ..) => quickcheck::empty_shrinker(),
             _ => quickcheck::single_shrinker(0.into()),
@@ -55,7 +66,9 @@ pub(super) fn float(choices: &mut Choices) -> f64 {
     match choices.below(4) {
         0 => integer(choices, -1_000, 1_000) as f64,
         1 | 2 => integer(choices, -1 << 40, 1 << 40) as f64 / 1_000.0,
-        _ => Some(f64::from_bits(choices.up_to(u64::MAX))).filter(|number| number.is_finite()).unwrap_or(-0.0),
+        _ => Some(f64::from_bits(choices.up_to(u64::MAX)))
+            .filter(|number| number.is_finite())
+            .unwrap_or(-0.0),
     }
 }
 
@@ -63,13 +76,19 @@ fn character(choices: &mut Choices) -> char {
     match choices.below(8) {
         0..=3 => char::from(b'a' + choices.below(26) as u8),
         4 | 5 => char::from(b' ' + choices.below(95) as u8),
-        6 => *choices.pick(&['\n', '\t', '"', '\\', '\0', '\r', 'é', 'ß', '日', '🙂', '\u{200b}', '\u{a0}']),
+        6 => *choices.pick(&[
+            '\n', '\t', '"', '\\', '\0', '\r', 'é', 'ß', '日', '🙂', '\u{200b}', '\u{a0}',
+        ]),
         _ => char::from_u32(choices.skewed(char::MAX.into()) as u32).unwrap_or(char::MAX),
     }
 }
 
 /// At most `longest` items, each of which shrinking can drop.
-pub(super) fn series<T>(choices: &mut Choices, longest: usize, mut item: impl FnMut(&mut Choices) -> T) -> Vec<T> {
+pub(super) fn series<T>(
+    choices: &mut Choices,
+    longest: usize,
+    mut item: impl FnMut(&mut Choices) -> T,
+) -> Vec<T> {
     let mut items = Vec::new();
     loop {
         let start = choices.position();
@@ -86,10 +105,14 @@ pub(super) fn string(choices: &mut Choices, longest: usize) -> String {
 }
 
 fn data(choices: &mut Choices, depth: usize) -> Value {
-    const NAMES: [&str; 12] = ["a", "quote", "T", "+", "-", "1+", "-7up", "e5", "x->y", "größe", "a|b\\", "@"];
+    const NAMES: [&str; 12] = [
+        "a", "quote", "T", "+", "-", "1+", "-7up", "e5", "x->y", "größe", "a|b\\", "@",
+    ];
     match choices.below(if depth == 0 { 7 } else { 12 }) {
         0 => integer(choices, i64::MIN, i64::MAX).into(),
-        1 => number::integer(BigInt::from(integer(choices, i64::MIN, i64::MAX)) << choices.below(200)),
+        1 => number::integer(
+            BigInt::from(integer(choices, i64::MIN, i64::MAX)) << choices.below(200),
+        ),
         2 => float(choices).into(),
         3 => character(choices).into(),
         4 => string(choices, 12).into(),
@@ -97,7 +120,9 @@ fn data(choices: &mut Choices, depth: usize) -> Value {
         6 => Value::symbol(&format!(":{}", choices.pick(&NAMES))),
         7..=9 => Value::list(series(choices, 8, |choices| data(choices, depth - 1))),
         10 => Value::cons(data(choices, depth - 1), data(choices, depth - 1)),
-        _ => Value::map(series(choices, 6, |choices| (data(choices, depth - 1), data(choices, depth - 1))))
-            .unwrap_or_default(),
+        _ => Value::map(series(choices, 6, |choices| {
+            (data(choices, depth - 1), data(choices, depth - 1))
+        }))
+        .unwrap_or_default(),
     }
 }

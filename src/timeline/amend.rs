@@ -15,31 +15,45 @@ impl Timeline {
     /// more, such as assigning to a captured variable, cannot be.
     pub fn amend(&mut self, version: usize, source: impl Into<Source>) -> Result<Value> {
         let Some(start) = self.tree.get(version)?.parent else {
-            bail!(Range, "version {version} is the start, and has no input to amend")
+            bail!(
+                Range,
+                "version {version} is the start, and has no input to amend"
+            )
         };
         if self.tree.fork(version, self.tree.current) != version {
-            bail!(Range, "version {version} does not lead to the current version; go to it or to one after it first");
+            bail!(
+                Range,
+                "version {version} does not lead to the current version; go to it or to one after it first"
+            );
         }
-        let mut later: Vec<_> =
-            self.tree.lineage(self.tree.current).take_while(|later| later.number != version).collect();
+        let mut later: Vec<_> = self
+            .tree
+            .lineage(self.tree.current)
+            .take_while(|later| later.number != version)
+            .collect();
         later.reverse();
 
-        let (mut environment, mut branch, mut result) = (self.at(start)?, Vec::<Version>::new(), Value::UNDEFINED);
+        let (mut environment, mut branch, mut result) =
+            (self.at(start)?, Vec::<Version>::new(), Value::UNDEFINED);
         let amended = Input::Source(source.into());
-        for (input, original) in
-            [(&amended, None)].into_iter().chain(later.iter().map(|later| (&later.input, Some(*later))))
+        for (input, original) in [(&amended, None)]
+            .into_iter()
+            .chain(later.iter().map(|later| (&later.input, Some(*later))))
         {
             let horizon = CellIds::horizon();
             environment.rest();
-            result = self.replay(input, original, &mut environment).map_err(|error| match original {
-                Some(original) => {
-                    error.reworded(|message| format!("{message} (replaying version {})", original.number))
-                }
-                None => error,
-            })?;
+            result =
+                self.replay(input, original, &mut environment)
+                    .map_err(|error| match original {
+                        Some(original) => error.reworded(|message| {
+                            format!("{message} (replaying version {})", original.number)
+                        }),
+                        None => error,
+                    })?;
             let parent = branch.last().map_or_else(|| self.tree.get(start), Ok)?;
             // An input that changes nothing on this branch is kept all the same, for the next amendment.
-            let changes = changes_since(parent, &environment, horizon).unwrap_or_else(|| journaled(&environment));
+            let changes = changes_since(parent, &environment, horizon)
+                .unwrap_or_else(|| journaled(&environment));
             let version = Version::of(
                 &mut environment,
                 self.tree.next_number + branch.len(),
@@ -55,21 +69,43 @@ impl Timeline {
         Ok(result)
     }
 
-    fn replay(&self, input: &Input, original: Option<&Version>, environment: &mut Environment) -> Result<Value> {
-        let (original, step) = match (input, original.and_then(|original| Some((original, self.tree.step(original)?))))
-        {
+    fn replay(
+        &self,
+        input: &Input,
+        original: Option<&Version>,
+        environment: &mut Environment,
+    ) -> Result<Value> {
+        let (original, step) = match (
+            input,
+            original.and_then(|original| Some((original, self.tree.step(original)?))),
+        ) {
             (Input::Source(source), _) => return environment.eval(source.clone()),
             (Input::Host(_), Some(commit)) => commit,
             (Input::Host(_), None) => return Ok(Value::UNDEFINED),
         };
-        let is_old_cell = |change: &Change| matches!(change, Change::Stored(..)) && step.matters(*change);
-        if !step.before.has_same_unjournaled_parts(step.after) || original.changes.iter().any(is_old_cell) {
-            bail!(Host, "the host's change {:?} did more than bind names, so it cannot be replayed", original.input());
+        let is_old_cell =
+            |change: &Change| matches!(change, Change::Stored(..)) && step.matters(*change);
+        if !step.before.has_same_unjournaled_parts(step.after)
+            || original.changes.iter().any(is_old_cell)
+        {
+            bail!(
+                Host,
+                "the host's change {:?} did more than bind names, so it cannot be replayed",
+                original.input()
+            );
         }
         let (state, mut changes) = (environment.state_mut(), original.changes.to_vec());
-        let slot = |change, name| step.after.table_for(change, step.before).and_then(|table| table.get(name));
+        let slot = |change, name| {
+            step.after
+                .table_for(change, step.before)
+                .and_then(|table| table.get(name))
+        };
         changes.sort_by_key(|&change| {
-            if let Change::Global(_, name) = change { slot(change, name).map(|slot| slot.rank) } else { None }
+            if let Change::Global(_, name) = change {
+                slot(change, name).map(|slot| slot.rank)
+            } else {
+                None
+            }
         });
         for change in changes {
             let (table, name) = match change {
@@ -94,5 +130,10 @@ impl Timeline {
 }
 
 fn journaled(environment: &Environment) -> Vec<Change> {
-    environment.state.journal.iter().flat_map(|journal| journal.changes()).collect()
+    environment
+        .state
+        .journal
+        .iter()
+        .flat_map(|journal| journal.changes())
+        .collect()
 }

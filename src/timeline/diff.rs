@@ -14,7 +14,9 @@ impl Comparison<'_> {
     /// The differences at these places, ordered by kind and name.
     pub fn differences(&self, changes: impl IntoIterator<Item = Change>) -> Vec<Difference> {
         let mut found = self.outline();
-        changes.into_iter().for_each(|change| self.examine(change, &mut found));
+        changes
+            .into_iter()
+            .for_each(|change| self.examine(change, &mut found));
         found.sort_by(|a, b| (a.place, &a.name).cmp(&(b.place, &b.name)));
         found
     }
@@ -33,14 +35,24 @@ impl Comparison<'_> {
                 ("random seed", state.seed.into()),
                 ("current environment", state.current.clone()),
                 ("global layers", (state.globals.level + 1).into()),
-                ("frozen layers", state.globals.layers().filter(|layer| layer.frozen).count().into()),
+                (
+                    "frozen layers",
+                    state
+                        .globals
+                        .layers()
+                        .filter(|layer| layer.frozen)
+                        .count()
+                        .into(),
+                ),
             ]
         };
         if self.before.has_same_unjournaled_parts(self.after) {
             return Vec::new();
         }
-        let changed =
-            parts(self.before).into_iter().zip(parts(self.after)).filter(|(before, after)| !before.1.is(&after.1));
+        let changed = parts(self.before)
+            .into_iter()
+            .zip(parts(self.after))
+            .filter(|(before, after)| !before.1.is(&after.1));
         changed
             .map(|((name, before), (_, after))| Difference {
                 name: name.into(),
@@ -60,36 +72,75 @@ impl Comparison<'_> {
     }
 
     fn slot(&self, change: Change, name: Symbol, place: Place) -> Option<Difference> {
-        let before = self.before.table_for(change, self.after).and_then(|table| table.get(name));
-        let after = self.after.table_for(change, self.before).and_then(|table| table.get(name));
-        let value = |slot: Option<&Slot>| slot.map(|slot| visible(&slot.value).unwrap_or(Value::UNDEFINED));
-        let is_same = before.zip(after).map_or(before.is_none() && after.is_none(), |(before, after)| before.is(after));
+        let before = self
+            .before
+            .table_for(change, self.after)
+            .and_then(|table| table.get(name));
+        let after = self
+            .after
+            .table_for(change, self.before)
+            .and_then(|table| table.get(name));
+        let value =
+            |slot: Option<&Slot>| slot.map(|slot| visible(&slot.value).unwrap_or(Value::UNDEFINED));
+        let is_same = before
+            .zip(after)
+            .map_or(before.is_none() && after.is_none(), |(before, after)| {
+                before.is(after)
+            });
         (!is_same).then(|| difference(name, place, value(before), value(after)))
     }
 
     fn cell(&self, id: CellId, member: Option<Symbol>, found: &mut Vec<Difference>) {
-        let Some(entry) = self.after.store.entry(id).or_else(|| self.before.store.entry(id)) else { return };
+        let Some(entry) = self
+            .after
+            .store
+            .entry(id)
+            .or_else(|| self.before.store.entry(id))
+        else {
+            return;
+        };
         let (cell, change) = (&entry.cell, Change::Stored(id, member));
         // A cell that exists on one side only shows as the closure or the environment that holds it.
         if id >= self.horizon && cell.name != Symbol::PUSHED {
             return;
         }
-        let (before, after) = (self.before.store.content(cell), self.after.store.content(cell));
+        let (before, after) = (
+            self.before.store.content(cell),
+            self.after.store.content(cell),
+        );
         let (Some(earlier), Some(later)) = (before.as_scope(), after.as_scope()) else {
             return found.extend(
-                (!before.is(after)).then(|| difference(cell.name, Place::Captured, visible(before), visible(after))),
+                (!before.is(after)).then(|| {
+                    difference(cell.name, Place::Captured, visible(before), visible(after))
+                }),
             );
         };
-        let place = if cell.name == Symbol::FRAME { Place::Captured } else { Place::Environment };
+        let place = if cell.name == Symbol::FRAME {
+            Place::Captured
+        } else {
+            Place::Environment
+        };
         match member {
             Some(name) => found.extend(self.slot(change, name, place)),
             None => {
-                found.extend(earlier.table.differences(&later.table).filter_map(|name| self.slot(change, name, place)));
+                found.extend(
+                    earlier
+                        .table
+                        .differences(&later.table)
+                        .filter_map(|name| self.slot(change, name, place)),
+                );
             }
         }
-        if member.is_none_or(|name| name == Symbol::ENVIRONMENT) && !earlier.parent.is(&later.parent) {
+        if member.is_none_or(|name| name == Symbol::ENVIRONMENT)
+            && !earlier.parent.is(&later.parent)
+        {
             let (before, after) = (Some(earlier.parent.0.clone()), Some(later.parent.0.clone()));
-            found.push(Difference { name: "parent of an environment".into(), place: Place::Internal, before, after });
+            found.push(Difference {
+                name: "parent of an environment".into(),
+                place: Place::Internal,
+                before,
+                after,
+            });
         }
     }
 }
@@ -98,7 +149,21 @@ fn visible(value: &Value) -> Option<Value> {
     (!matches!(value.0, Repr::Absent(_))).then(|| value.clone())
 }
 
-fn difference(name: Symbol, place: Place, before: Option<Value>, after: Option<Value>) -> Difference {
-    let place = if name.is_hidden() { Place::Internal } else { place };
-    Difference { name: name.name().trim_start_matches('\0').to_owned(), place, before, after }
+fn difference(
+    name: Symbol,
+    place: Place,
+    before: Option<Value>,
+    after: Option<Value>,
+) -> Difference {
+    let place = if name.is_hidden() {
+        Place::Internal
+    } else {
+        place
+    };
+    Difference {
+        name: name.name().trim_start_matches('\0').to_owned(),
+        place,
+        before,
+        after,
+    }
 }

@@ -29,7 +29,8 @@ impl Log {
     /// Returns once the event is on disk. If it fails, the file holds what it did before.
     pub fn append(&mut self, event: &Event<'_>) -> Result<()> {
         let known = self.table.count();
-        let written = record(event, &mut self.table).and_then(|record| self.write(&record).map_err(Error::host));
+        let written = record(event, &mut self.table)
+            .and_then(|record| self.write(&record).map_err(Error::host));
         written.map_err(|error| {
             self.table.truncate(known);
             error.reworded(|cause| format!("cannot save to {}: {cause}", self.path.display()))
@@ -72,8 +73,9 @@ impl Timeline {
     /// as it is.
     pub fn open(path: impl AsRef<Path>, environment: Environment) -> Result<Self> {
         let path = path.as_ref();
-        Self::open_file(path, environment)
-            .map_err(|error| error.reworded(|cause| format!("cannot open {}: {cause}", path.display())))
+        Self::open_file(path, environment).map_err(|error| {
+            error.reworded(|cause| format!("cannot open {}: {cause}", path.display()))
+        })
     }
 
     fn open_file(path: &Path, environment: Environment) -> Result<Self> {
@@ -84,17 +86,31 @@ impl Timeline {
             _ => Self::decode(&records.payloads, environment)
                 .map(|(timeline, decoder)| (timeline, decoder.into_table()))?,
         };
-        let start = records.payloads.is_empty().then(|| timeline.encode(&mut table)).transpose()?;
+        let start = records
+            .payloads
+            .is_empty()
+            .then(|| timeline.encode(&mut table))
+            .transpose()?;
         let torn = bytes.len() - records.length;
-        let mut log = Log { file, path: path.to_owned(), length: records.length as u64, has_debris: torn > 0, table };
+        let mut log = Log {
+            file,
+            path: path.to_owned(),
+            length: records.length as u64,
+            has_debris: torn > 0,
+            table,
+        };
         match start {
             Some(start) => log.write(&start).and_then(|()| sync_directory(path)),
             None => log.remove_debris(),
         }
         .map_err(Error::host)?;
         timeline.log = Some(log);
-        timeline.notice =
-            (torn > 0).then(|| format!("dropped {torn} bytes of an unfinished last record from {}", path.display()));
+        timeline.notice = (torn > 0).then(|| {
+            format!(
+                "dropped {torn} bytes of an unfinished last record from {}",
+                path.display()
+            )
+        });
         Ok(timeline)
     }
 
@@ -116,13 +132,19 @@ impl Timeline {
             if records.payloads.is_empty() {
                 bail!(Host, "it ends before its first version does");
             }
-            let (timeline, torn) = (Self::decode(&records.payloads, supplier)?.0, bytes.len() - records.length);
+            let (timeline, torn) = (
+                Self::decode(&records.payloads, supplier)?.0,
+                bytes.len() - records.length,
+            );
             Ok(Self {
-                notice: (torn > 0).then(|| format!("dropped {torn} bytes of an unfinished last record")),
+                notice: (torn > 0)
+                    .then(|| format!("dropped {torn} bytes of an unfinished last record")),
                 ..timeline
             })
         };
-        load().map_err(|error: Error| error.reworded(|cause| format!("cannot load the saved state: {cause}")))
+        load().map_err(|error: Error| {
+            error.reworded(|cause| format!("cannot load the saved state: {cause}"))
+        })
     }
 
     fn decode(payloads: &[&[u8]], mut environment: Environment) -> Result<(Self, Decoder)> {
@@ -140,17 +162,25 @@ impl Timeline {
             Some(_) => Event::Versions(std::slice::from_ref(version)),
         });
         // Visiting each fork's last child, the latest forks first, leaves every `redo` as it is now.
-        let forks = self.tree.versions.values().rev().filter(|version| version.children.len() > 1);
+        let forks = self
+            .tree
+            .versions
+            .values()
+            .rev()
+            .filter(|version| version.children.len() > 1);
         let visits = forks
             .filter_map(|fork| fork.last_visited)
             .chain([self.tree.current])
             .filter(|_| self.tree.versions.len() > 1);
-        let events =
-            versions.chain(self.tags().map(|(name, number)| Event::Tag(name, number))).chain(visits.map(Event::Visit));
-        events.into_iter().try_fold(records::header(), |mut bytes, event| {
-            bytes.append(&mut record(&event, table)?);
-            Ok(bytes)
-        })
+        let events = versions
+            .chain(self.tags().map(|(name, number)| Event::Tag(name, number)))
+            .chain(visits.map(Event::Visit));
+        events
+            .into_iter()
+            .try_fold(records::header(), |mut bytes, event| {
+                bytes.append(&mut record(&event, table)?);
+                Ok(bytes)
+            })
     }
 }
 
@@ -164,17 +194,29 @@ impl Environment {
     /// The current version of a saved timeline or environment, with the settings and the host functions of
     /// `supplier`. Unlike a timeline, it refuses bytes that are cut short.
     pub fn from_bytes(bytes: &[u8], supplier: Self) -> Result<Self> {
-        let Timeline { mut environment, notice, .. } = Timeline::from_bytes(bytes, supplier)?;
+        let Timeline {
+            mut environment,
+            notice,
+            ..
+        } = Timeline::from_bytes(bytes, supplier)?;
         environment.state_mut().journal = None;
         notice.map_or(Ok(environment), |_| {
-            Err(error!(Host, "cannot load the saved state: it ends in the middle of a record"))
+            Err(error!(
+                Host,
+                "cannot load the saved state: it ends in the middle of a record"
+            ))
         })
     }
 }
 
 fn lock_and_read(path: &Path) -> Result<(File, Vec<u8>)> {
-    let mut file =
-        File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(Error::host)?;
+    let mut file = File::options()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path)
+        .map_err(Error::host)?;
     if !file.metadata().map_err(Error::host)?.is_file() {
         bail!(Host, "it is not a regular file");
     }
@@ -189,6 +231,13 @@ fn lock_and_read(path: &Path) -> Result<(File, Vec<u8>)> {
 
 /// A new file survives a power cut only once its directory has been written too. Only Unix can ask for that.
 fn sync_directory(file: &Path) -> io::Result<()> {
-    let directory = file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    if cfg!(unix) { File::open(directory)?.sync_all() } else { Ok(()) }
+    let directory = file
+        .parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    if cfg!(unix) {
+        File::open(directory)?.sync_all()
+    } else {
+        Ok(())
+    }
 }

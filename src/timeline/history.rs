@@ -5,7 +5,9 @@ use triomphe::Arc;
 use super::tree::{Input, Tree, Version};
 use crate::dialect::Dialect;
 use crate::error::{Result, error};
-use crate::format::{ByteReader, Decoder, Encoder, FileObject, RecordTag, ensure, malformed, set_layers};
+use crate::format::{
+    ByteReader, Decoder, Encoder, FileObject, RecordTag, ensure, malformed, set_layers,
+};
 use crate::state::{Change, Journal, State};
 
 pub(super) enum Event<'a> {
@@ -19,23 +21,42 @@ pub(super) enum Event<'a> {
 /// The state that the oldest version is written as changes to. Starting from the dialect's own root lets a later
 /// release add builtins; a root with a chosen subset starts from nothing, so that it gains none.
 fn foundation(dialect: Dialect, is_standard: bool) -> State {
-    if is_standard { State::clone(&dialect.environment().state) } else { State::new(Arc::default()) }
+    if is_standard {
+        State::clone(&dialect.environment().state)
+    } else {
+        State::new(Arc::default())
+    }
 }
 
 impl Encoder<'_> {
     pub(super) fn event(&mut self, event: &Event<'_>) {
         match event {
             Event::Start(dialect, version) => {
-                let (standard, root) = (foundation(*dialect, true), &version.state.globals.layer(0).table);
-                let is_standard = standard.globals.layer(0).table.unordered().all(|(name, _)| root.get(name).is_some());
+                let (standard, root) = (
+                    foundation(*dialect, true),
+                    &version.state.globals.layer(0).table,
+                );
+                let is_standard = standard
+                    .globals
+                    .layer(0)
+                    .table
+                    .unordered()
+                    .all(|(name, _)| root.get(name).is_some());
                 self.out.tag(RecordTag::Start);
                 self.out.text(dialect.name());
                 self.out.tag(is_standard);
-                self.version(version, &version.state.changes_from(&foundation(*dialect, is_standard)));
+                self.version(
+                    version,
+                    &version
+                        .state
+                        .changes_from(&foundation(*dialect, is_standard)),
+                );
             }
             Event::Versions(versions) => {
                 self.out.tag(RecordTag::Versions);
-                self.many(*versions, |this, version| this.version(version, &version.changes));
+                self.many(*versions, |this, version| {
+                    this.version(version, &version.changes)
+                });
             }
             Event::Visit(number) => {
                 self.out.tag(RecordTag::Visit);
@@ -62,19 +83,24 @@ impl Encoder<'_> {
         self.out.number(state.gensyms);
         self.out.number(state.seed);
         self.value(&state.current);
-        self.many(state.globals.layers().collect::<Vec<_>>().into_iter().rev(), |this, layer| {
-            this.out.tag(layer.frozen);
-        });
+        self.many(
+            state.globals.layers().collect::<Vec<_>>().into_iter().rev(),
+            |this, layer| {
+                this.out.tag(layer.frozen);
+            },
+        );
         let is_saved = |change: &&Change| match **change {
             Change::Global(level, _) => level <= state.globals.level,
             Change::Own(_) => true,
             Change::Stored(id, _) => {
-                state.store.entry(id).is_some() || version.forgotten.iter().any(|cell| cell.id == id)
+                state.store.entry(id).is_some()
+                    || version.forgotten.iter().any(|cell| cell.id == id)
             }
         };
-        self.many(changes.iter().filter(is_saved).collect::<Vec<_>>(), |this, change| {
-            this.change(*change, state, &version.forgotten)
-        });
+        self.many(
+            changes.iter().filter(is_saved).collect::<Vec<_>>(),
+            |this, change| this.change(*change, state, &version.forgotten),
+        );
     }
 }
 
@@ -89,23 +115,35 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
         match tag {
             RecordTag::Start => {
                 let name = input.text()?;
-                dialect = name
-                    .parse()
-                    .map_err(|_| error!(Host, "it is in the dialect {name}, which this release does not have"))?;
+                dialect = name.parse().map_err(|_| {
+                    error!(
+                        Host,
+                        "it is in the dialect {name}, which this release does not have"
+                    )
+                })?;
                 let start = foundation(dialect, input.tag()?);
-                let version = decoder.version(input, |parent| ensure(parent.is_none()).map(|()| start))?;
+                let version =
+                    decoder.version(input, |parent| ensure(parent.is_none()).map(|()| start))?;
                 tree.current = version.number;
                 tree.add(version);
             }
             RecordTag::Versions => (0..input.count()?).try_for_each(|_| {
                 let parent_state = |parent: Option<usize>| {
-                    Ok(State::clone(&parent.and_then(|parent| tree.get(parent).ok()).ok_or_else(malformed)?.state))
+                    Ok(State::clone(
+                        &parent
+                            .and_then(|parent| tree.get(parent).ok())
+                            .ok_or_else(malformed)?
+                            .state,
+                    ))
                 };
                 let version = decoder.version(input, parent_state)?;
                 ensure(version.number >= tree.next_number).map(|()| tree.add(version))
             })?,
             RecordTag::Visit => tree.visit(existing(&tree, input)?),
-            RecordTag::Tag => drop(tree.tags.insert(input.text()?.to_owned(), existing(&tree, input)?)),
+            RecordTag::Tag => drop(
+                tree.tags
+                    .insert(input.text()?.to_owned(), existing(&tree, input)?),
+            ),
         }
         ensure(input.0.is_empty())?;
     }
@@ -113,7 +151,9 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
 }
 
 fn existing(tree: &Tree, input: &mut ByteReader<'_>) -> Result<usize> {
-    Some(input.index()?).filter(|number| tree.versions.contains_key(number)).ok_or_else(malformed)
+    Some(input.index()?)
+        .filter(|number| tree.versions.contains_key(number))
+        .ok_or_else(malformed)
 }
 
 impl Decoder {
@@ -123,10 +163,14 @@ impl Decoder {
         parent_state: impl FnOnce(Option<usize>) -> Result<State>,
     ) -> Result<Version> {
         let (number, parent) = (input.index()?, input.optional()?);
-        let source =
-            if input.tag()? { Input::Source(self.source(input)?.clone()) } else { Input::Host(input.text()?.into()) };
+        let source = if input.tag()? {
+            Input::Source(self.source(input)?.clone())
+        } else {
+            Input::Host(input.text()?.into())
+        };
         let (result, mut state) = (self.value(input)?, parent_state(parent)?);
-        (state.gensyms, state.seed, state.current) = (input.number()?, input.number()?, self.value(input)?);
+        (state.gensyms, state.seed, state.current) =
+            (input.number()?, input.number()?, self.value(input)?);
         ensure(state.current.is_scope())?;
         set_layers(&mut state, &input.many(ByteReader::tag)?)?;
         state.journal = None;

@@ -58,12 +58,26 @@ impl Timeline {
     /// A timeline whose version 0 is the environment. The environment's settings apply to all versions.
     pub fn new(mut environment: Environment) -> Self {
         let mut tree = Tree::default();
-        tree.add(Version::of(&mut environment, 0, None, Input::Host("".into()), Value::UNDEFINED, Vec::new()));
+        tree.add(Version::of(
+            &mut environment,
+            0,
+            None,
+            Input::Host("".into()),
+            Value::UNDEFINED,
+            Vec::new(),
+        ));
         Self::from_tree(tree, environment)
     }
 
     fn from_tree(tree: Tree, environment: Environment) -> Self {
-        let mut timeline = Self { tree, environment, horizon: 0, capacity: usize::MAX, log: None, notice: None };
+        let mut timeline = Self {
+            tree,
+            environment,
+            horizon: 0,
+            capacity: usize::MAX,
+            log: None,
+            notice: None,
+        };
         timeline.check_out();
         timeline
     }
@@ -122,7 +136,10 @@ impl Timeline {
         let Some(changes) = changes_since(self.tree.current(), &environment, self.horizon) else {
             environment.rest();
             // The next version must not seem to have bound these names: `amend` would bind them again.
-            if environment.state.journal_since(&self.tree.current().state).is_some()
+            if environment
+                .state
+                .journal_since(&self.tree.current().state)
+                .is_some()
                 && let Some(journal) = &mut environment.state_mut().journal
             {
                 journal.forget_names();
@@ -130,8 +147,14 @@ impl Timeline {
             self.environment = environment;
             return Ok(());
         };
-        let version =
-            Version::of(&mut environment, self.tree.next_number, Some(self.tree.current()), input, result, changes);
+        let version = Version::of(
+            &mut environment,
+            self.tree.next_number,
+            Some(self.tree.current()),
+            input,
+            result,
+            changes,
+        );
         self.grow(vec![version])?;
         self.environment = environment;
         Ok(())
@@ -140,7 +163,9 @@ impl Timeline {
     /// Adds a chain of versions, all or none, and goes to the last.
     fn grow(&mut self, versions: Vec<Version>) -> Result<()> {
         self.write(&Event::Versions(&versions))?;
-        versions.into_iter().for_each(|version| self.tree.add(version));
+        versions
+            .into_iter()
+            .for_each(|version| self.tree.add(version));
         self.horizon = CellIds::horizon();
         self.trim();
         Ok(())
@@ -151,7 +176,8 @@ impl Timeline {
     }
 
     fn check_out(&mut self) {
-        self.environment.set_state(self.tree.current().state.clone());
+        self.environment
+            .set_state(self.tree.current().state.clone());
         self.horizon = CellIds::horizon();
     }
 
@@ -174,7 +200,12 @@ impl Timeline {
         self.travel(count, "redo", |version| version.last_visited)
     }
 
-    fn travel(&mut self, count: usize, verb: &str, next: fn(&Version) -> Option<usize>) -> Result<()> {
+    fn travel(
+        &mut self,
+        count: usize,
+        verb: &str,
+        next: fn(&Version) -> Option<usize>,
+    ) -> Result<()> {
         let mut number = self.tree.current;
         for done in 0..count {
             number = next(self.tree.get(number)?).ok_or_else(|| match done {
@@ -195,28 +226,46 @@ impl Timeline {
 
     /// The tags and their versions, by name.
     pub fn tags(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.tree.tags.iter().map(|(name, version)| (name.as_str(), *version))
+        self.tree
+            .tags
+            .iter()
+            .map(|(name, version)| (name.as_str(), *version))
     }
 
     /// What is added, removed and changed on the way from one version to another.
     pub fn diff(&self, from: usize, to: usize) -> Result<Vec<Difference>> {
         let (before, after) = (&self.tree.get(from)?.state, &self.tree.get(to)?.state);
         let fork = self.tree.get(self.tree.fork(from, to))?;
-        let side = |end| self.tree.lineage(end).take_while(|version| version.number != fork.number);
-        let mut changes: Vec<_> = side(from).chain(side(to)).flat_map(|version| &version.changes).copied().collect();
+        let side = |end| {
+            self.tree
+                .lineage(end)
+                .take_while(|version| version.number != fork.number)
+        };
+        let mut changes: Vec<_> = side(from)
+            .chain(side(to))
+            .flat_map(|version| &version.changes)
+            .copied()
+            .collect();
         changes.sort_unstable();
         // A change to a whole cell covers those to its members, which follow it.
         changes.dedup_by(|later, earlier| {
             later == earlier || matches!((*earlier, *later), (Change::Stored(a, None), Change::Stored(b, _)) if a == b)
         });
-        Ok(Comparison { before, after, horizon: fork.horizon }.differences(changes))
+        Ok(Comparison {
+            before,
+            after,
+            horizon: fork.horizon,
+        }
+        .differences(changes))
     }
 
     /// The versions that changed a name on the way to the current one, oldest first, and how.
     pub fn blame(&self, name: &str) -> Vec<(usize, Difference)> {
         let mut found = Vec::new();
-        for (version, comparison) in
-            self.tree.lineage(self.tree.current).filter_map(|version| Some((version, self.tree.step(version)?)))
+        for (version, comparison) in self
+            .tree
+            .lineage(self.tree.current)
+            .filter_map(|version| Some((version, self.tree.step(version)?)))
         {
             let differences = comparison.differences(version.changes.iter().copied());
             found.extend(
@@ -246,13 +295,25 @@ impl Timeline {
 }
 
 /// The places where an environment differs from a version, or `None` if no program could tell them apart.
-fn changes_since(version: &Version, environment: &Environment, horizon: CellId) -> Option<Vec<Change>> {
+fn changes_since(
+    version: &Version,
+    environment: &Environment,
+    horizon: CellId,
+) -> Option<Vec<Change>> {
     let (before, after) = (&*version.state, &*environment.state);
     let journal = after.journal_since(before);
-    let changes = journal.map_or_else(|| after.changes_from(before), |journal| journal.changes().collect());
-    let comparison = Comparison { before, after, horizon };
-    (!before.has_same_unjournaled_parts(after) || changes.iter().any(|change| comparison.matters(*change)))
-        .then_some(changes)
+    let changes = journal.map_or_else(
+        || after.changes_from(before),
+        |journal| journal.changes().collect(),
+    );
+    let comparison = Comparison {
+        before,
+        after,
+        horizon,
+    };
+    (!before.has_same_unjournaled_parts(after)
+        || changes.iter().any(|change| comparison.matters(*change)))
+    .then_some(changes)
 }
 
 impl Version {
@@ -271,7 +332,10 @@ impl Version {
             }
             _ => None,
         };
-        let (forgotten, parent) = (changes.iter().filter_map(forgotten).collect(), parent.map(|parent| parent.number));
+        let (forgotten, parent) = (
+            changes.iter().filter_map(forgotten).collect(),
+            parent.map(|parent| parent.number),
+        );
         environment.state_mut().journal = Some(Journal::unique());
         let (state, horizon) = (environment.state.clone(), CellIds::horizon());
         Self {

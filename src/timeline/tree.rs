@@ -85,7 +85,9 @@ pub(super) struct Tree {
 
 impl Tree {
     pub fn get(&self, number: usize) -> Result<&Version> {
-        self.versions.get(&number).ok_or_else(|| error!(Range, "there is no version {number}"))
+        self.versions
+            .get(&number)
+            .ok_or_else(|| error!(Range, "there is no version {number}"))
     }
 
     pub fn current(&self) -> &Version {
@@ -95,7 +97,10 @@ impl Tree {
     /// Adds a version whose parent exists, and goes there.
     pub fn add(&mut self, version: Version) {
         let number = version.number;
-        if let Some(parent) = version.parent.and_then(|parent| self.versions.get_mut(&parent)) {
+        if let Some(parent) = version
+            .parent
+            .and_then(|parent| self.versions.get_mut(&parent))
+        {
             parent.children.push(number);
         }
         self.versions.insert(number, version);
@@ -105,14 +110,18 @@ impl Tree {
 
     /// A version and its ancestors, newest first.
     pub fn lineage(&self, number: usize) -> impl Iterator<Item = &Version> {
-        std::iter::successors(self.versions.get(&number), |version| self.versions.get(&version.parent?))
+        std::iter::successors(self.versions.get(&number), |version| {
+            self.versions.get(&version.parent?)
+        })
     }
 
     /// The nearest ancestor that two versions have in common, which may be one of them.
     pub fn fork(&self, mut a: usize, mut b: usize) -> usize {
         while a != b {
             let later = if a > b { &mut a } else { &mut b };
-            let Some(parent) = self.versions[later].parent else { return *later };
+            let Some(parent) = self.versions[later].parent else {
+                return *later;
+            };
             *later = parent;
         }
         a
@@ -122,7 +131,9 @@ impl Tree {
     pub fn visit(&mut self, number: usize) {
         let (fork, mut child) = (self.fork(self.current, number), number);
         while child != fork
-            && let Some(parent) = self.versions[&child].parent.and_then(|parent| self.versions.get_mut(&parent))
+            && let Some(parent) = self.versions[&child]
+                .parent
+                .and_then(|parent| self.versions.get_mut(&parent))
         {
             parent.last_visited = Some(child);
             child = parent.number;
@@ -133,7 +144,11 @@ impl Tree {
     /// Compares a version with its parent.
     pub fn step<'a>(&'a self, version: &'a Version) -> Option<Comparison<'a>> {
         let parent = self.versions.get(&version.parent?)?;
-        Some(Comparison { before: &parent.state, after: &version.state, horizon: parent.horizon })
+        Some(Comparison {
+            before: &parent.state,
+            after: &version.state,
+            horizon: parent.horizon,
+        })
     }
 
     /// Drops the oldest versions until no more than `capacity` remain. A branch goes with the version that it
@@ -143,7 +158,11 @@ impl Tree {
         while self.versions.len() > capacity.max(1)
             && let Some((&oldest, root)) = self.versions.first_key_value()
         {
-            let side_branch = root.children.iter().copied().find(|child| Some(*child) != root.last_visited);
+            let side_branch = root
+                .children
+                .iter()
+                .copied()
+                .find(|child| Some(*child) != root.last_visited);
             match (side_branch, self.versions.last_key_value()) {
                 (Some(branch), _) => self.remove_branch(branch),
                 (None, Some((&newest, _))) if oldest == self.current => self.remove_branch(newest),
@@ -157,20 +176,31 @@ impl Tree {
             }
         }
         if self.versions.len() < count {
-            self.tags.retain(|_, number| self.versions.contains_key(number));
+            self.tags
+                .retain(|_, number| self.versions.contains_key(number));
         }
         count - self.versions.len()
     }
 
     fn remove_branch(&mut self, first: usize) {
-        if let Some(parent) = self.versions[&first].parent.and_then(|parent| self.versions.get_mut(&parent)) {
+        if let Some(parent) = self.versions[&first]
+            .parent
+            .and_then(|parent| self.versions.get_mut(&parent))
+        {
             parent.children.retain(|child| *child != first);
-            parent.last_visited =
-                parent.last_visited.filter(|child| *child != first).or(parent.children.last().copied());
+            parent.last_visited = parent
+                .last_visited
+                .filter(|child| *child != first)
+                .or(parent.children.last().copied());
         }
         let mut doomed = vec![first];
         while let Some(number) = doomed.pop() {
-            doomed.extend(self.versions.remove(&number).into_iter().flat_map(|version| version.children));
+            doomed.extend(
+                self.versions
+                    .remove(&number)
+                    .into_iter()
+                    .flat_map(|version| version.children),
+            );
         }
     }
 }

@@ -88,7 +88,10 @@ pub(crate) struct Arity {
 
 impl Arity {
     pub const fn new(required: usize, has_rest: bool) -> Self {
-        Self { min: required, max: if has_rest { usize::MAX } else { required } }
+        Self {
+            min: required,
+            max: if has_rest { usize::MAX } else { required },
+        }
     }
 
     /// Counts the parameters in a usage text. A group in round brackets is one parameter.
@@ -143,7 +146,16 @@ impl fmt::Display for Arity {
 impl Builtin {
     const fn new(usage: &'static str, doc: &'static str, action: Action) -> Self {
         let arity = Arity::of_usage(usage);
-        Self { usage, doc, arity, role: Role::Function, action, primitive: None, reads_frames: false, constant: false }
+        Self {
+            usage,
+            doc,
+            arity,
+            role: Role::Function,
+            action,
+            primitive: None,
+            reads_frames: false,
+            constant: false,
+        }
     }
 
     pub const fn pure(usage: &'static str, doc: &'static str, function: PureFn) -> Self {
@@ -164,15 +176,24 @@ impl Builtin {
 
     /// Marks one of sx's own builtins, which are constants.
     pub const fn sx(self) -> Self {
-        Self { constant: true, ..self }
+        Self {
+            constant: true,
+            ..self
+        }
     }
 
     pub const fn primitive(self, primitive: Primitive) -> Self {
-        Self { primitive: Some(primitive), ..self }
+        Self {
+            primitive: Some(primitive),
+            ..self
+        }
     }
 
     pub const fn reading_frames(self) -> Self {
-        Self { reads_frames: true, ..self }
+        Self {
+            reads_frames: true,
+            ..self
+        }
     }
 
     pub const fn acting_as(self, role: Role) -> Self {
@@ -185,12 +206,18 @@ impl Builtin {
 
     #[inline(always)]
     pub fn is_pure_function_of(&self, count: usize) -> bool {
-        self.role == Role::Function && matches!(self.action, Action::Pure(_)) && self.arity.admits(count)
+        self.role == Role::Function
+            && matches!(self.action, Action::Pure(_))
+            && self.arity.admits(count)
     }
 
     #[inline]
     pub fn check_arity(&self, count: usize) -> Result<()> {
-        if self.arity.admits(count) { Ok(()) } else { self.arity.check(self.name(), count) }
+        if self.arity.admits(count) {
+            Ok(())
+        } else {
+            self.arity.check(self.name(), count)
+        }
     }
 
     pub const fn value(&'static self) -> Value {
@@ -207,7 +234,11 @@ impl fmt::Debug for Builtin {
 impl Value {
     #[inline]
     pub(crate) fn builtin(&self) -> Option<&'static Builtin> {
-        if let Repr::Builtin(builtin) = self.0 { Some(builtin) } else { None }
+        if let Repr::Builtin(builtin) = self.0 {
+            Some(builtin)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn is_builtin(&self, builtin: &Builtin) -> bool {

@@ -46,7 +46,10 @@ static UNRESERVED: AtomicU64 = AtomicU64::new(1);
 impl CellIds {
     pub fn reserve(count: u64) -> Self {
         let next = UNRESERVED.fetch_add(count, Ordering::Relaxed);
-        Self { next, end: next + count }
+        Self {
+            next,
+            end: next + count,
+        }
     }
 
     /// An identity above that of every cell so far, and below all that are reserved later.
@@ -70,7 +73,12 @@ impl CellIds {
     pub fn cell(&mut self, name: Symbol, initial: Value) -> Arc<Cell> {
         let id = self.upcoming();
         self.next += 1;
-        Arc::new(Cell { id, name, initial: Nested(initial), assigned: AtomicBool::new(false) })
+        Arc::new(Cell {
+            id,
+            name,
+            initial: Nested(initial),
+            assigned: AtomicBool::new(false),
+        })
     }
 }
 
@@ -87,23 +95,45 @@ pub(crate) struct Scope {
 
 impl Scope {
     pub fn new(table: Table, parent: Value) -> Self {
-        Self { table: Nested(table), parent: Nested(parent), continues: false }
+        Self {
+            table: Nested(table),
+            parent: Nested(parent),
+            continues: false,
+        }
     }
 }
 
 impl Value {
     pub(crate) fn as_scope(&self) -> Option<&Scope> {
-        if let Object::Scope(scope) = self.object()? { Some(scope) } else { None }
+        if let Object::Scope(scope) = self.object()? {
+            Some(scope)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn scope_mut(&mut self) -> Option<&mut Scope> {
-        let copy = |object: &Object| if let Object::Scope(s) = object { Some(Object::Scope(s.clone())) } else { None };
-        if let Object::Scope(scope) = self.object_mut(copy)? { Some(scope) } else { None }
+        let copy = |object: &Object| {
+            if let Object::Scope(s) = object {
+                Some(Object::Scope(s.clone()))
+            } else {
+                None
+            }
+        };
+        if let Object::Scope(scope) = self.object_mut(copy)? {
+            Some(scope)
+        } else {
+            None
+        }
     }
 
     /// The cell that a frame or a stored environment is.
     pub(crate) fn scope_cell(&self) -> Option<&Arc<Cell>> {
-        if let Repr::Scope(cell) = &self.0 { Some(cell) } else { None }
+        if let Repr::Scope(cell) = &self.0 {
+            Some(cell)
+        } else {
+            None
+        }
     }
 
     /// Whether names can be looked up in this: a frame or any environment.
@@ -112,6 +142,7 @@ impl Value {
     }
 
     pub(crate) fn is_frame(&self) -> bool {
-        self.scope_cell().is_some_and(|cell| cell.name == Symbol::FRAME)
+        self.scope_cell()
+            .is_some_and(|cell| cell.name == Symbol::FRAME)
     }
 }

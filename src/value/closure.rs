@@ -16,7 +16,10 @@ impl Closure {
     pub const OVERHEAD: usize = size_of::<Self>() + 2 * size_of::<usize>();
 
     pub fn value(code: Arc<Code>, captures: Box<[Value]>) -> Value {
-        Value(Repr::Closure(Arc::new(Self { code, captures: Nested(captures) })))
+        Value(Repr::Closure(Arc::new(Self {
+            code,
+            captures: Nested(captures),
+        })))
     }
 }
 

@@ -97,7 +97,11 @@ pub(crate) fn equal(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
         return Ok(a == b);
     }
     std::hint::cold_path();
-    if let Repr::Symbol(b) = b.0 { Ok(a.to_symbol() == Some(b)) } else { equal_structure(a, b, meter) }
+    if let Repr::Symbol(b) = b.0 {
+        Ok(a.to_symbol() == Some(b))
+    } else {
+        equal_structure(a, b, meter)
+    }
 }
 
 /// Lisp's `==`.
@@ -152,26 +156,35 @@ fn compare<'a, E>(
             return Ok(ordering);
         }
         let remember = step > STEPS_BEFORE_REMEMBERING && !is_tail;
-        if a.has_identity() && a.address() != b.address() && (!remember || met.insert((a.address(), b.address()))) {
+        if a.has_identity()
+            && a.address() != b.address()
+            && (!remember || met.insert((a.address(), b.address())))
+        {
             if let (Some(left), Some(right)) = (a.as_pair(), b.as_pair()) {
                 pending.push(Pending::Tails(left.1, right.1));
                 (a, b, is_tail) = (left.0, right.0, false);
                 continue;
             }
-            pending.extend(a.parts().zip(b.parts()).map(|(left, right)| Pending::Parts(left, right)));
+            pending.extend(
+                a.parts()
+                    .zip(b.parts())
+                    .map(|(left, right)| Pending::Parts(left, right)),
+            );
         }
         (a, b, is_tail) = loop {
             match pending.pop() {
                 None => return Ok(Ordering::Equal),
                 Some(Pending::Tails(left, right)) => break (left, right, true),
-                Some(Pending::Parts(mut lefts, mut rights)) => match (lefts.next(), rights.next()) {
-                    (None, None) => {}
-                    (Some(left), Some(right)) => {
-                        pending.push(Pending::Parts(lefts, rights));
-                        break (left, right, false);
+                Some(Pending::Parts(mut lefts, mut rights)) => {
+                    match (lefts.next(), rights.next()) {
+                        (None, None) => {}
+                        (Some(left), Some(right)) => {
+                            pending.push(Pending::Parts(lefts, rights));
+                            break (left, right, false);
+                        }
+                        (left, right) => return Ok(left.is_some().cmp(&right.is_some())),
                     }
-                    (left, right) => return Ok(left.is_some().cmp(&right.is_some())),
-                },
+                }
             }
         };
     }

@@ -75,7 +75,9 @@ macro_rules! integers {
     )*};
 }
 
-integers!(i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize);
+integers!(
+    i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize
+);
 
 /// Lisp has no infinities and no NaN. They become the undefined value, which arithmetic refuses.
 impl From<f64> for Value {
@@ -175,7 +177,11 @@ impl<T: Into<Value>> From<Option<T>> for Value {
 
 impl<T: FromValue> FromValue for Option<T> {
     fn from_value(value: &Value) -> Result<Self> {
-        if value.is_nil() || value.is_undefined() { Ok(None) } else { value.to().map(Some) }
+        if value.is_nil() || value.is_undefined() {
+            Ok(None)
+        } else {
+            value.to().map(Some)
+        }
     }
 }
 
@@ -198,7 +204,11 @@ pub(super) fn sequence(value: &Value) -> Result<Vec<&Value>> {
     }
     let mut items = value.items();
     let all = items.by_ref().collect();
-    if items.rest.is_nil() { Ok(all) } else { Err(value.unexpected("a list or a vector")) }
+    if items.rest.is_nil() {
+        Ok(all)
+    } else {
+        Err(value.unexpected("a list or a vector"))
+    }
 }
 
 macro_rules! tuples {
@@ -226,12 +236,18 @@ tuples!((A a) (A a, B b) (A a, B b, C c) (A a, B b, C c, D d) (A a, B b, C c, D 
 /// A Rust key that is hashed or ordered cannot be a [`Value`], so it is data.
 fn map_of<K: Into<Value>, V: Into<Value>>(entries: impl IntoIterator<Item = (K, V)>) -> Value {
     let mut map = Map::default();
-    entries.into_iter().for_each(|(key, value)| map.insert(Key(key.into()), value.into()));
+    entries
+        .into_iter()
+        .for_each(|(key, value)| map.insert(Key(key.into()), value.into()));
     map.into()
 }
 
 fn entries_of<K: FromValue, V: FromValue, M: FromIterator<(K, V)>>(value: &Value) -> Result<M> {
-    value.entries()?.iter().map(|(key, value)| Ok((key.to()?, value.to()?))).collect()
+    value
+        .entries()?
+        .iter()
+        .map(|(key, value)| Ok((key.to()?, value.to()?)))
+        .collect()
 }
 
 impl<K: Into<Value> + Hash, V: Into<Value>, S> From<HashMap<K, V, S>> for Value {
@@ -246,7 +262,9 @@ impl<K: Into<Value> + Ord, V: Into<Value>> From<BTreeMap<K, V>> for Value {
     }
 }
 
-impl<K: FromValue + Eq + Hash, V: FromValue, S: BuildHasher + Default> FromValue for HashMap<K, V, S> {
+impl<K: FromValue + Eq + Hash, V: FromValue, S: BuildHasher + Default> FromValue
+    for HashMap<K, V, S>
+{
     fn from_value(value: &Value) -> Result<Self> {
         entries_of(value)
     }

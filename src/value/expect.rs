@@ -14,7 +14,11 @@ impl Value {
 
     #[inline]
     pub(crate) fn text(&self) -> Result<&Text> {
-        if let Repr::Text(text) = &self.0 { Ok(text) } else { Err(self.unexpected("a string")) }
+        if let Repr::Text(text) = &self.0 {
+            Ok(text)
+        } else {
+            Err(self.unexpected("a string"))
+        }
     }
 
     pub(crate) fn name(&self) -> Result<Symbol> {
@@ -22,7 +26,11 @@ impl Value {
     }
 
     pub(crate) fn character(&self) -> Result<char> {
-        if let Repr::Char(char) = self.0 { Ok(char.get()) } else { Err(self.unexpected("a character")) }
+        if let Repr::Char(char) = self.0 {
+            Ok(char.get())
+        } else {
+            Err(self.unexpected("a character"))
+        }
     }
 
     #[inline]
@@ -35,7 +43,11 @@ impl Value {
     }
 
     pub(crate) fn function(&self) -> Result<&Self> {
-        if self.is_callable() { Ok(self) } else { Err(self.unexpected("a function")) }
+        if self.is_callable() {
+            Ok(self)
+        } else {
+            Err(self.unexpected("a function"))
+        }
     }
 
     /// An integer as a position or a count. One too large for an `i64` is as good as the nearest that is not.
@@ -52,13 +64,25 @@ impl Value {
     /// An index below `length`.
     #[inline]
     pub(crate) fn index(&self, length: usize) -> Result<usize> {
-        let index = usize::try_from(self.clamped_integer()?).ok().filter(|index| *index < length);
-        index.ok_or_else(|| error!(Range, "index {} is out of range for length {length}", self.brief()))
+        let index = usize::try_from(self.clamped_integer()?)
+            .ok()
+            .filter(|index| *index < length);
+        index.ok_or_else(|| {
+            error!(
+                Range,
+                "index {} is out of range for length {length}",
+                self.brief()
+            )
+        })
     }
 
     #[inline]
     pub(crate) fn list_items(&self) -> Result<Items<'_>> {
-        if matches!(self.0, Repr::Nil | Repr::Pair(_)) { Ok(self.items()) } else { Err(self.unexpected("a list")) }
+        if matches!(self.0, Repr::Nil | Repr::Pair(_)) {
+            Ok(self.items())
+        } else {
+            Err(self.unexpected("a list"))
+        }
     }
 
     /// The length of a list and what ends it, paid for.
@@ -79,7 +103,10 @@ impl Value {
 
     /// The items of a list and what ends it, paid for. The copy is smaller than the list, so it can be made first.
     pub(crate) fn unpack(&self, meter: &mut Meter) -> Result<(Vec<Self>, &Self)> {
-        let (mut items, mut all) = (self.list_items()?, Vec::with_capacity(if self.is_nil() { 0 } else { 16 }));
+        let (mut items, mut all) = (
+            self.list_items()?,
+            Vec::with_capacity(if self.is_nil() { 0 } else { 16 }),
+        );
         items.by_ref().for_each(|item| all.push(item.copy()));
         meter.reserve_each(all.len(), 2 * size_of::<Self>())?;
         Ok((all, items.rest))

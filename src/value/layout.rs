@@ -15,7 +15,10 @@ pub(crate) fn lay_out(printed: &str) -> String {
     let mut open: Vec<(Option<usize>, bool, usize)> = Vec::new();
     let mut follows_container = false;
     for (index, word) in words.iter().enumerate() {
-        let (is_opening, is_closing) = (matches!(*word, "(" | "[" | "{"), matches!(*word, ")" | "]" | "}"));
+        let (is_opening, is_closing) = (
+            matches!(*word, "(" | "[" | "{"),
+            matches!(*word, ")" | "]" | "}"),
+        );
         if let Some((indent, is_map, items)) = open.last_mut().filter(|_| !is_closing) {
             *items += 1;
             let wants_line = if *is_map {
@@ -37,7 +40,11 @@ pub(crate) fn lay_out(printed: &str) -> String {
         }
         if is_opening {
             let is_broken = !fits(&words[index..], WIDTH.saturating_sub(column));
-            open.push((is_broken.then_some((column + 1).min(MOST_INDENT)), *word == "{", 0));
+            open.push((
+                is_broken.then_some((column + 1).min(MOST_INDENT)),
+                *word == "{",
+                0,
+            ));
         } else if is_closing {
             open.pop();
         }
@@ -70,13 +77,20 @@ fn words(mut text: &str) -> Vec<&str> {
         text = text.trim_start_matches(' ');
         let is_end = |char| " ()[]{}".contains(char);
         let after = |skipped: usize| {
-            let start = text.char_indices().nth(skipped).map_or(text.len(), |(offset, _)| offset);
-            text[start..].find(is_end).map_or(text.len(), |length| start + length)
+            let start = text
+                .char_indices()
+                .nth(skipped)
+                .map_or(text.len(), |(offset, _)| offset);
+            text[start..]
+                .find(is_end)
+                .map_or(text.len(), |length| start + length)
         };
         let length = match text.as_bytes() {
             [] => return words,
             [b'"', ..] => string_length(text),
-            [b'#', b'<', ..] => text.find('>').map_or(text.len(), |end| after(text[..end].chars().count())),
+            [b'#', b'<', ..] => text
+                .find('>')
+                .map_or(text.len(), |end| after(text[..end].chars().count())),
             [b'#', b'\\', ..] | [b'\'', ..] => after(3),
             _ => after(0).max(1),
         };

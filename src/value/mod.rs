@@ -205,7 +205,9 @@ impl Value {
     pub fn type_name(&self) -> &'static str {
         match &self.0 {
             Repr::Nil | Repr::Pair(_) => "list",
-            Repr::Undefined | Repr::Absent(_) | Repr::BorrowedClosure(_) | Repr::Cell(_) => "undefined",
+            Repr::Undefined | Repr::Absent(_) | Repr::BorrowedClosure(_) | Repr::Cell(_) => {
+                "undefined"
+            }
             Repr::Int(_) => "integer",
             Repr::Float(_) => "float",
             Repr::Char(_) => "char",
@@ -245,16 +247,28 @@ impl Value {
 
     #[inline]
     pub(crate) fn to_symbol(&self) -> Option<Symbol> {
-        if let Repr::Symbol(symbol) = self.0 { Some(symbol) } else { None }
+        if let Repr::Symbol(symbol) = self.0 {
+            Some(symbol)
+        } else {
+            None
+        }
     }
 
     #[inline]
     pub(crate) fn object(&self) -> Option<&Object> {
-        if let Repr::Object(object) = &self.0 { Some(object) } else { None }
+        if let Repr::Object(object) = &self.0 {
+            Some(object)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn host_function(&self) -> Option<&HostFunction> {
-        if let Object::Host(function) = self.object()? { Some(function) } else { None }
+        if let Object::Host(function) = self.object()? {
+            Some(function)
+        } else {
+            None
+        }
     }
 
     pub(crate) const fn absent(why: Absence) -> Self {
@@ -265,7 +279,10 @@ impl Value {
     #[inline(always)]
     pub(crate) fn is_counted(&self) -> bool {
         use Repr::{Cell, Closure, Object, Pair, Scope, Text};
-        matches!(self.0, Pair(_) | Text(_) | Closure(_) | Cell(_) | Scope(_) | Object(_))
+        matches!(
+            self.0,
+            Pair(_) | Text(_) | Closure(_) | Cell(_) | Scope(_) | Object(_)
+        )
     }
 
     /// A clone, with the commonest cases inline.
@@ -285,17 +302,29 @@ impl Value {
 
     #[inline(always)]
     pub(crate) fn closure(&self) -> Option<&Closure> {
-        if let Repr::Closure(closure) = &self.0 { Some(closure) } else { None }
+        if let Repr::Closure(closure) = &self.0 {
+            Some(closure)
+        } else {
+            None
+        }
     }
 
     #[inline(always)]
     pub(crate) fn borrowed_closure(&self) -> Option<BorrowedClosure> {
-        if let Repr::BorrowedClosure(borrowed) = self.0 { Some(borrowed) } else { None }
+        if let Repr::BorrowedClosure(borrowed) = self.0 {
+            Some(borrowed)
+        } else {
+            None
+        }
     }
 
     #[inline(always)]
     pub(crate) fn cell(&self) -> Option<&Arc<Cell>> {
-        if let Repr::Cell(cell) = &self.0 { Some(cell) } else { None }
+        if let Repr::Cell(cell) = &self.0 {
+            Some(cell)
+        } else {
+            None
+        }
     }
 
     /// Moves the value out and leaves `()`.
@@ -311,7 +340,11 @@ impl Value {
         if let Repr::Int(number) = self.0 {
             return Self(Repr::Int(number));
         }
-        if let Repr::Float(number) = self.0 { Self(Repr::Float(number)) } else { self.take() }
+        if let Repr::Float(number) = self.0 {
+            Self(Repr::Float(number))
+        } else {
+            self.take()
+        }
     }
 
     /// Assignment for hot paths: the common case, an old value with nothing to drop, is one test.

@@ -46,7 +46,10 @@ impl<'a> Number<'a> {
             Self::Int(number) => Ok(number as f64),
             Self::Float(number) => Ok(number),
             Self::Big(number) if number.bits() > f64::MAX_EXP as u64 => Err(not_finite()),
-            Self::Big(number) => number.to_f64().filter(|float| float.is_finite()).ok_or_else(not_finite),
+            Self::Big(number) => number
+                .to_f64()
+                .filter(|float| float.is_finite())
+                .ok_or_else(not_finite),
         }
     }
 
@@ -68,17 +71,25 @@ impl<'a> Number<'a> {
     }
 
     pub fn words(self) -> usize {
-        if let Self::Big(number) = self { number.bits().div_ceil(64) as usize } else { 1 }
+        if let Self::Big(number) = self {
+            number.bits().div_ceil(64) as usize
+        } else {
+            1
+        }
     }
 }
 
 pub(crate) fn integer(number: BigInt) -> Value {
-    number.to_i64().map_or_else(|| Object::Big(number).into(), Value::from)
+    number
+        .to_i64()
+        .map_or_else(|| Object::Big(number).into(), Value::from)
 }
 
 #[inline]
 pub(crate) fn float(number: f64) -> Result<Value> {
-    Float::new(number).map(|number| Value(Repr::Float(number))).ok_or_else(not_finite)
+    Float::new(number)
+        .map(|number| Value(Repr::Float(number)))
+        .ok_or_else(not_finite)
 }
 
 fn not_finite() -> Error {
@@ -86,9 +97,15 @@ fn not_finite() -> Error {
 }
 
 /// Pays for an operation that is quadratic at worst, such as multiplying or converting to digits.
-pub(crate) fn charge_product(left_words: usize, right_words: usize, meter: &mut Meter) -> Result<()> {
+pub(crate) fn charge_product(
+    left_words: usize,
+    right_words: usize,
+    meter: &mut Meter,
+) -> Result<()> {
     meter.charge(left_words.saturating_mul(right_words) / 64)?;
-    meter.reserve(Object::BYTES.saturating_add(left_words.saturating_add(right_words).saturating_mul(8)))
+    meter.reserve(
+        Object::BYTES.saturating_add(left_words.saturating_add(right_words).saturating_mul(8)),
+    )
 }
 
 /// Compares two numbers exactly. It is a type error if either is not one.
@@ -104,7 +121,9 @@ pub(crate) fn compare(a: &Value, b: &Value) -> Result<Ordering> {
 
 fn compare_with_float(integer: Number<'_>, float: f64) -> Ordering {
     let ordering = match integer {
-        Number::Int(small) if Number::is_exact_as_float(small) => (small as f64).partial_cmp(&float),
+        Number::Int(small) if Number::is_exact_as_float(small) => {
+            (small as f64).partial_cmp(&float)
+        }
         _ => Some(integer.to_big().cmp(&Number::Float(float).to_big())),
     };
     ordering.unwrap_or(Ordering::Equal)
@@ -187,7 +206,9 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
         return Operation::Quotient.apply(a, b, meter);
     }
     match (dividend, divisor) {
-        (Number::Int(a), Number::Int(b)) if Number::is_exact_as_float(a) && Number::is_exact_as_float(b) => {
+        (Number::Int(a), Number::Int(b))
+            if Number::is_exact_as_float(a) && Number::is_exact_as_float(b) =>
+        {
             float(a as f64 / b as f64)
         }
         _ => float(ratio(&dividend.to_big(), &divisor.to_big())),
@@ -197,13 +218,20 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
 /// The float nearest to a fraction whose parts may be too large to be floats themselves.
 fn ratio(dividend: &BigInt, divisor: &BigInt) -> f64 {
     let shift = 66 - (dividend.bits() as i64 - divisor.bits() as i64);
-    let (top, bottom) = (dividend.abs() << shift.max(0), divisor.abs() << (-shift).max(0));
+    let (top, bottom) = (
+        dividend.abs() << shift.max(0),
+        divisor.abs() << (-shift).max(0),
+    );
     // The lowest bit records that something was cut off, so that the one rounding goes the right way.
     let inexact = BigInt::from(u8::from(!(&top % &bottom).is_zero()));
     let scaled = ((top / bottom) | inexact).to_f64().unwrap_or(f64::INFINITY);
     let exponent = (-shift).clamp(-2_000, 2_000) as i32;
     let size = scaled * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2);
-    if dividend.is_negative() == divisor.is_negative() { size } else { -size }
+    if dividend.is_negative() == divisor.is_negative() {
+        size
+    } else {
+        -size
+    }
 }
 
 /// Reads a whole token as a number, if it is written like one.
@@ -221,7 +249,10 @@ pub(crate) fn parse(token: &str, meter: &mut Meter) -> Result<Option<Value>> {
         return Ok(token.parse().ok().map(integer));
     }
     let mantissa = unsigned.split(['e', 'E']).next().unwrap_or_default();
-    if mantissa.split_once('.').is_some_and(|(_, fraction)| !is_digits(fraction)) {
+    if mantissa
+        .split_once('.')
+        .is_some_and(|(_, fraction)| !is_digits(fraction))
+    {
         return Ok(None);
     }
     token.parse().ok().map(float).transpose()

@@ -63,8 +63,13 @@ impl From<Object> for Value {
 
 impl Value {
     /// The object, to change in place. If others hold it too, `copy` first makes one for this value alone.
-    pub(crate) fn object_mut(&mut self, copy: impl FnOnce(&Object) -> Option<Object>) -> Option<&mut Object> {
-        let Repr::Object(object) = &mut self.0 else { return None };
+    pub(crate) fn object_mut(
+        &mut self,
+        copy: impl FnOnce(&Object) -> Option<Object>,
+    ) -> Option<&mut Object> {
+        let Repr::Object(object) = &mut self.0 else {
+            return None;
+        };
         if !object.is_unique() {
             *object = Arc::new(copy(object)?);
         }

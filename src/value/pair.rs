@@ -50,7 +50,9 @@ impl Pair {
 impl Drop for Pair {
     fn drop(&mut self) {
         if self.car.is_counted() || self.cdr.is_counted() {
-            bounded([self.car.take(), self.cdr.take()], |parts| parts.into_iter().for_each(release));
+            bounded([self.car.take(), self.cdr.take()], |parts| {
+                parts.into_iter().for_each(release)
+            });
         }
     }
 }
@@ -59,18 +61,29 @@ impl Value {
     /// A pair.
     #[inline]
     pub fn cons(car: impl Into<Self>, cdr: impl Into<Self>) -> Self {
-        Self(Repr::Pair(Arc::new(Pair { car: car.into(), cdr: cdr.into(), origin: None })))
+        Self(Repr::Pair(Arc::new(Pair {
+            car: car.into(),
+            cdr: cdr.into(),
+            origin: None,
+        })))
     }
 
     /// A proper list.
     pub fn list<T: Into<Self>>(items: impl IntoIterator<Item = T>) -> Self {
-        Self::list_onto(items.into_iter().map(T::into).collect::<Vec<_>>(), Self::NIL)
+        Self::list_onto(
+            items.into_iter().map(T::into).collect::<Vec<_>>(),
+            Self::NIL,
+        )
     }
 
     /// The two halves of a pair.
     #[inline]
     pub fn as_pair(&self) -> Option<(&Self, &Self)> {
-        if let Repr::Pair(pair) = &self.0 { Some((&pair.car, &pair.cdr)) } else { None }
+        if let Repr::Pair(pair) = &self.0 {
+            Some((&pair.car, &pair.cdr))
+        } else {
+            None
+        }
     }
 
     /// The items of a list, without the tail of a dotted one. Other values have none.
@@ -84,8 +97,13 @@ impl Value {
     }
 
     #[inline]
-    pub(crate) fn list_onto(items: impl IntoIterator<Item = Self, IntoIter: DoubleEndedIterator>, tail: Self) -> Self {
-        items.into_iter().rfold(tail, |rest, item| Self::cons(item, rest))
+    pub(crate) fn list_onto(
+        items: impl IntoIterator<Item = Self, IntoIter: DoubleEndedIterator>,
+        tail: Self,
+    ) -> Self {
+        items
+            .into_iter()
+            .rfold(tail, |rest, item| Self::cons(item, rest))
     }
 
     /// What a [`Primitive::Cxr`](super::Primitive::Cxr) leads to, or the value on the way that is no pair.
@@ -94,7 +112,11 @@ impl Value {
         let mut at = self;
         while path > 1 {
             let Some((car, cdr)) = at.as_pair() else {
-                return if at.is_nil() && !self.is_nil() { Ok(at) } else { Err(at) };
+                return if at.is_nil() && !self.is_nil() {
+                    Ok(at)
+                } else {
+                    Err(at)
+                };
             };
             at = if path & 1 == 0 { car } else { cdr };
             path >>= 1;
@@ -103,7 +125,11 @@ impl Value {
     }
 
     pub(crate) fn origin(&self) -> Option<&Origin> {
-        if let Repr::Pair(pair) = &self.0 { pair.origin.as_ref() } else { None }
+        if let Repr::Pair(pair) = &self.0 {
+            pair.origin.as_ref()
+        } else {
+            None
+        }
     }
 
     /// Marks a list that was just made as written at `origin`.

@@ -26,7 +26,11 @@ pub(crate) struct Notation {
 }
 
 impl Notation {
-    pub const STANDARD: Self = Self { minimal: false, splice: None, undefined: "#<undefined>" };
+    pub const STANDARD: Self = Self {
+        minimal: false,
+        splice: None,
+        undefined: "#<undefined>",
+    };
 }
 
 pub(crate) struct Printer<'m> {
@@ -50,13 +54,23 @@ enum Task<'a> {
 impl<'m> Printer<'m> {
     /// The whole printed form, within the limits.
     pub fn print(value: &Value, notation: Notation, meter: &'m mut Meter) -> Result<String> {
-        let mut printer = Printer { notation, text: String::new(), room: SMALL_BYTES, meter: Some(meter) };
+        let mut printer = Printer {
+            notation,
+            text: String::new(),
+            room: SMALL_BYTES,
+            meter: Some(meter),
+        };
         printer.value(value)?;
         let mut text = printer.text;
         if text.len() > SMALL_BYTES {
             let weight = weigh(value, meter)?.bytes;
             meter.charge(weight / 4)?;
-            let mut printer = Printer { notation, text: String::new(), room: meter.limits.memory, meter: Some(meter) };
+            let mut printer = Printer {
+                notation,
+                text: String::new(),
+                room: meter.limits.memory,
+                meter: Some(meter),
+            };
             printer.value(value)?;
             text = printer.text;
         }
@@ -66,11 +80,18 @@ impl<'m> Printer<'m> {
 
     /// The printed form, cut off with `...` after `room` bytes.
     pub fn shortened(value: &Value, notation: Notation, room: usize) -> String {
-        let mut printer = Printer { notation, text: String::new(), room, meter: None };
+        let mut printer = Printer {
+            notation,
+            text: String::new(),
+            room,
+            meter: None,
+        };
         // Only a meter can fail.
         let _ = printer.value(value);
         if printer.text.len() > room {
-            printer.text.truncate(printer.text.floor_char_boundary(room));
+            printer
+                .text
+                .truncate(printer.text.floor_char_boundary(room));
             printer.text.push_str("...");
         }
         printer.text
@@ -87,7 +108,8 @@ impl<'m> Printer<'m> {
                 Task::Close(bracket) => self.text.push(bracket),
                 Task::Rest(rest, bracket) if rest.is_nil() => self.text.push(bracket),
                 Task::Rest(rest, bracket) => {
-                    self.text.push_str(if rest.as_pair().is_some() { " " } else { " . " });
+                    self.text
+                        .push_str(if rest.as_pair().is_some() { " " } else { " . " });
                     tasks.extend(match rest.as_pair() {
                         Some((item, rest)) => [Task::Rest(rest, bracket), Task::Value(item)],
                         None => [Task::Close(bracket), Task::Value(rest)],
@@ -135,21 +157,47 @@ impl<'m> Printer<'m> {
         Ok(())
     }
 
-    fn open_list<'a>(&mut self, list: &'a Value, head: &'a Value, rest: &'a Value, tasks: &mut Vec<Task<'a>>) {
+    fn open_list<'a>(
+        &mut self,
+        list: &'a Value,
+        head: &'a Value,
+        rest: &'a Value,
+        tasks: &mut Vec<Task<'a>>,
+    ) {
         let room = self.room - self.text.len().min(self.room);
-        if self.notation.minimal && list.items().take(room).all(|item| matches!(item.0, Repr::Char(_))) {
+        if self.notation.minimal
+            && list
+                .items()
+                .take(room)
+                .all(|item| matches!(item.0, Repr::Char(_)))
+        {
             self.text.push('"');
-            self.text.extend(list.items().take(room).filter_map(|item| item.character().ok()));
+            self.text.extend(
+                list.items()
+                    .take(room)
+                    .filter_map(|item| item.character().ok()),
+            );
             return self.text.push('"');
         }
         // A list or map literal that has been read but not evaluated shows as it was written.
-        let literal = head.builtin().map(|builtin| builtin.name()).filter(|name| matches!(*name, "[]" | "{}"));
+        let literal = head
+            .builtin()
+            .map(|builtin| builtin.name())
+            .filter(|name| matches!(*name, "[]" | "{}"));
         if let Some(brackets) = literal.filter(|_| rest.is_nil() || rest.as_pair().is_some()) {
-            let (opening, closing) = if brackets == "[]" { ('[', ']') } else { ('{', '}') };
+            let (opening, closing) = if brackets == "[]" {
+                ('[', ']')
+            } else {
+                ('{', '}')
+            };
             self.text.push(opening);
             return tasks.push(Task::Parts(Box::new(rest.items()), "", closing));
         }
-        let (opening, closing) = if self.notation.minimal { ('[', ']') } else { ('(', ')') };
+        let (opening, closing) = if self.notation.minimal {
+            ('[', ']')
+        } else {
+            ('(', ')')
+        };
         self.text.push(opening);
         tasks.extend([Task::Rest(rest, closing), Task::Value(head)]);
     }
@@ -168,7 +216,10 @@ impl<'m> Printer<'m> {
             Repr::Char(char) => character(out, char.get()),
             Repr::Symbol(symbol) => {
                 let name = symbol.name();
-                out.write_str(name[..name.ceil_char_boundary(self.room.saturating_add(1))].trim_start_matches('\0'))
+                out.write_str(
+                    name[..name.ceil_char_boundary(self.room.saturating_add(1))]
+                        .trim_start_matches('\0'),
+                )
             }
             Repr::Text(text) => string(out, text, self.room),
             _ if minimal && value.is_callable() => out.write_str("<function>"),
@@ -179,7 +230,13 @@ impl<'m> Printer<'m> {
 }
 
 fn opaque(out: &mut String, value: &Value) -> fmt::Result {
-    let label = |role: Role| if role == Role::Function { "builtin" } else { role.type_name() };
+    let label = |role: Role| {
+        if role == Role::Function {
+            "builtin"
+        } else {
+            role.type_name()
+        }
+    };
     let (label, name) = match (&value.0, value.object()) {
         (Repr::Builtin(builtin), _) => (label(builtin.role), builtin.name()),
         (_, Some(Object::Host(function))) => (label(function.role), &*function.name),
@@ -226,9 +283,14 @@ fn string(out: &mut String, text: &str, room: usize) -> fmt::Result {
 
 /// Whether a character is in one of the Unicode categories L, M, N, P, S and Zs.
 pub(crate) fn is_graphic(char: char) -> bool {
-    use GeneralCategory::{Control, Format, LineSeparator, ParagraphSeparator, PrivateUse, Surrogate, Unassigned};
+    use GeneralCategory::{
+        Control, Format, LineSeparator, ParagraphSeparator, PrivateUse, Surrogate, Unassigned,
+    };
     let category = get_general_category(char);
-    !matches!(category, Control | Format | Surrogate | PrivateUse | Unassigned | LineSeparator | ParagraphSeparator)
+    !matches!(
+        category,
+        Control | Format | Surrogate | PrivateUse | Unassigned | LineSeparator | ParagraphSeparator
+    )
 }
 
 impl Value {
@@ -240,8 +302,16 @@ impl Value {
 
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = Printer::shortened(self, Notation::STANDARD, f.precision().unwrap_or(DISPLAY_BYTES));
-        f.write_str(&if f.alternate() { super::lay_out(&text) } else { text })
+        let text = Printer::shortened(
+            self,
+            Notation::STANDARD,
+            f.precision().unwrap_or(DISPLAY_BYTES),
+        );
+        f.write_str(&if f.alternate() {
+            super::lay_out(&text)
+        } else {
+            text
+        })
     }
 }
 

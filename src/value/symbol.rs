@@ -51,7 +51,8 @@ well_known! {
 
 type Interner = StringInterner<StringBackend<SymbolUsize>>;
 
-static INTERNER: LazyLock<RwLock<Interner>> = LazyLock::new(|| RwLock::new(WELL_KNOWN.iter().collect()));
+static INTERNER: LazyLock<RwLock<Interner>> =
+    LazyLock::new(|| RwLock::new(WELL_KNOWN.iter().collect()));
 
 /// The names again, in blocks of doubling size that never move. Ordering and printing symbols read them
 /// here without the interner's lock, which threads would otherwise contend for on every map lookup.
@@ -66,7 +67,8 @@ thread_local! {
 fn name_slot(index: usize) -> &'static NameSlot {
     let position = index + 256;
     let block = position.ilog2();
-    let slots = NAMES[block as usize].get_or_init(|| (0..1_usize << block).map(|_| OnceLock::new()).collect());
+    let slots = NAMES[block as usize]
+        .get_or_init(|| (0..1_usize << block).map(|_| OnceLock::new()).collect());
     &slots[position - (1 << block)]
 }
 
@@ -82,11 +84,17 @@ impl Symbol {
 
     /// The symbol of that name if it was ever made. Asking for a name that was not leaves nothing behind.
     pub fn existing(name: &str) -> Option<Self> {
-        let hash = name.bytes().fold(0_usize, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into()));
+        let hash = name.bytes().fold(0_usize, |hash, byte| {
+            hash.wrapping_mul(31).wrapping_add(byte.into())
+        });
         RECENT.with(|recent| {
             let slot = &recent[hash % recent.len()];
             if slot.get().0 != name {
-                let index = INTERNER.read().unwrap_or_else(PoisonError::into_inner).get(name)?.to_usize();
+                let index = INTERNER
+                    .read()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .get(name)?
+                    .to_usize();
                 let symbol = Self::at(index, name);
                 slot.set((symbol.interned_name()?, symbol));
             }
@@ -123,7 +131,8 @@ impl Symbol {
 
     /// Whether this is a name for the implementation's own bookkeeping.
     pub fn is_hidden(self) -> bool {
-        self.interned_name().is_some_and(|name| name.starts_with('\0'))
+        self.interned_name()
+            .is_some_and(|name| name.starts_with('\0'))
     }
 
     pub fn interned_name(self) -> Option<&'static str> {
@@ -131,12 +140,18 @@ impl Symbol {
             return None;
         }
         let index = (self.0 & !KEYWORD) as usize;
-        WELL_KNOWN.get(index).copied().or_else(|| name_slot(index).get().map(|name| &**name))
+        WELL_KNOWN
+            .get(index)
+            .copied()
+            .or_else(|| name_slot(index).get().map(|name| &**name))
     }
 
     /// The name as printed, with the colon of a keyword.
     pub fn name(self) -> Cow<'static, str> {
-        self.interned_name().map_or_else(|| format!("#:g{}", self.0 & !GENERATED).into(), Cow::Borrowed)
+        self.interned_name().map_or_else(
+            || format!("#:g{}", self.0 & !GENERATED).into(),
+            Cow::Borrowed,
+        )
     }
 
     /// The order that programs see: by name, and generated symbols last, by age.

@@ -50,7 +50,15 @@ pub(crate) struct Table {
 enum Slots {
     Few(Vec<(Symbol, Slot)>),
     /// Slots are boxed because an update copies whole nodes of the map.
-    Many(im::GenericHashMap<Symbol, Arc<Slot>, BuildHasherDefault<IdHasher>, im::shared_ptr::DefaultSharedPtr>, Family),
+    Many(
+        im::GenericHashMap<
+            Symbol,
+            Arc<Slot>,
+            BuildHasherDefault<IdHasher>,
+            im::shared_ptr::DefaultSharedPtr,
+        >,
+        Family,
+    ),
 }
 
 impl Default for Slots {
@@ -70,7 +78,10 @@ impl Table {
             return None;
         }
         match &self.slots {
-            Slots::Few(slots) => slots.iter().find(|(own, _)| *own == name).map(|(_, slot)| slot),
+            Slots::Few(slots) => slots
+                .iter()
+                .find(|(own, _)| *own == name)
+                .map(|(_, slot)| slot),
             Slots::Many(slots, _) => slots.get(&name).map(|slot| &**slot),
         }
     }
@@ -79,7 +90,14 @@ impl Table {
     #[inline]
     pub fn bind(&mut self, name: Symbol, value: Value, access: Access) {
         let rank = self.get(name).map_or(self.next_rank, |slot| slot.rank);
-        self.put(name, Slot { value, access, rank });
+        self.put(
+            name,
+            Slot {
+                value,
+                access,
+                rank,
+            },
+        );
     }
 
     /// Puts a slot back as it was saved, or removes the name if there was none.
@@ -97,7 +115,10 @@ impl Table {
         self.next_rank = self.next_rank.max(slot.rank.saturating_add(1));
         match &mut self.slots {
             Slots::Many(slots, _) => drop(slots.insert(name, Arc::new(slot))),
-            Slots::Few(slots) => match may_exist.then(|| slots.iter().position(|(own, _)| *own == name)).flatten() {
+            Slots::Few(slots) => match may_exist
+                .then(|| slots.iter().position(|(own, _)| *own == name))
+                .flatten()
+            {
                 Some(index) => slots[index].1 = slot,
                 None if slots.len() < FEW => {
                     // Growing twice is cheaper than doubling.
@@ -107,7 +128,10 @@ impl Table {
                     slots.push((name, slot));
                 }
                 None => {
-                    let all = slots.drain(..).chain([(name, slot)]).map(|(name, slot)| (name, Arc::new(slot)));
+                    let all = slots
+                        .drain(..)
+                        .chain([(name, slot)])
+                        .map(|(name, slot)| (name, Arc::new(slot)));
                     self.slots = Slots::Many(all.collect(), Family::default());
                 }
             },
@@ -134,7 +158,10 @@ impl Table {
             Slots::Few(slots) => (slots.as_slice(), None),
             Slots::Many(slots, _) => (&[][..], Some(slots)),
         };
-        let many = many.into_iter().flatten().map(|(name, slot)| (*name, &**slot));
+        let many = many
+            .into_iter()
+            .flatten()
+            .map(|(name, slot)| (*name, &**slot));
         few.iter().map(|(name, slot)| (*name, slot)).chain(many)
     }
 
@@ -147,12 +174,24 @@ impl Table {
 
     /// The names that the two tables bind differently, in O(size).
     pub fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = Symbol> + 'a {
-        let changed = self.unordered().filter(|(name, slot)| !other.get(*name).is_some_and(|other| other.is(slot)));
-        changed.chain(other.unordered().filter(|(name, _)| self.get(*name).is_none())).map(|(name, _)| name)
+        let changed = self
+            .unordered()
+            .filter(|(name, slot)| !other.get(*name).is_some_and(|other| other.is(slot)));
+        changed
+            .chain(
+                other
+                    .unordered()
+                    .filter(|(name, _)| self.get(*name).is_none()),
+            )
+            .map(|(name, _)| name)
     }
 
     /// Set for a large table, whose copies share structure.
     pub fn family(&self) -> Option<&Family> {
-        if let Slots::Many(_, family) = &self.slots { Some(family) } else { None }
+        if let Slots::Many(_, family) = &self.slots {
+            Some(family)
+        } else {
+            None
+        }
     }
 }

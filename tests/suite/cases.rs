@@ -22,15 +22,24 @@ fn cases() -> Vec<Case> {
             .next()
             .and_then(|line| line.strip_prefix(";; dialect: "))
             .map_or(Dialect::Everlisp, |name| name.parse().unwrap());
-        for line in text.lines().filter(|line| !line.is_empty() && !line.starts_with(";;")) {
+        for line in text
+            .lines()
+            .filter(|line| !line.is_empty() && !line.starts_with(";;"))
+        {
             if let Some(name) = line.strip_prefix("=== ") {
-                cases.push(Case { name: name.into(), dialect, steps: Vec::new() });
+                cases.push(Case {
+                    name: name.into(),
+                    dialect,
+                    steps: Vec::new(),
+                });
                 continue;
             }
             let steps = &mut cases.last_mut().unwrap().steps;
             match line.strip_prefix("> ") {
                 Some(input) => steps.push((input.into(), String::new())),
-                None if line.starts_with(' ') => steps.last_mut().unwrap().0 += &format!("\n{line}"),
+                None if line.starts_with(' ') => {
+                    steps.last_mut().unwrap().0 += &format!("\n{line}")
+                }
                 None => steps.last_mut().unwrap().1 = line.into(),
             }
         }
@@ -50,7 +59,12 @@ fn run_at_the_repl(options: &[&str]) {
                 (Some(value), _) => wanted == "_" || wanted == value,
                 (_, kind) => wanted == "!" || wanted.strip_prefix("! ") == kind,
             };
-            failures.extend((!agrees).then(|| format!("{}\n  > {input}\n  wanted {wanted}\n  got {reply}", case.name)));
+            failures.extend((!agrees).then(|| {
+                format!(
+                    "{}\n  > {input}\n  wanted {wanted}\n  got {reply}",
+                    case.name
+                )
+            }));
         }
     }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
@@ -70,8 +84,13 @@ fn without_rework() {
 fn for_each_input(check: impl Fn(&Environment, &str) -> Verdict) {
     for case in cases() {
         let mut env = case.dialect.environment();
-        for (input, _) in case.steps.iter().filter(|(input, _)| !input.starts_with(',')) {
-            check(&env, input).unwrap_or_else(|reason| panic!("{}\n  > {input}\n{reason}", case.name));
+        for (input, _) in case
+            .steps
+            .iter()
+            .filter(|(input, _)| !input.starts_with(','))
+        {
+            check(&env, input)
+                .unwrap_or_else(|reason| panic!("{}\n  > {input}\n{reason}", case.name));
             let _ = env.eval(input);
         }
     }

@@ -4,7 +4,9 @@ use std::fmt::Debug;
 use std::sync::{Arc, Mutex};
 
 use everlisp::testing::{Operation, Operations, Program, Reference};
-use everlisp::{Environment, ErrorKind, Limits, Moment, Recording, Result, Run, Status, Timeline, Value};
+use everlisp::{
+    Environment, ErrorKind, Limits, Moment, Recording, Result, Run, Status, Timeline, Value,
+};
 
 pub type Verdict = std::result::Result<(), String>;
 
@@ -12,7 +14,11 @@ pub type Verdict = std::result::Result<(), String>;
 const DENSE_STEPS: u64 = 64;
 
 fn same<T: PartialEq + Debug>(what: &str, got: T, wanted: T) -> Verdict {
-    if got == wanted { Ok(()) } else { Err(format!("{what}: got {got:?}\nwanted {wanted:?}")) }
+    if got == wanted {
+        Ok(())
+    } else {
+        Err(format!("{what}: got {got:?}\nwanted {wanted:?}"))
+    }
 }
 
 pub fn sandbox() -> Environment {
@@ -31,7 +37,10 @@ pub fn shown(result: &Result<Value>) -> String {
 
 /// What can be seen of a state from Rust without running anything.
 fn globals(env: &Environment) -> Vec<String> {
-    env.bindings().iter().map(|(name, value)| format!("{name} {value:.2000}")).collect()
+    env.bindings()
+        .iter()
+        .map(|(name, value)| format!("{name} {value:.2000}"))
+        .collect()
 }
 
 /// The same, with what each function gives for 1, which shows the variables that it has captured.
@@ -39,23 +48,40 @@ fn behaviour(env: &Environment) -> Vec<String> {
     let mut env = env.snapshot();
     env.set_limits(sandbox().limits().steps(2_000));
     env.set_output(|_| Ok(()));
-    let calls = env.bindings().into_iter().map(|(_, value)| shown(&env.snapshot().call(&value, [1])));
+    let calls = env
+        .bindings()
+        .into_iter()
+        .map(|(_, value)| shown(&env.snapshot().call(&value, [1])));
     globals(&env).into_iter().chain(calls).collect()
 }
 
 fn interesting_steps(last: u64) -> impl Iterator<Item = u64> {
-    std::iter::successors(Some(0), |step| Some(if *step < DENSE_STEPS { step + 1 } else { step * 2 }))
-        .take_while(move |step| *step <= last)
+    std::iter::successors(Some(0), |step| {
+        Some(if *step < DENSE_STEPS {
+            step + 1
+        } else {
+            step * 2
+        })
+    })
+    .take_while(move |step| *step <= last)
 }
 
 pub fn reads_back(value: &Value) -> Verdict {
-    let read = Environment::new().eval(format!("'{value}")).map_err(|error| error.to_string())?;
-    same("the value read", (read.to_string(), &read), (value.to_string(), value))
+    let read = Environment::new()
+        .eval(format!("'{value}"))
+        .map_err(|error| error.to_string())?;
+    same(
+        "the value read",
+        (read.to_string(), &read),
+        (value.to_string(), value),
+    )
 }
 
 /// With reworking and without.
 pub fn agrees_with_reference(program: &Program) -> Verdict {
-    [true, false].into_iter().try_for_each(|reworks| compare_with_reference(program, reworks))
+    [true, false]
+        .into_iter()
+        .try_for_each(|reworks| compare_with_reference(program, reworks))
 }
 
 fn compare_with_reference(program: &Program, reworks: bool) -> Verdict {
@@ -68,21 +94,35 @@ fn compare_with_reference(program: &Program, reworks: bool) -> Verdict {
     });
     for form in program.forms() {
         let (real, expected) = (env.eval(form), reference.eval(form));
-        if [&real, &expected].iter().any(|result| result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Limit))
-        {
+        if [&real, &expected].iter().any(|result| {
+            result
+                .as_ref()
+                .is_err_and(|error| error.kind() == ErrorKind::Limit)
+        }) {
             return Ok(());
         }
         if !Reference::agrees(&real, &expected) {
-            return Err(format!("{form}\ngave {}\nbut the reference gave {}", shown(&real), shown(&expected)));
+            return Err(format!(
+                "{form}\ngave {}\nbut the reference gave {}",
+                shown(&real),
+                shown(&expected)
+            ));
         }
     }
-    same("the output", output.lock().unwrap().as_str(), reference.output())
+    same(
+        "the output",
+        output.lock().unwrap().as_str(),
+        reference.output(),
+    )
 }
 
 /// Checks each form of a program in the state that the forms before it leave.
 pub fn for_each_form(program: &Program, check: impl Fn(&Environment, &str) -> Verdict) -> Verdict {
     let mut env = sandbox();
-    program.forms().iter().try_for_each(|form| check(&env, form).map(|()| _ = env.eval(form)))
+    program
+        .forms()
+        .iter()
+        .try_for_each(|form| check(&env, form).map(|()| _ = env.eval(form)))
 }
 
 pub fn snapshots_stay(program: &Program) -> Verdict {
@@ -91,7 +131,9 @@ pub fn snapshots_stay(program: &Program) -> Verdict {
         snapshots.push((env.snapshot(), behaviour(&env)));
         let _ = (env.child().eval(form), env.eval(form));
     }
-    snapshots.into_iter().try_for_each(|(snapshot, earlier)| same("a snapshot", behaviour(&snapshot), earlier))
+    snapshots
+        .into_iter()
+        .try_for_each(|(snapshot, earlier)| same("a snapshot", behaviour(&snapshot), earlier))
 }
 
 pub fn failure_changes_nothing(env: &Environment, form: &str) -> Verdict {
@@ -108,20 +150,35 @@ pub fn failure_changes_nothing(env: &Environment, form: &str) -> Verdict {
 }
 
 fn finish(run: &mut Run) -> (String, u64, Vec<String>) {
-    let result =
-        run.resume(u64::MAX).map(|status| if let Status::Done(value) = status { value } else { "not done".into() });
+    let result = run.resume(u64::MAX).map(|status| {
+        if let Status::Done(value) = status {
+            value
+        } else {
+            "not done".into()
+        }
+    });
     (shown(&result), run.steps(), behaviour(&run.environment()))
 }
 
 pub fn pausing_changes_nothing(env: &Environment, source: &str) -> Verdict {
-    let Ok(mut run) = Run::new(env, source) else { return Ok(()) };
+    let Ok(mut run) = Run::new(env, source) else {
+        return Ok(());
+    };
     let (mut plain, whole) = (env.snapshot(), finish(&mut run.clone()));
-    same("an unbroken run", (&whole.0, &whole.2), (&shown(&plain.eval(source)), &behaviour(&plain)))?;
+    same(
+        "an unbroken run",
+        (&whole.0, &whole.2),
+        (&shown(&plain.eval(source)), &behaviour(&plain)),
+    )?;
     for step in interesting_steps(whole.1) {
         let _ = run.resume(step - run.steps().min(step));
         // Finishing a fork of a long run at every pause would take too long. The run itself goes on as a fork.
         if whole.1 < 10_000 {
-            same(&format!("a fork at step {step}"), &finish(&mut run.clone()), &whole)?;
+            same(
+                &format!("a fork at step {step}"),
+                &finish(&mut run.clone()),
+                &whole,
+            )?;
         }
         run = run.clone();
     }
@@ -129,7 +186,11 @@ pub fn pausing_changes_nothing(env: &Environment, source: &str) -> Verdict {
 }
 
 fn view(moment: Moment<'_>) -> String {
-    let locals: Vec<_> = moment.locals().iter().map(|(name, value)| format!("{name} {value:.200}")).collect();
+    let locals: Vec<_> = moment
+        .locals()
+        .iter()
+        .map(|(name, value)| format!("{name} {value:.200}"))
+        .collect();
     format!(
         "{} {:?} {locals:?} {} {:?}",
         moment.steps(),
@@ -140,7 +201,9 @@ fn view(moment: Moment<'_>) -> String {
 }
 
 pub fn seeking_finds_the_past(env: &Environment, source: &str) -> Verdict {
-    let Ok(mut recording) = Recording::new(env, source) else { return Ok(()) };
+    let Ok(mut recording) = Recording::new(env, source) else {
+        return Ok(());
+    };
     let mut seen = Vec::new();
     for step in interesting_steps(u64::MAX / 2) {
         recording.seek(step).map_err(|error| error.to_string())?;
@@ -156,15 +219,25 @@ pub fn seeking_finds_the_past(env: &Environment, source: &str) -> Verdict {
     }
     seen.into_iter().rev().try_for_each(|(step, first_seen)| {
         recording.seek(step).map_err(|error| error.to_string())?;
-        same(&format!("step {step}"), view(recording.moment()), first_seen)
+        same(
+            &format!("step {step}"),
+            view(recording.moment()),
+            first_seen,
+        )
     })
 }
 
 pub fn loading_changes_nothing(env: &Environment, source: &str) -> Verdict {
     let bytes = env.to_bytes().map_err(|error| error.to_string())?;
-    let (mut loaded, mut original) =
-        (Environment::from_bytes(&bytes, env.snapshot()).map_err(|error| error.to_string())?, env.snapshot());
-    same("the result", shown(&loaded.eval(source)), shown(&original.eval(source)))?;
+    let (mut loaded, mut original) = (
+        Environment::from_bytes(&bytes, env.snapshot()).map_err(|error| error.to_string())?,
+        env.snapshot(),
+    );
+    same(
+        "the result",
+        shown(&loaded.eval(source)),
+        shown(&original.eval(source)),
+    )?;
     same("the state", behaviour(&loaded), behaviour(&original))
 }
 
@@ -181,7 +254,9 @@ fn perform(timeline: &mut Timeline, operation: &Operation) -> Result<Value> {
             let mut env = timeline.environment().snapshot();
             env.bind(name, *value)?;
             // The label says the same in Lisp, for the replay.
-            timeline.commit(&format!("(defvar {name} {value})"), env).map(Value::from)
+            timeline
+                .commit(&format!("(defvar {name} {value})"), env)
+                .map(Value::from)
         }
         other => panic!("{other:?} is not covered"),
     }
@@ -202,7 +277,11 @@ pub fn timeline_agrees_with_replay(operations: &Operations) -> Verdict {
     for operation in operations.operations() {
         let before = (outline(&timeline), behaviour(timeline.environment()));
         if perform(&mut timeline, operation).is_err() || matches!(operation, Operation::At(..)) {
-            same("a refused operation", (outline(&timeline), behaviour(timeline.environment())), before)?;
+            same(
+                "a refused operation",
+                (outline(&timeline), behaviour(timeline.environment())),
+                before,
+            )?;
         }
         same(
             "the current state",
@@ -212,27 +291,52 @@ pub fn timeline_agrees_with_replay(operations: &Operations) -> Verdict {
     }
     let current = timeline.current().number();
     timeline.versions().try_for_each(|version| {
-        let lineage: Vec<_> =
-            std::iter::successors(Some(version), |later| timeline.version(later.parent()?).ok()).collect();
+        let lineage: Vec<_> = std::iter::successors(Some(version), |later| {
+            timeline.version(later.parent()?).ok()
+        })
+        .collect();
         let (mut replayed, state) = (sandbox(), timeline.at(version.number()).unwrap());
-        lineage.iter().rev().for_each(|version| _ = replayed.eval(version.input()));
-        same(&format!("{version:?}"), behaviour(&state), behaviour(&replayed))?;
-        let named: Vec<_> =
-            timeline.diff(version.number(), current).unwrap().into_iter().map(|difference| difference.name).collect();
+        lineage
+            .iter()
+            .rev()
+            .for_each(|version| _ = replayed.eval(version.input()));
+        same(
+            &format!("{version:?}"),
+            behaviour(&state),
+            behaviour(&replayed),
+        )?;
+        let named: Vec<_> = timeline
+            .diff(version.number(), current)
+            .unwrap()
+            .into_iter()
+            .map(|difference| difference.name)
+            .collect();
         let now = timeline.environment();
-        let mut changed =
-            state.bindings().into_iter().chain(now.bindings()).filter(|(name, _)| state.get(name) != now.get(name));
+        let mut changed = state
+            .bindings()
+            .into_iter()
+            .chain(now.bindings())
+            .filter(|(name, _)| state.get(name) != now.get(name));
         changed
             .find(|(name, _)| !named.contains(name))
-            .map_or(Ok(()), |(name, _)| Err(format!("the diff from {version:?} misses {name}")))
+            .map_or(Ok(()), |(name, _)| {
+                Err(format!("the diff from {version:?} misses {name}"))
+            })
     })
 }
 
 /// A timeline that is saved and loaded after every operation behaves like one that never is.
-pub fn timeline_survives_saving(operations: &Operations, mut reload: impl FnMut(Timeline) -> Timeline) -> Verdict {
+pub fn timeline_survives_saving(
+    operations: &Operations,
+    mut reload: impl FnMut(Timeline) -> Timeline,
+) -> Verdict {
     let (mut kept, mut saved) = (Timeline::new(sandbox()), reload(Timeline::new(sandbox())));
     for operation in operations.operations() {
-        same(&format!("{operation:?}"), shown(&perform(&mut saved, operation)), shown(&perform(&mut kept, operation)))?;
+        same(
+            &format!("{operation:?}"),
+            shown(&perform(&mut saved, operation)),
+            shown(&perform(&mut kept, operation)),
+        )?;
         saved = reload(saved);
         same(
             "the tree",
@@ -241,7 +345,10 @@ pub fn timeline_survives_saving(operations: &Operations, mut reload: impl FnMut(
         )?;
     }
     let history = |timeline: &Timeline| {
-        timeline.versions().map(|version| format!("{:?}", timeline.diff(0, version.number()))).collect::<Vec<_>>()
+        timeline
+            .versions()
+            .map(|version| format!("{:?}", timeline.diff(0, version.number())))
+            .collect::<Vec<_>>()
     };
     same("the diffs", history(&saved), history(&kept))
 }

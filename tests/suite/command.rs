@@ -4,13 +4,22 @@ use std::io::Read;
 
 use serde_json::json;
 
-use crate::support::{answers, command, directory_with, everlisp, finish, replies_to, request, root};
+use crate::support::{
+    answers, command, directory_with, everlisp, finish, replies_to, request, root,
+};
 
 #[test]
 fn run_shares_one_environment_and_prints_the_last_value() {
-    let directory = directory_with(&[("first.sxn", b"#!/usr/bin/env everlisp\n(defvar x 1) (print \"first\")")]);
+    let directory = directory_with(&[(
+        "first.sxn",
+        b"#!/usr/bin/env everlisp\n(defvar x 1) (print \"first\")",
+    )]);
     assert_eq!(
-        finish(command(directory.path(), &["run", "first.sxn", "-"]), "(list x \"s\")").output,
+        finish(
+            command(directory.path(), &["run", "first.sxn", "-"]),
+            "(list x \"s\")"
+        )
+        .output,
         "first\n(1 \"s\")\n"
     );
     assert_eq!(everlisp(&["eval", "(print 1)"], "").output, "1\n");
@@ -21,10 +30,26 @@ fn run_shares_one_environment_and_prints_the_last_value() {
 fn the_exit_status_tells_failure_from_misuse() {
     for (arguments, status, start) in [
         (&["eval", "(car 1)"][..], 1, "error[type]: "),
-        (&["run", "no-such-file"], 1, "error[host]: cannot read no-such-file"),
-        (&["eval", "--max-steps", "100", "(while T)"], 1, "error[limit]: "),
-        (&["eval", "--max-memory", "1MiB", "(range 100000)"], 1, "error[limit]: "),
-        (&["eval", "--max-nesting", "1", "((f))"], 1, "error[limit]: "),
+        (
+            &["run", "no-such-file"],
+            1,
+            "error[host]: cannot read no-such-file",
+        ),
+        (
+            &["eval", "--max-steps", "100", "(while T)"],
+            1,
+            "error[limit]: ",
+        ),
+        (
+            &["eval", "--max-memory", "1MiB", "(range 100000)"],
+            1,
+            "error[limit]: ",
+        ),
+        (
+            &["eval", "--max-nesting", "1", "((f))"],
+            1,
+            "error[limit]: ",
+        ),
         (&["eval", "--max-memory", "plenty", "1"], 2, "error"),
         (&["eval", "--dialect", "cobol", "1"], 2, "error"),
         (&["run"], 2, "error"),
@@ -36,21 +61,34 @@ fn the_exit_status_tells_failure_from_misuse() {
             "{arguments:?}: {done:?}"
         );
     }
-    assert_eq!(everlisp(&["--version"], "").output, concat!("everlisp ", env!("CARGO_PKG_VERSION"), "\n"));
+    assert_eq!(
+        everlisp(&["--version"], "").output,
+        concat!("everlisp ", env!("CARGO_PKG_VERSION"), "\n")
+    );
     assert!(everlisp(&["--help"], "").output.contains("forward"));
 }
 
 #[test]
 fn a_closed_pipe_ends_the_command_quietly() {
-    let mut child = command(root(), &["eval", "(while T (try (print 1) (catch e 0)))"]).spawn().unwrap();
-    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    let mut child = command(root(), &["eval", "(while T (try (print 1) (catch e 0)))"])
+        .spawn()
+        .unwrap();
+    child
+        .stdout
+        .take()
+        .unwrap()
+        .read_exact(&mut [0; 10])
+        .unwrap();
     let done = child.wait_with_output().unwrap();
     assert!(done.status.success() && done.stderr.is_empty());
 }
 
 #[test]
 fn a_piped_repl_reads_forms_over_lines_and_goes_on_after_errors() {
-    let done = everlisp(&[], "(list 1\n  \")\n\")\n\n(car 1)\n,nonsense\n,undo x\n,doc cons\n,quit\n2");
+    let done = everlisp(
+        &[],
+        "(list 1\n  \")\n\")\n\n(car 1)\n,nonsense\n,undo x\n,doc cons\n,quit\n2",
+    );
     assert_eq!(done.output, "(1 \")\\n\")\n(cons car cdr)\nA pair.\n");
     assert_eq!(done.errors.matches("error[").count(), 3);
     assert!(!done.errors.contains('\x1b'));
@@ -67,19 +105,40 @@ fn every_line_of_json_gets_one_answer() {
         request(",undo"),
     ];
     let replies = answers(&everlisp(&["repl", "--json"], &input.concat()).output);
-    assert_eq!(replies[0], json!({"value": "1", "output": "a\n", "version": 1}));
-    assert!(replies[1..4].iter().all(|reply| reply["error"]["kind"] == "read" && reply["version"] == 1));
-    let error = json!({"kind": "type", "message": "car: expected a pair, got 1", "line": 2, "column": 2});
-    assert_eq!(replies[4], json!({"error": error, "output": "2\n", "version": 1}));
-    assert_eq!((&replies[5]["value"], &replies[6]["version"], replies.len()), (&json!("#<undefined>"), &json!(0), 7));
+    assert_eq!(
+        replies[0],
+        json!({"value": "1", "output": "a\n", "version": 1})
+    );
+    assert!(
+        replies[1..4]
+            .iter()
+            .all(|reply| reply["error"]["kind"] == "read" && reply["version"] == 1)
+    );
+    let error =
+        json!({"kind": "type", "message": "car: expected a pair, got 1", "line": 2, "column": 2});
+    assert_eq!(
+        replies[4],
+        json!({"error": error, "output": "2\n", "version": 1})
+    );
+    assert_eq!(
+        (&replies[5]["value"], &replies[6]["version"], replies.len()),
+        (&json!("#<undefined>"), &json!(0), 7)
+    );
 }
 
 #[test]
 fn json_survives_endless_output_and_unprintable_values() {
     let tower = "(fold (lambda (i x) (cons x x)) 0 (range 99))";
-    let inputs = ["(while T (try (print \"spam\") (catch e 0)))", tower, &format!("(defvar tower {tower})")];
+    let inputs = [
+        "(while T (try (print \"spam\") (catch e 0)))",
+        tower,
+        &format!("(defvar tower {tower})"),
+    ];
     let replies = replies_to(&["--max-memory", "64KiB"], inputs);
-    assert_eq!((&replies[0]["error"]["kind"], &replies[1]["error"]["kind"]), (&json!("limit"), &json!("limit")));
+    assert_eq!(
+        (&replies[0]["error"]["kind"], &replies[1]["error"]["kind"]),
+        (&json!("limit"), &json!("limit"))
+    );
     assert!(replies[2]["value"].as_str().unwrap().ends_with("...") && replies[2]["version"] == 1);
 }
 
@@ -88,10 +147,9 @@ fn every_builtin_is_documented() {
     let names = everlisp::Environment::new().names();
     let replies = replies_to(&[], names.iter().map(|name| format!(",doc {name}")));
     assert!(names.len() > 200 && replies.len() == names.len());
-    names
-        .iter()
-        .zip(replies)
-        .for_each(|(name, reply)| assert!(reply["value"].as_str().unwrap().contains(name), "{reply}"));
+    names.iter().zip(replies).for_each(|(name, reply)| {
+        assert!(reply["value"].as_str().unwrap().contains(name), "{reply}")
+    });
 }
 
 #[test]
@@ -102,12 +160,27 @@ fn tests_are_isolated_and_a_failure_can_be_repeated() {
 (defproperty short ((words (gen-list (gen-string))) (m (gen-map (gen-integer 0 9) (gen-one-of (gen-float 0 1) (gen-apply - (gen-integer))))))
   (length< words 3))";
     let directory = directory_with(&[("t.sxn", source.as_bytes())]);
-    let run = |options: &[&str]| finish(command(directory.path(), &[&["test", "t.sxn"], options].concat()), "");
+    let run = |options: &[&str]| {
+        finish(
+            command(directory.path(), &[&["test", "t.sxn"], options].concat()),
+            "",
+        )
+    };
     let done = run(&[]);
-    let seed = done.output.split("--seed ").nth(1).unwrap().split(' ').next().unwrap();
+    let seed = done
+        .output
+        .split("--seed ")
+        .nth(1)
+        .unwrap()
+        .split(' ')
+        .next()
+        .unwrap();
     let wanted = format!(
         "ok      first\nok      second (100 cases)\nFAILED  short\n  words = (\"\" \"\" \"\")\n  m = {{}}\n  repeat it with --seed {seed} --cases 100\n2 passed, 1 failed\n"
     );
-    assert_eq!((done.status, &done.output, done.errors.contains("t.sxn:5:3")), (1, &wanted, true));
+    assert_eq!(
+        (done.status, &done.output, done.errors.contains("t.sxn:5:3")),
+        (1, &wanted, true)
+    );
     assert_eq!(run(&["--seed", seed]).output, wanted);
 }

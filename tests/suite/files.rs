@@ -13,7 +13,13 @@ fn format_1() -> Vec<u8> {
 
 /// Runs inputs at the REPL on the file `saved` in a directory.
 fn session(directory: &Path, options: &[&str], inputs: &str) -> crate::support::Finished {
-    finish(command(directory, &[&["repl", "--timeline", "saved"], options].concat()), inputs)
+    finish(
+        command(
+            directory,
+            &[&["repl", "--timeline", "saved"], options].concat(),
+        ),
+        inputs,
+    )
 }
 
 /// The file was written by the first release from `format-1.inputs`. It must never be written again.
@@ -21,7 +27,11 @@ fn session(directory: &Path, options: &[&str], inputs: &str) -> crate::support::
 fn a_file_of_format_1_opens_whole() {
     let mut timeline = Timeline::from_bytes(&format_1(), Environment::new()).unwrap();
     assert_eq!(
-        (timeline.versions().count(), timeline.current().number(), timeline.tags().collect()),
+        (
+            timeline.versions().count(),
+            timeline.current().number(),
+            timeline.tags().collect()
+        ),
         (14, 12, vec![("ticked", 4)])
     );
     let mut env = timeline.environment().snapshot();
@@ -30,20 +40,45 @@ fn a_file_of_format_1_opens_whole() {
             "data",
             "(1 -2.5 22539340290692258087863249 #\\é \"text\" :key symbol (a . b) (vector 1 2) {:a {1 2}} #<undefined> #<package:INIT>)",
         ),
-        ("(list (== data alias) own (frozen-symbol-value 'own) name (gensym) (random 1000))", "(T 1 T #:g1 #:g2 431)"),
-        ("(list (twice (tick)) (let ((secret 1)) (peek)) (private) (execute-expression job frame))", "(5 1 20 49)"),
-        ("(list (forms 1 2) (try (set! limit 0) (catch e 'constant)))", "((3 5 (2) 1 :type) constant)"),
-        ("(list (map-get table 1) (length table) (nth row 3) (length row))", "(one 39 three 40)"),
+        (
+            "(list (== data alias) own (frozen-symbol-value 'own) name (gensym) (random 1000))",
+            "(T 1 T #:g1 #:g2 431)",
+        ),
+        (
+            "(list (twice (tick)) (let ((secret 1)) (peek)) (private) (execute-expression job frame))",
+            "(5 1 20 49)",
+        ),
+        (
+            "(list (forms 1 2) (try (set! limit 0) (catch e 'constant)))",
+            "((3 5 (2) 1 :type) constant)",
+        ),
+        (
+            "(list (map-get table 1) (length table) (nth row 3) (length row))",
+            "(one 39 three 40)",
+        ),
     ] {
         assert_eq!(printed(&mut env, source), wanted);
     }
     assert_eq!(
-        timeline.blame("n").iter().map(|(_, change)| change.to_string()).collect::<Vec<_>>(),
+        timeline
+            .blame("n")
+            .iter()
+            .map(|(_, change)| change.to_string())
+            .collect::<Vec<_>>(),
         ["~ n = 0 -> 1 (captured)", "~ n = 1 -> 3 (captured)"]
     );
-    assert!(env.eval("(peek)").unwrap_err().to_string().contains("(defdyn peek () secret)"), "the source is kept");
+    assert!(
+        env.eval("(peek)")
+            .unwrap_err()
+            .to_string()
+            .contains("(defdyn peek () secret)"),
+        "the source is kept"
+    );
     timeline.go_to(13).unwrap();
-    assert_eq!(timeline.eval("(list branch (tick))").unwrap().to_string(), "(1 2)");
+    assert_eq!(
+        timeline.eval("(list branch (tick))").unwrap().to_string(),
+        "(1 2)"
+    );
 }
 
 #[test]
@@ -51,13 +86,21 @@ fn a_file_cut_at_any_byte_keeps_every_whole_version_and_goes_on() {
     let directory = directory_with(&[]);
     let (path, mut ends) = (directory.path().join("whole"), Vec::new());
     let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
-    for input in ["0", "(defvar tick (let ((n 0)) (lambda () (set! n (+ n 1)))))", "(tick)", "(tick)"] {
+    for input in [
+        "0",
+        "(defvar tick (let ((n 0)) (lambda () (set! n (+ n 1)))))",
+        "(tick)",
+        "(tick)",
+    ] {
         timeline.eval(input).unwrap();
         ends.push(path.metadata().unwrap().len() as usize);
     }
     let bytes = std::fs::read(&path).unwrap();
     for cut in 0..=bytes.len() {
-        let (path, whole) = (directory.path().join(cut.to_string()), ends.iter().filter(|end| **end <= cut).count());
+        let (path, whole) = (
+            directory.path().join(cut.to_string()),
+            ends.iter().filter(|end| **end <= cut).count(),
+        );
         std::fs::write(&path, &bytes[..cut]).unwrap();
         let mut reopened = Timeline::open(&path, Environment::new()).unwrap();
         assert_eq!(
@@ -66,8 +109,13 @@ fn a_file_cut_at_any_byte_keeps_every_whole_version_and_goes_on() {
             "cut at {cut}"
         );
         reopened.eval("(defvar after 1)").unwrap();
-        let again = Timeline::from_bytes(&std::fs::read(&path).unwrap(), Environment::new()).unwrap();
-        assert_eq!((again.versions().count(), again.notice()), (whole.max(1) + 1, None), "cut at {cut}");
+        let again =
+            Timeline::from_bytes(&std::fs::read(&path).unwrap(), Environment::new()).unwrap();
+        assert_eq!(
+            (again.versions().count(), again.notice()),
+            (whole.max(1) + 1, None),
+            "cut at {cut}"
+        );
     }
 }
 
@@ -77,11 +125,17 @@ fn damage_to_any_byte_is_an_error() {
     for index in 0..bytes.len() {
         let mut damaged = bytes.clone();
         damaged[index] ^= 0x10;
-        assert!(Timeline::from_bytes(&damaged, Environment::new()).is_err(), "byte {index}");
+        assert!(
+            Timeline::from_bytes(&damaged, Environment::new()).is_err(),
+            "byte {index}"
+        );
     }
     assert!(Environment::from_bytes(&bytes[..bytes.len() - 1], Environment::new()).is_err());
     assert!(
-        Timeline::from_bytes(&[bytes, vec![0; 100]].concat(), Environment::new()).unwrap().notice().is_some(),
+        Timeline::from_bytes(&[bytes, vec![0; 100]].concat(), Environment::new())
+            .unwrap()
+            .notice()
+            .is_some(),
         "blocks that were never written"
     );
 }
@@ -99,7 +153,10 @@ fn a_file_that_cannot_be_used_is_named_and_left_untouched() {
         (b"a shopping list".to_vec(), "not an everlisp timeline"),
         (changed(12), "format 2, which is newer"),
         (changed(200), "fails its checksum"),
-        ([host.to_bytes().unwrap(), vec![9]].concat(), "needs the host function tax"),
+        (
+            [host.to_bytes().unwrap(), vec![9]].concat(),
+            "needs the host function tax",
+        ),
     ] {
         let directory = directory_with(&[("saved", &bytes)]);
         let refused = session(directory.path(), &[], "(defvar x 1)");
@@ -109,16 +166,29 @@ fn a_file_that_cannot_be_used_is_named_and_left_untouched() {
                 && refused.errors.contains(cause),
             "{refused:?}"
         );
-        assert_eq!(std::fs::read(directory.path().join("saved")).unwrap(), bytes);
+        assert_eq!(
+            std::fs::read(directory.path().join("saved")).unwrap(),
+            bytes
+        );
     }
-    assert_eq!(printed(&mut Environment::from_bytes(&host.to_bytes().unwrap(), host).unwrap(), "(tax 10)"), "2");
+    assert_eq!(
+        printed(
+            &mut Environment::from_bytes(&host.to_bytes().unwrap(), host).unwrap(),
+            "(tax 10)"
+        ),
+        "2"
+    );
 }
 
 #[test]
 fn a_second_writer_is_refused() {
     let directory = directory_with(&[]);
     let mut first = Timeline::open(directory.path().join("saved"), Environment::new()).unwrap();
-    assert!(session(directory.path(), &[], "").errors.contains("in use by another writer"));
+    assert!(
+        session(directory.path(), &[], "")
+            .errors
+            .contains("in use by another writer")
+    );
     assert_eq!(first.eval("(defvar x 1)").unwrap(), 1);
 }
 
@@ -146,30 +216,57 @@ fn a_version_appends_only_what_is_new() {
         assert!(path.metadata().unwrap().len() - before < 150, "{change}");
     }
     let loaded = Timeline::from_bytes(&std::fs::read(&path).unwrap(), Environment::new()).unwrap();
-    assert_eq!(loaded.environment().get("both"), timeline.environment().get("both"));
+    assert_eq!(
+        loaded.environment().get("both"),
+        timeline.environment().get("both")
+    );
 }
 
 #[test]
 fn a_version_that_cannot_be_saved_is_not_made() {
     let (directory, mut env) = (directory_with(&[]), Environment::new());
-    env.register("handle", || everlisp::Value::opaque(1)).unwrap();
+    env.register("handle", || everlisp::Value::opaque(1))
+        .unwrap();
     let mut timeline = Timeline::open(directory.path().join("saved"), env.snapshot()).unwrap();
-    assert!(timeline.eval("(defvar x (list (handle) \"text\"))").unwrap_err().message().contains("cannot be saved"));
+    assert!(
+        timeline
+            .eval("(defvar x (list (handle) \"text\"))")
+            .unwrap_err()
+            .message()
+            .contains("cannot be saved")
+    );
     timeline.eval("(defvar x '(\"text\"))").unwrap();
-    let loaded = Timeline::from_bytes(&std::fs::read(directory.path().join("saved")).unwrap(), env).unwrap();
-    assert_eq!((loaded.current().number(), loaded.environment().get("x")), (1, timeline.environment().get("x")));
+    let loaded =
+        Timeline::from_bytes(&std::fs::read(directory.path().join("saved")).unwrap(), env).unwrap();
+    assert_eq!(
+        (loaded.current().number(), loaded.environment().get("x")),
+        (1, timeline.environment().get("x"))
+    );
 }
 
 #[test]
 fn every_acknowledged_version_survives_a_kill() {
     let directory = directory_with(&[]);
-    let mut child = command(directory.path(), &["repl", "--json", "--timeline", "saved"]).spawn().unwrap();
-    let (mut input, output) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()));
-    (1..=500).for_each(|n| input.write_all(request(&format!("(defvar x {n})")).as_bytes()).unwrap());
+    let mut child = command(directory.path(), &["repl", "--json", "--timeline", "saved"])
+        .spawn()
+        .unwrap();
+    let (mut input, output) = (
+        child.stdin.take().unwrap(),
+        BufReader::new(child.stdout.take().unwrap()),
+    );
+    (1..=500).for_each(|n| {
+        input
+            .write_all(request(&format!("(defvar x {n})")).as_bytes())
+            .unwrap()
+    });
     let mut acknowledged = output.lines();
     assert_eq!(acknowledged.by_ref().take(40).count(), 40);
     child.kill().and_then(|()| child.wait()).unwrap();
-    let survivor: usize = session(directory.path(), &[], "x").output.trim().parse().unwrap();
+    let survivor: usize = session(directory.path(), &[], "x")
+        .output
+        .trim()
+        .parse()
+        .unwrap();
     assert!(survivor >= 40 + acknowledged.count());
 }
 
@@ -180,23 +277,51 @@ fn a_full_disk_refuses_the_version_and_loses_no_other() {
     let directory = directory_with(&[]);
     let mut shell = std::process::Command::new("sh");
     let script = "trap '' XFSZ; ulimit -f 4; exec \"$0\" repl --json --timeline saved";
-    shell.current_dir(directory.path()).args(["-c", script, env!("CARGO_BIN_EXE_everlisp")]);
-    shell.stdin(std::process::Stdio::piped()).stdout(std::process::Stdio::piped());
+    shell
+        .current_dir(directory.path())
+        .args(["-c", script, env!("CARGO_BIN_EXE_everlisp")]);
+    shell
+        .stdin(std::process::Stdio::piped())
+        .stdout(std::process::Stdio::piped());
     let replies = answers(
-        &finish(shell, &["(defvar x 1)", "(defvar x (range 5000))", "x", "(set! x 2)"].map(request).concat()).output,
+        &finish(
+            shell,
+            &["(defvar x 1)", "(defvar x (range 5000))", "x", "(set! x 2)"]
+                .map(request)
+                .concat(),
+        )
+        .output,
     );
     assert_eq!(
-        (&replies[1]["error"]["kind"], &replies[2]["value"], &replies[3]["version"]),
+        (
+            &replies[1]["error"]["kind"],
+            &replies[2]["value"],
+            &replies[3]["version"]
+        ),
         (&"host".into(), &"1".into(), &2.into())
     );
     let reopened = session(directory.path(), &[], "x\n,undo\nx");
-    assert_eq!((reopened.output.as_str(), reopened.errors.as_str()), ("2\nat version 1: (defvar x 1)\n1\n", ""));
+    assert_eq!(
+        (reopened.output.as_str(), reopened.errors.as_str()),
+        ("2\nat version 1: (defvar x 1)\n1\n", "")
+    );
 }
 
 #[test]
 fn a_timeline_remembers_its_dialect_and_its_place() {
     let directory = directory_with(&[]);
-    session(directory.path(), &["--dialect", "beagle"], "(set! neg (lambda [n] [n]))\n(define x 1)\n,undo");
-    assert_eq!(session(directory.path(), &[], "(neg 1)\n,redo\n[x]").output, "[1]\nat version 2: (define x 1)\n[1]\n");
-    assert!(session(directory.path(), &["--dialect", "lisp-rs"], "").errors.contains("is a timeline of beagle"));
+    session(
+        directory.path(),
+        &["--dialect", "beagle"],
+        "(set! neg (lambda [n] [n]))\n(define x 1)\n,undo",
+    );
+    assert_eq!(
+        session(directory.path(), &[], "(neg 1)\n,redo\n[x]").output,
+        "[1]\nat version 2: (define x 1)\n[1]\n"
+    );
+    assert!(
+        session(directory.path(), &["--dialect", "lisp-rs"], "")
+            .errors
+            .contains("is a timeline of beagle")
+    );
 }

@@ -22,10 +22,20 @@ const WRAPPERS: [&str; 9] = [
 #[track_caller]
 fn assert_stops(limits: Limits, source: &str, limit: &str) {
     let mut env = limited(limits);
-    let error = env.eval(format!("(defvar touched 1) (try {source} (catch e 'caught))")).expect_err(source);
+    let error = env
+        .eval(format!(
+            "(defvar touched 1) (try {source} (catch e 'caught))"
+        ))
+        .expect_err(source);
     assert_eq!(error.kind(), ErrorKind::Limit, "{source:.200}: {error}");
-    assert!(error.message().contains(&format!("--max-{limit}")), "{source:.200}: {error}");
-    assert_eq!((env.get("touched"), printed(&mut env, "1")), (None, "1".into()));
+    assert!(
+        error.message().contains(&format!("--max-{limit}")),
+        "{source:.200}: {error}"
+    );
+    assert_eq!(
+        (env.get("touched"), printed(&mut env, "1")),
+        (None, "1".into())
+    );
 }
 
 #[test]
@@ -38,9 +48,19 @@ fn deep_data_can_be_compared_printed_saved_and_dropped() {
             ));
             let is_data = !wrapper.contains("lambda") && !wrapper.contains("env");
             assert_eq!(env.eval("(= a b)").unwrap(), is_data, "{wrapper}");
-            assert_eq!(env.eval(format!("(> (string-length (->string a)) {DEEP})")).unwrap(), is_data, "{wrapper}");
-            assert_eq!(env.eval("(length (sort (list a b)))").is_ok(), is_data, "{wrapper}");
-            let loaded = Environment::from_bytes(&env.to_bytes().unwrap(), Environment::new()).unwrap();
+            assert_eq!(
+                env.eval(format!("(> (string-length (->string a)) {DEEP})"))
+                    .unwrap(),
+                is_data,
+                "{wrapper}"
+            );
+            assert_eq!(
+                env.eval("(length (sort (list a b)))").is_ok(),
+                is_data,
+                "{wrapper}"
+            );
+            let loaded =
+                Environment::from_bytes(&env.to_bytes().unwrap(), Environment::new()).unwrap();
             assert_eq!(loaded.get("a") == env.get("a"), is_data, "{wrapper}");
         }
     });
@@ -53,17 +73,27 @@ fn long_chains_of_layers_and_keys_can_be_dropped() {
         assert_eq!(printed(&mut env, "(set! x 2) x"), "2");
         let mut env = Environment::new();
         assert_eq!(
-            printed(&mut env, &format!("(defvar x 1) (for-each (lambda (i) (env-push)) (range {DEEP})) x")),
+            printed(
+                &mut env,
+                &format!("(defvar x 1) (for-each (lambda (i) (env-push)) (range {DEEP})) x")
+            ),
             "1"
         );
-        assert_eq!(printed(&mut env, "(length (fold (lambda (i m) {m i}) {} (range 3000)))"), "1");
+        assert_eq!(
+            printed(
+                &mut env,
+                "(length (fold (lambda (i m) {m i}) {} (range 3000)))"
+            ),
+            "1"
+        );
     });
 }
 
 #[test]
 fn deep_code_meets_the_nesting_limit() {
     on_small_stack(|| {
-        let built = |wrapper: &str| format!("(eval (fold (lambda (i x) {wrapper}) 0 (range {DEEP})))");
+        let built =
+            |wrapper: &str| format!("(eval (fold (lambda (i x) {wrapper}) 0 (range {DEEP})))");
         for source in [
             built("(list '- x)"),
             built("(list 'lambda () x)"),
@@ -86,12 +116,26 @@ fn a_raised_nesting_limit_does_not_overflow_the_stack() {
     on_small_stack(|| {
         let mut env = limited(Limits::default().nesting(usize::MAX));
         let nest = |opening: &str| format!("{}x{}", opening.repeat(20_000), ")".repeat(20_000));
-        assert_eq!(printed(&mut env, &format!("(defun f (x) {}) (f 1)", nest("(- "))), "1");
-        env.eval(format!("(env-push) (defun g (x) {})", nest("(lambda () "))).unwrap();
-        let mut loaded = Environment::from_bytes(&env.to_bytes().unwrap(), Environment::new()).unwrap();
-        assert_eq!(printed(&mut loaded, "(list (f 1) (g 1))"), "(1 #<lambda:()>)");
         assert_eq!(
-            printed(&mut env, &format!("(length (unparse-expression (parse-expression '{})))", nest("(f "))),
+            printed(&mut env, &format!("(defun f (x) {}) (f 1)", nest("(- "))),
+            "1"
+        );
+        env.eval(format!("(env-push) (defun g (x) {})", nest("(lambda () ")))
+            .unwrap();
+        let mut loaded =
+            Environment::from_bytes(&env.to_bytes().unwrap(), Environment::new()).unwrap();
+        assert_eq!(
+            printed(&mut loaded, "(list (f 1) (g 1))"),
+            "(1 #<lambda:()>)"
+        );
+        assert_eq!(
+            printed(
+                &mut env,
+                &format!(
+                    "(length (unparse-expression (parse-expression '{})))",
+                    nest("(f ")
+                )
+            ),
             "2"
         );
     });
@@ -101,9 +145,14 @@ fn a_raised_nesting_limit_does_not_overflow_the_stack() {
 fn recursion_through_the_host_meets_the_nesting_limit() {
     on_small_stack(|| {
         let mut env = Environment::new();
-        env.register("again", |lisp: &mut everlisp::Context, f: Value| lisp.call(&f, [&f]).unwrap_or_default())
-            .unwrap();
-        assert_eq!(failure(&mut env, "(again (lambda (f) (again f)))"), ErrorKind::Limit);
+        env.register("again", |lisp: &mut everlisp::Context, f: Value| {
+            lisp.call(&f, [&f]).unwrap_or_default()
+        })
+        .unwrap();
+        assert_eq!(
+            failure(&mut env, "(again (lambda (f) (again f)))"),
+            ErrorKind::Limit
+        );
     });
 }
 
@@ -118,7 +167,11 @@ fn recursion_through_builtins_meets_the_depth_limit() {
             "(sort-by f '(1))",
             "(transaction (f 1))",
         ] {
-            assert_stops(Limits::default().depth(50_000), &format!("(begin (defun f (x) {body}) (f 0))"), "depth");
+            assert_stops(
+                Limits::default().depth(50_000),
+                &format!("(begin (defun f (x) {body}) (f 0))"),
+                "depth",
+            );
         }
     });
 }
@@ -126,23 +179,61 @@ fn recursion_through_builtins_meets_the_depth_limit() {
 #[test]
 fn each_limit_holds_from_both_sides() {
     let count = "(defun count (n) (if (= n 1) 1 (+ 1 (count (- n 1)))))";
-    assert_eq!(printed(&mut limited(Limits::default().depth(100)), &format!("{count} (count 100)")), "100");
-    assert_eq!(failure(&mut limited(Limits::default().depth(100)), &format!("{count} (count 101)")), ErrorKind::Limit);
+    assert_eq!(
+        printed(
+            &mut limited(Limits::default().depth(100)),
+            &format!("{count} (count 100)")
+        ),
+        "100"
+    );
+    assert_eq!(
+        failure(
+            &mut limited(Limits::default().depth(100)),
+            &format!("{count} (count 101)")
+        ),
+        ErrorKind::Limit
+    );
 
     let nest = |depth: usize| format!("{}1{}", "(- ".repeat(depth), ")".repeat(depth));
-    assert_eq!(printed(&mut limited(Limits::default().nesting(50)), &nest(50)), "1");
-    assert_eq!(failure(&mut limited(Limits::default().nesting(50)), &nest(51)), ErrorKind::Limit);
+    assert_eq!(
+        printed(&mut limited(Limits::default().nesting(50)), &nest(50)),
+        "1"
+    );
+    assert_eq!(
+        failure(&mut limited(Limits::default().nesting(50)), &nest(51)),
+        ErrorKind::Limit
+    );
 
     let spin = |turns: usize| format!("(let ((i 0)) (while (< i {turns}) (set! i (+ i 1))) i)");
     let mut env = limited(Limits::default().steps(10_000));
-    (0..3).for_each(|_| assert_eq!(printed(&mut env, &spin(9_900)), "9900", "each evaluation gets a fresh budget"));
+    (0..3).for_each(|_| {
+        assert_eq!(
+            printed(&mut env, &spin(9_900)),
+            "9900",
+            "each evaluation gets a fresh budget"
+        )
+    });
     assert_eq!(failure(&mut env, &spin(10_000)), ErrorKind::Limit);
 
     let build = |pairs: usize| {
-        format!("(let more ((n {pairs}) (all ())) (if (= n 0) (length all) (more (- n 1) (cons n all))))")
+        format!(
+            "(let more ((n {pairs}) (all ())) (if (= n 0) (length all) (more (- n 1) (cons n all))))"
+        )
     };
-    assert_eq!(printed(&mut limited(Limits::default().memory(4 << 20)), &build(80_000)), "80000");
-    assert_eq!(failure(&mut limited(Limits::default().memory(4 << 20)), &build(100_000)), ErrorKind::Limit);
+    assert_eq!(
+        printed(
+            &mut limited(Limits::default().memory(4 << 20)),
+            &build(80_000)
+        ),
+        "80000"
+    );
+    assert_eq!(
+        failure(
+            &mut limited(Limits::default().memory(4 << 20)),
+            &build(100_000)
+        ),
+        ErrorKind::Limit
+    );
 }
 
 #[test]
@@ -214,7 +305,10 @@ fn no_builtin_works_for_free() {
         env.eval(work).unwrap();
         env.set_limits(Limits::default().steps(20_000));
         assert_eq!(
-            failure(&mut env, &format!("(for-each (lambda (i) {work}) (range 50))")),
+            failure(
+                &mut env,
+                &format!("(for-each (lambda (i) {work}) (range 50))")
+            ),
             ErrorKind::Limit,
             "{work}"
         );
@@ -223,9 +317,23 @@ fn no_builtin_works_for_free() {
 
 #[test]
 fn folding_stays_within_its_budget() {
-    assert_eq!(printed(&mut limited(Limits::untrusted()), "(if () (* (expt 9 99999999999) 2) 'fine)"), "fine");
-    let squares: String = (0..40).map(|n| format!("(defconst k{} (if (< {n} 12) (* k{n} k{n}) 1))", n + 1)).collect();
-    assert_eq!(printed(&mut limited(Limits::untrusted()), &format!("(defconst k0 3) {squares}")), "1");
+    assert_eq!(
+        printed(
+            &mut limited(Limits::untrusted()),
+            "(if () (* (expt 9 99999999999) 2) 'fine)"
+        ),
+        "fine"
+    );
+    let squares: String = (0..40)
+        .map(|n| format!("(defconst k{} (if (< {n} 12) (* k{n} k{n}) 1))", n + 1))
+        .collect();
+    assert_eq!(
+        printed(
+            &mut limited(Limits::untrusted()),
+            &format!("(defconst k0 3) {squares}")
+        ),
+        "1"
+    );
 }
 
 #[test]
@@ -239,19 +347,37 @@ fn shared_structure_is_not_unfolded() {
             ),
             "(T ())"
         );
-        for unfold in ["(->string T)", "(print T)", "(pp T)", "(error T)", "{T 1}", "(sort (list T))"] {
+        for unfold in [
+            "(->string T)",
+            "(print T)",
+            "(pp T)",
+            "(error T)",
+            "{T 1}",
+            "(sort (list T))",
+        ] {
             assert_stops(Limits::default(), &unfold.replace('T', &tower), "memory");
         }
         let value = Environment::new().eval(&tower).unwrap();
         assert!(format!("{value:.100}").len() < 110 && Environment::new().print(&value).is_err());
-        assert!(Environment::new().eval(format!("(+ 1 {tower})")).unwrap_err().message().len() < 200);
+        assert!(
+            Environment::new()
+                .eval(format!("(+ 1 {tower})"))
+                .unwrap_err()
+                .message()
+                .len()
+                < 200
+        );
         let mut timeline = Timeline::new(Environment::new());
         timeline.eval(format!("(defvar tower {tower})")).unwrap();
         assert!(timeline.to_bytes().unwrap().len() < 20_000);
     }
     let code = "(fold (lambda (i x) (list '+ x x)) 1 (range 100))";
     for as_code in ["(eval C)", "(eval (list 'quasiquote C))", "(prebind C)"] {
-        assert_stops(Limits::default().memory(8 << 20), &as_code.replace('C', code), "memory");
+        assert_stops(
+            Limits::default().memory(8 << 20),
+            &as_code.replace('C', code),
+            "memory",
+        );
     }
 }
 
@@ -268,22 +394,63 @@ fn garbage_and_the_starting_state_do_not_count() {
 #[test]
 fn large_ordinary_programs_meet_no_internal_limit() {
     on_small_stack(|| {
-        let each = |count: usize, item: &dyn Fn(usize) -> String| (0..count).map(item).collect::<Vec<_>>().join(" ");
-        let (names, numbers) = (each(5_000, &|n| format!("v{n}")), each(5_000, &|n| n.to_string()));
+        let each = |count: usize, item: &dyn Fn(usize) -> String| {
+            (0..count).map(item).collect::<Vec<_>>().join(" ")
+        };
+        let (names, numbers) = (
+            each(5_000, &|n| format!("v{n}")),
+            each(5_000, &|n| n.to_string()),
+        );
         let (bindings, sum) = (each(5_000, &|n| format!("(v{n} {n})")), "12497500");
         for (source, wanted) in [
             (
-                format!("(defun f (x) (cond {})) (f 4999)", each(5_000, &|n| format!("((= x {n}) \"s{n}\")"))),
+                format!(
+                    "(defun f (x) (cond {})) (f 4999)",
+                    each(5_000, &|n| format!("((= x {n}) \"s{n}\")"))
+                ),
                 "\"s4999\"",
             ),
             (format!("(let ({bindings}) (+ {names}))"), sum),
-            (format!("(let* ({bindings}) ((lambda () (+ {names}))))"), sum),
+            (
+                format!("(let* ({bindings}) ((lambda () (+ {names}))))"),
+                sum,
+            ),
             (format!("(let* ({bindings}) (eval '(+ {names})))"), sum),
-            (format!("(defun f ({names}) (if (= v0 0) (f 1 {}) (+ -1 {names}))) (f {numbers})", &names[3..]), sum),
-            (format!("(defun id (x) x) (apply + (list {}))", each(5_000, &|n| format!("(id {n})"))), sum),
-            (format!("(defun f () {} v4999) (f)", each(5_000, &|n| format!("(define v{n} {n})"))), "4999"),
-            (format!("(defun f xs (length xs)) (f {})", each(70_000, &|n| format!("{n}.5"))), "70000"),
-            (format!("(let ((x '(1))) (length `({})))", each(5_000, &|_| "a ,x ,@x".into())), "15000"),
+            (
+                format!(
+                    "(defun f ({names}) (if (= v0 0) (f 1 {}) (+ -1 {names}))) (f {numbers})",
+                    &names[3..]
+                ),
+                sum,
+            ),
+            (
+                format!(
+                    "(defun id (x) x) (apply + (list {}))",
+                    each(5_000, &|n| format!("(id {n})"))
+                ),
+                sum,
+            ),
+            (
+                format!(
+                    "(defun f () {} v4999) (f)",
+                    each(5_000, &|n| format!("(define v{n} {n})"))
+                ),
+                "4999",
+            ),
+            (
+                format!(
+                    "(defun f xs (length xs)) (f {})",
+                    each(70_000, &|n| format!("{n}.5"))
+                ),
+                "70000",
+            ),
+            (
+                format!(
+                    "(let ((x '(1))) (length `({})))",
+                    each(5_000, &|_| "a ,x ,@x".into())
+                ),
+                "15000",
+            ),
             (
                 format!(
                     "(let ((x 1)) (and {} (or {} 7)))",
@@ -293,7 +460,11 @@ fn large_ordinary_programs_meet_no_internal_limit() {
                 "7",
             ),
         ] {
-            assert_eq!(printed(&mut Environment::new(), &source), wanted, "{source:.80}");
+            assert_eq!(
+                printed(&mut Environment::new(), &source),
+                wanted,
+                "{source:.80}"
+            );
         }
     });
 }
@@ -314,15 +485,30 @@ fn the_dialects_obey_the_limits() {
 
 #[test]
 fn another_thread_can_interrupt() {
-    for endless in
-        ["(while T)", "(begin (defmacro m () (while T)) (eval '(m)))", "(let again () (try (again) (catch e (again))))"]
-    {
-        let (mut env, interrupt, (started, has_started)) =
-            (limited(Limits::default().depth(usize::MAX)), Interrupt::new(), std::sync::mpsc::channel());
+    for endless in [
+        "(while T)",
+        "(begin (defmacro m () (while T)) (eval '(m)))",
+        "(let again () (try (again) (catch e (again))))",
+    ] {
+        let (mut env, interrupt, (started, has_started)) = (
+            limited(Limits::default().depth(usize::MAX)),
+            Interrupt::new(),
+            std::sync::mpsc::channel(),
+        );
         env.set_interrupt(interrupt.clone());
         env.register("started", move || started.send(())).unwrap();
-        let stopper = std::thread::spawn(move || has_started.recv().map(|()| interrupt.trigger()).map(|()| interrupt));
-        assert_eq!(env.eval(format!("(defvar x 1) (started) {endless}")).unwrap_err().message(), "interrupted");
+        let stopper = std::thread::spawn(move || {
+            has_started
+                .recv()
+                .map(|()| interrupt.trigger())
+                .map(|()| interrupt)
+        });
+        assert_eq!(
+            env.eval(format!("(defvar x 1) (started) {endless}"))
+                .unwrap_err()
+                .message(),
+            "interrupted"
+        );
         stopper.join().unwrap().unwrap().reset();
         assert_eq!(printed(&mut env, "(symbol-bound? 'x)"), "()");
     }

@@ -23,8 +23,10 @@ impl Tokens {
     fn environment() -> (Environment, Self) {
         let (mut env, tokens) = (Environment::new(), Arc::new(()));
         let (source, counter) = (Arc::downgrade(&tokens), Arc::downgrade(&tokens));
-        env.register("token", move || Value::opaque(source.upgrade())).unwrap();
-        env.register("alive", move || counter.strong_count() - 1).unwrap();
+        env.register("token", move || Value::opaque(source.upgrade()))
+            .unwrap();
+        env.register("alive", move || counter.strong_count() - 1)
+            .unwrap();
         (env, Self(tokens))
     }
 
@@ -40,7 +42,10 @@ fn cycles_are_freed_during_a_run() {
         let most = env
             .eval(format!("(defun make () {cycle}) (fold (lambda (i most) (make) (max most (alive))) 0 (range 50000))"))
             .unwrap();
-        assert!(most.to::<usize>().unwrap() < 5_000, "{most} at once of {cycle}");
+        assert!(
+            most.to::<usize>().unwrap() < 5_000,
+            "{most} at once of {cycle}"
+        );
         drop(env);
         assert_eq!(tokens.alive(), 0, "{cycle}");
     }
@@ -51,7 +56,11 @@ fn cycles_are_freed_across_evaluations() {
     for cycle in CYCLES {
         let (mut env, tokens) = Tokens::environment();
         env.eval(format!("(defun make () {cycle})")).unwrap();
-        let alive = (0..10_000).map(|_| env.eval("(defvar kept (make))").map(|_| tokens.alive()).unwrap());
+        let alive = (0..10_000).map(|_| {
+            env.eval("(defvar kept (make))")
+                .map(|_| tokens.alive())
+                .unwrap()
+        });
         assert!(alive.max().unwrap() < 2_000, "{cycle}");
         drop(env);
         assert_eq!(tokens.alive(), 0, "{cycle}");
@@ -61,13 +70,19 @@ fn cycles_are_freed_across_evaluations() {
 #[test]
 fn what_only_the_host_holds_is_not_collected() {
     let mut env = Environment::new();
-    let counter =
-        "(let ((n 0) (self ())) (set! n 10) (set! self (vector (lambda () (set! n (+ n (length self)))))) self)";
-    let (vector, relative) = (env.eval(counter).unwrap(), env.eval(format!("(vpush {counter} 0)")).unwrap());
+    let counter = "(let ((n 0) (self ())) (set! n 10) (set! self (vector (lambda () (set! n (+ n (length self)))))) self)";
+    let (vector, relative) = (
+        env.eval(counter).unwrap(),
+        env.eval(format!("(vpush {counter} 0)")).unwrap(),
+    );
     for round in 1..=3 {
         env.eval("(for-each (lambda (i) (letrec ((a (lambda () b)) (b (lambda () a))) a)) (range 20000))").unwrap();
         for holder in [&vector, &relative] {
-            assert_eq!(env.call(&holder.to::<Vec<Value>>().unwrap()[0], [0; 0]).unwrap(), 10 + round);
+            assert_eq!(
+                env.call(&holder.to::<Vec<Value>>().unwrap()[0], [0; 0])
+                    .unwrap(),
+                10 + round
+            );
         }
     }
 }

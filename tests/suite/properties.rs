@@ -13,8 +13,12 @@ fn setting(name: &str) -> usize {
 }
 
 fn holds<T: Arbitrary + std::fmt::Debug>(cases: usize, property: impl Fn(&T) -> Verdict) {
-    check(setting("PROPERTY_SEED") as u64, cases * setting("PROPERTY_SCALE"), property)
-        .unwrap_or_else(|found| panic!("{found}"));
+    check(
+        setting("PROPERTY_SEED") as u64,
+        cases * setting("PROPERTY_SCALE"),
+        property,
+    )
+    .unwrap_or_else(|found| panic!("{found}"));
 }
 
 #[test]
@@ -34,22 +38,30 @@ fn no_later_work_changes_a_snapshot() {
 
 #[test]
 fn failure_changes_no_state() {
-    holds(300, |program| for_each_form(program, failure_changes_nothing));
+    holds(300, |program| {
+        for_each_form(program, failure_changes_nothing)
+    });
 }
 
 #[test]
 fn pausing_changes_no_result() {
-    holds(150, |program| for_each_form(program, pausing_changes_nothing));
+    holds(150, |program| {
+        for_each_form(program, pausing_changes_nothing)
+    });
 }
 
 #[test]
 fn seeking_back_finds_what_was_there() {
-    holds(100, |program| for_each_form(program, seeking_finds_the_past));
+    holds(100, |program| {
+        for_each_form(program, seeking_finds_the_past)
+    });
 }
 
 #[test]
 fn a_loaded_environment_behaves_the_same() {
-    holds(200, |program| for_each_form(program, loading_changes_nothing));
+    holds(200, |program| {
+        for_each_form(program, loading_changes_nothing)
+    });
 }
 
 #[test]
@@ -59,7 +71,9 @@ fn the_timeline_agrees_with_replay_from_scratch() {
 
 #[test]
 fn a_loaded_timeline_behaves_the_same() {
-    holds(60, |operations| timeline_survives_saving(operations, through_bytes));
+    holds(60, |operations| {
+        timeline_survives_saving(operations, through_bytes)
+    });
 }
 
 #[test]
@@ -69,10 +83,13 @@ fn a_reopened_timeline_behaves_the_same() {
         timeline_survives_saving(operations, |open| {
             drop(open);
             // A child process that another test is starting shares the lock for an instant.
-            let attempts = (0..200).map(|_| Timeline::open(directory.path().join("timeline"), sandbox()));
+            let attempts =
+                (0..200).map(|_| Timeline::open(directory.path().join("timeline"), sandbox()));
             attempts
                 .inspect(|attempt| {
-                    std::thread::sleep(std::time::Duration::from_millis(10 * u64::from(attempt.is_err())));
+                    std::thread::sleep(std::time::Duration::from_millis(
+                        10 * u64::from(attempt.is_err()),
+                    ));
                 })
                 .flatten()
                 .next()
@@ -85,28 +102,59 @@ fn a_reopened_timeline_behaves_the_same() {
 fn most_programs_run_to_a_value() {
     let successes = Cell::new(0);
     let count = |program: &Program| {
-        successes.set(successes.get() + usize::from(sandbox().eval(program.forms().join("\n")).is_ok()));
+        successes
+            .set(successes.get() + usize::from(sandbox().eval(program.forms().join("\n")).is_ok()));
         Ok(())
     };
     check(1, 2_000, count).unwrap();
     println!("{} of 2000 programs ran to a value", successes.get());
-    assert!((1_400..2_000).contains(&successes.get()), "{} of 2000", successes.get());
+    assert!(
+        (1_400..2_000).contains(&successes.get()),
+        "{} of 2000",
+        successes.get()
+    );
 }
 
 #[test]
 fn the_reference_pays_for_the_copies_that_it_makes() {
-    let looping = |wrapper| format!("(let ((i 0)) (while (< i 9000) ({wrapper} (let ((j 1)) (set! i (+ i j))))) i)");
-    assert_eq!(Reference::new(&sandbox()).eval(looping("begin")).unwrap(), 9000);
-    assert_eq!(Reference::new(&sandbox()).eval(looping("transaction")).unwrap_err().kind(), ErrorKind::Limit);
+    let looping = |wrapper| {
+        format!("(let ((i 0)) (while (< i 9000) ({wrapper} (let ((j 1)) (set! i (+ i j))))) i)")
+    };
+    assert_eq!(
+        Reference::new(&sandbox()).eval(looping("begin")).unwrap(),
+        9000
+    );
+    assert_eq!(
+        Reference::new(&sandbox())
+            .eval(looping("transaction"))
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Limit
+    );
 }
 
 #[test]
 fn failures_shrink_to_small_cases() {
-    let lacks = |text: String, part: &str| if text.contains(part) { Err(text) } else { Ok(()) };
-    let program = check(1, 500, |program: &Program| lacks(program.forms().concat(), "(speculate")).unwrap_err();
+    let lacks = |text: String, part: &str| {
+        if text.contains(part) {
+            Err(text)
+        } else {
+            Ok(())
+        }
+    };
+    let program = check(1, 500, |program: &Program| {
+        lacks(program.forms().concat(), "(speculate")
+    })
+    .unwrap_err();
     assert!(program.reason.len() < 100, "{program}");
-    let operations = check(1, 500, |operations: &Operations| lacks(format!("{operations:?}"), "Amend")).unwrap_err();
+    let operations = check(1, 500, |operations: &Operations| {
+        lacks(format!("{operations:?}"), "Amend")
+    })
+    .unwrap_err();
     assert_eq!(operations.case.operations().len(), 2, "{operations}");
     let value = check(1, 500, |value: &Value| lacks(value.to_string(), "{")).unwrap_err();
-    assert!(value.reason.len() < 5 && value.to_string().contains("seed 1"), "{value}");
+    assert!(
+        value.reason.len() < 5 && value.to_string().contains("seed 1"),
+        "{value}"
+    );
 }

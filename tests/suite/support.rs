@@ -12,9 +12,18 @@ pub fn root() -> &'static Path {
 
 /// The files with an extension in a directory of the project and below it, in order.
 pub fn files_in(directory: impl AsRef<Path>, extension: &str) -> Vec<PathBuf> {
-    let paths = std::fs::read_dir(root().join(directory)).unwrap().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> =
-        paths.flat_map(|path| if path.is_dir() { files_in(path, extension) } else { vec![path] }).collect();
+    let paths = std::fs::read_dir(root().join(directory))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = paths
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_in(path, extension)
+            } else {
+                vec![path]
+            }
+        })
+        .collect();
     files.retain(|path| path.extension().is_some_and(|own| own == extension));
     files.sort();
     files
@@ -29,7 +38,12 @@ pub fn assert_golden(path: impl AsRef<Path>, text: &str) {
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(root().join(&path), text).unwrap();
     }
-    assert_eq!(text, read(&path), "{} is out of date; UPDATE_GOLDEN=1 rewrites it", path.as_ref().display());
+    assert_eq!(
+        text,
+        read(&path),
+        "{} is out of date; UPDATE_GOLDEN=1 rewrites it",
+        path.as_ref().display()
+    );
 }
 
 #[derive(Debug)]
@@ -41,7 +55,12 @@ pub struct Finished {
 
 pub fn command(directory: &Path, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_everlisp"));
-    command.current_dir(directory).args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .current_dir(directory)
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     command
 }
 
@@ -81,12 +100,21 @@ pub fn request(input: &str) -> String {
 }
 
 pub fn answers(output: &str) -> Vec<serde_json::Value> {
-    output.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    output
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect()
 }
 
 /// What `repl --json` answers to these inputs.
-pub fn replies_to(options: &[&str], inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<serde_json::Value> {
-    let requests: String = inputs.into_iter().map(|input| request(input.as_ref())).collect();
+pub fn replies_to(
+    options: &[&str],
+    inputs: impl IntoIterator<Item = impl AsRef<str>>,
+) -> Vec<serde_json::Value> {
+    let requests: String = inputs
+        .into_iter()
+        .map(|input| request(input.as_ref()))
+        .collect();
     answers(&everlisp(&[&["repl", "--json"], options].concat(), &requests).output)
 }
 
@@ -114,5 +142,10 @@ pub fn failure(env: &mut Environment, source: &str) -> ErrorKind {
 
 /// Runs a test on a thread with the stack that Rust gives by default, whatever the test runner does.
 pub fn on_small_stack(test: impl FnOnce() + Send + 'static) {
-    std::thread::Builder::new().stack_size(2 << 20).spawn(test).unwrap().join().unwrap();
+    std::thread::Builder::new()
+        .stack_size(2 << 20)
+        .spawn(test)
+        .unwrap()
+        .join()
+        .unwrap();
 }

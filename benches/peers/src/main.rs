@@ -48,20 +48,60 @@ fn time(mut task: Task, wanted: i64) -> f64 {
 }
 
 fn row(name: &str, engines: &[Engine], task: fn(&Engine) -> Task, wanted: i64, parts: i64) {
-    let cells = engines.iter().map(|engine| match time(task(engine), wanted) / parts as f64 {
-        nanoseconds @ ..1e3 => format!("{nanoseconds:.0} ns"),
-        nanoseconds @ ..1e6 => format!("{:.1} us", nanoseconds / 1e3),
-        nanoseconds => format!("{:.1} ms", nanoseconds / 1e6),
-    });
+    let cells = engines
+        .iter()
+        .map(|engine| match time(task(engine), wanted) / parts as f64 {
+            nanoseconds @ ..1e3 => format!("{nanoseconds:.0} ns"),
+            nanoseconds @ ..1e6 => format!("{:.1} us", nanoseconds / 1e3),
+            nanoseconds => format!("{:.1} ms", nanoseconds / 1e6),
+        });
     println!("| {name} | {} |", cells.collect::<Vec<_>>().join(" | "));
 }
 
 fn main() {
-    let engines = [with_everlisp::ENGINE, with_mlua::ENGINE, with_rhai::ENGINE, with_steel::ENGINE];
-    println!("| Task | {} |\n|---|---|---|---|---|", engines.each_ref().map(|engine| engine.name).join(" | "));
-    row("New engine and first evaluation", &engines, |engine| (engine.first_evaluation)(), 3, 1);
-    row("Snapshot, change and restore, 10,000 bindings", &engines, |engine| (engine.restore)(), 7, 1);
-    row("Prepared rule in a fresh scope, 20 host values", &engines, |engine| (engine.rule)(), 64, 1);
-    row("Call from Rust to a script", &engines, |engine| (engine.call_script)(), 42, 1);
-    row("Call from a script to Rust", &engines, |engine| (engine.call_host)(), CALLBACKS, CALLBACKS);
+    let engines = [
+        with_everlisp::ENGINE,
+        with_mlua::ENGINE,
+        with_rhai::ENGINE,
+        with_steel::ENGINE,
+    ];
+    println!(
+        "| Task | {} |\n|---|---|---|---|---|",
+        engines.each_ref().map(|engine| engine.name).join(" | ")
+    );
+    row(
+        "New engine and first evaluation",
+        &engines,
+        |engine| (engine.first_evaluation)(),
+        3,
+        1,
+    );
+    row(
+        "Snapshot, change and restore, 10,000 bindings",
+        &engines,
+        |engine| (engine.restore)(),
+        7,
+        1,
+    );
+    row(
+        "Prepared rule in a fresh scope, 20 host values",
+        &engines,
+        |engine| (engine.rule)(),
+        64,
+        1,
+    );
+    row(
+        "Call from Rust to a script",
+        &engines,
+        |engine| (engine.call_script)(),
+        42,
+        1,
+    );
+    row(
+        "Call from a script to Rust",
+        &engines,
+        |engine| (engine.call_host)(),
+        CALLBACKS,
+        CALLBACKS,
+    );
 }

@@ -2,7 +2,14 @@ use everlisp::{Environment, Expr};
 
 use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
 
-pub const ENGINE: Engine = Engine { name: "everlisp", first_evaluation, restore, rule, call_script, call_host };
+pub const ENGINE: Engine = Engine {
+    name: "everlisp",
+    first_evaluation,
+    restore,
+    rule,
+    call_script,
+    call_host,
+};
 
 fn prepare(env: &mut Environment, source: &str) -> Expr {
     let parsed = env.parse(&env.read(source).unwrap()[0]).unwrap();
@@ -15,7 +22,9 @@ fn first_evaluation() -> Task {
 
 fn restore() -> Task {
     let mut env = Environment::new();
-    names(BINDINGS).iter().for_each(|(name, value)| env.bind(name, *value).unwrap());
+    names(BINDINGS)
+        .iter()
+        .for_each(|(name, value)| env.bind(name, *value).unwrap());
     let change = prepare(&mut env, "(set! v7 0)");
     Box::new(move || {
         let snapshot = env.snapshot();
@@ -27,10 +36,15 @@ fn restore() -> Task {
 
 fn rule() -> Task {
     let (mut env, values) = (Environment::new(), names(HOST_VALUES));
-    let rule = prepare(&mut env, "(if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0)");
+    let rule = prepare(
+        &mut env,
+        "(if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0)",
+    );
     Box::new(move || {
         let mut scope = env.child();
-        values.iter().for_each(|(name, value)| scope.bind(name, *value).unwrap());
+        values
+            .iter()
+            .for_each(|(name, value)| scope.bind(name, *value).unwrap());
         scope.compute(&rule).unwrap().to().unwrap()
     })
 }
@@ -44,6 +58,9 @@ fn call_script() -> Task {
 fn call_host() -> Task {
     let mut env = Environment::new();
     env.register("increment", |n: i64| n + 1).unwrap();
-    let count = prepare(&mut env, &format!("(let ((n 0)) (while (< n {CALLBACKS}) (set! n (increment n))) n)"));
+    let count = prepare(
+        &mut env,
+        &format!("(let ((n 0)) (while (< n {CALLBACKS}) (set! n (increment n))) n)"),
+    );
     Box::new(move || env.compute(&count).unwrap().to().unwrap())
 }

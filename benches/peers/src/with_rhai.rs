@@ -2,11 +2,20 @@ use rhai::{Engine as Rhai, Scope};
 
 use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
 
-pub const ENGINE: Engine = Engine { name: "Rhai", first_evaluation, restore, rule, call_script, call_host };
+pub const ENGINE: Engine = Engine {
+    name: "Rhai",
+    first_evaluation,
+    restore,
+    rule,
+    call_script,
+    call_host,
+};
 
 fn scope_of(values: &[(String, i64)]) -> Scope<'static> {
     let mut scope = Scope::with_capacity(values.len());
-    values.iter().for_each(|(name, value)| _ = scope.push(name.as_str(), *value));
+    values
+        .iter()
+        .for_each(|(name, value)| _ = scope.push(name.as_str(), *value));
     scope
 }
 
@@ -27,19 +36,31 @@ fn restore() -> Task {
 
 fn rule() -> Task {
     let (rhai, values) = (Rhai::new(), names(HOST_VALUES));
-    let rule = rhai.compile("if v19 > v3 && v1 < v2 { v5 * v10 + v14 } else { v0 }").unwrap();
-    Box::new(move || rhai.eval_ast_with_scope(&mut scope_of(&values), &rule).unwrap())
+    let rule = rhai
+        .compile("if v19 > v3 && v1 < v2 { v5 * v10 + v14 } else { v0 }")
+        .unwrap();
+    Box::new(move || {
+        rhai.eval_ast_with_scope(&mut scope_of(&values), &rule)
+            .unwrap()
+    })
 }
 
 fn call_script() -> Task {
     let (rhai, mut scope) = (Rhai::new(), Scope::new());
     let script = rhai.compile("fn add(a, b) { a + b }").unwrap();
-    Box::new(move || rhai.call_fn(&mut scope, &script, "add", (20_i64, 22_i64)).unwrap())
+    Box::new(move || {
+        rhai.call_fn(&mut scope, &script, "add", (20_i64, 22_i64))
+            .unwrap()
+    })
 }
 
 fn call_host() -> Task {
     let mut rhai = Rhai::new();
     rhai.register_fn("increment", |n: i64| n + 1);
-    let count = rhai.compile(format!("let n = 0; while n < {CALLBACKS} {{ n = increment(n); }} n")).unwrap();
+    let count = rhai
+        .compile(format!(
+            "let n = 0; while n < {CALLBACKS} {{ n = increment(n); }} n"
+        ))
+        .unwrap();
     Box::new(move || rhai.eval_ast(&count).unwrap())
 }

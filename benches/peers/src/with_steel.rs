@@ -5,7 +5,14 @@ use steel::steel_vm::register_fn::RegisterFn;
 
 use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
 
-pub const ENGINE: Engine = Engine { name: "Steel", first_evaluation, restore, rule, call_script, call_host };
+pub const ENGINE: Engine = Engine {
+    name: "Steel",
+    first_evaluation,
+    restore,
+    rule,
+    call_script,
+    call_host,
+};
 
 fn value(steel: &mut Steel, source: &str) -> SteelVal {
     steel.run(source.to_owned()).unwrap().pop().unwrap()
@@ -14,8 +21,16 @@ fn value(steel: &mut Steel, source: &str) -> SteelVal {
 fn calling(mut steel: Steel, source: &str, arguments: Vec<i64>) -> Task {
     let function = value(&mut steel, source);
     Box::new(move || {
-        let arguments = arguments.iter().map(|n| SteelVal::IntV(*n as isize)).collect();
-        i64::from_steelval(&steel.call_function_with_args(function.clone(), arguments).unwrap()).unwrap()
+        let arguments = arguments
+            .iter()
+            .map(|n| SteelVal::IntV(*n as isize))
+            .collect();
+        i64::from_steelval(
+            &steel
+                .call_function_with_args(function.clone(), arguments)
+                .unwrap(),
+        )
+        .unwrap()
     })
 }
 
@@ -25,11 +40,15 @@ fn first_evaluation() -> Task {
 
 fn restore() -> Task {
     let mut steel = Steel::new();
-    names(BINDINGS).iter().for_each(|(name, value)| _ = steel.register_value(name, SteelVal::IntV(*value as isize)));
+    names(BINDINGS)
+        .iter()
+        .for_each(|(name, value)| _ = steel.register_value(name, SteelVal::IntV(*value as isize)));
     let change = value(&mut steel, "(lambda () (set! v7 0))");
     Box::new(move || {
         let snapshot = steel.clone();
-        steel.call_function_with_args(change.clone(), Vec::new()).unwrap();
+        steel
+            .call_function_with_args(change.clone(), Vec::new())
+            .unwrap();
         steel = snapshot;
         steel.extract("v7").unwrap()
     })
@@ -41,7 +60,10 @@ fn rule() -> Task {
     let (names, values): (Vec<_>, Vec<_>) = names(HOST_VALUES).into_iter().unzip();
     calling(
         Steel::new(),
-        &format!("(lambda ({}) (if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0))", names.join(" ")),
+        &format!(
+            "(lambda ({}) (if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0))",
+            names.join(" ")
+        ),
         values,
     )
 }
@@ -53,5 +75,9 @@ fn call_script() -> Task {
 fn call_host() -> Task {
     let mut steel = Steel::new();
     steel.register_fn("increment", |n: isize| n + 1);
-    calling(steel, &format!("(lambda () (let loop ([n 0]) (if (< n {CALLBACKS}) (loop (increment n)) n)))"), Vec::new())
+    calling(
+        steel,
+        &format!("(lambda () (let loop ([n 0]) (if (< n {CALLBACKS}) (loop (increment n)) n)))"),
+        Vec::new(),
+    )
 }

@@ -8,7 +8,14 @@ use everlisp::{Error, Result, Source};
 
 static OUTPUT: LazyLock<Mutex<BufWriter<Stdout>>> = LazyLock::new(|| {
     // A person sees each line at once, and a pipe or a file gets them in blocks.
-    Mutex::new(BufWriter::with_capacity(if io::stdout().is_terminal() { 0 } else { 8 << 10 }, io::stdout()))
+    Mutex::new(BufWriter::with_capacity(
+        if io::stdout().is_terminal() {
+            0
+        } else {
+            8 << 10
+        },
+        io::stdout(),
+    ))
 });
 
 /// When whoever reads the output has seen enough, as `head` does, there is nothing more to do or to say.
@@ -53,10 +60,14 @@ pub fn report(error: &Error) {
         return notify(text);
     }
     let red = |text: &str| format!("\x1b[1;31m{text}\x1b[0m");
-    let lines = text.lines().enumerate().map(|(index, line)| match (line.split_once(':'), line.split_once('|')) {
-        (Some((label, message)), _) if index == 0 => format!("{}:{message}", red(label)),
-        (_, Some((gutter, marks))) if gutter.trim().is_empty() => format!("{gutter}|{}", red(marks)),
-        _ => line.to_owned(),
+    let lines = text.lines().enumerate().map(|(index, line)| {
+        match (line.split_once(':'), line.split_once('|')) {
+            (Some((label, message)), _) if index == 0 => format!("{}:{message}", red(label)),
+            (_, Some((gutter, marks))) if gutter.trim().is_empty() => {
+                format!("{gutter}|{}", red(marks))
+            }
+            _ => line.to_owned(),
+        }
     });
     notify(lines.collect::<Vec<_>>().join("\n"));
 }
@@ -68,6 +79,7 @@ pub fn read_line() -> Result<Option<Result<String>>> {
         .lock()
         .read_until(b'\n', &mut bytes)
         .map_err(|cause| Error::host(format!("cannot read standard input: {cause}")))?;
-    Ok((length > 0)
-        .then(|| Source::decode("<input>", &bytes).map(|line| line.text().trim_end_matches('\n').to_owned())))
+    Ok((length > 0).then(|| {
+        Source::decode("<input>", &bytes).map(|line| line.text().trim_end_matches('\n').to_owned())
+    }))
 }

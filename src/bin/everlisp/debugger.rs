@@ -18,10 +18,20 @@ const COMMANDS: [(&str, &str, &str, &str); 14] = [
     ("finish", "f", "", "out of the running function"),
     ("continue", "c", "", "to a breakpoint, an error or the end"),
     ("watch", "w", "NAME", "to the next change of a variable"),
-    ("break", "b", "[PLACE]", "stop at LINE, FILE:LINE or FUNCTION; without a place, list the breakpoints"),
+    (
+        "break",
+        "b",
+        "[PLACE]",
+        "stop at LINE, FILE:LINE or FUNCTION; without a place, list the breakpoints",
+    ),
     ("delete", "d", "[PLACE]", "remove a breakpoint, or all"),
     ("seek", "", "STEP", "to a step by its number"),
-    ("print", "p", "FORM", "the form's value here; changes nothing"),
+    (
+        "print",
+        "p",
+        "FORM",
+        "the form's value here; changes nothing",
+    ),
     ("locals", "", "", "the running function's variables"),
     ("backtrace", "bt", "", "the calls in progress"),
     ("list", "l", "", "the source around here"),
@@ -31,8 +41,14 @@ const COMMANDS: [(&str, &str, &str, &str); 14] = [
 const REVERSIBLE: usize = 5;
 
 pub fn command_names() -> Vec<String> {
-    let reversed = COMMANDS[..REVERSIBLE].iter().map(|(name, ..)| format!("reverse-{name}"));
-    COMMANDS.iter().map(|(name, ..)| (*name).to_owned()).chain(reversed).collect()
+    let reversed = COMMANDS[..REVERSIBLE]
+        .iter()
+        .map(|(name, ..)| format!("reverse-{name}"));
+    COMMANDS
+        .iter()
+        .map(|(name, ..)| (*name).to_owned())
+        .chain(reversed)
+        .collect()
 }
 
 #[derive(PartialEq)]
@@ -46,8 +62,9 @@ impl Breakpoint {
         match self {
             Self::Function(name) => moment.function() == Some(name) && moment.starts_function(),
             Self::Line(file, line) => {
-                moment.location().is_some_and(|at| at.line() == *line && Path::new(at.source().name()).ends_with(file))
-                    && moment.starts_line()
+                moment.location().is_some_and(|at| {
+                    at.line() == *line && Path::new(at.source().name()).ends_with(file)
+                }) && moment.starts_line()
             }
         }
     }
@@ -74,7 +91,12 @@ impl Debugger {
     /// Stands at the program's first expression, and describes it.
     pub fn start(environment: &Environment, source: Source) -> Result<(Self, String)> {
         let recording = Recording::new(environment, source.clone())?;
-        let mut debugger = Self { recording, source, environment: environment.snapshot(), breakpoints: Vec::new() };
+        let mut debugger = Self {
+            recording,
+            source,
+            environment: environment.snapshot(),
+            breakpoints: Vec::new(),
+        };
         let greeting = debugger.travel(Forward, |_| true)?;
         Ok((debugger, greeting))
     }
@@ -86,7 +108,9 @@ impl Debugger {
             return if word.is_empty() {
                 Ok(Some(String::new()))
             } else {
-                Err(misuse(format!("there is no command {word}; help lists them")))
+                Err(misuse(format!(
+                    "there is no command {word}; help lists them"
+                )))
             };
         };
         let moment = self.recording.moment();
@@ -98,24 +122,31 @@ impl Debugger {
             }
             ("continue", "") => self.resume(direction)?,
             ("watch", name) if !name.is_empty() => self.watch(direction, name)?,
-            ("break", "") => lines(self.breakpoints.iter().map(ToString::to_string), "no breakpoints"),
-            ("break", place) => self
-                .breakpoint(place)
-                .map(|breakpoint| format!("breakpoint at {}", self.breakpoints.push_mut(breakpoint)))?,
+            ("break", "") => lines(
+                self.breakpoints.iter().map(ToString::to_string),
+                "no breakpoints",
+            ),
+            ("break", place) => self.breakpoint(place).map(|breakpoint| {
+                format!("breakpoint at {}", self.breakpoints.push_mut(breakpoint))
+            })?,
             ("delete", place) => self.delete(place)?,
             ("seek", step) => self
                 .recording
                 .seek(step.parse().map_err(|_| misuse("expected seek STEP"))?)
                 .map(|()| self.describe())?,
-            ("print", form) if !form.is_empty() => self.environment.show(&moment.eval(form)?, SHOWN_BYTES),
+            ("print", form) if !form.is_empty() => {
+                self.environment.show(&moment.eval(form)?, SHOWN_BYTES)
+            }
             ("locals", "") => lines(
-                moment
-                    .locals()
-                    .iter()
-                    .map(|(name, value)| format!("{name} = {}", self.environment.show(value, SHOWN_BYTES))),
+                moment.locals().iter().map(|(name, value)| {
+                    format!("{name} = {}", self.environment.show(value, SHOWN_BYTES))
+                }),
                 "no local variables",
             ),
-            ("backtrace", "") => lines(moment.backtrace().iter().map(ToString::to_string), "no calls are in progress"),
+            ("backtrace", "") => lines(
+                moment.backtrace().iter().map(ToString::to_string),
+                "no calls are in progress",
+            ),
             ("list", "") => self.list(),
             ("help", "") => help(),
             ("quit", "") => return Ok(None),
@@ -132,13 +163,20 @@ impl Debugger {
     }
 
     /// Goes to the nearest moment that is wanted or has a breakpoint.
-    fn travel(&mut self, direction: Direction, is_wanted: impl Fn(Moment<'_>) -> bool) -> Result<String> {
-        let is_found = self
-            .recording
-            .find(direction, |moment| is_wanted(moment) || self.breakpoints.iter().any(|point| point.is_at(moment)))?;
+    fn travel(
+        &mut self,
+        direction: Direction,
+        is_wanted: impl Fn(Moment<'_>) -> bool,
+    ) -> Result<String> {
+        let is_found = self.recording.find(direction, |moment| {
+            is_wanted(moment) || self.breakpoints.iter().any(|point| point.is_at(moment))
+        })?;
         if !is_found && direction == Backward {
             self.recording.find(Forward, |_| true)?;
-            return Ok(format!("this is the start of the program\n{}", self.describe()));
+            return Ok(format!(
+                "this is the start of the program\n{}",
+                self.describe()
+            ));
         }
         Ok(self.describe())
     }
@@ -147,7 +185,9 @@ impl Debugger {
         let count = if count.is_empty() {
             1
         } else {
-            count.parse().map_err(|_| misuse(format!("expected a count, got {count}")))?
+            count
+                .parse()
+                .map_err(|_| misuse(format!("expected a count, got {count}")))?
         };
         let mut description = self.describe();
         for _ in 0_usize..count {
@@ -169,18 +209,33 @@ impl Debugger {
     /// Without breakpoints there is nothing to look for, so it goes at full speed.
     fn resume(&mut self, direction: Direction) -> Result<String> {
         if self.breakpoints.is_empty() {
-            self.recording.seek(if direction == Forward { u64::MAX } else { 0 })?;
+            self.recording
+                .seek(if direction == Forward { u64::MAX } else { 0 })?;
         }
         self.travel(direction, |_| false)
     }
 
     fn watch(&mut self, direction: Direction, name: &str) -> Result<String> {
         let Some((change, location)) = self.recording.watch(direction, name)? else {
-            let side = if direction == Forward { "after" } else { "before" };
-            return Ok(format!("{name} does not change {side} that\n{}", self.travel(direction, |_| true)?));
+            let side = if direction == Forward {
+                "after"
+            } else {
+                "before"
+            };
+            return Ok(format!(
+                "{name} does not change {side} that\n{}",
+                self.travel(direction, |_| true)?
+            ));
         };
-        let show = |value: &Option<_>| value.as_ref().map(|value| self.environment.show(value, SHOWN_BYTES));
-        let (before, after) = (show(&change.before), show(&change.after).unwrap_or_default());
+        let show = |value: &Option<_>| {
+            value
+                .as_ref()
+                .map(|value| self.environment.show(value, SHOWN_BYTES))
+        };
+        let (before, after) = (
+            show(&change.before),
+            show(&change.after).unwrap_or_default(),
+        );
         let change = before.map_or_else(
             || format!("{name} gets its first value, {after}"),
             |before| format!("{name} changes from {before} to {after}"),
@@ -192,9 +247,14 @@ impl Debugger {
     }
 
     fn breakpoint(&self, place: &str) -> Result<Breakpoint> {
-        let (file, line) = place.rsplit_once(':').unwrap_or((self.source.name(), place));
+        let (file, line) = place
+            .rsplit_once(':')
+            .unwrap_or((self.source.name(), place));
         match line.parse() {
-            Ok(line) if file == self.source.name() && !(1..=self.source.text().lines().count()).contains(&line) => {
+            Ok(line)
+                if file == self.source.name()
+                    && !(1..=self.source.text().lines().count()).contains(&line) =>
+            {
                 Err(misuse(format!("{file} has no line {line}")))
             }
             Ok(line) => Ok(Breakpoint::Line(file.to_owned(), line)),
@@ -203,27 +263,49 @@ impl Debugger {
     }
 
     fn delete(&mut self, place: &str) -> Result<String> {
-        let (doomed, count) =
-            ((!place.is_empty()).then(|| self.breakpoint(place)).transpose()?, self.breakpoints.len());
-        self.breakpoints.retain(|breakpoint| doomed.as_ref().is_some_and(|doomed| doomed != breakpoint));
-        Ok(format!("deleted {} of {count} breakpoints", count - self.breakpoints.len()))
+        let (doomed, count) = (
+            (!place.is_empty())
+                .then(|| self.breakpoint(place))
+                .transpose()?,
+            self.breakpoints.len(),
+        );
+        self.breakpoints
+            .retain(|breakpoint| doomed.as_ref().is_some_and(|doomed| doomed != breakpoint));
+        Ok(format!(
+            "deleted {} of {count} breakpoints",
+            count - self.breakpoints.len()
+        ))
     }
 
     fn describe(&self) -> String {
         let moment = self.recording.moment();
-        let place = moment.function().map_or("at top level".to_owned(), |function| format!("in {function}"));
+        let place = moment
+            .function()
+            .map_or("at top level".to_owned(), |function| {
+                format!("in {function}")
+            });
         match (self.recording.outcome(), moment.location()) {
-            (Some(Ok(value)), _) => format!("the program has ended with {}", self.environment.show(value, SHOWN_BYTES)),
+            (Some(Ok(value)), _) => format!(
+                "the program has ended with {}",
+                self.environment.show(value, SHOWN_BYTES)
+            ),
             (Some(Err(error)), _) => {
-                format!("{error}\nstopped just before this error, at step {} {place}", moment.steps())
+                format!(
+                    "{error}\nstopped just before this error, at step {} {place}",
+                    moment.steps()
+                )
             }
-            (None, Some(location)) => format!("step {} {place}\n{}", moment.steps(), location.excerpt()),
+            (None, Some(location)) => {
+                format!("step {} {place}\n{}", moment.steps(), location.excerpt())
+            }
             (None, None) => format!("step {}, between top-level forms", moment.steps()),
         }
     }
 
     fn list(&self) -> String {
-        let Some(location) = self.recording.moment().location() else { return self.describe() };
+        let Some(location) = self.recording.moment().location() else {
+            return self.describe();
+        };
         let (current, text) = (location.line(), location.source().text());
         let shown = (1..)
             .zip(text.lines())
@@ -231,7 +313,10 @@ impl Debugger {
             .take_while(|(number, _)| *number <= current + CONTEXT_LINES);
         lines(
             shown.map(|(number, line): (usize, _)| {
-                format!("{} {number:3} | {line}", if number == current { "=>" } else { "  " })
+                format!(
+                    "{} {number:3} | {line}",
+                    if number == current { "=>" } else { "  " }
+                )
             }),
             "",
         )
@@ -246,14 +331,28 @@ fn recognise(word: &str) -> Option<(&'static str, Direction)> {
             .find(|(name, short, ..)| !word.is_empty() && (*name == word || *short == word))
             .map(|(name, ..)| *name)
     };
-    let reversed = || among(&COMMANDS[..REVERSIBLE], word.strip_prefix("reverse-").or_else(|| word.strip_prefix('r'))?);
-    among(&COMMANDS, word).map(|name| (name, Forward)).or_else(|| Some((reversed()?, Backward)))
+    let reversed = || {
+        among(
+            &COMMANDS[..REVERSIBLE],
+            word.strip_prefix("reverse-")
+                .or_else(|| word.strip_prefix('r'))?,
+        )
+    };
+    among(&COMMANDS, word)
+        .map(|name| (name, Forward))
+        .or_else(|| Some((reversed()?, Backward)))
 }
 
 fn help() -> String {
-    let rows =
-        COMMANDS.map(|(name, short, argument, help)| format!("{:16}{short:4}{help}", format!("{name} {argument}")));
+    let rows = COMMANDS.map(|(name, short, argument, help)| {
+        format!("{:16}{short:4}{help}", format!("{name} {argument}"))
+    });
     let reverse = "reverse-step, reverse-next, reverse-finish, reverse-continue and reverse-watch \
                    (rs, rn, rf, rc, rw) go backwards";
-    [&rows[..REVERSIBLE].join("\n"), reverse, &rows[REVERSIBLE..].join("\n")].join("\n")
+    [
+        &rows[..REVERSIBLE].join("\n"),
+        reverse,
+        &rows[REVERSIBLE..].join("\n"),
+    ]
+    .join("\n")
 }

@@ -21,8 +21,15 @@ pub struct Editor {
 
 impl Editor {
     pub fn new() -> Result<Self> {
-        let colour = if console::wants_colour(&std::io::stdout()) { ColorMode::Enabled } else { ColorMode::Disabled };
-        let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).color_mode(colour);
+        let colour = if console::wants_colour(&std::io::stdout()) {
+            ColorMode::Enabled
+        } else {
+            ColorMode::Disabled
+        };
+        let config = Config::builder()
+            .auto_add_history(true)
+            .completion_type(CompletionType::List)
+            .color_mode(colour);
         let mut editor = config
             .max_history_size(1_000)
             .and_then(|config| rustyline::Editor::with_config(config.build()))
@@ -38,8 +45,11 @@ impl Editor {
     /// One whole input, or `None` after Ctrl-D.
     pub fn read(&mut self, session: &Session) -> Result<Option<Result<String>>> {
         let is_debugging = session.debugger.is_some();
-        let prompt =
-            if is_debugging { "debug> ".to_owned() } else { format!("{}> ", session.timeline.current().number()) };
+        let prompt = if is_debugging {
+            "debug> ".to_owned()
+        } else {
+            format!("{}> ", session.timeline.current().number())
+        };
         self.editor.set_helper(Some(Assistant {
             environment: session.environment().snapshot(),
             is_debugging,
@@ -55,8 +65,12 @@ impl Editor {
                 }
                 Err(ReadlineError::Interrupted | ReadlineError::Signal(_)) => {}
                 Err(ReadlineError::Eof) => return Ok(None),
-                Err(ReadlineError::Io(cause)) if cause.kind() == std::io::ErrorKind::InvalidData => {
-                    return Ok(Some(Err(Error::host("the terminal sent text that is not UTF-8"))));
+                Err(ReadlineError::Io(cause))
+                    if cause.kind() == std::io::ErrorKind::InvalidData =>
+                {
+                    return Ok(Some(Err(Error::host(
+                        "the terminal sent text that is not UTF-8",
+                    ))));
                 }
                 Err(cause) => return Err(Error::host(cause)),
             }
@@ -79,13 +93,21 @@ impl rustyline::hint::Hinter for Assistant {
 impl Completer for Assistant {
     type Candidate = String;
 
-    fn complete(&self, line: &str, cursor: usize, _: &Context<'_>) -> rustyline::Result<(usize, Vec<String>)> {
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
         if line.starts_with(",load ") {
             let (start, paths) = FilenameCompleter::new().complete_path(line, cursor)?;
-            return Ok((start, paths.into_iter().map(|path| path.replacement).collect()));
+            return Ok((
+                start,
+                paths.into_iter().map(|path| path.replacement).collect(),
+            ));
         }
-        let before =
-            line[..cursor].trim_end_matches(|char: char| !char.is_whitespace() && !"()[]{}'`,@\"".contains(char));
+        let before = line[..cursor]
+            .trim_end_matches(|char: char| !char.is_whitespace() && !"()[]{}'`,@\"".contains(char));
         let (start, mut words) = match before {
             "," => (0, COMMANDS.map(|(name, ..)| name.to_owned()).to_vec()),
             "" if self.is_debugging => (0, debugger::command_names()),

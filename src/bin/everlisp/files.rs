@@ -33,13 +33,22 @@ fn read_file(path: &Path) -> Result<Source> {
 /// A path that starts with `./` or `../` is relative to the importing file. Any other is tried in the working
 /// directory first.
 pub fn import(path: &str, importer: Option<&str>) -> Result<Source> {
-    let (path, directory) = (Path::new(path), importer.and_then(|importer| Path::new(importer).parent()));
-    let beside: PathBuf = directory.unwrap_or(Path::new("")).join(path.strip_prefix(".").unwrap_or(path));
-    let is_beside = path.starts_with(".") || path.starts_with("..") || !path.exists() && beside.exists();
+    let (path, directory) = (
+        Path::new(path),
+        importer.and_then(|importer| Path::new(importer).parent()),
+    );
+    let beside: PathBuf = directory
+        .unwrap_or(Path::new(""))
+        .join(path.strip_prefix(".").unwrap_or(path));
+    let is_beside =
+        path.starts_with(".") || path.starts_with("..") || !path.exists() && beside.exists();
     let path = if is_beside { &beside } else { path };
     // A device or a pipe could go on for ever, or wait for ever.
     if path.exists() && !path.is_file() {
-        return Err(Error::host(format!("cannot read {}: it is not a regular file", path.display())));
+        return Err(Error::host(format!(
+            "cannot read {}: it is not a regular file",
+            path.display()
+        )));
     }
     read_file(path)
 }

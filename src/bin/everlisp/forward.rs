@@ -17,13 +17,14 @@ pub fn check(mut paths: Vec<PathBuf>) -> Result<Verdict> {
         }
     }
     let mut verdict = Verdict::Success;
-    for path in paths
-        .iter()
-        .filter(|path| path.extension().is_some_and(|own| EXTENSIONS.iter().any(|extension| own == *extension)))
-    {
+    for path in paths.iter().filter(|path| {
+        path.extension()
+            .is_some_and(|own| EXTENSIONS.iter().any(|extension| own == *extension))
+    }) {
         match Source::read_file(path) {
-            Ok(source) => early_uses(source.text())
-                .try_for_each(|(line, name)| console::line(format_args!("{} ({line}) {name}", path.display())))?,
+            Ok(source) => early_uses(source.text()).try_for_each(|(line, name)| {
+                console::line(format_args!("{} ({line}) {name}", path.display()))
+            })?,
             Err(error) => {
                 console::report(&error);
                 verdict = Verdict::Failure;
@@ -36,17 +37,26 @@ pub fn check(mut paths: Vec<PathBuf>) -> Result<Verdict> {
 /// Each name after a `(` whose first definition starts a later line, with the line of the use.
 fn early_uses(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let (openings, mut definitions) = (openings(text), HashMap::new());
-    for opening in
-        openings.iter().filter(|opening| opening.starts_line && matches!(name(opening.rest), "defun" | "defmacro"))
+    for opening in openings
+        .iter()
+        .filter(|opening| opening.starts_line && matches!(name(opening.rest), "defun" | "defmacro"))
     {
-        definitions.entry(name(opening.rest[name(opening.rest).len()..].trim_start())).or_insert(opening.line);
+        definitions
+            .entry(name(opening.rest[name(opening.rest).len()..].trim_start()))
+            .or_insert(opening.line);
     }
-    let uses = openings.into_iter().map(|opening| (opening.line, name(opening.rest)));
-    uses.filter(move |(line, name)| !name.is_empty() && definitions.get(name).is_some_and(|defined| defined > line))
+    let uses = openings
+        .into_iter()
+        .map(|opening| (opening.line, name(opening.rest)));
+    uses.filter(move |(line, name)| {
+        !name.is_empty() && definitions.get(name).is_some_and(|defined| defined > line)
+    })
 }
 
 fn name(text: &str) -> &str {
-    text.split(|char: char| char.is_whitespace() || "()[]{}\"';`,".contains(char)).next().unwrap_or_default()
+    text.split(|char: char| char.is_whitespace() || "()[]{}\"';`,".contains(char))
+        .next()
+        .unwrap_or_default()
 }
 
 /// A `(` in code.
@@ -70,7 +80,11 @@ fn openings(text: &str) -> Vec<Opening<'_>> {
         let token;
         (token, rest) = rest.split_at(length);
         if first == '(' {
-            openings.push(Opening { line, starts_line, rest });
+            openings.push(Opening {
+                line,
+                starts_line,
+                rest,
+            });
         }
         line += token.matches('\n').count();
         starts_line = first == '\n' || starts_line && first.is_whitespace();

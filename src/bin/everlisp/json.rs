@@ -34,12 +34,19 @@ pub fn capture_output(environment: &mut Environment, most_bytes: usize) -> Captu
 pub fn serve(session: &mut Session, output: &Captured, interrupt: &Interrupt) -> Result<()> {
     while let Some(line) = console::read_line()? {
         interrupt.reset();
-        let answer = line.and_then(|line| request(&line)).and_then(|input| respond(session, &input));
+        let answer = line
+            .and_then(|line| request(&line))
+            .and_then(|input| respond(session, &input));
         let outcome = match &answer {
-            Ok(text) => format!(r#""value": {}"#, Json::from(text.as_deref().unwrap_or_default())),
+            Ok(text) => format!(
+                r#""value": {}"#,
+                Json::from(text.as_deref().unwrap_or_default())
+            ),
             Err(error) => format!(r#""error": {}"#, describe(error)),
         };
-        let output = Json::from(std::mem::take(&mut *output.lock().unwrap_or_else(PoisonError::into_inner)));
+        let output = Json::from(std::mem::take(
+            &mut *output.lock().unwrap_or_else(PoisonError::into_inner),
+        ));
         console::line(format_args!(
             r#"{{{outcome}, "output": {output}, "version": {}}}"#,
             session.timeline.current().number()
@@ -54,10 +61,16 @@ pub fn serve(session: &mut Session, output: &Captured, interrupt: &Interrupt) ->
 
 fn request(line: &str) -> Result<String> {
     let refuse = |cause: &dyn std::fmt::Display| {
-        Error::new(ErrorKind::Read, format!(r#"expected a line such as {{"input": "(+ 1 2)"}}: {cause}"#))
+        Error::new(
+            ErrorKind::Read,
+            format!(r#"expected a line such as {{"input": "(+ 1 2)"}}: {cause}"#),
+        )
     };
     let request: Json = serde_json::from_str(line).map_err(|cause| refuse(&cause))?;
-    request["input"].as_str().map(String::from).ok_or_else(|| refuse(&"there is no string under \"input\""))
+    request["input"]
+        .as_str()
+        .map(String::from)
+        .ok_or_else(|| refuse(&"there is no string under \"input\""))
 }
 
 /// The text of the answer, or `None` to quit.
@@ -78,7 +91,9 @@ fn respond(session: &mut Session, input: &str) -> Result<Option<String>> {
 
 /// An error with no place of its own is about the input as a whole, and so at its start.
 fn describe(error: &Error) -> String {
-    let (line, column) = error.location().map_or((1, 1), |location| (location.line(), location.column()));
+    let (line, column) = error
+        .location()
+        .map_or((1, 1), |location| (location.line(), location.column()));
     format!(
         r#"{{"kind": "{}", "message": {}, "line": {line}, "column": {column}}}"#,
         error.kind(),

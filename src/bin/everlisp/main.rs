@@ -49,14 +49,27 @@ fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<Verdict> {
     match command {
-        Command::Run { files, common } => {
-            programs::run(files.iter().map(|path| files::read(path)).collect::<Result<_>>()?, &common)
+        Command::Run { files, common } => programs::run(
+            files
+                .iter()
+                .map(|path| files::read(path))
+                .collect::<Result<_>>()?,
+            &common,
+        ),
+        Command::Eval { source, common } => {
+            programs::run(vec![Source::new("<eval>", &source)], &common)
         }
-        Command::Eval { source, common } => programs::run(vec![Source::new("<eval>", &source)], &common),
-        Command::Explain { source, common } => programs::explain(Source::new("<explain>", &source), &common),
+        Command::Explain { source, common } => {
+            programs::explain(Source::new("<explain>", &source), &common)
+        }
         Command::Repl(options) => repl::start(&options),
         Command::Debug { file, common } => repl::debug(files::read(&file)?, &common),
-        Command::Test { files, seed, cases, common } => test_runner::run(&files, seed, cases, &common),
+        Command::Test {
+            files,
+            seed,
+            cases,
+            common,
+        } => test_runner::run(&files, seed, cases, &common),
         Command::Forward { files, .. } => forward::check(files),
     }
 }

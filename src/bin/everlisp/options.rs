@@ -124,7 +124,10 @@ impl Common {
         let limits = Limits::default().memory(self.max_memory);
         let limits = self.max_steps.map_or(limits, |steps| limits.steps(steps));
         let limits = self.max_depth.map_or(limits, |depth| limits.depth(depth));
-        environment.set_limits(self.max_nesting.map_or(limits, |nesting| limits.nesting(nesting)));
+        environment.set_limits(
+            self.max_nesting
+                .map_or(limits, |nesting| limits.nesting(nesting)),
+        );
         environment.set_rework(!self.no_rework);
         environment.set_output(console::write);
         environment.set_loader(files::import);
@@ -133,8 +136,10 @@ impl Common {
 }
 
 fn size(text: &str) -> Result<usize, String> {
-    let (number, unit) =
-        text.split_at(text.find(|char: char| !char.is_ascii_digit() && char != '.').unwrap_or(text.len()));
+    let (number, unit) = text.split_at(
+        text.find(|char: char| !char.is_ascii_digit() && char != '.')
+            .unwrap_or(text.len()),
+    );
     let factor: u64 = match unit.trim().to_ascii_lowercase().as_str() {
         "" | "b" => 1,
         "kb" => 1_000,
@@ -143,7 +148,11 @@ fn size(text: &str) -> Result<usize, String> {
         "k" | "kib" => 1 << 10,
         "m" | "mib" => 1 << 20,
         "g" | "gib" => 1 << 30,
-        _ => return Err("expected a number of bytes, or one with KiB, MiB, GiB, KB, MB or GB".into()),
+        _ => {
+            return Err(
+                "expected a number of bytes, or one with KiB, MiB, GiB, KB, MB or GB".into(),
+            );
+        }
     };
     number
         .parse::<f64>()
@@ -152,5 +161,6 @@ fn size(text: &str) -> Result<usize, String> {
 }
 
 fn dialect_parser() -> impl TypedValueParser<Value = Dialect> {
-    PossibleValuesParser::new(Dialect::ALL.iter().map(|dialect| dialect.name())).try_map(|name| name.parse::<Dialect>())
+    PossibleValuesParser::new(Dialect::ALL.iter().map(|dialect| dialect.name()))
+        .try_map(|name| name.parse::<Dialect>())
 }

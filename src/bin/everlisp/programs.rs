@@ -7,7 +7,9 @@ use crate::{Verdict, console};
 
 pub fn run(sources: Vec<Source>, options: &Common) -> Result<Verdict> {
     let mut environment = options.environment();
-    let value = sources.into_iter().try_fold(Value::UNDEFINED, |_, source| environment.eval(source))?;
+    let value = sources
+        .into_iter()
+        .try_fold(Value::UNDEFINED, |_, source| environment.eval(source))?;
     if !value.is_undefined() {
         console::line(environment.print(&value)?)?;
     }
@@ -21,13 +23,29 @@ pub fn explain(source: Source, options: &Common) -> Result<Verdict> {
     let mut environment = options.environment();
     environment.set_output(|_| Ok(()));
     for (index, form) in environment.read(source)?.iter().enumerate() {
-        console::line(format_args!("{}read:     {form}", if index > 0 { "\n" } else { "" }))?;
+        console::line(format_args!(
+            "{}read:     {form}",
+            if index > 0 { "\n" } else { "" }
+        ))?;
         let parsed = environment.parse(form)?;
-        let reworked = if options.no_rework { parsed.clone() } else { environment.rework(&parsed)? };
-        console::line(format_args!("parsed:   {parsed}\nreworked: {reworked}\nlowered:"))?;
-        reworked.instructions().lines().try_for_each(|line| console::line(format_args!("  {line}")))?;
+        let reworked = if options.no_rework {
+            parsed.clone()
+        } else {
+            environment.rework(&parsed)?
+        };
+        console::line(format_args!(
+            "parsed:   {parsed}\nreworked: {reworked}\nlowered:"
+        ))?;
+        reworked
+            .instructions()
+            .lines()
+            .try_for_each(|line| console::line(format_args!("  {line}")))?;
         if parsed.to_string().starts_with("(def")
-            || form.iter().next().and_then(Value::as_symbol).is_some_and(is_definition)
+            || form
+                .iter()
+                .next()
+                .and_then(Value::as_symbol)
+                .is_some_and(is_definition)
         {
             // A definition that needs more than is known here leaves its name unbound, which can be explained too.
             let _ = environment.compute(&reworked);

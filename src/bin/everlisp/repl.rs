@@ -16,9 +16,15 @@ const LONG_INPUT: usize = 16 << 10;
 
 pub fn start(options: &Repl) -> Result<Verdict> {
     let mut environment = options.common.environment();
-    let output = options.json.then(|| json::capture_output(&mut environment, options.common.max_memory));
-    let interrupt = watch_for_interrupts(&mut environment, options.json || io::stdin().is_terminal());
-    let mut session = Session { timeline: timeline(options, environment)?, debugger: None };
+    let output = options
+        .json
+        .then(|| json::capture_output(&mut environment, options.common.max_memory));
+    let interrupt =
+        watch_for_interrupts(&mut environment, options.json || io::stdin().is_terminal());
+    let mut session = Session {
+        timeline: timeline(options, environment)?,
+        debugger: None,
+    };
     match output {
         Some(output) => json::serve(&mut session, &output, &interrupt)?,
         None => converse(&mut session, &interrupt, false)?,
@@ -30,14 +36,19 @@ pub fn start(options: &Repl) -> Result<Verdict> {
 pub fn debug(source: Source, options: &Common) -> Result<Verdict> {
     let mut environment = options.environment();
     let interrupt = watch_for_interrupts(&mut environment, io::stdin().is_terminal());
-    let mut session = Session { timeline: Timeline::new(environment), debugger: None };
+    let mut session = Session {
+        timeline: Timeline::new(environment),
+        debugger: None,
+    };
     console::line(session.debug(source)?)?;
     converse(&mut session, &interrupt, true).map(|()| Verdict::Success)
 }
 
 /// With a person or a program at the other end, Ctrl-C stops the evaluation. In a pipeline it ends the process.
 fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Interrupt {
-    let (interrupt, trigger) = (Interrupt::new(), |interrupt: Interrupt| move || interrupt.trigger());
+    let (interrupt, trigger) = (Interrupt::new(), |interrupt: Interrupt| {
+        move || interrupt.trigger()
+    });
     if is_attended && ctrlc::set_handler(trigger(interrupt.clone())).is_ok() {
         environment.set_interrupt(interrupt.clone());
     }
@@ -45,15 +56,20 @@ fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Int
 }
 
 fn timeline(options: &Repl, environment: Environment) -> Result<Timeline> {
-    let Some(path) = &options.timeline else { return Ok(Timeline::new(environment)) };
+    let Some(path) = &options.timeline else {
+        return Ok(Timeline::new(environment));
+    };
     let timeline = Timeline::open(path, environment)?;
     if let Some(notice) = timeline.notice() {
         console::notify(format_args!("notice: {notice}"));
     }
     match (options.common.dialect, timeline.environment().dialect()) {
-        (Some(asked), own) if asked != own => {
-            Err(Error::host(format!("{} is a timeline of {}, not of {}", path.display(), own.name(), asked.name())))
-        }
+        (Some(asked), own) if asked != own => Err(Error::host(format!(
+            "{} is a timeline of {}, not of {}",
+            path.display(),
+            own.name(),
+            asked.name()
+        ))),
         _ => Ok(timeline),
     }
 }
@@ -61,7 +77,11 @@ fn timeline(options: &Repl, environment: Environment) -> Result<Timeline> {
 fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: bool) -> Result<()> {
     let mut editor = io::stdin().is_terminal().then(Editor::new).transpose()?;
     if editor.is_some() && !is_only_debugging {
-        console::line(concat!("everlisp ", env!("CARGO_PKG_VERSION"), ". ,help lists the commands; Ctrl-D leaves."))?;
+        console::line(concat!(
+            "everlisp ",
+            env!("CARGO_PKG_VERSION"),
+            ". ,help lists the commands; Ctrl-D leaves."
+        ))?;
     }
     while !is_only_debugging || session.debugger.is_some() {
         console::flush()?;
@@ -86,14 +106,18 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
         interrupt.reset();
         match answer {
             Ok(Answer::Quit) => break,
-            Ok(Answer::Text(text)) if text.is_empty() || is_only_debugging && session.debugger.is_none() => {}
+            Ok(Answer::Text(text))
+                if text.is_empty() || is_only_debugging && session.debugger.is_none() => {}
             Ok(Answer::Text(text)) => console::line(text)?,
             Ok(Answer::Value(value)) if value.is_undefined() => {}
             Ok(Answer::Value(value)) if editor.is_some() => {
                 console::line(session.environment().show(&value, SHOWN_BYTES))?;
             }
             Ok(Answer::Value(value)) => console::line(
-                session.environment().print(&value).unwrap_or_else(|_| session.environment().show(&value, SHOWN_BYTES)),
+                session
+                    .environment()
+                    .print(&value)
+                    .unwrap_or_else(|_| session.environment().show(&value, SHOWN_BYTES)),
             )?,
 
             Err(error) => console::report(&error),
@@ -106,10 +130,15 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
 fn read_piped(environment: &Environment) -> Result<Option<Result<String>>> {
     let (mut input, mut open) = (String::new(), 0);
     while let Some(line) = console::read_line()? {
-        let Ok(line) = line else { return Ok(Some(line)) };
-        open += line.matches(['(', '[', '{']).count() as isize - line.matches([')', ']', '}']).count() as isize;
+        let Ok(line) = line else {
+            return Ok(Some(line));
+        };
+        open += line.matches(['(', '[', '{']).count() as isize
+            - line.matches([')', ']', '}']).count() as isize;
         input += &line;
-        if (input.len() < LONG_INPUT || open <= 0 || line.is_empty()) && !Session::wants_more(environment, &input) {
+        if (input.len() < LONG_INPUT || open <= 0 || line.is_empty())
+            && !Session::wants_more(environment, &input)
+        {
             return Ok(Some(Ok(input)));
         }
         input.push('\n');

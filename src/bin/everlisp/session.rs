@@ -11,15 +11,35 @@ use crate::{files, tree};
 /// Each command's name, its arguments and what it does.
 pub const COMMANDS: [(&str, &str, &str); 14] = [
     (",undo", "[N]", "go back to the parent version, N times"),
-    (",redo", "[N]", "go forward to the child last visited, N times"),
+    (
+        ",redo",
+        "[N]",
+        "go forward to the child last visited, N times",
+    ),
     (",goto", "V", "go to a version, by number or tag"),
     (",tag", "NAME", "name the current version"),
-    (",at", "V FORM", "the form's value in that version; changes nothing"),
-    (",amend", "V FORM", "branch with this in place of V's input, and run the later inputs again"),
+    (
+        ",at",
+        "V FORM",
+        "the form's value in that version; changes nothing",
+    ),
+    (
+        ",amend",
+        "V FORM",
+        "branch with this in place of V's input, and run the later inputs again",
+    ),
     (",tree", "", "draw the versions"),
-    (",diff", "[A [B]]", "what differs from A to B; by default from the parent to the current version"),
+    (
+        ",diff",
+        "[A [B]]",
+        "what differs from A to B; by default from the parent to the current version",
+    ),
     (",blame", "NAME", "the versions that changed a name"),
-    (",debug", "FORM", "step through a form, forwards and backwards; changes nothing"),
+    (
+        ",debug",
+        "FORM",
+        "step through a form, forwards and backwards; changes nothing",
+    ),
     (",load", "FILE", "evaluate a file as one input"),
     (",doc", "NAME", "how to use a function or a form"),
     (",help", "", "this list"),
@@ -51,7 +71,9 @@ impl Session {
             (command, _) if command.starts_with(',') => "",
             _ => input,
         };
-        environment.read(forms).is_err_and(|error| error.is_incomplete())
+        environment
+            .read(forms)
+            .is_err_and(|error| error.is_incomplete())
     }
 
     pub fn respond(&mut self, input: &str) -> Result<Answer> {
@@ -60,11 +82,15 @@ impl Session {
             self.debugger = None;
             return self.command(name, rest);
         }
-        let Some(debugger) = &mut self.debugger else { return self.timeline.eval(input).map(Answer::Value) };
-        Ok(Answer::Text(debugger.respond(input)?.unwrap_or_else(|| {
-            self.debugger = None;
-            "left the debugger".into()
-        })))
+        let Some(debugger) = &mut self.debugger else {
+            return self.timeline.eval(input).map(Answer::Value);
+        };
+        Ok(Answer::Text(debugger.respond(input)?.unwrap_or_else(
+            || {
+                self.debugger = None;
+                "left the debugger".into()
+            },
+        )))
     }
 
     fn command(&mut self, name: &str, rest: &str) -> Result<Answer> {
@@ -72,65 +98,120 @@ impl Session {
         let text = match (name, &words[..]) {
             (",undo", [] | [_]) => self.timeline.undo(count(rest)?).map(|()| self.position())?,
             (",redo", [] | [_]) => self.timeline.redo(count(rest)?).map(|()| self.position())?,
-            (",goto", [version]) => self.timeline.go_to(self.version(version)?).map(|()| self.position())?,
+            (",goto", [version]) => self
+                .timeline
+                .go_to(self.version(version)?)
+                .map(|()| self.position())?,
             (",tag", [tag]) => self.tag(tag)?,
             (",at", [version, _, ..]) => {
-                return self.timeline.at(self.version(version)?)?.eval(split(rest).1).map(Answer::Value);
+                return self
+                    .timeline
+                    .at(self.version(version)?)?
+                    .eval(split(rest).1)
+                    .map(Answer::Value);
             }
             (",amend", [version, _, ..]) => {
-                return self.timeline.amend(self.version(version)?, split(rest).1).map(Answer::Value);
+                return self
+                    .timeline
+                    .amend(self.version(version)?, split(rest).1)
+                    .map(Answer::Value);
             }
             (",tree", []) => tree::draw(&self.timeline),
             (",diff", [] | [_] | [_, _]) => self.diff(&words)?,
             (",blame", [name]) => self.blame(name),
             (",debug", [_, ..]) => self.debug(rest.into())?,
-            (",load", [_, ..]) => return self.timeline.eval(files::import(unquoted(rest), None)?).map(Answer::Value),
-            (",doc", [name]) => self.documentation(name)?,
-            (",help", []) => {
-                COMMANDS.map(|(name, arguments, help)| format!("{:16}{help}", format!("{name} {arguments}"))).join("\n")
+            (",load", [_, ..]) => {
+                return self
+                    .timeline
+                    .eval(files::import(unquoted(rest), None)?)
+                    .map(Answer::Value);
             }
+            (",doc", [name]) => self.documentation(name)?,
+            (",help", []) => COMMANDS
+                .map(|(name, arguments, help)| {
+                    format!("{:16}{help}", format!("{name} {arguments}"))
+                })
+                .join("\n"),
             (",quit", []) => return Ok(Answer::Quit),
             _ => {
-                return Err(misuse(match COMMANDS.iter().find(|(own, ..)| *own == name) {
-                    Some((_, arguments, _)) => format!("expected {}", format!("{name} {arguments}").trim_end()),
-                    None => format!("there is no command {name}; ,help lists them"),
-                }));
+                return Err(misuse(
+                    match COMMANDS.iter().find(|(own, ..)| *own == name) {
+                        Some((_, arguments, _)) => {
+                            format!("expected {}", format!("{name} {arguments}").trim_end())
+                        }
+                        None => format!("there is no command {name}; ,help lists them"),
+                    },
+                ));
             }
         };
         Ok(Answer::Text(text))
     }
 
     fn position(&self) -> String {
-        format!("at version {}", tree::label(&self.timeline, self.timeline.current()))
+        format!(
+            "at version {}",
+            tree::label(&self.timeline, self.timeline.current())
+        )
     }
 
     fn version(&self, word: &str) -> Result<usize> {
-        let tagged = || self.timeline.tags().find(|(tag, _)| *tag == word).map(|(_, version)| version);
-        word.parse()
-            .ok()
-            .or_else(tagged)
-            .ok_or_else(|| Error::new(ErrorKind::Range, format!("there is no version or tag {word}")))
+        let tagged = || {
+            self.timeline
+                .tags()
+                .find(|(tag, _)| *tag == word)
+                .map(|(_, version)| version)
+        };
+        word.parse().ok().or_else(tagged).ok_or_else(|| {
+            Error::new(
+                ErrorKind::Range,
+                format!("there is no version or tag {word}"),
+            )
+        })
     }
 
     fn tag(&mut self, name: &str) -> Result<String> {
         if name.parse::<usize>().is_ok() {
-            return Err(misuse("a tag cannot be a number, which would hide the version with that number"));
+            return Err(misuse(
+                "a tag cannot be a number, which would hide the version with that number",
+            ));
         }
         self.timeline.tag(name).map(|()| self.position())
     }
 
     fn diff(&self, words: &[&str]) -> Result<String> {
         let current = self.timeline.current();
-        let from = words.first().map_or(Ok(current.parent().unwrap_or(current.number())), |word| self.version(word))?;
-        let to = words.get(1).map_or(Ok(current.number()), |word| self.version(word))?;
-        Ok(lines(self.timeline.diff(from, to)?.iter().map(ToString::to_string), "no differences"))
+        let from = words
+            .first()
+            .map_or(Ok(current.parent().unwrap_or(current.number())), |word| {
+                self.version(word)
+            })?;
+        let to = words
+            .get(1)
+            .map_or(Ok(current.number()), |word| self.version(word))?;
+        Ok(lines(
+            self.timeline
+                .diff(from, to)?
+                .iter()
+                .map(ToString::to_string),
+            "no differences",
+        ))
     }
 
     fn blame(&self, name: &str) -> String {
-        let changes = self.timeline.blame(name).into_iter().filter_map(|(number, difference)| {
-            Some(format!("{}\n    {difference}", tree::label(&self.timeline, self.timeline.version(number).ok()?)))
-        });
-        lines(changes, &format!("no version up to this one changed {name}"))
+        let changes = self
+            .timeline
+            .blame(name)
+            .into_iter()
+            .filter_map(|(number, difference)| {
+                Some(format!(
+                    "{}\n    {difference}",
+                    tree::label(&self.timeline, self.timeline.version(number).ok()?)
+                ))
+            });
+        lines(
+            changes,
+            &format!("no version up to this one changed {name}"),
+        )
     }
 
     pub fn debug(&mut self, source: Source) -> Result<String> {
@@ -144,15 +225,21 @@ impl Session {
             return Ok(format!("{name} {arguments}\n{help}"));
         }
         // Evaluating the name gives the usual error, with its suggestion.
-        let is_one_name =
-            self.environment().read(name).is_ok_and(|forms| matches!(&forms[..], [form] if form.as_symbol().is_some()));
+        let is_one_name = self
+            .environment()
+            .read(name)
+            .is_ok_and(|forms| matches!(&forms[..], [form] if form.as_symbol().is_some()));
         let value = match self.environment().get(name) {
             Some(value) => value,
             None if is_one_name => self.environment().snapshot().eval(name)?,
             None => return Err(misuse("expected ,doc NAME")),
         };
         Ok(value.documentation().unwrap_or_else(|| {
-            format!("{name} is {}, of type {}", self.environment().show(&value, 200), value.type_name())
+            format!(
+                "{name} is {}, of type {}",
+                self.environment().show(&value, 200),
+                value.type_name()
+            )
         }))
     }
 }
@@ -161,13 +248,24 @@ fn count(word: &str) -> Result<usize> {
     match word.parse() {
         _ if word.is_empty() => Ok(1),
         Ok(count) => Ok(count),
-        Err(_) if word.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()) => {
-            Err(Error::new(ErrorKind::Range, format!("{word} is not a possible count")))
+        Err(_)
+            if word
+                .trim_start_matches('-')
+                .bytes()
+                .all(|byte| byte.is_ascii_digit()) =>
+        {
+            Err(Error::new(
+                ErrorKind::Range,
+                format!("{word} is not a possible count"),
+            ))
         }
         Err(_) => Err(misuse(format!("expected a count, got {word}"))),
     }
 }
 
 fn unquoted(path: &str) -> &str {
-    path.strip_prefix('"').and_then(|path| path.strip_suffix('"')).filter(|_| !Path::new(path).exists()).unwrap_or(path)
+    path.strip_prefix('"')
+        .and_then(|path| path.strip_suffix('"'))
+        .filter(|_| !Path::new(path).exists())
+        .unwrap_or(path)
 }

@@ -5,7 +5,12 @@ use crate::error::{ErrorKind, Result, bail};
 use crate::read::literal_data;
 use crate::value::{Symbol, Value};
 
-fn procedure(parameters: &Value, body: &[Value], context: Option<&EvalContext>, is_macro: bool) -> Value {
+fn procedure(
+    parameters: &Value,
+    body: &[Value],
+    context: Option<&EvalContext>,
+    is_macro: bool,
+) -> Value {
     Value::opaque(Procedure {
         parameters: parameters.clone(),
         body: body.to_vec(),
@@ -15,12 +20,20 @@ fn procedure(parameters: &Value, body: &[Value], context: Option<&EvalContext>, 
 }
 
 fn bindings(list: &Value) -> Result<Vec<(Symbol, Value)>> {
-    list.to::<Vec<(Value, Value)>>()?.into_iter().map(|(name, form)| Ok((name.name()?, form))).collect()
+    list.to::<Vec<(Value, Value)>>()?
+        .into_iter()
+        .map(|(name, form)| Ok((name.name()?, form)))
+        .collect()
 }
 
 impl Reference {
     /// The value of a special form, or `None` if the list is not one.
-    pub(super) fn special(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
+    pub(super) fn special(
+        &mut self,
+        head: &str,
+        parts: &[Value],
+        context: &EvalContext,
+    ) -> Result<Option<Value>> {
         for family in [Self::control, Self::scope, Self::definition, Self::recovery] {
             if let Some(value) = family(self, head, parts, context)? {
                 return Ok(Some(value));
@@ -33,22 +46,43 @@ impl Reference {
         Ok(test.as_symbol() == Some("else") || self.evaluate(test, context)?.is_true())
     }
 
-    fn control(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
+    fn control(
+        &mut self,
+        head: &str,
+        parts: &[Value],
+        context: &EvalContext,
+    ) -> Result<Option<Value>> {
         Ok(Some(match (head, parts) {
             ("quote", [form]) => literal_data(form, &mut self.meter)?,
             ("quasiquote", [template]) => self.template(template, context)?,
-            ("if", [test, then, ..]) if self.holds(test, context)? => self.evaluate(then, context)?,
-            ("if", [_, _, otherwise @ ..]) | ("begin", otherwise) => self.sequence(otherwise, context)?,
+            ("if", [test, then, ..]) if self.holds(test, context)? => {
+                self.evaluate(then, context)?
+            }
+            ("if", [_, _, otherwise @ ..]) | ("begin", otherwise) => {
+                self.sequence(otherwise, context)?
+            }
             ("begin1", forms) => self.each(forms, context)?.into_iter().next().into(),
-            ("when" | "unless", [test, body @ ..]) if self.holds(test, context)? == (head == "when") => {
+            ("when" | "unless", [test, body @ ..])
+                if self.holds(test, context)? == (head == "when") =>
+            {
                 self.sequence(body, context)?
             }
             ("when" | "unless", _) => Value::NIL,
-            ("and" | "or", forms) => forms.iter().try_fold(Value::from(head == "and"), |value, form| {
-                if value.is_true() == (head == "and") { self.evaluate(form, context) } else { Ok(value) }
-            })?,
+            ("and" | "or", forms) => {
+                forms
+                    .iter()
+                    .try_fold(Value::from(head == "and"), |value, form| {
+                        if value.is_true() == (head == "and") {
+                            self.evaluate(form, context)
+                        } else {
+                            Ok(value)
+                        }
+                    })?
+            }
             ("cond", [clause, others @ ..]) => match clause.pair()? {
-                (test, body) if self.holds(test, context)? => self.sequence(&body.to::<Vec<_>>()?, context)?,
+                (test, body) if self.holds(test, context)? => {
+                    self.sequence(&body.to::<Vec<_>>()?, context)?
+                }
                 _ => return self.control(head, others, context),
             },
             ("cond", []) => Value::NIL,
@@ -64,9 +98,14 @@ impl Reference {
 
     fn template(&mut self, template: &Value, context: &EvalContext) -> Result<Value> {
         let unquoted = |form: &Value, marker| {
-            form.to::<(Value, Value)>().ok().filter(|(head, _)| head.to_symbol() == Some(marker)).map(|(_, form)| form)
+            form.to::<(Value, Value)>()
+                .ok()
+                .filter(|(head, _)| head.to_symbol() == Some(marker))
+                .map(|(_, form)| form)
         };
-        let Some((item, rest)) = template.as_pair() else { return Ok(template.clone()) };
+        let Some((item, rest)) = template.as_pair() else {
+            return Ok(template.clone());
+        };
         if let Some(form) = unquoted(template, Symbol::UNQUOTE) {
             return self.evaluate(&form, context);
         }
@@ -79,15 +118,27 @@ impl Reference {
         })
     }
 
-    fn scope(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
+    fn scope(
+        &mut self,
+        head: &str,
+        parts: &[Value],
+        context: &EvalContext,
+    ) -> Result<Option<Value>> {
         let (inner, body) = match (head, parts) {
-            ("lambda", [parameters, body @ ..]) => return Ok(Some(procedure(parameters, body, Some(context), false))),
-            ("dyn-lambda", [parameters, body @ ..]) => return Ok(Some(procedure(parameters, body, None, false))),
+            ("lambda", [parameters, body @ ..]) => {
+                return Ok(Some(procedure(parameters, body, Some(context), false)));
+            }
+            ("dyn-lambda", [parameters, body @ ..]) => {
+                return Ok(Some(procedure(parameters, body, None, false)));
+            }
             ("let", [name, list, body @ ..]) if name.to_symbol().is_some() => {
                 let (parameters, forms): (Vec<_>, Vec<_>) = bindings(list)?.into_iter().unzip();
                 let (arguments, inner) = (self.each(&forms, context)?, self.enter([], context));
-                let function =
-                    self.define(name.name()?, procedure(&parameters.into(), body, Some(&inner), false), &inner)?;
+                let function = self.define(
+                    name.name()?,
+                    procedure(&parameters.into(), body, Some(&inner), false),
+                    &inner,
+                )?;
                 return self.apply(&function, arguments, context.frame).map(Some);
             }
             ("let", [list, body @ ..]) => {
@@ -97,14 +148,21 @@ impl Reference {
             }
             ("let*", [list, body @ ..]) => {
                 let bind = |outer: EvalContext, (name, form)| {
-                    self.evaluate(&form, &outer).map(|value| self.enter([(name, value)], &outer))
+                    self.evaluate(&form, &outer)
+                        .map(|value| self.enter([(name, value)], &outer))
                 };
-                (bindings(list)?.into_iter().try_fold(context.clone(), bind)?, body)
+                (
+                    bindings(list)?
+                        .into_iter()
+                        .try_fold(context.clone(), bind)?,
+                    body,
+                )
             }
             ("letrec", [list, body @ ..]) => {
                 let inner = self.enter([], context);
                 for (name, form) in bindings(list)? {
-                    self.evaluate(&form, &inner).and_then(|value| self.define(name, value, &inner))?;
+                    self.evaluate(&form, &inner)
+                        .and_then(|value| self.define(name, value, &inner))?;
                 }
                 (inner, body)
             }
@@ -113,36 +171,52 @@ impl Reference {
         self.sequence(body, &inner).map(Some)
     }
 
-    fn definition(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
+    fn definition(
+        &mut self,
+        head: &str,
+        parts: &[Value],
+        context: &EvalContext,
+    ) -> Result<Option<Value>> {
         match (head, parts) {
             ("defvar" | "defconst", [name, form]) => self
                 .evaluate(form, context)
                 .and_then(|value| self.define_global(name.name()?, value, head == "defconst")),
             ("defun" | "defdyn" | "defmacro", [name, parameters, body @ ..]) => self.define_global(
                 name.name()?,
-                procedure(parameters, body, Some(context).filter(|_| head != "defdyn"), head == "defmacro"),
+                procedure(
+                    parameters,
+                    body,
+                    Some(context).filter(|_| head != "defdyn"),
+                    head == "defmacro",
+                ),
                 false,
             ),
-            ("define", [name, form]) if name.to_symbol().is_some() => {
-                self.evaluate(form, context).and_then(|value| self.define(name.name()?, value, context))
-            }
+            ("define", [name, form]) if name.to_symbol().is_some() => self
+                .evaluate(form, context)
+                .and_then(|value| self.define(name.name()?, value, context)),
             ("define", [signature, body @ ..]) => self.define(
                 signature.pair()?.0.name()?,
                 procedure(signature.pair()?.1, body, Some(context), false),
                 context,
             ),
             ("set!", [name, form]) => self.assign(name.name()?, form, context),
-            ("vset!", [name, ..]) if name.to_symbol().is_some() => {
-                self.assign(name.name()?, &Value::cons(Value::symbol("vset"), Value::list(parts)), context)
-            }
+            ("vset!", [name, ..]) if name.to_symbol().is_some() => self.assign(
+                name.name()?,
+                &Value::cons(Value::symbol("vset"), Value::list(parts)),
+                context,
+            ),
             _ => return Ok(None),
         }
         .map(Some)
     }
 
     fn define(&mut self, name: Symbol, value: Value, context: &EvalContext) -> Result<Value> {
-        let Some(frame) = context.frame else { return self.define_global(name, value, false) };
-        self.world.frames[frame].variables.insert(name, value.clone());
+        let Some(frame) = context.frame else {
+            return self.define_global(name, value, false);
+        };
+        self.world.frames[frame]
+            .variables
+            .insert(name, value.clone());
         Ok(value)
     }
 
@@ -150,7 +224,9 @@ impl Reference {
         if let Some((_, true)) = self.world.globals.get(&name) {
             bail!(Constant, "{name} is a constant");
         }
-        self.world.globals.insert(name, (value.clone(), is_constant));
+        self.world
+            .globals
+            .insert(name, (value.clone(), is_constant));
         Ok(value)
     }
 
@@ -158,28 +234,37 @@ impl Reference {
         let frame = self.holder(name, context);
         match (frame, self.world.globals.get(&name)) {
             (Some(_), _) | (_, Some((_, false))) => {}
-            (_, None) if self.library.get(&name.name()).is_none() => bail!(Unbound, "{name} is not bound"),
+            (_, None) if self.library.get(&name.name()).is_none() => {
+                bail!(Unbound, "{name} is not bound")
+            }
             _ => bail!(Constant, "{name} is a constant"),
         }
         let value = self.evaluate(form, context)?;
         self.define(name, value, &EvalContext { frame, start: None })
     }
 
-    fn recovery(&mut self, head: &str, parts: &[Value], context: &EvalContext) -> Result<Option<Value>> {
+    fn recovery(
+        &mut self,
+        head: &str,
+        parts: &[Value],
+        context: &EvalContext,
+    ) -> Result<Option<Value>> {
         match (head, parts) {
             ("try", [body @ .., clause]) => {
-                self.sequence(body, context).or_else(|error| match &clause.to::<Vec<Value>>()?[..] {
-                    [_, name, handler @ ..] if error.kind() != ErrorKind::Limit => {
-                        let kind = Value::symbol(&format!(":{}", error.kind()));
-                        let caught = Value::map([
-                            (Value::symbol(":kind"), kind),
-                            (Value::symbol(":message"), error.message().into()),
-                        ])?;
-                        let inner = self.enter([(name.name()?, caught)], context);
-                        self.sequence(handler, &inner)
-                    }
-                    _ => Err(error),
-                })
+                self.sequence(body, context).or_else(
+                    |error| match &clause.to::<Vec<Value>>()?[..] {
+                        [_, name, handler @ ..] if error.kind() != ErrorKind::Limit => {
+                            let kind = Value::symbol(&format!(":{}", error.kind()));
+                            let caught = Value::map([
+                                (Value::symbol(":kind"), kind),
+                                (Value::symbol(":message"), error.message().into()),
+                            ])?;
+                            let inner = self.enter([(name.name()?, caught)], context);
+                            self.sequence(handler, &inner)
+                        }
+                        _ => Err(error),
+                    },
+                )
             }
             ("transaction" | "speculate", body) => {
                 self.meter.charge(self.world.size())?;
@@ -188,7 +273,10 @@ impl Reference {
                 if outcome.is_err() || head == "speculate" {
                     // Frames made since then stay, for any closure that comes out.
                     let newer = self.world.frames.split_off(before.frames.len());
-                    self.world = World { frames: [before.frames, newer].concat(), ..before };
+                    self.world = World {
+                        frames: [before.frames, newer].concat(),
+                        ..before
+                    };
                 }
                 outcome
             }

@@ -102,7 +102,9 @@ impl Reference {
         match (real, reference) {
             (Err(error), _) | (_, Err(error)) if error.kind() == ErrorKind::Limit => true,
             (Err(real), Err(reference)) => real.kind() == reference.kind(),
-            (Ok(real), Ok(reference)) if reference.as_opaque::<Procedure>().is_some() => real.closure().is_some(),
+            (Ok(real), Ok(reference)) if reference.as_opaque::<Procedure>().is_some() => {
+                real.closure().is_some()
+            }
             (Ok(real), Ok(reference)) => real.to_string() == reference.to_string(),
             _ => false,
         }
@@ -114,30 +116,56 @@ impl Reference {
         let form = self.expand(form, &mut defined)?;
         self.evaluate(
             &form,
-            &EvalContext { frame, start: Some(Arc::new(FormStart { globals: self.world.globals.clone(), defined })) },
+            &EvalContext {
+                frame,
+                start: Some(Arc::new(FormStart {
+                    globals: self.world.globals.clone(),
+                    defined,
+                })),
+            },
         )
     }
 
     fn expand(&mut self, form: &Value, defined: &mut BTreeSet<Symbol>) -> Result<Value> {
-        let Ok(items) = form.to::<Vec<Value>>().map(|items| if form.as_pair().is_some() { items } else { Vec::new() })
+        let Ok(items) = form.to::<Vec<Value>>().map(|items| {
+            if form.as_pair().is_some() {
+                items
+            } else {
+                Vec::new()
+            }
+        }) else {
+            return Ok(form.clone());
+        };
+        let Some((head, parts)) = items
+            .split_first()
+            .filter(|(head, _)| head.as_symbol() != Some("quote"))
         else {
             return Ok(form.clone());
         };
-        let Some((head, parts)) = items.split_first().filter(|(head, _)| head.as_symbol() != Some("quote")) else {
-            return Ok(form.clone());
-        };
-        if matches!(head.as_symbol(), Some("defvar" | "defconst" | "defun" | "defdyn")) {
+        if matches!(
+            head.as_symbol(),
+            Some("defvar" | "defconst" | "defun" | "defdyn")
+        ) {
             defined.extend(parts.first().and_then(Value::to_symbol));
         }
-        let meaning = head.to_symbol().and_then(|name| self.world.globals.get(&name)).map(|(value, _)| value.clone());
+        let meaning = head
+            .to_symbol()
+            .and_then(|name| self.world.globals.get(&name))
+            .map(|(value, _)| value.clone());
         self.nested(|this| {
-            match meaning.as_ref().and_then(Value::as_opaque::<Procedure>).filter(|procedure| procedure.is_macro) {
-                Some(procedure) => {
-                    this.run(procedure, parts.to_vec(), None).and_then(|expansion| this.expand(&expansion, defined))
-                }
-                None => {
-                    items.iter().map(|item| this.expand(item, defined)).collect::<Result<Vec<_>>>().map(Value::from)
-                }
+            match meaning
+                .as_ref()
+                .and_then(Value::as_opaque::<Procedure>)
+                .filter(|procedure| procedure.is_macro)
+            {
+                Some(procedure) => this
+                    .run(procedure, parts.to_vec(), None)
+                    .and_then(|expansion| this.expand(&expansion, defined)),
+                None => items
+                    .iter()
+                    .map(|item| this.expand(item, defined))
+                    .collect::<Result<Vec<_>>>()
+                    .map(Value::from),
             }
         })
     }
@@ -157,9 +185,13 @@ impl Reference {
                 .filter(|name| !name.is_keyword())
                 .map_or_else(|| Ok(form.clone()), |name| self.lookup(name, context));
         };
-        let parts: Vec<Value> = rest.to().map_err(|_| error!(Syntax, "a form cannot have a dot"))?;
+        let parts: Vec<Value> = rest
+            .to()
+            .map_err(|_| error!(Syntax, "a form cannot have a dot"))?;
         self.nested(|this| {
-            if let Some(value) = this.special(head.as_symbol().unwrap_or_default(), &parts, context)? {
+            if let Some(value) =
+                this.special(head.as_symbol().unwrap_or_default(), &parts, context)?
+            {
                 return Ok(value);
             }
             let arguments = this.each(&parts, context)?;
@@ -169,7 +201,10 @@ impl Reference {
     }
 
     fn each(&mut self, forms: &[Value], context: &EvalContext) -> Result<Vec<Value>> {
-        forms.iter().map(|form| self.evaluate(form, context)).collect()
+        forms
+            .iter()
+            .map(|form| self.evaluate(form, context))
+            .collect()
     }
 
     fn sequence(&mut self, forms: &[Value], context: &EvalContext) -> Result<Value> {
@@ -182,42 +217,95 @@ impl Reference {
     }
 
     fn lookup(&self, name: Symbol, context: &EvalContext) -> Result<Value> {
-        let local = self.holder(name, context).map(|frame| self.world.frames[frame].variables[&name].clone());
+        let local = self
+            .holder(name, context)
+            .map(|frame| self.world.frames[frame].variables[&name].clone());
         let builtin = || self.library.get(&name.name());
-        let constant =
-            || match context.start.as_ref().filter(|start| !start.defined.contains(&name))?.globals.get(&name) {
-                Some((value, is_constant)) => is_constant.then(|| value.clone()),
-                None => builtin().filter(|value| {
-                    value.builtin().is_none_or(|builtin| builtin.constant) && value.host_function().is_none()
-                }),
-            };
-        let global = || self.world.globals.get(&name).map(|(value, _)| value.clone());
-        local.or_else(constant).or_else(global).or_else(builtin).ok_or_else(|| error!(Unbound, "{name} is not bound"))
+        let constant = || match context
+            .start
+            .as_ref()
+            .filter(|start| !start.defined.contains(&name))?
+            .globals
+            .get(&name)
+        {
+            Some((value, is_constant)) => is_constant.then(|| value.clone()),
+            None => builtin().filter(|value| {
+                value.builtin().is_none_or(|builtin| builtin.constant)
+                    && value.host_function().is_none()
+            }),
+        };
+        let global = || {
+            self.world
+                .globals
+                .get(&name)
+                .map(|(value, _)| value.clone())
+        };
+        local
+            .or_else(constant)
+            .or_else(global)
+            .or_else(builtin)
+            .ok_or_else(|| error!(Unbound, "{name} is not bound"))
     }
 
-    fn enter(&mut self, variables: impl IntoIterator<Item = (Symbol, Value)>, outer: &EvalContext) -> EvalContext {
-        self.world.frames.push(Frame { variables: variables.into_iter().collect(), parent: outer.frame });
-        EvalContext { frame: Some(self.world.frames.len() - 1), ..outer.clone() }
+    fn enter(
+        &mut self,
+        variables: impl IntoIterator<Item = (Symbol, Value)>,
+        outer: &EvalContext,
+    ) -> EvalContext {
+        self.world.frames.push(Frame {
+            variables: variables.into_iter().collect(),
+            parent: outer.frame,
+        });
+        EvalContext {
+            frame: Some(self.world.frames.len() - 1),
+            ..outer.clone()
+        }
     }
 
-    fn run(&mut self, procedure: &Procedure, arguments: Vec<Value>, caller: Option<usize>) -> Result<Value> {
-        let (mut parameters, mut arguments, mut variables) =
-            (procedure.parameters.items(), arguments.into_iter(), Vec::new());
+    fn run(
+        &mut self,
+        procedure: &Procedure,
+        arguments: Vec<Value>,
+        caller: Option<usize>,
+    ) -> Result<Value> {
+        let (mut parameters, mut arguments, mut variables) = (
+            procedure.parameters.items(),
+            arguments.into_iter(),
+            Vec::new(),
+        );
         for parameter in &mut parameters {
-            variables.push((parameter.name()?, arguments.next().ok_or_else(|| error!(Arity, "too few arguments"))?));
+            variables.push((
+                parameter.name()?,
+                arguments
+                    .next()
+                    .ok_or_else(|| error!(Arity, "too few arguments"))?,
+            ));
         }
         match parameters.rest.to_symbol() {
             Some(rest) => variables.push((rest, Value::list(arguments))),
             None if arguments.len() > 0 => bail!(Arity, "too many arguments"),
             None => {}
         }
-        let context =
-            self.enter(variables, procedure.context.as_ref().unwrap_or(&EvalContext { frame: caller, start: None }));
+        let context = self.enter(
+            variables,
+            procedure.context.as_ref().unwrap_or(&EvalContext {
+                frame: caller,
+                start: None,
+            }),
+        );
         self.sequence(&procedure.body, &context)
     }
 
-    fn apply(&mut self, function: &Value, mut arguments: Vec<Value>, frame: Option<usize>) -> Result<Value> {
-        if let Some(procedure) = function.as_opaque::<Procedure>().filter(|procedure| !procedure.is_macro) {
+    fn apply(
+        &mut self,
+        function: &Value,
+        mut arguments: Vec<Value>,
+        frame: Option<usize>,
+    ) -> Result<Value> {
+        if let Some(procedure) = function
+            .as_opaque::<Procedure>()
+            .filter(|procedure| !procedure.is_macro)
+        {
             return self.run(procedure, arguments, frame);
         }
         let Some(builtin) = function.function()?.builtin() else {
@@ -235,12 +323,22 @@ impl Reference {
         match (name, arguments) {
             ("current-frame", []) => Ok(Value::opaque(FrameHandle(frame))),
             ("eval", [form]) => self.top_level(form, frame),
-            ("eval", [form, handle]) => {
-                self.top_level(form, handle.as_opaque::<FrameHandle>().ok_or_else(|| handle.unexpected("a frame"))?.0)
-            }
+            ("eval", [form, handle]) => self.top_level(
+                form,
+                handle
+                    .as_opaque::<FrameHandle>()
+                    .ok_or_else(|| handle.unexpected("a frame"))?
+                    .0,
+            ),
             ("print", values) => {
-                let words: Vec<_> =
-                    values.iter().map(|value| value.as_str().map_or_else(|| value.to_string(), String::from)).collect();
+                let words: Vec<_> = values
+                    .iter()
+                    .map(|value| {
+                        value
+                            .as_str()
+                            .map_or_else(|| value.to_string(), String::from)
+                    })
+                    .collect();
                 self.output += &(words.join(" ") + "\n");
                 Ok(Value::UNDEFINED)
             }
@@ -248,10 +346,17 @@ impl Reference {
             ("fold", [function, initial, list]) => list
                 .to::<Vec<Value>>()?
                 .into_iter()
-                .try_fold(initial.clone(), |result, item| self.apply(function, vec![item, result], frame)),
+                .try_fold(initial.clone(), |result, item| {
+                    self.apply(function, vec![item, result], frame)
+                }),
             ("map" | "for-each" | "filter" | "sort-by", [function, list]) => {
-                let call = |item: Value| Ok((self.apply(function, vec![item.clone()], frame)?, item));
-                let mut pairs = list.to::<Vec<Value>>()?.into_iter().map(call).collect::<Result<Vec<_>>>()?;
+                let call =
+                    |item: Value| Ok((self.apply(function, vec![item.clone()], frame)?, item));
+                let mut pairs = list
+                    .to::<Vec<Value>>()?
+                    .into_iter()
+                    .map(call)
+                    .collect::<Result<Vec<_>>>()?;
                 match name {
                     "for-each" => return Ok(Value::UNDEFINED),
                     "map" => return Ok(Value::list(pairs.into_iter().map(|(result, _)| result))),
@@ -267,6 +372,8 @@ impl Reference {
 
 impl std::fmt::Debug for Reference {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Reference").field("globals", &self.world.globals.len()).finish_non_exhaustive()
+        f.debug_struct("Reference")
+            .field("globals", &self.world.globals.len())
+            .finish_non_exhaustive()
     }
 }

@@ -19,13 +19,19 @@ impl Key {
     pub fn check(value: &Value, comparisons: usize, meter: &mut Meter) -> Result<()> {
         match &value.0 {
             Repr::Int(_) | Repr::Float(_) | Repr::Char(_) => return Ok(()),
-            Repr::Text(_) | Repr::Symbol(_) => return meter.scan(value.comparison_bytes().saturating_mul(comparisons)),
+            Repr::Text(_) | Repr::Symbol(_) => {
+                return meter.scan(value.comparison_bytes().saturating_mul(comparisons));
+            }
             _ => {}
         }
         let weight = weigh(value, meter)?;
         meter.charge((weight.bytes / 8).saturating_mul(comparisons))?;
         if let Some(part) = weight.first_without_order {
-            bail!(Type, "{} is not data, so it cannot be a key or be sorted", part.brief());
+            bail!(
+                Type,
+                "{} is not data, so it cannot be a key or be sorted",
+                part.brief()
+            );
         }
         Ok(())
     }
@@ -114,17 +120,36 @@ impl From<Map> for Value {
 
 impl Value {
     /// A map. It is a type error if a key holds a function or anything else that is not data.
-    pub fn map<K: Into<Self>, V: Into<Self>>(entries: impl IntoIterator<Item = (K, V)>) -> Result<Self> {
-        let items: Vec<Self> = entries.into_iter().flat_map(|(key, value)| [key.into(), value.into()]).collect();
+    pub fn map<K: Into<Self>, V: Into<Self>>(
+        entries: impl IntoIterator<Item = (K, V)>,
+    ) -> Result<Self> {
+        let items: Vec<Self> = entries
+            .into_iter()
+            .flat_map(|(key, value)| [key.into(), value.into()])
+            .collect();
         Ok(Map::from_alternating(&items, &mut Meter::new(Default::default(), None))?.into())
     }
 
     pub(crate) fn as_map(&self) -> Option<&Map> {
-        if let Object::Map(map) = self.object()? { Some(map) } else { None }
+        if let Object::Map(map) = self.object()? {
+            Some(map)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn map_mut(&mut self) -> Option<&mut Map> {
-        let copy = |object: &Object| if let Object::Map(map) = object { Some(Object::Map(map.clone())) } else { None };
-        if let Object::Map(map) = self.object_mut(copy)? { Some(map) } else { None }
+        let copy = |object: &Object| {
+            if let Object::Map(map) = object {
+                Some(Object::Map(map.clone()))
+            } else {
+                None
+            }
+        };
+        if let Object::Map(map) = self.object_mut(copy)? {
+            Some(map)
+        } else {
+            None
+        }
     }
 }

@@ -12,11 +12,21 @@ impl Text {
     pub const OVERHEAD: usize = size_of::<Self>() + 2 * size_of::<usize>();
 
     pub fn new(text: String) -> Self {
-        Self { chars: if text.is_ascii() { text.len() } else { text.chars().count() }, text }
+        Self {
+            chars: if text.is_ascii() {
+                text.len()
+            } else {
+                text.chars().count()
+            },
+            text,
+        }
     }
 
     pub fn with_capacity(bytes: usize) -> Self {
-        Self { text: String::with_capacity(bytes), chars: 0 }
+        Self {
+            text: String::with_capacity(bytes),
+            chars: 0,
+        }
     }
 
     pub fn char_count(&self) -> usize {
@@ -37,7 +47,10 @@ impl Text {
         if self.is_ascii() {
             return position;
         }
-        self.text.char_indices().nth(position).map_or(self.text.len(), |(offset, _)| offset)
+        self.text
+            .char_indices()
+            .nth(position)
+            .map_or(self.text.len(), |(offset, _)| offset)
     }
 }
 

@@ -27,7 +27,11 @@ impl Vector {
 
     #[inline]
     pub fn get(&self, index: usize) -> Option<&Value> {
-        self.chunks.as_ref().filter(|_| index < self.length)?.get(index / CHUNK).map(|chunk| &chunk[index % CHUNK])
+        self.chunks
+            .as_ref()
+            .filter(|_| index < self.length)?
+            .get(index / CHUNK)
+            .map(|chunk| &chunk[index % CHUNK])
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Value> {
@@ -36,7 +40,10 @@ impl Vector {
 
     /// Replaces an item, or adds one if `index` is past the end.
     pub fn put(&mut self, index: usize, item: Value) {
-        let (chunks, index) = (self.chunks.get_or_insert_with(VectorSync::new_sync), index.min(self.length));
+        let (chunks, index) = (
+            self.chunks.get_or_insert_with(VectorSync::new_sync),
+            index.min(self.length),
+        );
         match chunks.get_mut(index / CHUNK) {
             Some(chunk) => chunk[index % CHUNK].set(item),
             None => chunks.push_back_mut(chunk(&mut std::iter::once(item))),
@@ -53,29 +60,56 @@ impl Value {
     /// A vector, or `()` if there are no items.
     pub fn vector<T: Into<Self>>(items: impl IntoIterator<Item = T>) -> Self {
         let (mut vector, mut length) = (Vector::default(), 0);
-        let mut items = items.into_iter().map(T::into).inspect(|_| length += 1).fuse().peekable();
+        let mut items = items
+            .into_iter()
+            .map(T::into)
+            .inspect(|_| length += 1)
+            .fuse()
+            .peekable();
         while items.peek().is_some() {
-            vector.chunks.get_or_insert_with(VectorSync::new_sync).push_back_mut(chunk(&mut items));
+            vector
+                .chunks
+                .get_or_insert_with(VectorSync::new_sync)
+                .push_back_mut(chunk(&mut items));
         }
         drop(items);
-        if length == 0 { Self::NIL } else { Object::Vector(Vector { length, ..vector }).into() }
+        if length == 0 {
+            Self::NIL
+        } else {
+            Object::Vector(Vector { length, ..vector }).into()
+        }
     }
 
     #[inline]
     pub(crate) fn as_vector(&self) -> Option<&Vector> {
-        if let Object::Vector(vector) = self.object()? { Some(vector) } else { None }
+        if let Object::Vector(vector) = self.object()? {
+            Some(vector)
+        } else {
+            None
+        }
     }
 
     /// The item at an index, if this is a vector that has one.
     #[inline(never)]
     pub(crate) fn vector_item(&self, index: &Self) -> Option<&Self> {
-        let Repr::Int(index) = index.0 else { return None };
+        let Repr::Int(index) = index.0 else {
+            return None;
+        };
         self.as_vector()?.get(usize::try_from(index).ok()?)
     }
 
     pub(crate) fn vector_mut(&mut self) -> Option<&mut Vector> {
-        let copy =
-            |object: &Object| if let Object::Vector(v) = object { Some(Object::Vector(v.clone())) } else { None };
-        if let Object::Vector(vector) = self.object_mut(copy)? { Some(vector) } else { None }
+        let copy = |object: &Object| {
+            if let Object::Vector(v) = object {
+                Some(Object::Vector(v.clone()))
+            } else {
+                None
+            }
+        };
+        if let Object::Vector(vector) = self.object_mut(copy)? {
+            Some(vector)
+        } else {
+            None
+        }
     }
 }

@@ -90,7 +90,9 @@ fn release_tree(value: Value) {
 
 fn release_list(mut list: Value, depth: u32, too_deep: &mut Vec<Value>) {
     while let Repr::Pair(pair) = list.0 {
-        let Ok(pair) = Arc::try_unwrap(pair) else { return };
+        let Ok(pair) = Arc::try_unwrap(pair) else {
+            return;
+        };
         let car;
         (car, list) = pair.into_parts();
         if !car.is_counted() {

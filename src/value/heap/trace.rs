@@ -28,7 +28,11 @@ pub(crate) struct Link<'a> {
 
 impl<'a> Link<'a> {
     pub fn to<T: Traced>(target: &'a Arc<T>) -> Self {
-        Self { address: Arc::as_ptr(target).addr(), owners: Arc::count(target), target: &**target }
+        Self {
+            address: Arc::as_ptr(target).addr(),
+            owners: Arc::count(target),
+            target: &**target,
+        }
     }
 }
 
@@ -87,8 +91,17 @@ impl<'a> Links<'a> {
         }
     }
 
-    fn shared(&mut self, family: &'a Family, bytes_each: usize, values: impl Iterator<Item = &'a Value> + 'a) {
-        self.items = Some(SharedItems { family, bytes_each, values: Box::new(values) });
+    fn shared(
+        &mut self,
+        family: &'a Family,
+        bytes_each: usize,
+        values: impl Iterator<Item = &'a Value> + 'a,
+    ) {
+        self.items = Some(SharedItems {
+            family,
+            bytes_each,
+            values: Box::new(values),
+        });
     }
 }
 
@@ -113,7 +126,11 @@ impl Value {
 
 impl Traced for Pair {
     fn bytes(&self) -> usize {
-        Self::BYTES + self.origin.as_ref().map_or(0, |origin| 32 + size_of_val(origin.items()))
+        Self::BYTES
+            + self
+                .origin
+                .as_ref()
+                .map_or(0, |origin| 32 + size_of_val(origin.items()))
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
@@ -171,7 +188,11 @@ impl Traced for Object {
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         match self {
             Self::Vector(vector) => links.shared(&vector.family, Vector::ITEM_BYTES, vector.iter()),
-            Self::Map(map) => links.shared(&map.family, Map::ENTRY_BYTES / 2, map.iter().flat_map(<[_; 2]>::from)),
+            Self::Map(map) => links.shared(
+                &map.family,
+                Map::ENTRY_BYTES / 2,
+                map.iter().flat_map(<[_; 2]>::from),
+            ),
             Self::Scope(scope) => {
                 links.value(&scope.parent);
                 links.table(&scope.table);

@@ -23,7 +23,10 @@ enum Task<'a> {
 
 /// Weighs a value, in time that follows its size in memory. Fails if it is heavier than the memory limit.
 pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
-    let mut weight = Weight { bytes: 0, first_without_order: None };
+    let mut weight = Weight {
+        bytes: 0,
+        first_without_order: None,
+    };
     let mut known = IdMap::<usize, usize>::default();
     let (mut tasks, mut first) = (Vec::new(), Some(Task::Visit(value)));
     while let Some(task) = first.take().or_else(|| tasks.pop()) {
@@ -35,7 +38,9 @@ pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
             }
             Task::Visit(value) => {
                 let (pair, parts) = (value.as_pair(), value.parts());
-                let shared = value.link().filter(|link| link.owners > 1 && (pair.is_some() || parts.is_some()));
+                let shared = value
+                    .link()
+                    .filter(|link| link.owners > 1 && (pair.is_some() || parts.is_some()));
                 if let Some(link) = shared {
                     if let Some(bytes) = known.get(&link.address) {
                         weight.bytes += bytes;

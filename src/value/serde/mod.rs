@@ -41,7 +41,9 @@ pub struct Serde<T>(pub T);
 impl<T: DeserializeOwned> FromValue for Serde<T> {
     fn from_value(value: &Value) -> Result<Self> {
         weigh(value, &Meter::new(Limits::default(), None))?;
-        T::deserialize(read::Reader { value, depth: 0 }).map(Self).map_err(|failure| failure.0)
+        T::deserialize(read::Reader { value, depth: 0 })
+            .map(Self)
+            .map_err(|failure| failure.0)
     }
 }
 
@@ -49,7 +51,9 @@ impl<T: Serialize> TryFrom<Serde<T>> for Value {
     type Error = Error;
 
     fn try_from(data: Serde<T>) -> Result<Self> {
-        data.0.serialize(write::Writer { depth: 0 }).map_err(|failure| failure.0)
+        data.0
+            .serialize(write::Writer { depth: 0 })
+            .map_err(|failure| failure.0)
     }
 }
 
@@ -62,7 +66,10 @@ fn one_deeper(depth: usize) -> Result<usize, Failure> {
     if depth < most {
         Ok(depth + 1)
     } else {
-        Err(Failure(error!(Limit, "data nested more than {most} deep cannot be converted")))
+        Err(Failure(error!(
+            Limit,
+            "data nested more than {most} deep cannot be converted"
+        )))
     }
 }
 

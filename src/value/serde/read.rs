@@ -17,16 +17,29 @@ pub(super) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn inner(self) -> Result<Self, Failure> {
-        Ok(Self { depth: one_deeper(self.depth)?, ..self })
+        Ok(Self {
+            depth: one_deeper(self.depth)?,
+            ..self
+        })
     }
 
-    fn entries(self, map: &'a Map) -> MapDeserializer<'a, impl Iterator<Item = (Self, Self)>, Failure> {
-        MapDeserializer::new(map.iter().map(move |(key, value)| (Self { value: key, ..self }, Self { value, ..self })))
+    fn entries(
+        self,
+        map: &'a Map,
+    ) -> MapDeserializer<'a, impl Iterator<Item = (Self, Self)>, Failure> {
+        MapDeserializer::new(
+            map.iter()
+                .map(move |(key, value)| (Self { value: key, ..self }, Self { value, ..self })),
+        )
     }
 
     /// A string, or a symbol's name without the colon of a keyword.
     fn word(self) -> Option<&'a str> {
-        self.value.as_str().or_else(|| self.value.as_symbol().map(|name| name.strip_prefix(':').unwrap_or(name)))
+        self.value.as_str().or_else(|| {
+            self.value
+                .as_symbol()
+                .map(|name| name.strip_prefix(':').unwrap_or(name))
+        })
     }
 }
 
@@ -59,7 +72,8 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
             _ if let Some(word) = self.word() => visitor.visit_str(word),
             _ => {
                 let items = sequence(value).map_err(|_| Failure(value.unexpected("data")))?;
-                SeqDeserializer::new(items.into_iter().map(|value| Self { value, ..inner })).deserialize_any(visitor)
+                SeqDeserializer::new(items.into_iter().map(|value| Self { value, ..inner }))
+                    .deserialize_any(visitor)
             }
         })
     }
@@ -78,25 +92,45 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     fn deserialize_unit<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
-        if self.value.is_nil() { visitor.visit_unit() } else { self.deserialize_any(visitor) }
+        if self.value.is_nil() {
+            visitor.visit_unit()
+        } else {
+            self.deserialize_any(visitor)
+        }
     }
 
-    fn deserialize_unit_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Failure> {
+    fn deserialize_unit_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Failure> {
         self.deserialize_unit(visitor)
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Failure> {
-        self.inner().and_then(|inner| with_stack(|| visitor.visit_newtype_struct(inner)))
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Failure> {
+        self.inner()
+            .and_then(|inner| with_stack(|| visitor.visit_newtype_struct(inner)))
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Failure> {
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &str,
+        _: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Failure> {
         let inner = self.inner()?;
         match (self.word(), self.value.as_map()) {
             (Some(name), _) => visitor.visit_enum(name.into_deserializer()),
             (_, Some(map)) if map.len() == 1 => {
                 with_stack(|| visitor.visit_enum(MapAccessDeserializer::new(inner.entries(map))))
             }
-            _ => Err(Failure(self.value.unexpected("a keyword, or a map of one entry"))),
+            _ => Err(Failure(
+                self.value.unexpected("a keyword, or a map of one entry"),
+            )),
         }
     }
 

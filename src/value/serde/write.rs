@@ -24,7 +24,11 @@ impl Writer {
     }
 
     fn compound(self, variant: Option<&'static str>) -> Written<Compound> {
-        Ok(Compound { writer: self, variant, items: Vec::new() })
+        Ok(Compound {
+            writer: self,
+            variant,
+            items: Vec::new(),
+        })
     }
 }
 
@@ -80,7 +84,13 @@ impl ser::Serializer for Writer {
     fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Written {
         self.part(value)
     }
-    fn serialize_newtype_variant<T: Serialize + ?Sized>(self, _: &str, _: u32, variant: &str, value: &T) -> Written {
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &str,
+        _: u32,
+        variant: &str,
+        value: &T,
+    ) -> Written {
         tagged(Some(variant), self.part(value)?)
     }
     fn serialize_seq(self, _: Option<usize>) -> Written<Compound> {
@@ -92,7 +102,13 @@ impl ser::Serializer for Writer {
     fn serialize_tuple_struct(self, _: &str, _: usize) -> Written<Compound> {
         self.compound(None)
     }
-    fn serialize_tuple_variant(self, _: &str, _: u32, variant: &'static str, _: usize) -> Written<Compound> {
+    fn serialize_tuple_variant(
+        self,
+        _: &str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Written<Compound> {
         self.compound(Some(variant))
     }
     fn serialize_map(self, _: Option<usize>) -> Written<Compound> {
@@ -101,7 +117,13 @@ impl ser::Serializer for Writer {
     fn serialize_struct(self, _: &str, _: usize) -> Written<Compound> {
         self.compound(None)
     }
-    fn serialize_struct_variant(self, _: &str, _: u32, variant: &'static str, _: usize) -> Written<Compound> {
+    fn serialize_struct_variant(
+        self,
+        _: &str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Written<Compound> {
         self.compound(Some(variant))
     }
 }
@@ -128,7 +150,14 @@ impl Compound {
     fn into_map(self) -> Written {
         tagged(
             self.variant,
-            Value::map(self.items.as_chunks().0.iter().map(|[key, value]| (key, value))).map_err(Failure)?,
+            Value::map(
+                self.items
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|[key, value]| (key, value)),
+            )
+            .map_err(Failure)?,
         )
     }
 }
