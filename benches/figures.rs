@@ -1,6 +1,7 @@
 //! The figures that take too long for criterion, or are not times. Each time is the best of three.
 //!
-//! With no argument, it runs itself once for each section, so that one's memory does not blur the next one's.
+//! With no argument, it runs itself once for each section, so that one's memory does not blur the
+//! next one's.
 
 use std::hint::black_box;
 use std::path::Path;

@@ -1,4 +1,5 @@
-//! The command against Lua 5.4: whole processes, taken in turn, best of five. Both must print the same.
+//! The command against Lua 5.4: whole processes, taken in turn, best of five. Both must print the
+//! same output.
 
 use std::path::Path;
 use std::process::Command;

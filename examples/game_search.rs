@@ -1,5 +1,5 @@
-//! A game-tree search. The rules assign to variables as they please, and the search forks the state instead of
-//! taking moves back. Each opening move gets a thread.
+//! A game-tree search. The rules assign to variables as they please, and the search forks the state
+//! instead of taking moves back. Each opening move gets a thread.
 
 use everlisp::{Environment, Result};
 

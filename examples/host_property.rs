@@ -1,4 +1,5 @@
-//! A host's own property test: generated programs call its functions, and find the one that breaks undo.
+//! A host's own property test: generated programs call its functions, and find the one that breaks
+//! undo.
 
 use std::sync::atomic::{AtomicI64, Ordering};
 
@@ -11,7 +12,7 @@ impl Vocabulary for Shop {
     const FUNCTIONS: &'static [(&'static str, usize)] = &[("price", 1)];
 }
 
-/// Running a program, undoing it and running it again must give the same.
+/// Running a program, undoing it and running it again must give the same results both times.
 fn undo_is_complete(program: &Program<Shop>, start: &Environment) -> Result<(), String> {
     let run = || {
         let mut env = start.snapshot();
@@ -34,7 +35,7 @@ fn main() -> everlisp::Result<()> {
     honest.register("price", |count: i64| count.saturating_mul(3))?;
     check(1, 200, |program| undo_is_complete(program, &honest)).map_err(everlisp::Error::host)?;
 
-    // This one keeps state outside Lisp, where no snapshot reaches.
+    // This version of `price` keeps state outside Lisp, where no snapshot reaches.
     let (mut leaky, sold) = (Environment::new(), AtomicI64::new(0));
     leaky.register("price", move |_: i64| sold.fetch_add(1, Ordering::Relaxed))?;
     let found = check(1, 200, |program| undo_is_complete(program, &leaky))

@@ -1,4 +1,5 @@
-//! A rule engine that runs strangers' code. Each rule gets a value or an error, and can touch nothing else.
+//! A rule engine that runs strangers' code. Each rule gets a value or an error, and can touch
+//! nothing else.
 
 use everlisp::{Environment, ErrorKind, Limits, Result};
 

@@ -1,5 +1,5 @@
-//! Text in any dialect through read, parse, rework and compute, under limits. Reworking, pausing and saving must
-//! change nothing.
+//! Text in any dialect through read, parse, rework and compute, under limits. Reworking, pausing
+//! and saving must change nothing.
 
 #![no_main]
 
@@ -25,12 +25,13 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let before = reworking.snapshot();
         let (reworked, unchanged) = (reworking.eval(input), plain.eval(input));
         reworked.as_ref().err().map(ToString::to_string);
-        // Reworking may change the steps and the memory used, and it shows in an unparsed expression.
+        // Reworking may change the steps and the memory used, and it shows in an unparsed
+        // expression.
         if is_limit(&reworked) || is_limit(&unchanged) || text.contains("unparse") {
             return;
         }
         assert_eq!(shown(&reworked), shown(&unchanged), "{input}");
-        // These cost many evaluations, so only the last input gets one.
+        // The checks of pausing and loading cost many evaluations, so only the last input gets one.
         match bytes[0] >> 6 {
             _ if inputs.peek().is_some() => {}
             2 => require(pausing_changes_nothing(&before, input), input),

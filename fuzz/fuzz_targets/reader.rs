@@ -1,4 +1,5 @@
-//! Bytes through decoding and the reader. Errors must render, and what is read must print as itself.
+//! Bytes through decoding and the reader. Errors must render, and what is read must print as
+//! itself.
 
 #![no_main]
 
@@ -17,7 +18,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Ok(forms) => {
             for form in forms {
                 let (printed, laid_out) = (form.to_string(), env.show(&form, 10_000));
-                // `INIT:1` is a symbol that no other spelling gives, and a literal after a dot has no spelling.
+                // `INIT:1` is a symbol that no other spelling gives, and a literal after a dot has
+                // no spelling.
                 if dialect == Dialect::Everlisp && !printed.contains("#<") && !text.contains(&b':')
                 {
                     assert_eq!(env.read(&printed).unwrap(), std::slice::from_ref(&form));

@@ -1,4 +1,5 @@
-//! Generated operations on a timeline, against replay from scratch or against a copy that is saved and loaded.
+//! Generated operations on a timeline, against replay from scratch or against a copy that is saved
+//! and loaded.
 
 #![no_main]
 

@@ -1,7 +1,8 @@
 //! The language cases in `tests/cases`, each in several modes.
 //!
-//! `=== name` starts a case in a fresh environment. `> input` goes on over lines that start with a space, and is
-//! followed by its printed value, `_` for any value, `! KIND` for an error, or `!` for any error.
+//! `=== name` starts a case in a fresh environment. `> input` goes on over lines that start with a
+//! space, and is followed by its printed value, `_` for any value, `! KIND` for an error, or `!`
+//! for any error.
 
 use everlisp::{Dialect, Environment};
 

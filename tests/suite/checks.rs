@@ -10,7 +10,7 @@ use everlisp::{
 
 pub type Verdict = std::result::Result<(), String>;
 
-/// Up to this step every one is tried, and after it doubling intervals.
+/// Every step up to this one is tried. Later steps are tried at doubling intervals.
 const DENSE_STEPS: u64 = 64;
 
 fn same<T: PartialEq + Debug>(what: &str, got: T, wanted: T) -> Verdict {
@@ -43,7 +43,8 @@ fn globals(env: &Environment) -> Vec<String> {
         .collect()
 }
 
-/// The same, with what each function gives for 1, which shows the variables that it has captured.
+/// Lists the globals and what each function gives for 1, which shows the variables that it has
+/// captured.
 fn behaviour(env: &Environment) -> Vec<String> {
     let mut env = env.snapshot();
     env.set_limits(sandbox().limits().steps(2_000));
@@ -77,7 +78,7 @@ pub fn reads_back(value: &Value) -> Verdict {
     )
 }
 
-/// With reworking and without.
+/// Checks that a program agrees with the reference evaluator, both with reworking and without.
 pub fn agrees_with_reference(program: &Program) -> Verdict {
     [true, false]
         .into_iter()
@@ -172,7 +173,8 @@ pub fn pausing_changes_nothing(env: &Environment, source: &str) -> Verdict {
     )?;
     for step in interesting_steps(whole.1) {
         let _ = run.resume(step - run.steps().min(step));
-        // Finishing a fork of a long run at every pause would take too long. The run itself goes on as a fork.
+        // Finishing a fork of a long run at every pause would take too long. The run itself goes on
+        // as a fork.
         if whole.1 < 10_000 {
             same(
                 &format!("a fork at step {step}"),
@@ -209,7 +211,8 @@ pub fn seeking_finds_the_past(env: &Environment, source: &str) -> Verdict {
         recording.seek(step).map_err(|error| error.to_string())?;
         seen.push((step, view(recording.moment())));
         if let Some(outcome) = recording.outcome() {
-            // A recording keeps every variable for the debugger, so none is ever moved out of reach.
+            // A recording keeps every variable for the debugger, so none is ever moved out of
+            // reach.
             let plain = shown(&env.snapshot().eval(source));
             if !plain.contains("moved away") {
                 same("the outcome", shown(outcome), plain)?;
@@ -253,7 +256,7 @@ fn perform(timeline: &mut Timeline, operation: &Operation) -> Result<Value> {
         Operation::Bind(name, value) => {
             let mut env = timeline.environment().snapshot();
             env.bind(name, *value)?;
-            // The label says the same in Lisp, for the replay.
+            // The label is Lisp code that makes this binding, so that the replay can evaluate it.
             timeline
                 .commit(&format!("(defvar {name} {value})"), env)
                 .map(Value::from)

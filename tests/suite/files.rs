@@ -22,7 +22,8 @@ fn session(directory: &Path, options: &[&str], inputs: &str) -> crate::support::
     )
 }
 
-/// The file was written by the first release from `format-1.inputs`. It must never be written again.
+/// The file was written by the first release from `format-1.inputs`. It must never be written
+/// again.
 #[test]
 fn a_file_of_format_1_opens_whole() {
     let mut timeline = Timeline::from_bytes(&format_1(), Environment::new()).unwrap();

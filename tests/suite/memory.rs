@@ -1,4 +1,5 @@
-//! What is unreachable is freed, and nothing else is. A token that Lisp code holds shows which is which.
+//! What is unreachable is freed, and nothing else is. A token that Lisp code holds shows which is
+//! which.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! The properties, on generated cases. `PROPERTY_SEED` and `PROPERTY_SCALE` choose other and more cases.
+//! The properties, on generated cases. `PROPERTY_SEED` and `PROPERTY_SCALE` choose other and more
+//! cases.
 
 use std::cell::Cell;
 

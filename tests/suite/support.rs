@@ -140,7 +140,8 @@ pub fn failure(env: &mut Environment, source: &str) -> ErrorKind {
     env.eval(source).unwrap_err().kind()
 }
 
-/// Runs a test on a thread with the stack that Rust gives by default, whatever the test runner does.
+/// Runs a test on a thread with the stack that Rust gives by default, whatever the test runner
+/// does.
 pub fn on_small_stack(test: impl FnOnce() + Send + 'static) {
     std::thread::Builder::new()
         .stack_size(2 << 20)

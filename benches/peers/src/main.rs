@@ -1,4 +1,5 @@
-//! The embedding path, beside mlua, Rhai and Steel. Each engine does each task in its own usual way.
+//! The embedding path, beside mlua, Rhai and Steel. Each engine does each task in its own usual
+//! way.
 
 mod with_everlisp;
 mod with_mlua;

@@ -54,8 +54,8 @@ fn restore() -> Task {
     })
 }
 
-/// Steel has no scopes of named values for a host to make, so the values are the arguments of a function. That
-/// is less work than the others do.
+/// Steel has no scopes of named values for a host to make, so the values are the arguments of a
+/// function. That is less work than the others do.
 fn rule() -> Task {
     let (names, values): (Vec<_>, Vec<_>) = names(HOST_VALUES).into_iter().unzip();
     calling(
