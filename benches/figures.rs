@@ -166,7 +166,8 @@ fn step_back() {
         });
         let (seek, step, peak) = (seek * 1e3, step * 1e3, memory("VmHWM") / 1e6);
         println!(
-            "100,000,000 steps of {name}: at worst {step:.1} ms to step back and {seek:.0} ms to seek; peak {peak:.0} MB"
+            "100,000,000 steps of {name}: at worst {step:.1} ms to step back and {seek:.0} ms \
+             to seek; peak {peak:.0} MB"
         );
     }
 }
@@ -194,7 +195,8 @@ fn threads() {
 fn program(bytes: usize) -> String {
     let function = |n| {
         format!(
-            "(defun f{n} (items limit)\n  ;; Keeps the small ones.\n  (if (< (car items) limit) (list \"small\" {n}) (f{n} (cdr items) limit)))\n"
+            "(defun f{n} (items limit)\n  ;; Keeps the small ones.\n  (if (< (car items) limit) \
+             (list \"small\" {n}) (f{n} (cdr items) limit)))\n"
         )
     };
     (0..bytes / function(50_000).len()).map(function).collect()

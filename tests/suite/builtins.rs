@@ -4,8 +4,10 @@ use everlisp::{Dialect, ErrorKind, Limits, Value};
 
 use crate::checks::shown;
 
-const VALUES: &str = "[() 0 1 -1 9223372036854775807 -9223372036854775808 (expt 2 64) (- (expt 7 400)) 0.5 -1e308 \"\" \"é(\" #\\a 'x :k
-    UNDEFINED '(1 2) '(a . b) '((x 1)) '(x &rest) (vector 1) {1 2} car if cond (lambda x x) (env 1) (let ((x 1)) (current-frame))]";
+const VALUES: &str = "[() 0 1 -1 9223372036854775807 -9223372036854775808 (expt 2 64) \
+                      (- (expt 7 400)) 0.5 -1e308 \"\" \"é(\" #\\a 'x :k
+    UNDEFINED '(1 2) '(a . b) '((x 1)) '(x &rest) (vector 1) {1 2} car if cond \
+    (lambda x x) (env 1) (let ((x 1)) (current-frame))]";
 
 #[test]
 fn none_panics_and_reworking_changes_none() {

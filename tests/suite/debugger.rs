@@ -4,8 +4,10 @@ use crate::support::{assert_golden, command, directory_with, everlisp, finish};
 
 #[test]
 fn a_session_matches_its_golden_file() {
-    let commands = "step\nbreak share\nbreak 5\nbreak\ncontinue\nlocals\nbacktrace\nlist\nfinish\nnext 2\ncontinue\nprint (* amount 2)\ndelete\ncontinue\n\
-                    reverse-watch amount\nreverse-watch balance\nrw balance\nwatch balance\nreverse-finish\nrn\nrs\nreverse-continue\nseek 4\nhelp\nnonsense\nquit\nstep";
+    let commands = "step\nbreak share\nbreak 5\nbreak\ncontinue\nlocals\nbacktrace\nlist\n\
+                    finish\nnext 2\ncontinue\nprint (* amount 2)\ndelete\ncontinue\n\
+                    reverse-watch amount\nreverse-watch balance\nrw balance\nwatch balance\n\
+                    reverse-finish\nrn\nrs\nreverse-continue\nseek 4\nhelp\nnonsense\nquit\nstep";
     let done = everlisp(&["debug", "examples/programs/bank.sxn"], commands);
     assert_eq!(
         done.errors,

@@ -169,7 +169,8 @@ fn host_functions_call_back() {
     assert_eq!(
         printed(
             &mut env,
-            "(defvar seen 1) (set! seen 2) (let ((a 5)) (list (or-zero (lambda (n) (+ a n))) (or-zero car) a))"
+            "(defvar seen 1) (set! seen 2) (let ((a 5)) (list (or-zero (lambda (n) (+ a n))) \
+             (or-zero car) a))"
         ),
         "(7 0 5)"
     );
@@ -346,7 +347,10 @@ fn output_goes_to_the_sink() {
 fn long_values_are_laid_out_and_read_back() {
     let mut env = Environment::new();
     let value = env
-        .eval("{:numbers (range 60) :rows (map (lambda (n) [n \"a (string\" #\\( #\\space {n n}]) (range 4))}")
+        .eval(
+            "{:numbers (range 60) :rows \
+             (map (lambda (n) [n \"a (string\" #\\( #\\space {n n}]) (range 4))}",
+        )
         .unwrap();
     let text = format!("{value:#}");
     assert!(

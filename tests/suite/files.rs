@@ -39,14 +39,16 @@ fn a_file_of_format_1_opens_whole() {
     for (source, wanted) in [
         (
             "data",
-            "(1 -2.5 22539340290692258087863249 #\\é \"text\" :key symbol (a . b) (vector 1 2) {:a {1 2}} #<undefined> #<package:INIT>)",
+            "(1 -2.5 22539340290692258087863249 #\\é \"text\" :key symbol (a . b) \
+             (vector 1 2) {:a {1 2}} #<undefined> #<package:INIT>)",
         ),
         (
             "(list (== data alias) own (frozen-symbol-value 'own) name (gensym) (random 1000))",
             "(T 1 T #:g1 #:g2 431)",
         ),
         (
-            "(list (twice (tick)) (let ((secret 1)) (peek)) (private) (execute-expression job frame))",
+            "(list (twice (tick)) (let ((secret 1)) (peek)) (private) \
+             (execute-expression job frame))",
             "(5 1 20 49)",
         ),
         (
@@ -200,7 +202,8 @@ fn a_version_appends_only_what_is_new() {
     let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
     timeline
         .eval(
-            "(defvar items (range 5000)) (defvar v (list->vector items)) (defvar m (list->map (zip items items)))
+            "(defvar items (range 5000)) (defvar v (list->vector items)) \
+             (defvar m (list->map (zip items items)))
                (defvar e (env 1)) (for-each (lambda (i) (def e (gensym) i)) items)",
         )
         .unwrap();

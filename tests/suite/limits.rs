@@ -43,7 +43,8 @@ fn deep_data_can_be_compared_printed_saved_and_dropped() {
     on_small_stack(|| {
         for wrapper in WRAPPERS {
             let mut env = environment_with(&format!(
-                "(defun wrap (x) {wrapper}) (defun nest () (fold (lambda (i x) (wrap x)) 0 (range {DEEP})))
+                "(defun wrap (x) {wrapper}) (defun nest () (fold (lambda (i x) (wrap x)) 0 \
+                 (range {DEEP})))
                  (defvar a (nest)) (defvar b (nest)) 0"
             ));
             let is_data = !wrapper.contains("lambda") && !wrapper.contains("env");
@@ -217,7 +218,8 @@ fn each_limit_holds_from_both_sides() {
 
     let build = |pairs: usize| {
         format!(
-            "(let more ((n {pairs}) (all ())) (if (= n 0) (length all) (more (- n 1) (cons n all))))"
+            "(let more ((n {pairs}) (all ())) \
+             (if (= n 0) (length all) (more (- n 1) (cons n all))))"
         )
     };
     assert_eq!(
@@ -254,7 +256,10 @@ fn no_builtin_allocates_past_the_limit() {
         doubled("(vector 1)", "(vpush x x)"),
         doubled("{}", "(map-set x (length x) 0)"),
         doubled("0", "(begin (sym (->string x)) (+ x 1))"),
-        doubled("0", "(begin (read-string (concat \"name\" (->string x))) (+ x 1))"),
+        doubled(
+            "0",
+            "(begin (read-string (concat \"name\" (->string x))) (+ x 1))",
+        ),
         doubled("0", "(begin (set-symbol-value (gensym) x) x)"),
         doubled("0", "(begin (def (env) (gensym) x) x)"),
         doubled("0", "(env-push)"),
@@ -262,7 +267,9 @@ fn no_builtin_allocates_past_the_limit() {
         doubled("0", "(eval (list 'lambda () x))"),
         doubled("()", "(cons (range 1000) x)"),
         "(let ((big (range 5000))) (apply zip (map (lambda (i) big) big)))".into(),
-        "(begin (defmacro big () (list 'quote (range 10000))) (eval (cons 'list (map (lambda (i) '(big)) (range 1000)))))".into(),
+        "(begin (defmacro big () (list 'quote (range 10000))) \
+         (eval (cons 'list (map (lambda (i) '(big)) (range 1000)))))"
+            .into(),
         "(let deeper ((n 0)) (+ 1 (deeper n)))".into(),
     ] {
         assert_stops(Limits::default().memory(2 << 20), &source, "memory");
@@ -271,8 +278,10 @@ fn no_builtin_allocates_past_the_limit() {
 
 #[test]
 fn no_builtin_works_for_free() {
-    let setup = "(defvar items (range 20000)) (defvar copy (range 20000)) (defvar text (join (map ->string items) \" \"))
-                 (defvar name (sym text)) (defvar big (expt 7 100000)) (defvar table (list->map (zip items items))) (defvar v (list->vector items))";
+    let setup = "(defvar items (range 20000)) (defvar copy (range 20000)) \
+                 (defvar text (join (map ->string items) \" \"))
+                 (defvar name (sym text)) (defvar big (expt 7 100000)) \
+                 (defvar table (list->map (zip items items))) (defvar v (list->vector items))";
     let start = environment_with(setup);
     for work in [
         "(length items)",
@@ -384,10 +393,12 @@ fn shared_structure_is_not_unfolded() {
 #[test]
 fn garbage_and_the_starting_state_do_not_count() {
     let mut env = environment_with(
-        "(defvar given (range 200000)) (defvar box (let ((held (range 100000))) (lambda () (set! held held))))",
+        "(defvar given (range 200000)) (defvar box (let ((held (range 100000))) \
+         (lambda () (set! held held))))",
     );
     env.set_limits(Limits::default().memory(1 << 20));
-    let churn = "(let ((kept given)) (box) (for-each (lambda (i) (range 1000) (letrec ((f (lambda () g)) (g (lambda () f))) f)) (range 3000)) (length kept))";
+    let churn = "(let ((kept given)) (box) (for-each (lambda (i) (range 1000) \
+                 (letrec ((f (lambda () g)) (g (lambda () f))) f)) (range 3000)) (length kept))";
     assert_eq!(printed(&mut env, churn), "200000");
 }
 

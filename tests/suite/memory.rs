@@ -41,7 +41,10 @@ fn cycles_are_freed_during_a_run() {
     for cycle in CYCLES {
         let (mut env, tokens) = Tokens::environment();
         let most = env
-            .eval(format!("(defun make () {cycle}) (fold (lambda (i most) (make) (max most (alive))) 0 (range 50000))"))
+            .eval(format!(
+                "(defun make () {cycle}) (fold (lambda (i most) (make) \
+                 (max most (alive))) 0 (range 50000))"
+            ))
             .unwrap();
         assert!(
             most.to::<usize>().unwrap() < 5_000,
@@ -71,13 +74,18 @@ fn cycles_are_freed_across_evaluations() {
 #[test]
 fn what_only_the_host_holds_is_not_collected() {
     let mut env = Environment::new();
-    let counter = "(let ((n 0) (self ())) (set! n 10) (set! self (vector (lambda () (set! n (+ n (length self)))))) self)";
+    let counter = "(let ((n 0) (self ())) (set! n 10) \
+                   (set! self (vector (lambda () (set! n (+ n (length self)))))) self)";
     let (vector, relative) = (
         env.eval(counter).unwrap(),
         env.eval(format!("(vpush {counter} 0)")).unwrap(),
     );
     for round in 1..=3 {
-        env.eval("(for-each (lambda (i) (letrec ((a (lambda () b)) (b (lambda () a))) a)) (range 20000))").unwrap();
+        env.eval(
+            "(for-each (lambda (i) (letrec ((a (lambda () b)) (b (lambda () a))) a)) \
+             (range 20000))",
+        )
+        .unwrap();
         for holder in [&vector, &relative] {
             assert_eq!(
                 env.call(&holder.to::<Vec<Value>>().unwrap()[0], [0; 0])
@@ -113,7 +121,8 @@ fn dropped_versions_free_their_memory() {
 #[test]
 fn an_evaluation_keeps_nothing_that_it_was_given() {
     let (mut env, tokens) = Tokens::environment();
-    let shapes = "(defun spin (n x) (let ((y (list x))) (if (= n 0) 0 (spin (- n 1) (car y))))) (lambda (x) (list (spin 2 x) (map null? [x])) (spin 1 x))";
+    let shapes = "(defun spin (n x) (let ((y (list x))) (if (= n 0) 0 (spin (- n 1) (car y))))) \
+                  (lambda (x) (list (spin 2 x) (map null? [x])) (spin 1 x))";
     let (function, token) = (env.eval(shapes).unwrap(), env.eval("(token)").unwrap());
     env.call(&function, [token]).unwrap();
     assert_eq!(tokens.alive(), 0);

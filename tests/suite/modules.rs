@@ -11,8 +11,8 @@ const COUNTER: &[u8] = b"(print \"loading\") (import \"./step.sxn\")
 
 #[test]
 fn a_file_is_imported_once_and_relative_to_its_importer() {
-    let main: &[u8] =
-        b"(import \"./lib/counter.sxn\") (import \"app/lib/../lib/counter.sxn\") (list (next) (next) (bound? 'n))";
+    let main: &[u8] = b"(import \"./lib/counter.sxn\") (import \"app/lib/../lib/counter.sxn\") \
+          (list (next) (next) (bound? 'n))";
     let files = [
         ("app/main.sxn", main),
         ("app/lib/counter.sxn", COUNTER),
@@ -27,7 +27,9 @@ fn a_file_is_imported_once_and_relative_to_its_importer() {
 #[test]
 fn an_import_is_undone_and_can_go_to_another_environment() {
     let files = [("counter.sxn", COUNTER), ("step.sxn", b"(defvar step 1)")];
-    let inputs = "(begin (import \"counter.sxn\") 0)\n,undo\n(let ((e (env-push (env)))) (import \"counter.sxn\" e) (list ((get 'next e)) (get 'next)))";
+    let inputs = "(begin (import \"counter.sxn\") 0)\n,undo\n\
+                  (let ((e (env-push (env)))) (import \"counter.sxn\" e) \
+                  (list ((get 'next e)) (get 'next)))";
     assert_eq!(
         run(&files, &["repl"], inputs).output,
         "loading\n0\nat version 0: start\nloading\n(1 ())\n"
@@ -98,7 +100,9 @@ fn source_files_read_the_same_however_they_are_saved() {
 
 #[test]
 fn forward_lists_uses_before_definitions() {
-    let text: &[u8] = b"; (late) in a comment\n(defun early () (late (late)) (early) (unknown) \"(late)\")\n(m)\n(defun late () (late))\n(defmacro m () (late))";
+    let text: &[u8] = b"; (late) in a comment\n\
+                        (defun early () (late (late)) (early) (unknown) \"(late)\")\n(m)\n\
+                        (defun late () (late))\n(defmacro m () (late))";
     let files = [("a.lisp", text), ("b.sxn", text), ("c.txt", text)];
     assert_eq!(
         run(&files, &["forward", "a.lisp", "c.txt"], "").output,

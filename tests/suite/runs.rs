@@ -40,7 +40,8 @@ fn asking() -> Environment {
 
 #[test]
 fn forks_of_a_waiting_run_get_different_answers_on_different_threads() {
-    let source = "(defvar get (let ((total 0)) (set! total (car (map ask '(how-many)))) (lambda () total))) (get)";
+    let source = "(defvar get (let ((total 0)) (set! total (car (map ask '(how-many)))) \
+                  (lambda () total))) (get)";
     let mut run = Run::new(&asking(), source).unwrap();
     assert_eq!(
         run.supply(Ok(1.into())).unwrap_err().kind(),
@@ -137,7 +138,8 @@ fn effects_happen_once_however_often_they_are_replayed() {
         }
     });
     let source = "(let ((sum 0) (items (list 1)))
-                    (for-each (lambda (i) (print i) (twice (lambda (n) (set! sum (+ sum n (ticket)))))) '(1 2))
+                    (for-each (lambda (i) (print i) \
+                      (twice (lambda (n) (set! sum (+ sum n (ticket)))))) '(1 2))
                     (list sum (ticket) (== items (same items))))";
     let mut recording = Recording::new(&env, source).unwrap();
     for step in [3, 0, u64::MAX, 5, 1, u64::MAX] {
@@ -231,7 +233,8 @@ fn the_debugger_sees_variables_past_their_last_use() {
 
 #[test]
 fn a_captured_variable_is_watched_across_calls() {
-    let source = "(defvar add (let ((total 0)) (lambda (n) (if (= n 0) (error) (set! total (+ total n)))))) (add 1) (add 20) (range 5) (add 0)";
+    let source = "(defvar add (let ((total 0)) (lambda (n) (if (= n 0) (error) \
+                  (set! total (+ total n)))))) (add 1) (add 20) (range 5) (add 0)";
     let mut recording = Recording::new(&Environment::new(), source).unwrap();
     recording.seek(u64::MAX).unwrap();
     let mut watch = |direction| {

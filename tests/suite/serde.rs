@@ -30,7 +30,8 @@ fn every_shape_of_type_goes_there_and_back() {
         marks: [('x', ())].into(),
     };
     let value = Value::try_from(Serde(&shape)).unwrap();
-    let wanted = "{:Group {:is_shown T :marks {#\\x ()} :name () :parts (:Dot {:Circle 1.5} {:Line (-1 1267650600228229401496703205376)})}}";
+    let wanted = "{:Group {:is_shown T :marks {#\\x ()} :name () :parts \
+                  (:Dot {:Circle 1.5} {:Line (-1 1267650600228229401496703205376)})}}";
     assert_eq!(
         (value.to_string(), value.to::<Serde<Shape>>().unwrap().0),
         (wanted.into(), shape)

@@ -21,7 +21,8 @@ fn restore() -> Task {
     names(BINDINGS)
         .into_iter()
         .for_each(|(name, value)| lua.globals().set(name, value).unwrap());
-    let source = "local copy = {} for k, v in pairs(_G) do copy[k] = v end v7 = 0 for k, v in pairs(copy) do _G[k] = v end";
+    let source = "local copy = {} for k, v in pairs(_G) do copy[k] = v end v7 = 0 \
+                  for k, v in pairs(copy) do _G[k] = v end";
     let round = lua.load(source).into_function().unwrap();
     Box::new(move || {
         round
@@ -33,7 +34,8 @@ fn restore() -> Task {
 
 fn rule() -> Task {
     let (lua, values) = (Lua::new(), names(HOST_VALUES));
-    let source = "return function(_ENV) if v19 > v3 and v1 < v2 then return v5 * v10 + v14 else return v0 end end";
+    let source = "return function(_ENV) if v19 > v3 and v1 < v2 then return v5 * v10 + v14 else \
+                  return v0 end end";
     let rule: Function = lua.load(source).eval().unwrap();
     Box::new(move || {
         rule.call(
@@ -68,7 +70,8 @@ fn call_host() -> Task {
     calling(
         lua,
         &format!(
-            "return function() local n = 0 while n < {CALLBACKS} do n = increment(n) end return n end"
+            "return function() local n = 0 while n < {CALLBACKS} do n = increment(n) end \
+             return n end"
         ),
     )
 }
