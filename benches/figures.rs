@@ -100,10 +100,8 @@ fn disk() {
     let writing =
         seconds(|| (0..100_000).for_each(|n| _ = timeline.eval(increment(n, 10_000)).unwrap()));
     drop(timeline);
-    let (each, opening) = (
-        (path.metadata().unwrap().len() - start) / 100_000,
-        seconds(|| Timeline::open(&path, Environment::new()).unwrap()),
-    );
+    let each = (path.metadata().unwrap().len() - start) / 100_000;
+    let opening = seconds(|| Timeline::open(&path, Environment::new()).unwrap());
     println!(
         "100,000 versions on disk: {each} bytes and {:.0} us each; they open in {opening:.2} s",
         writing * 10.0
@@ -164,7 +162,9 @@ fn step_back() {
         let (seek, step) = (0..100).map(seek_and_step).fold((0.0, 0.0), |worst, one| {
             (one.0.max(worst.0), one.1.max(worst.1))
         });
-        let (seek, step, peak) = (seek * 1e3, step * 1e3, memory("VmHWM") / 1e6);
+        let seek = seek * 1e3;
+        let step = step * 1e3;
+        let peak = memory("VmHWM") / 1e6;
         println!(
             "100,000,000 steps of {name}: at worst {step:.1} ms to step back and {seek:.0} ms \
              to seek; peak {peak:.0} MB"
@@ -214,7 +214,8 @@ fn definitions(count: usize) -> String {
 }
 
 fn reading() {
-    let (source, env) = (program(10 << 20), Environment::new());
+    let source = program(10 << 20);
+    let env = Environment::new();
     println!(
         "reading: {:.0} MB/s",
         source.len() as f64 / 1e6 / best(|| env.read(&source).unwrap())

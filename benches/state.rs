@@ -24,11 +24,10 @@ fn environments(criterion: &mut Criterion) {
 
 /// The time of so many small evaluations, each of which makes a version that is kept.
 fn versions(start: &Environment, size: usize, count: u64) -> Duration {
-    let (mut timeline, inputs) = (
-        Timeline::new(start.snapshot()),
-        (0..count).map(|n| increment(n as usize, size)),
-    );
-    let (inputs, began) = (inputs.collect::<Vec<_>>(), Instant::now());
+    let mut timeline = Timeline::new(start.snapshot());
+    let inputs = (0..count).map(|n| increment(n as usize, size));
+    let inputs = inputs.collect::<Vec<_>>();
+    let began = Instant::now();
     inputs
         .iter()
         .for_each(|input| _ = timeline.eval(input).unwrap());

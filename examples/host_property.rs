@@ -36,7 +36,8 @@ fn main() -> everlisp::Result<()> {
     check(1, 200, |program| undo_is_complete(program, &honest)).map_err(everlisp::Error::host)?;
 
     // This version of `price` keeps state outside Lisp, where no snapshot reaches.
-    let (mut leaky, sold) = (Environment::new(), AtomicI64::new(0));
+    let mut leaky = Environment::new();
+    let sold = AtomicI64::new(0);
     leaky.register("price", move |_: i64| sold.fetch_add(1, Ordering::Relaxed))?;
     let found = check(1, 200, |program| undo_is_complete(program, &leaky))
         .expect_err("the hidden counter is found");

@@ -17,7 +17,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         }
         Ok(forms) => {
             for form in forms {
-                let (printed, laid_out) = (form.to_string(), env.show(&form, 10_000));
+                let printed = form.to_string();
+                let laid_out = env.show(&form, 10_000);
                 // `INIT:1` is a symbol that no other spelling gives, and a literal after a dot has
                 // no spelling.
                 if dialect == Dialect::Everlisp && !printed.contains("#<") && !text.contains(&b':')

@@ -44,10 +44,8 @@ fn none_panics_and_reworking_changes_none() {
                         (*value).clone()
                     }
                 });
-                let (form, mut env) = (
-                    Value::cons(Value::symbol(&name), Value::list(arguments)),
-                    env.snapshot(),
-                );
+                let form = Value::cons(Value::symbol(&name), Value::list(arguments));
+                let mut env = env.snapshot();
                 let Ok(parsed) = env.parse(&form) else {
                     continue;
                 };

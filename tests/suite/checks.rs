@@ -86,8 +86,10 @@ pub fn agrees_with_reference(program: &Program) -> Verdict {
 }
 
 fn compare_with_reference(program: &Program, reworks: bool) -> Verdict {
-    let (mut env, output) = (sandbox(), Arc::new(Mutex::new(String::new())));
-    let (mut reference, sink) = (Reference::new(&env), output.clone());
+    let mut env = sandbox();
+    let output = Arc::new(Mutex::new(String::new()));
+    let mut reference = Reference::new(&env);
+    let sink = output.clone();
     env.set_rework(reworks);
     env.set_output(move |text| {
         sink.lock().unwrap().push_str(text);
@@ -127,7 +129,8 @@ pub fn for_each_form(program: &Program, check: impl Fn(&Environment, &str) -> Ve
 }
 
 pub fn snapshots_stay(program: &Program) -> Verdict {
-    let (mut env, mut snapshots) = (sandbox(), Vec::new());
+    let mut env = sandbox();
+    let mut snapshots = Vec::new();
     for form in program.forms() {
         snapshots.push((env.snapshot(), behaviour(&env)));
         let _ = (env.child().eval(form), env.eval(form));
@@ -165,7 +168,8 @@ pub fn pausing_changes_nothing(env: &Environment, source: &str) -> Verdict {
     let Ok(mut run) = Run::new(env, source) else {
         return Ok(());
     };
-    let (mut plain, whole) = (env.snapshot(), finish(&mut run.clone()));
+    let mut plain = env.snapshot();
+    let whole = finish(&mut run.clone());
     same(
         "an unbroken run",
         (&whole.0, &whole.2),
@@ -232,10 +236,9 @@ pub fn seeking_finds_the_past(env: &Environment, source: &str) -> Verdict {
 
 pub fn loading_changes_nothing(env: &Environment, source: &str) -> Verdict {
     let bytes = env.to_bytes().map_err(|error| error.to_string())?;
-    let (mut loaded, mut original) = (
-        Environment::from_bytes(&bytes, env.snapshot()).map_err(|error| error.to_string())?,
-        env.snapshot(),
-    );
+    let mut loaded =
+        Environment::from_bytes(&bytes, env.snapshot()).map_err(|error| error.to_string())?;
+    let mut original = env.snapshot();
     same(
         "the result",
         shown(&loaded.eval(source)),
@@ -298,7 +301,8 @@ pub fn timeline_agrees_with_replay(operations: &Operations) -> Verdict {
             timeline.version(later.parent()?).ok()
         })
         .collect();
-        let (mut replayed, state) = (sandbox(), timeline.at(version.number()).unwrap());
+        let mut replayed = sandbox();
+        let state = timeline.at(version.number()).unwrap();
         lineage
             .iter()
             .rev()
@@ -333,7 +337,8 @@ pub fn timeline_survives_saving(
     operations: &Operations,
     mut reload: impl FnMut(Timeline) -> Timeline,
 ) -> Verdict {
-    let (mut kept, mut saved) = (Timeline::new(sandbox()), reload(Timeline::new(sandbox())));
+    let mut kept = Timeline::new(sandbox());
+    let mut saved = reload(Timeline::new(sandbox()));
     for operation in operations.operations() {
         same(
             &format!("{operation:?}"),

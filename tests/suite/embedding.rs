@@ -23,7 +23,8 @@ fn the_public_types_cross_threads() {
     let mut env = environment_with("(defconst rate 2) (defun scale (n) (* rate n base))");
     let form = env.read("(scale (+ 1 2))").unwrap().remove(0);
     let parsed = env.parse(&form).unwrap();
-    let (reworked, env) = (&env.rework(&parsed).unwrap(), &env);
+    let reworked = &env.rework(&parsed).unwrap();
+    let env = &env;
     assert_eq!(
         (parsed.to_string(), reworked.to_string()),
         ("(scale (+ 1 2))".into(), "(scale 3)".into())
@@ -300,10 +301,8 @@ impl Hooks for Trace {
 
 #[test]
 fn hooks_see_and_can_abort() {
-    let (mut env, trace) = (
-        environment_with("(defun down (n k) (if (= n 0) (abs k) (down (- n 1) k)))"),
-        Trace::default(),
-    );
+    let mut env = environment_with("(defun down (n k) (if (= n 0) (abs k) (down (- n 1) k)))");
+    let trace = Trace::default();
     env.set_hooks(trace.clone());
     assert_eq!(printed(&mut env, "(down 1 (- 5)) answer"), "42");
     let wanted = [
@@ -324,7 +323,8 @@ fn hooks_see_and_can_abort() {
 
 #[test]
 fn output_goes_to_the_sink() {
-    let (mut env, output) = (Environment::new(), Arc::new(Mutex::new(String::new())));
+    let mut env = Environment::new();
+    let output = Arc::new(Mutex::new(String::new()));
     let sink = output.clone();
     env.set_output(move |text| {
         sink.lock().unwrap().push_str(text);

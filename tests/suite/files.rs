@@ -87,7 +87,8 @@ fn a_file_of_format_1_opens_whole() {
 #[test]
 fn a_file_cut_at_any_byte_keeps_every_whole_version_and_goes_on() {
     let directory = directory_with(&[]);
-    let (path, mut ends) = (directory.path().join("whole"), Vec::new());
+    let path = directory.path().join("whole");
+    let mut ends = Vec::new();
     let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
     for input in [
         "0",
@@ -100,10 +101,8 @@ fn a_file_cut_at_any_byte_keeps_every_whole_version_and_goes_on() {
     }
     let bytes = std::fs::read(&path).unwrap();
     for cut in 0..=bytes.len() {
-        let (path, whole) = (
-            directory.path().join(cut.to_string()),
-            ends.iter().filter(|end| **end <= cut).count(),
-        );
+        let path = directory.path().join(cut.to_string());
+        let whole = ends.iter().filter(|end| **end <= cut).count();
         std::fs::write(&path, &bytes[..cut]).unwrap();
         let mut reopened = Timeline::open(&path, Environment::new()).unwrap();
         assert_eq!(
@@ -228,7 +227,8 @@ fn a_version_appends_only_what_is_new() {
 
 #[test]
 fn a_version_that_cannot_be_saved_is_not_made() {
-    let (directory, mut env) = (directory_with(&[]), Environment::new());
+    let directory = directory_with(&[]);
+    let mut env = Environment::new();
     env.register("handle", || everlisp::Value::opaque(1))
         .unwrap();
     let mut timeline = Timeline::open(directory.path().join("saved"), env.snapshot()).unwrap();
@@ -254,10 +254,8 @@ fn every_acknowledged_version_survives_a_kill() {
     let mut child = command(directory.path(), &["repl", "--json", "--timeline", "saved"])
         .spawn()
         .unwrap();
-    let (mut input, output) = (
-        child.stdin.take().unwrap(),
-        BufReader::new(child.stdout.take().unwrap()),
-    );
+    let mut input = child.stdin.take().unwrap();
+    let output = BufReader::new(child.stdout.take().unwrap());
     (1..=500).for_each(|n| {
         input
             .write_all(request(&format!("(defvar x {n})")).as_bytes())

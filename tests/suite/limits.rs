@@ -408,11 +408,10 @@ fn large_ordinary_programs_meet_no_internal_limit() {
         let each = |count: usize, item: &dyn Fn(usize) -> String| {
             (0..count).map(item).collect::<Vec<_>>().join(" ")
         };
-        let (names, numbers) = (
-            each(5_000, &|n| format!("v{n}")),
-            each(5_000, &|n| n.to_string()),
-        );
-        let (bindings, sum) = (each(5_000, &|n| format!("(v{n} {n})")), "12497500");
+        let names = each(5_000, &|n| format!("v{n}"));
+        let numbers = each(5_000, &|n| n.to_string());
+        let bindings = each(5_000, &|n| format!("(v{n} {n})"));
+        let sum = "12497500";
         for (source, wanted) in [
             (
                 format!(
@@ -501,11 +500,9 @@ fn another_thread_can_interrupt() {
         "(begin (defmacro m () (while T)) (eval '(m)))",
         "(let again () (try (again) (catch e (again))))",
     ] {
-        let (mut env, interrupt, (started, has_started)) = (
-            limited(Limits::default().depth(usize::MAX)),
-            Interrupt::new(),
-            std::sync::mpsc::channel(),
-        );
+        let mut env = limited(Limits::default().depth(usize::MAX));
+        let interrupt = Interrupt::new();
+        let (started, has_started) = std::sync::mpsc::channel();
         env.set_interrupt(interrupt.clone());
         env.register("started", move || started.send(())).unwrap();
         let stopper = std::thread::spawn(move || {

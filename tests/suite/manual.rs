@@ -29,7 +29,8 @@ fn repl_transcripts_are_real() {
             .map(|(_, input)| input)
             .collect();
         let replies = replies_to(&[], &inputs);
-        let (mut transcript, mut version) = (String::new(), 0);
+        let mut transcript = String::new();
+        let mut version = 0;
         for (input, reply) in inputs.iter().zip(&replies) {
             transcript += &format!(
                 "{version}> {input}\n{}\n",

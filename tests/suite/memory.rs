@@ -22,8 +22,10 @@ struct Tokens(Arc<()>);
 impl Tokens {
     /// An environment with `(token)`, and `(alive)` for the number of tokens that exist.
     fn environment() -> (Environment, Self) {
-        let (mut env, tokens) = (Environment::new(), Arc::new(()));
-        let (source, counter) = (Arc::downgrade(&tokens), Arc::downgrade(&tokens));
+        let mut env = Environment::new();
+        let tokens = Arc::new(());
+        let source = Arc::downgrade(&tokens);
+        let counter = Arc::downgrade(&tokens);
         env.register("token", move || Value::opaque(source.upgrade()))
             .unwrap();
         env.register("alive", move || counter.strong_count() - 1)
@@ -76,10 +78,8 @@ fn what_only_the_host_holds_is_not_collected() {
     let mut env = Environment::new();
     let counter = "(let ((n 0) (self ())) (set! n 10) \
                    (set! self (vector (lambda () (set! n (+ n (length self)))))) self)";
-    let (vector, relative) = (
-        env.eval(counter).unwrap(),
-        env.eval(format!("(vpush {counter} 0)")).unwrap(),
-    );
+    let vector = env.eval(counter).unwrap();
+    let relative = env.eval(format!("(vpush {counter} 0)")).unwrap();
     for round in 1..=3 {
         env.eval(
             "(for-each (lambda (i) (letrec ((a (lambda () b)) (b (lambda () a))) a)) \
@@ -123,7 +123,8 @@ fn an_evaluation_keeps_nothing_that_it_was_given() {
     let (mut env, tokens) = Tokens::environment();
     let shapes = "(defun spin (n x) (let ((y (list x))) (if (= n 0) 0 (spin (- n 1) (car y))))) \
                   (lambda (x) (list (spin 2 x) (map null? [x])) (spin 1 x))";
-    let (function, token) = (env.eval(shapes).unwrap(), env.eval("(token)").unwrap());
+    let function = env.eval(shapes).unwrap();
+    let token = env.eval("(token)").unwrap();
     env.call(&function, [token]).unwrap();
     assert_eq!(tokens.alive(), 0);
 }

@@ -103,10 +103,8 @@ fn only_a_run_can_be_suspended() {
 
 #[test]
 fn one_fork_can_be_interrupted_alone() {
-    let (mut run, interrupt) = (
-        Run::new(&Environment::new(), "(while T)").unwrap(),
-        Interrupt::new(),
-    );
+    let mut run = Run::new(&Environment::new(), "(while T)").unwrap();
+    let interrupt = Interrupt::new();
     let mut fork = run.clone();
     fork.set_interrupt(interrupt.clone());
     interrupt.trigger();
@@ -121,9 +119,11 @@ fn one_fork_can_be_interrupted_alone() {
 
 #[test]
 fn effects_happen_once_however_often_they_are_replayed() {
-    let (mut env, effects) = (Environment::new(), Arc::new(AtomicI64::new(0)));
+    let mut env = Environment::new();
+    let effects = Arc::new(AtomicI64::new(0));
     let count = |effects: Arc<AtomicI64>| move || effects.fetch_add(1, Ordering::Relaxed);
-    let (in_output, in_callback) = (count(effects.clone()), count(effects.clone()));
+    let in_output = count(effects.clone());
+    let in_callback = count(effects.clone());
     env.register("ticket", count(effects.clone())).unwrap();
     env.register("twice", move |lisp: &mut Context, f: Value| {
         lisp.call(&f, [in_callback()]).and(lisp.call(&f, [0]))
@@ -250,7 +250,8 @@ fn a_captured_variable_is_watched_across_calls() {
 
 #[test]
 fn an_interrupted_recording_can_go_on() {
-    let (mut env, interrupt) = (Environment::new(), Interrupt::new());
+    let mut env = Environment::new();
+    let interrupt = Interrupt::new();
     let trigger = interrupt.clone();
     env.set_interrupt(interrupt.clone());
     env.register("stop", move || trigger.trigger()).unwrap();

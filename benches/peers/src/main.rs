@@ -38,7 +38,8 @@ fn names(count: i64) -> Vec<(String, i64)> {
 /// The best of five rounds, in nanoseconds for each repetition.
 fn time(mut task: Task, wanted: i64) -> f64 {
     let mut round = || {
-        let (start, mut count) = (Instant::now(), 0_u32);
+        let start = Instant::now();
+        let mut count = 0_u32;
         while start.elapsed() < Duration::from_millis(200) {
             (0..=count).for_each(|_| assert_eq!(black_box(task()), wanted));
             count = count * 2 + 1;

@@ -35,7 +35,8 @@ fn restore() -> Task {
 }
 
 fn rule() -> Task {
-    let (mut env, values) = (Environment::new(), names(HOST_VALUES));
+    let mut env = Environment::new();
+    let values = names(HOST_VALUES);
     let rule = prepare(
         &mut env,
         "(if (and (> v19 v3) (< v1 v2)) (+ (* v5 v10) v14) v0)",

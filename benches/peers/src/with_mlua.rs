@@ -33,7 +33,8 @@ fn restore() -> Task {
 }
 
 fn rule() -> Task {
-    let (lua, values) = (Lua::new(), names(HOST_VALUES));
+    let lua = Lua::new();
+    let values = names(HOST_VALUES);
     let source = "return function(_ENV) if v19 > v3 and v1 < v2 then return v5 * v10 + v14 else \
                   return v0 end end";
     let rule: Function = lua.load(source).eval().unwrap();

@@ -24,7 +24,8 @@ fn first_evaluation() -> Task {
 }
 
 fn restore() -> Task {
-    let (rhai, mut scope) = (Rhai::new(), scope_of(&names(BINDINGS)));
+    let rhai = Rhai::new();
+    let mut scope = scope_of(&names(BINDINGS));
     let change = rhai.compile("v7 = 0;").unwrap();
     Box::new(move || {
         let snapshot = scope.clone();
@@ -35,7 +36,8 @@ fn restore() -> Task {
 }
 
 fn rule() -> Task {
-    let (rhai, values) = (Rhai::new(), names(HOST_VALUES));
+    let rhai = Rhai::new();
+    let values = names(HOST_VALUES);
     let rule = rhai
         .compile("if v19 > v3 && v1 < v2 { v5 * v10 + v14 } else { v0 }")
         .unwrap();
@@ -46,7 +48,8 @@ fn rule() -> Task {
 }
 
 fn call_script() -> Task {
-    let (rhai, mut scope) = (Rhai::new(), Scope::new());
+    let rhai = Rhai::new();
+    let mut scope = Scope::new();
     let script = rhai.compile("fn add(a, b) { a + b }").unwrap();
     Box::new(move || {
         rhai.call_fn(&mut scope, &script, "add", (20_i64, 22_i64))
