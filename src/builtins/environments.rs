@@ -60,7 +60,8 @@ pub(super) static ENVIRONMENTS: &[Builtin] = &[
     ),
     Builtin::effect(
         "env-push [environment]",
-        "A new child of the environment. Without one, a child of the current one, which becomes current.",
+        "A new child of the environment. Without one, a child of the current one, \
+         which becomes current.",
         push,
     ),
     Builtin::effect(

@@ -95,7 +95,8 @@ pub(super) static LISTS: &[Builtin] = &[
     ),
     Builtin::pure(
         "zip list...",
-        "Lists of the first items, of the second items, and so on, as far as the shortest list goes.",
+        "Lists of the first items, of the second items, and so on, as far as the \
+         shortest list goes.",
         zip,
     ),
     Builtin::pure(

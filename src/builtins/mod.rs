@@ -123,8 +123,10 @@ mod tests {
 
     const INTRODUCTION: &str = "# Builtins
 
-This page is made from the tables in the source; `,doc NAME` at the REPL shows one row. A part in `[ ]` is optional, and one
-followed by `...` repeats. A star marks the builtins of sx, which are [constants](language.md#names). `T`, `NIL` and `UNDEFINED`
+This page is made from the tables in the source; `,doc NAME` at the REPL shows one row. \
+A part in `[ ]` is optional, and one
+followed by `...` repeats. A star marks the builtins of sx, which are \
+[constants](language.md#names). `T`, `NIL` and `UNDEFINED`
 are constants too.
 ";
 

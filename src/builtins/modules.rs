@@ -10,7 +10,8 @@ use crate::value::{Builtin, Value};
 pub(super) static MODULES: &[Builtin] = &[
     Builtin::effect(
         "prebind form",
-        "The form with functions in front position, and +constants elsewhere, replaced by their values.",
+        "The form with functions in front position, and +constants elsewhere, \
+         replaced by their values.",
         |m, a| prebind(m, &a[0]),
     ),
     Builtin::effect(
@@ -25,7 +26,8 @@ pub(super) static MODULES: &[Builtin] = &[
     ),
     Builtin::control(
         "import path [environment]",
-        "Runs a file in the environment or the current one, unless that or an ancestor has imported it.",
+        "Runs a file in the environment or the current one, unless that or an \
+         ancestor has imported it.",
         import,
     ),
 ];

@@ -9,7 +9,8 @@ use crate::value::{Builtin, Value};
 
 pub(super) static PATTERNS: &[Builtin] = &[Builtin::effect(
     "bind pattern list",
-    "Binds a pattern of names, patterns, &, &optional, &rest, &most and &ignore in the current environment.",
+    "Binds a pattern of names, patterns, &, &optional, &rest, &most and &ignore \
+     in the current environment.",
     |machine, arguments| {
         let mut binder = Binder {
             environment: current_environment(machine),

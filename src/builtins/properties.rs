@@ -90,7 +90,10 @@ pub(super) static ADD_TEST: Builtin = Builtin::effect(
 );
 
 fn generators(values: &[Value]) -> Result<()> {
-    let is_generator = |value: &&Value| matches!(value.object(), Some(Object::Tagged(tag, _)) if **tag == *GENERATOR);
+    let is_generator = |value: &&Value| match value.object() {
+        Some(Object::Tagged(tag, _)) => **tag == *GENERATOR,
+        _ => false,
+    };
     values
         .iter()
         .find(|value| !is_generator(value))

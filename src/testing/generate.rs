@@ -173,7 +173,9 @@ impl Writer {
             13 => {
                 let name = self.fresh("even");
                 format!(
-                    "(letrec (({name} (lambda (n) (if (< n 1) 1 (odd (- n 1))))) (odd (lambda (n) (if (< n 1) 0 ({name} (- n 1)))))) ({name} (mod $I 5)))"
+                    "(letrec (({name} (lambda (n) (if (< n 1) 1 (odd (- n 1))))) \
+                     (odd (lambda (n) (if (< n 1) 0 ({name} (- n 1)))))) \
+                     ({name} (mod $I 5)))"
                 )
             }
             14 => {

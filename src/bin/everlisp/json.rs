@@ -21,7 +21,8 @@ pub fn capture_output(environment: &mut Environment, most_bytes: usize) -> Captu
         let mut output = sink.lock().unwrap_or_else(PoisonError::into_inner);
         if output.len() + text.len() > most_bytes {
             let message = format!(
-                "one input printed more than the memory limit of {most_bytes} bytes; raise it with --max-memory"
+                "one input printed more than the memory limit of {most_bytes} bytes; \
+                 raise it with --max-memory"
             );
             return Err(std::io::Error::other(Error::new(ErrorKind::Limit, message)));
         }

@@ -62,7 +62,8 @@ pub enum Command {
         #[arg(long, value_name = "N")]
         seed: Option<u64>,
         /// The number of cases for each property
-        #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
+        #[arg(long, value_name = "N", default_value_t = 100)]
+        #[arg(value_parser = clap::value_parser!(u32).range(1..))]
         cases: u32,
         #[command(flatten)]
         common: Common,
