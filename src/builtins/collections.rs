@@ -108,15 +108,14 @@ fn put(vector: &mut Value, index: usize, item: Value, meter: &mut Meter) -> Resu
 }
 
 fn vector_set(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (index, item) = (
-        vector_length(&arguments[0]).and_then(|length| arguments[1].index(length))?,
-        arguments[2].take(),
-    );
+    let index = vector_length(&arguments[0]).and_then(|length| arguments[1].index(length))?;
+    let item = arguments[2].take();
     put(&mut arguments[0], index, item, meter)
 }
 
 fn vector_push(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (index, item) = (vector_length(&arguments[0])?, arguments[1].take());
+    let index = vector_length(&arguments[0])?;
+    let item = arguments[1].take();
     put(&mut arguments[0], index, item, meter)
 }
 
@@ -144,10 +143,8 @@ fn find(arguments: &mut [Value], meter: &mut Meter) -> Result<Option<Value>> {
 
 /// Sets a key if there is a value for it, and otherwise removes it.
 fn map_change(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (key, value) = (
-        key(arguments, meter)?,
-        arguments.get_mut(2).map(Value::take),
-    );
+    let key = key(arguments, meter)?;
+    let value = arguments.get_mut(2).map(Value::take);
     meter.count(Map::CHANGE_BYTES);
     match (arguments[0].map_mut(), value) {
         (Some(map), Some(value)) => map.insert(key, value),

@@ -252,7 +252,8 @@ pub(super) fn outer_environment(machine: &Machine) -> Result<Value> {
 }
 
 fn get(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let (name, environment) = (arguments[0].name()?, chosen(machine, arguments.get(1))?);
+    let name = arguments[0].name()?;
+    let environment = chosen(machine, arguments.get(1))?;
     search(machine, name, &environment).map(|value| or_nothing(machine, value))
 }
 

@@ -7,7 +7,7 @@ use crate::error::{Result, error};
 use crate::value::forward::EffectFn;
 
 use crate::parse::OuterFrame;
-use crate::value::{Builtin, Cell, Object, Role, Slot, Symbol, Table, Value};
+use crate::value::{Builtin, Cell, Object, Role, Slot, Table, Value};
 
 const fn reader(usage: &'static str, doc: &'static str, effect: EffectFn) -> Builtin {
     Builtin::effect(usage, doc, effect).reading_frames()
@@ -273,7 +273,8 @@ fn bindings(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn frame_lookup(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let (name, frame): (Symbol, _) = (arguments[0].name()?, chosen_frame(machine, arguments)?);
+    let name = arguments[0].name()?;
+    let frame = chosen_frame(machine, arguments)?;
     let found = parts(machine, &frame)?
         .iter()
         .find_map(|cell| machine.state.find_in(cell, name).transpose())
@@ -282,7 +283,8 @@ fn frame_lookup(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn resolve(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let (name, frame) = (arguments[0].name()?, chosen_frame(machine, arguments)?);
+    let name = arguments[0].name()?;
+    let frame = chosen_frame(machine, arguments)?;
     Ok(machine.lookup(name, &frame)?.unwrap_or(Value::UNDEFINED))
 }
 

@@ -68,10 +68,8 @@ fn iterate(
 }
 
 fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let (function, (mut items, end)) = (
-        arguments[0].function()?.clone(),
-        arguments[1].unpack(&mut machine.meter)?,
-    );
+    let function = arguments[0].function()?.clone();
+    let (mut items, end) = arguments[1].unpack(&mut machine.meter)?;
     if end.is_nil() {
         return Ok(Next::Iteration(
             function,

@@ -128,7 +128,8 @@ pub(super) static ACCESSORS: &[Builtin] = accessors!(
 );
 
 const fn path(letters: &str) -> u8 {
-    let (mut path, mut index) = (1, 0);
+    let mut path = 1;
+    let mut index = 0;
     while index < letters.len() {
         path = path << 1 | (letters.as_bytes()[index] == b'd') as u8;
         index += 1;
@@ -195,7 +196,8 @@ fn has_length(arguments: &[Value], meter: &mut Meter, wanted: Ordering) -> Resul
 }
 
 fn nth(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (sequence, index) = (&arguments[0], &arguments[1]);
+    let sequence = &arguments[0];
+    let index = &arguments[1];
     if let Some(vector) = sequence.as_vector() {
         return Ok(vector
             .get(index.index(vector.len())?)
@@ -266,13 +268,15 @@ fn take(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (zero, one) = (Value::from(0), Value::from(1));
+    let zero = Value::from(0);
+    let one = Value::from(1);
     let (from, to, step) = match &*arguments {
         [from, to, step] => (from, to, step),
         [from, to] => (from, to, &one),
         _ => (&zero, &arguments[0], &one),
     };
-    let (direction, towards_end) = (number::compare(step, &zero)?, number::compare(to, from)?);
+    let direction = number::compare(step, &zero)?;
+    let towards_end = number::compare(to, from)?;
     if direction.is_eq() {
         bail!(Range, "the step must not be zero");
     }

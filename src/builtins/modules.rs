@@ -42,7 +42,8 @@ fn export(machine: &mut Machine, target: &Value, names: &Value) -> Result<Value>
 }
 
 fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let (path, environment) = (arguments[0].text()?, chosen(machine, arguments.get(1))?);
+    let path = arguments[0].text()?;
+    let environment = chosen(machine, arguments.get(1))?;
     let source = machine.load_source(path)?;
     let cycle: Vec<_> = machine
         .loading()

@@ -228,7 +228,8 @@ fn is_odd(value: &Value) -> Result<bool> {
 }
 
 fn power(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (base, exponent) = (arguments[0].number()?, arguments[1].number()?);
+    let base = arguments[0].number()?;
+    let exponent = arguments[1].number()?;
     if base.is_float() || exponent.is_float() {
         return float(base.to_f64()?.powf(exponent.to_f64()?));
     }

@@ -79,7 +79,9 @@ fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let meter = &mut machine.meter;
     weigh(&arguments[0], meter)?;
     // The rest of each open list, and how many of its items have been written.
-    let (mut text, mut open, mut next) = (String::new(), Vec::new(), Some(&arguments[0]));
+    let mut text = String::new();
+    let mut open = Vec::new();
+    let mut next = Some(&arguments[0]);
     loop {
         match next.take() {
             Some(list) if list.as_pair().is_some() => {

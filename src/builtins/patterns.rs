@@ -32,10 +32,8 @@ struct Binder<'a> {
 
 impl Binder<'_> {
     fn pattern(&mut self, pattern: &Value, list: &Value) -> Result<()> {
-        let (targets, values) = (
-            pattern.to_vec(&mut self.machine.meter)?,
-            list.to_vec(&mut self.machine.meter)?,
-        );
+        let targets = pattern.to_vec(&mut self.machine.meter)?;
+        let values = list.to_vec(&mut self.machine.meter)?;
         self.machine.meter.enter()?;
         let surplus = with_stack(|| self.targets(&targets, &values));
         self.machine.meter.leave();
@@ -58,7 +56,8 @@ impl Binder<'_> {
 
     /// Gives the number of values left over, or `None` if there were too few.
     fn targets(&mut self, targets: &[Value], mut values: &[Value]) -> Result<Option<usize>> {
-        let (mut targets, mut is_optional) = (targets.iter(), false);
+        let mut targets = targets.iter();
+        let mut is_optional = false;
         while let Some(target) = targets.next() {
             match target.as_symbol() {
                 Some("&optional") => is_optional = true,

@@ -155,12 +155,10 @@ fn to_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 fn substring(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let text = arguments[0].text()?;
     let length = text.char_count() as i64;
-    let (from, to) = (
-        arguments[1].clamped_integer()?,
-        arguments
-            .get(2)
-            .map_or(Ok(length), Value::clamped_integer)?,
-    );
+    let from = arguments[1].clamped_integer()?;
+    let to = arguments
+        .get(2)
+        .map_or(Ok(length), Value::clamped_integer)?;
     if from < 0 || from > to || to > length {
         bail!(Range, "{from} to {to} is out of range for length {length}");
     }
@@ -175,12 +173,14 @@ fn derived(string: &Value, meter: &mut Meter, derive: fn(&str) -> String) -> Res
 }
 
 fn search(arguments: &[Value], meter: &mut Meter, test: fn(&str, &str) -> bool) -> Result<Value> {
-    let (text, part) = (arguments[0].text()?, arguments[1].text()?);
+    let text = arguments[0].text()?;
+    let part = arguments[1].text()?;
     meter.scan(text.len()).map(|()| test(text, part).into())
 }
 
 fn split(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (text, separator) = (&**arguments[0].text()?, &**arguments[1].text()?);
+    let text = &**arguments[0].text()?;
+    let separator = &**arguments[1].text()?;
     meter.reserve(text.len())?;
     let parts = text
         .split(separator)
@@ -190,7 +190,8 @@ fn split(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (count, separator) = (arguments[0].proper_length(meter)?, arguments[1].text()?);
+    let count = arguments[0].proper_length(meter)?;
+    let separator = arguments[1].text()?;
     let parts = arguments[0]
         .items()
         .map(|part| Ok(&**part.text()?))
@@ -207,11 +208,9 @@ fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn replace(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (text, old, new) = (
-        arguments[0].text()?,
-        &**arguments[1].text()?,
-        arguments[2].text()?,
-    );
+    let text = arguments[0].text()?;
+    let old = &**arguments[1].text()?;
+    let new = arguments[2].text()?;
     if old.is_empty() {
         bail!(Range, "the text to replace must not be empty");
     }

@@ -123,14 +123,12 @@ fn expansion(
 }
 
 fn apply_late(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let (operator, forms) = (
-        &arguments[0],
-        arguments[1]
-            .parts()
-            .and_then(|mut parts| parts.next())
-            .cloned()
-            .unwrap_or_default(),
-    );
+    let operator = &arguments[0];
+    let forms = arguments[1]
+        .parts()
+        .and_then(|mut parts| parts.next())
+        .cloned()
+        .unwrap_or_default();
     let application = match operator.role() {
         _ if is_function(operator) => {
             Value::cons(Value::core("call"), Value::cons(quoted(operator), forms))

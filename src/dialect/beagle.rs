@@ -207,7 +207,8 @@ fn cond(clauses: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn define(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let (name, scope) = (arguments[0].name()?, current_environment(machine));
+    let name = arguments[0].name()?;
+    let scope = current_environment(machine);
     if machine
         .state
         .stale_table(&scope)
@@ -231,7 +232,8 @@ fn define(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn assign(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let (name, scope) = (arguments[0].name()?, current_environment(machine));
+    let name = arguments[0].name()?;
+    let scope = current_environment(machine);
     machine
         .state
         .assign(
@@ -265,7 +267,8 @@ fn type_name(value: &Value) -> &str {
 }
 
 fn equal(values: &mut [Value], _: &mut Meter) -> Result<Value> {
-    let (a, b) = (type_name(&values[0]), type_name(&values[1]));
+    let a = type_name(&values[0]);
+    let b = type_name(&values[1]);
     if a != b || !matches!(a, "number" | "char" | "boolean") {
         bail!(
             Type,

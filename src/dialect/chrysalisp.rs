@@ -256,7 +256,8 @@ fn sequence(forms: &[Value]) -> Value {
 
 /// A pattern of distinct plain names is a parameter list as it stands. Any other is bound by `bind`.
 fn function(name: &str, parts: &[Value], meter: &mut Meter) -> Result<Value> {
-    let (pattern, body) = (&parts[0], sequence(&parts[1..]));
+    let pattern = &parts[0];
+    let body = sequence(&parts[1..]);
     let plain = |item: &Value| {
         item.to_symbol().filter(|_| {
             item.as_symbol()
@@ -299,7 +300,8 @@ fn definition(parts: &[Value], meter: &mut Meter, wrap: fn(Value) -> Value) -> R
 }
 
 fn define_new(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
-    let (name, environment) = (arguments[0].name()?, current_environment(machine));
+    let name = arguments[0].name()?;
+    let environment = current_environment(machine);
     if machine
         .lookup(name, &environment)?
         .is_some_and(|value| !value.is(&truth(false)))
@@ -334,7 +336,8 @@ fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
 fn export_classes(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     let mut names: Vec<Symbol> = Vec::new();
     for class in arguments[0].to_vec(&mut machine.meter)? {
-        let (class, meter) = (class.name()?, &mut machine.meter);
+        let class = class.name()?;
+        let meter = &mut machine.meter;
         meter.reserve(3 * Pair::BYTES)?;
         names.extend([
             class,

@@ -41,8 +41,9 @@ impl Test {
     pub fn declared_in(environment: &Environment) -> Vec<Self> {
         let test = |declaration: &Value| {
             let mut parts = declaration.items();
-            let (name, function, parameters) =
-                (parts.next()?, parts.next()?.clone(), parts.next()?);
+            let name = parts.next()?;
+            let function = parts.next()?.clone();
+            let parameters = parts.next()?;
             let generators = parameters
                 .items()
                 .map(Value::to_string)
@@ -79,7 +80,8 @@ impl Test {
 
     /// Runs a test once, or a property on so many cases. A failure holds the shrunk inputs.
     pub fn run(&self, seed: u64, cases: usize) -> Result<(), Counterexample<Inputs, Error>> {
-        let (mut state, mut attempts) = (seed, 0..SHRINK_ATTEMPTS);
+        let mut state = seed;
+        let mut attempts = 0..SHRINK_ATTEMPTS;
         let cases = if self.is_property() { cases } else { 1 };
         let first =
             (0..cases).find_map(|_| self.failure(Choices::random(next_random(&mut state)), None));
@@ -110,7 +112,8 @@ impl Test {
             .generators
             .iter()
             .map(|(name, generator)| Ok((name.clone(), drawing.draw(generator, &mut choices)?)));
-        let (inputs, trace): (Result<Inputs>, _) = (inputs.collect(), choices.into_trace());
+        let inputs: Result<Inputs> = inputs.collect();
+        let trace = choices.into_trace();
         if to_beat.is_some_and(|other| !trace.is_simpler_than(other) || inputs.is_err()) {
             return None;
         }
@@ -182,11 +185,9 @@ impl Drawing {
             }
             ("gen-float", []) => Ok(float(choices).into()),
             ("gen-float", [least, greatest]) => {
-                let (least, greatest, share) = (
-                    least.to::<f64>()?,
-                    greatest.to::<f64>()?,
-                    choices.up_to(1 << 20) as f64 / f64::from(1 << 20),
-                );
+                let least = least.to::<f64>()?;
+                let greatest = greatest.to::<f64>()?;
+                let share = choices.up_to(1 << 20) as f64 / f64::from(1 << 20);
                 Ok((least * (1.0 - share) + greatest * share)
                     .max(least)
                     .min(greatest)

@@ -209,16 +209,13 @@ impl Writer {
     }
 
     fn bindings(&mut self, kind: Type) -> String {
-        let (is_sequential, first) = (
-            self.choices.below(2) == 1,
-            self.choices.below(LOCAL_NAMES.len()),
-        );
-        let (mut bound, mut text) = (Vec::new(), Vec::new());
+        let is_sequential = self.choices.below(2) == 1;
+        let first = self.choices.below(LOCAL_NAMES.len());
+        let mut bound = Vec::new();
+        let mut text = Vec::new();
         for index in 0..=self.choices.below(3) {
-            let (name, own) = (
-                LOCAL_NAMES[(first + index) % LOCAL_NAMES.len()],
-                *self.choices.pick(&VARIABLE_TYPES),
-            );
+            let name = LOCAL_NAMES[(first + index) % LOCAL_NAMES.len()];
+            let own = *self.choices.pick(&VARIABLE_TYPES);
             text.push(format!(
                 "({name} {})",
                 self.with(if is_sequential { &bound } else { &[] }, |this| this
@@ -240,7 +237,8 @@ impl Writer {
             0..=2 => self.expression(kind),
             3 | 4 => format!("{} {}", self.fill("$S"), self.expression(kind)),
             _ => {
-                let (name, own) = (self.fresh("v"), *self.choices.pick(&VARIABLE_TYPES));
+                let name = self.fresh("v");
+                let own = *self.choices.pick(&VARIABLE_TYPES);
                 format!(
                     "(define {name} {}) {}",
                     self.expression(own),
@@ -327,16 +325,14 @@ impl Writer {
                 return format!("(defvar {} {value})", self.global_integer());
             }
             3..=5 => {
-                let (name, kind) = (
-                    self.fresh("w"),
-                    *self.choices.pick(&[
-                        Type::Function,
-                        Type::Function,
-                        Type::List,
-                        Type::Vector,
-                        Type::Map,
-                    ]),
-                );
+                let name = self.fresh("w");
+                let kind = *self.choices.pick(&[
+                    Type::Function,
+                    Type::Function,
+                    Type::List,
+                    Type::Vector,
+                    Type::Map,
+                ]);
                 let form = format!("(defvar {name} {})", self.expression(kind));
                 (name, kind, form)
             }

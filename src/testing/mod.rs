@@ -11,7 +11,8 @@
 //!     let mut env = Environment::new();
 //!     let mut reference = Reference::new(&env);
 //!     for form in program.forms() {
-//!         let (ours, expected) = (env.eval(form), reference.eval(form));
+//!         let ours = env.eval(form);
+//!         let expected = reference.eval(form);
 //!         if !Reference::agrees(&ours, &expected) {
 //!             return Err(format!("{form} gave {ours:?}, not {expected:?}"));
 //!         }

@@ -20,7 +20,8 @@ impl Arbitrary for Value {
             (Repr::Pair(pair), ..) => {
                 let (car, cdr) = (pair.car.clone(), pair.cdr.clone());
                 let halves = [car.clone(), cdr.clone()].into_iter();
-                let (cars, cdrs) = (car.shrink(), cdr.shrink());
+                let cars = car.shrink();
+                let cdrs = cdr.shrink();
                 Box::new(
                     halves
                         .chain(cars.map(move |car| Self::cons(car, &cdr)))

@@ -232,10 +232,8 @@ impl Debugger {
                 .as_ref()
                 .map(|value| self.environment.show(value, SHOWN_BYTES))
         };
-        let (before, after) = (
-            show(&change.before),
-            show(&change.after).unwrap_or_default(),
-        );
+        let before = show(&change.before);
+        let after = show(&change.after).unwrap_or_default();
         let change = before.map_or_else(
             || format!("{name} gets its first value, {after}"),
             |before| format!("{name} changes from {before} to {after}"),
@@ -263,12 +261,10 @@ impl Debugger {
     }
 
     fn delete(&mut self, place: &str) -> Result<String> {
-        let (doomed, count) = (
-            (!place.is_empty())
-                .then(|| self.breakpoint(place))
-                .transpose()?,
-            self.breakpoints.len(),
-        );
+        let doomed = (!place.is_empty())
+            .then(|| self.breakpoint(place))
+            .transpose()?;
+        let count = self.breakpoints.len();
         self.breakpoints
             .retain(|breakpoint| doomed.as_ref().is_some_and(|doomed| doomed != breakpoint));
         Ok(format!(
@@ -306,7 +302,8 @@ impl Debugger {
         let Some(location) = self.recording.moment().location() else {
             return self.describe();
         };
-        let (current, text) = (location.line(), location.source().text());
+        let current = location.line();
+        let text = location.source().text();
         let shown = (1..)
             .zip(text.lines())
             .skip(current.saturating_sub(CONTEXT_LINES + 1))

@@ -33,10 +33,8 @@ fn read_file(path: &Path) -> Result<Source> {
 /// A path that starts with `./` or `../` is relative to the importing file. Any other is tried in the working
 /// directory first.
 pub fn import(path: &str, importer: Option<&str>) -> Result<Source> {
-    let (path, directory) = (
-        Path::new(path),
-        importer.and_then(|importer| Path::new(importer).parent()),
-    );
+    let path = Path::new(path);
+    let directory = importer.and_then(|importer| Path::new(importer).parent());
     let beside: PathBuf = directory
         .unwrap_or(Path::new(""))
         .join(path.strip_prefix(".").unwrap_or(path));

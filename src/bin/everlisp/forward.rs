@@ -36,7 +36,8 @@ pub fn check(mut paths: Vec<PathBuf>) -> Result<Verdict> {
 
 /// Each name after a `(` whose first definition starts a later line, with the line of the use.
 fn early_uses(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let (openings, mut definitions) = (openings(text), HashMap::new());
+    let openings = openings(text);
+    let mut definitions = HashMap::new();
     for opening in openings
         .iter()
         .filter(|opening| opening.starts_line && matches!(name(opening.rest), "defun" | "defmacro"))
@@ -68,7 +69,10 @@ struct Opening<'a> {
 }
 
 fn openings(text: &str) -> Vec<Opening<'_>> {
-    let (mut openings, mut line, mut starts_line, mut rest) = (Vec::new(), 1, true, text);
+    let mut openings = Vec::new();
+    let mut line = 1;
+    let mut starts_line = true;
+    let mut rest = text;
     while let Some(first) = rest.chars().next() {
         let length = match rest.as_bytes() {
             [b';', ..] => rest.find('\n').unwrap_or(rest.len()),
@@ -106,10 +110,12 @@ fn string_length(text: &str) -> usize {
 }
 
 fn comment_length(text: &str) -> usize {
-    let (mut depth, mut index) = (0, 0);
+    let mut depth = 0;
+    let mut index = 0;
     while let Some(pair) = text.as_bytes().get(index..index + 2) {
         let change = i32::from(pair == b"#|") - i32::from(pair == b"|#");
-        (depth, index) = (depth + change, index + if change == 0 { 1 } else { 2 });
+        depth += change;
+        index += if change == 0 { 1 } else { 2 };
         if depth == 0 {
             return index;
         }

@@ -46,9 +46,8 @@ pub fn debug(source: Source, options: &Common) -> Result<Verdict> {
 
 /// With a person or a program at the other end, Ctrl-C stops the evaluation. In a pipeline it ends the process.
 fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Interrupt {
-    let (interrupt, trigger) = (Interrupt::new(), |interrupt: Interrupt| {
-        move || interrupt.trigger()
-    });
+    let interrupt = Interrupt::new();
+    let trigger = |interrupt: Interrupt| move || interrupt.trigger();
     if is_attended && ctrlc::set_handler(trigger(interrupt.clone())).is_ok() {
         environment.set_interrupt(interrupt.clone());
     }
@@ -128,7 +127,8 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
 
 /// As many lines as it takes to finish an input.
 fn read_piped(environment: &Environment) -> Result<Option<Result<String>>> {
-    let (mut input, mut open) = (String::new(), 0);
+    let mut input = String::new();
+    let mut open = 0;
     while let Some(line) = console::read_line()? {
         let Ok(line) = line else {
             return Ok(Some(line));

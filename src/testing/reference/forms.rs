@@ -133,7 +133,8 @@ impl Reference {
             }
             ("let", [name, list, body @ ..]) if name.to_symbol().is_some() => {
                 let (parameters, forms): (Vec<_>, Vec<_>) = bindings(list)?.into_iter().unzip();
-                let (arguments, inner) = (self.each(&forms, context)?, self.enter([], context));
+                let arguments = self.each(&forms, context)?;
+                let inner = self.enter([], context);
                 let function = self.define(
                     name.name()?,
                     procedure(&parameters.into(), body, Some(&inner), false),

@@ -83,7 +83,8 @@ impl Reference {
 
     /// Evaluates a source. If it fails, nothing has changed but the output.
     pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
-        let (forms, before) = (self.library.read(source)?, self.world.clone());
+        let forms = self.library.read(source)?;
+        let before = self.world.clone();
         self.meter.restart();
         forms
             .iter()
@@ -268,11 +269,9 @@ impl Reference {
         arguments: Vec<Value>,
         caller: Option<usize>,
     ) -> Result<Value> {
-        let (mut parameters, mut arguments, mut variables) = (
-            procedure.parameters.items(),
-            arguments.into_iter(),
-            Vec::new(),
-        );
+        let mut parameters = procedure.parameters.items();
+        let mut arguments = arguments.into_iter();
+        let mut variables = Vec::new();
         for parameter in &mut parameters {
             variables.push((
                 parameter.name()?,
