@@ -134,7 +134,8 @@ impl Code {
 
     /// The size of this code and of all that it makes closures of.
     pub fn total_bytes(&self) -> usize {
-        let (mut bytes, mut pending) = (0, vec![self]);
+        let mut bytes = 0;
+        let mut pending = vec![self];
         while let Some(code) = pending.pop() {
             bytes += code.bytes();
             pending.extend(code.children.iter().map(|child| &**child));

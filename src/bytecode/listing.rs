@@ -6,7 +6,8 @@ use super::{Code, Instruction};
 
 /// The instructions of some code and of the closures that it makes, for a person to read.
 pub(crate) fn listing(code: &Code) -> String {
-    let (mut text, mut pending) = (String::new(), vec![code]);
+    let mut text = String::new();
+    let mut pending = vec![code];
     while let Some(code) = pending.pop() {
         // Writing to a string cannot fail.
         let _ = writeln!(text, "{}:", code.name());

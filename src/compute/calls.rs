@@ -119,11 +119,9 @@ impl Machine {
                 return self.proceed(next, first);
             };
             self.meter.charge(1)?;
-            (callee, count, call_kind) = (
-                function,
-                self.place_arguments(first, arguments)?,
-                CallKind::Nested,
-            );
+            callee = function;
+            count = self.place_arguments(first, arguments)?;
+            call_kind = CallKind::Nested;
         }
     }
 
@@ -300,11 +298,9 @@ impl Machine {
         } else {
             self.calls.push(code, first, &mut self.meter)?;
         }
-        let (register, is_dynamic, needs_closure) = (
-            code.closure_register(),
-            code.kind == FunctionKind::Dynamic,
-            code.needs_closure,
-        );
+        let register = code.closure_register();
+        let is_dynamic = code.kind == FunctionKind::Dynamic;
+        let needs_closure = code.needs_closure;
         self.calls.register(register).set(if is_dynamic {
             frame
         } else if needs_closure {

@@ -123,7 +123,8 @@ impl Machine {
     /// Builds something from a form on the Rust side. Until that is done, the memory limit counts the form, what is
     /// [held](Meter::hold) and what is [expanded](Self::expand_into_form).
     pub fn building<T>(&mut self, form: &Value, build: impl FnOnce(&mut Self) -> T) -> T {
-        let (held, expansions) = (self.meter.held, self.expansions.len());
+        let held = self.meter.held;
+        let expansions = self.expansions.len();
         self.expansions.push(form.clone());
         let built = build(self);
         self.meter.held = held;
@@ -195,10 +196,8 @@ impl Machine {
         let frame = position
             .map(|position| self.frame_or_spill(position, false))
             .transpose()?;
-        let (frame, mut value) = (
-            frame.map_or(Value::NIL, |(frame, _)| frame),
-            Value::UNDEFINED,
-        );
+        let frame = frame.map_or(Value::NIL, |(frame, _)| frame);
+        let mut value = Value::UNDEFINED;
         for form in read_all(
             source,
             self.settings.language.notation,

@@ -72,11 +72,14 @@ impl Machine {
     pub(super) fn dispatch<W: Window + ?Sized, const SINGLE: bool>(&mut self) -> Exit {
         let Self { calls, guards, state, meter, moves, settings, .. } = self;
         let Parts { registers: stack, highest_base, at, callers, caller_room, pins } = calls.parts();
-        let (Some(code), Some(mut r)) = (pins.get(at.code), Registers::<W>::at(stack, at.base as usize)) else {
+        let code = pins.get(at.code);
+        let registers = Registers::<W>::at(stack, at.base as usize);
+        let (Some(code), Some(mut r)) = (code, registers) else {
             return Exit::Failed(internal_error("the running code is not pinned or has no registers"));
         };
         let mut code: &Code = code;
-        let (mut instructions, mut pc) = (&*code.instructions, at.pc as usize);
+        let mut instructions = &*code.instructions;
+        let mut pc = at.pc as usize;
         // The code that ran before this. Calls and returns mostly go back to it, and then need not search the pins.
         let mut previous = code;
         let is_hooked = SINGLE && settings.hooks.is_some();
@@ -295,7 +298,8 @@ impl Machine {
                 }
                 I::CallGlobal { first, count, name } => {
                     begin_call!();
-                    let (callee, count) = (common!(state.globals.get(name, code.home_id)), u32::from(count));
+                    let callee = common!(state.globals.get(name, code.home_id));
+                    let count = u32::from(count);
                     with_callee!(callee, first, count, |function| {
                         require_room!(first);
                         if function.needs_closure {
@@ -324,7 +328,8 @@ impl Machine {
                 }
                 I::TailCallGlobal { first, count, name } => {
                     begin_call!();
-                    let (callee, count) = (common!(state.globals.get(name, code.home_id)), u32::from(count));
+                    let callee = common!(state.globals.get(name, code.home_id));
+                    let count = u32::from(count);
                     with_callee!(callee, first, count, |function| { tail_call!(function, first, count, callee.clone()); });
                 }
                 I::CallCapture { first, count, closure, index } => {

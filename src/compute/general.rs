@@ -13,7 +13,8 @@ use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, Symbol, Value}
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {
         let code = self.calls.code();
-        let (instruction, home) = (code.instructions[self.calls.at().current()], code.home_id);
+        let instruction = code.instructions[self.calls.at().current()];
+        let home = code.home_id;
         match instruction {
             Instruction::Closure {
                 first,
@@ -130,10 +131,8 @@ impl Machine {
             code.instructions.get(self.calls.at().pc as usize),
             Some(Instruction::Define { .. })
         );
-        let (is_at_home, mut child) = (
-            code.kind == FunctionKind::TopLevel || is_definition,
-            code.children[child as usize].clone(),
-        );
+        let is_at_home = code.kind == FunctionKind::TopLevel || is_definition;
+        let mut child = code.children[child as usize].clone();
         if is_at_home && !self.settings.language.grammar.scopes_by_name {
             self.meter.reserve(child.total_bytes())?;
             child = child.at_home(&self.state.base().current);
@@ -358,10 +357,8 @@ impl Machine {
             return Err(fault());
         };
         if !iteration.is_over() {
-            let (count, function) = (
-                iteration.argument_count(),
-                self.calls.register(iteration::FUNCTION).clone(),
-            );
+            let count = iteration.argument_count();
+            let function = self.calls.register(iteration::FUNCTION).clone();
             self.calls.jump(0);
             return self.invoke(function, iteration::FIRST_ARGUMENT, count, CallKind::Nested);
         }

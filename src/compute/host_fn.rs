@@ -116,7 +116,8 @@ pub(crate) fn host_function<S>(
         has_rest,
         body,
     } = function.erase(name);
-    let (arity, pure) = (Arity::new(required, has_rest), purity == Purity::Pure);
+    let arity = Arity::new(required, has_rest);
+    let pure = purity == Purity::Pure;
     Object::Host(HostFunction {
         name: name.into(),
         arity,

@@ -106,7 +106,8 @@ impl<'a> Inspector<'a> {
                 .get(pc)
                 .is_some_and(|site| site.is_stop && site.location.as_ref().is_some_and(&is_wanted))
         };
-        let (mut pending, mut seen) = (vec![0], IdSet::default());
+        let mut pending = vec![0];
+        let mut seen = IdSet::default();
         while let Some(pc) = pending
             .pop()
             .filter(|_| is_wanted(self.calls.at().pc as usize))
@@ -139,7 +140,8 @@ impl<'a> Inspector<'a> {
 
     /// The variables at a position, innermost first, each as it is stored: a value or a cell.
     fn variables_at(self, position: Position) -> Vec<(Symbol, Value)> {
-        let (code, mut variables) = (self.calls.code_at(position), Vec::new());
+        let code = self.calls.code_at(position);
+        let mut variables = Vec::new();
         for local in code.locals_at(position.current()) {
             let stored = self.calls.stored(position, local);
             if local.name != Symbol::FRAME {

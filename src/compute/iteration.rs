@@ -42,7 +42,8 @@ pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u3
     let [first, second] = registers
         .get_mut(FIRST_ARGUMENT as usize..)?
         .first_chunk_mut()?;
-    let (index, Iteration { items, style, .. }) = (iteration.next, &mut **iteration);
+    let index = iteration.next;
+    let Iteration { items, style, .. } = &mut **iteration;
     let count = match style {
         Style::Fold(initial) => {
             second.set(if index == 0 { initial } else { &mut *first }.take_quickly());

@@ -469,7 +469,8 @@ pub(super) fn compare_with(a: &Value, b: i32, wanted: Ordering) -> Option<bool> 
 #[inline(always)]
 pub(super) fn is_multiple(a: &Value, divisor: u32) -> Option<bool> {
     let Repr::Int(a) = a.0 else { return None };
-    let (a, divisor) = (a.unsigned_abs(), u64::from(divisor));
+    let a = a.unsigned_abs();
+    let divisor = u64::from(divisor);
     Some(
         if divisor & divisor.wrapping_sub(1) == 0 {
             a & divisor.wrapping_sub(1)

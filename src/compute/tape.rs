@@ -64,7 +64,8 @@ impl Machine {
         tape: &mut Tape,
         act: impl FnOnce(&mut Self) -> Result<Value>,
     ) -> Result<Value> {
-        let (callbacks, allocated) = (self.host.callbacks(), self.meter.allocated());
+        let callbacks = self.host.callbacks();
+        let allocated = self.meter.allocated();
         // While the host calls back, the run still must not be suspended.
         self.native_depth += 1;
         let result = act(self);
@@ -74,10 +75,8 @@ impl Machine {
                 .as_ref()
                 .is_ok_and(|value| ownership_of(value).shares_identity);
         if is_entangled || !result.as_ref().is_ok_and(Value::is_undefined) {
-            let (allocated, machine) = (
-                (self.meter.allocated() - allocated) as usize,
-                is_entangled.then(|| Box::new(self.clone())),
-            );
+            let allocated = (self.meter.allocated() - allocated) as usize;
+            let machine = is_entangled.then(|| Box::new(self.clone()));
             tape.entries.push(Entry {
                 index: tape.length,
                 result: result.clone(),
@@ -118,7 +117,8 @@ pub(super) struct Ownership {
 }
 
 pub(super) fn ownership_of(value: &Value) -> Ownership {
-    let (mut ownership, mut pending) = (Ownership::default(), vec![value]);
+    let mut ownership = Ownership::default();
+    let mut pending = vec![value];
     while let Some(value) = pending.pop() {
         let Some(link) = value.link() else { continue };
         let mut links = Links::default();

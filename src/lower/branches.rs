@@ -98,7 +98,8 @@ impl<'a> Lowerer<'a> {
 
     /// The value of a predicate that has a jump for an instruction: `T` or `()`.
     pub(super) fn truth(&mut self, predicate: &'a Node, destination: Destination) {
-        let (mut is_false, mut end) = (Label::default(), Label::default());
+        let mut is_false = Label::default();
+        let mut end = Label::default();
         self.branch(predicate, false, &mut is_false);
         self.literal(&Value::TRUE, destination);
         self.rejoin(destination, &mut end);
@@ -117,7 +118,8 @@ impl<'a> Lowerer<'a> {
         let Some((last, others)) = nodes.split_last() else {
             return self.literal(&(!ends_on).into(), destination);
         };
-        let (mut end, result) = (Label::default(), self.next());
+        let mut end = Label::default();
+        let result = self.next();
         for node in others {
             if destination == Destination::Nowhere {
                 self.branch(node, ends_on, &mut end);
@@ -142,7 +144,8 @@ impl<'a> Lowerer<'a> {
         body: &'a Node,
         destination: Destination,
     ) {
-        let (start, mut end) = (self.here(), Label::default());
+        let start = self.here();
+        let mut end = Label::default();
         self.branch(test, false, &mut end);
         self.node(body, Destination::Nowhere);
         self.emit(Instruction::Loop { target: start });
@@ -169,7 +172,9 @@ impl<'a> Lowerer<'a> {
         handler: &'a Node,
         destination: Destination,
     ) {
-        let (first, mut failure, mut end) = (self.next(), Label::default(), Label::default());
+        let first = self.next();
+        let mut failure = Label::default();
+        let mut end = Label::default();
         self.emit(Instruction::Enter {
             guard: Protection::Try,
             first,

@@ -20,10 +20,9 @@ impl<'a> Lowerer<'a> {
         if self.primitive(call, destination) {
             return;
         }
-        let (first, is_tail) = (
-            self.next(),
-            destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel,
-        );
+        let first = self.next();
+        let is_tail =
+            destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel;
         let count = u8::try_from(arguments.len())
             .ok()
             .filter(|count| is_tail && u32::from(*count) <= u16::BITS);
@@ -77,7 +76,8 @@ impl<'a> Lowerer<'a> {
 
     /// Computes the arguments that are not simply the parameter in their position, and says which those are.
     fn changed_arguments(&mut self, arguments: &'a [Node], is_global: bool) -> u16 {
-        let (first, mut changed) = (self.free, 0);
+        let first = self.free;
+        let mut changed = 0;
         for (index, argument) in arguments.iter().enumerate() {
             if self.stable_register(argument, &arguments[index + 1..]) == Some(index as Register) {
                 self.reserve();
@@ -105,7 +105,8 @@ impl<'a> Lowerer<'a> {
 
     /// The instruction that calls the operator on the arguments from `first` on.
     fn invocation(&mut self, operator: &'a Node, first: Register, is_tail: bool) -> Instruction {
-        let (count, closure) = (self.free - first, self.closure_register());
+        let count = self.free - first;
+        let closure = self.closure_register();
         if let (Some(variable), Ok(count)) = (operator.variable(), u16::try_from(count))
             && let (Some(Storage::Capture(index)), VariableKind::Plain) =
                 (self.storage[variable], self.kind_of(variable))

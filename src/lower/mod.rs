@@ -156,7 +156,8 @@ impl<'a> Lowerer<'a> {
 
     /// Lowers one node with its location as the current one, and frees the registers that it reserved.
     fn within<T>(&mut self, node: &'a Node, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let (location, free) = (self.location, self.free);
+        let location = self.location;
+        let free = self.free;
         self.location = node.location.as_ref().or(location);
         if self.unpaid >= INSTRUCTIONS_PER_STEP {
             self.emit(Instruction::Loop {
@@ -165,7 +166,8 @@ impl<'a> Lowerer<'a> {
             self.unpaid = 0;
         }
         let lowered = with_stack(|| lower(self));
-        (self.location, self.free) = (location, free);
+        self.location = location;
+        self.free = free;
         lowered
     }
 

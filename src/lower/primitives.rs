@@ -37,7 +37,8 @@ fn on_registers(operation: Operation, to: Register, a: Register, b: Register) ->
 }
 
 fn on_integer(operation: Operation, to: Register, a: Register, b: i32) -> Instruction {
-    let (is_power, shift) = (b > 0 && b.count_ones() == 1, b.trailing_zeros() as u8);
+    let is_power = b > 0 && b.count_ones() == 1;
+    let shift = b.trailing_zeros() as u8;
     match operation {
         Operation::Add => Instruction::AddInt { to, a, b },
         Operation::Subtract => Instruction::SubtractInt { to, a, b },
@@ -94,8 +95,8 @@ impl<'a> Lowerer<'a> {
                 b: self.operand(b, &[]),
             },
             (Primitive::Cons, [car, cdr]) => {
-                let ((car, take_car), (cdr, take_cdr)) =
-                    (self.consumed(car, &arguments[1..]), self.consumed(cdr, &[]));
+                let (car, take_car) = self.consumed(car, &arguments[1..]);
+                let (cdr, take_cdr) = self.consumed(cdr, &[]);
                 Instruction::Cons {
                     to,
                     car,
@@ -180,7 +181,8 @@ impl<'a> Lowerer<'a> {
         arguments: &'a [Node],
         to: Register,
     ) -> Instruction {
-        let (a, b) = (&arguments[0], &arguments[1]);
+        let a = &arguments[0];
+        let b = &arguments[1];
         match (small_integer(a), small_integer(b), operation) {
             (_, Some(b), _) => on_integer(operation, to, self.operand(a, &[]), b),
             (Some(a), _, Operation::Add | Operation::Multiply) => {
@@ -220,7 +222,8 @@ impl<'a> Lowerer<'a> {
 
     /// `car` or `cdr`. A pair that nothing needs any more is taken apart.
     fn half(&mut self, is_car: bool, pair: &'a Node, to: Register) -> Instruction {
-        let (temporaries, from) = (self.free, self.operand(pair, &[]));
+        let temporaries = self.free;
+        let from = self.operand(pair, &[]);
         let is_variable = from < temporaries;
         match (is_car, !is_variable || matches!(pair.kind, Kind::Take(_))) {
             (true, true) => Instruction::TakeCar {
@@ -285,7 +288,8 @@ impl<'a> Lowerer<'a> {
         if primitive == Primitive::Equal {
             self.divisibility_shortcut(arguments, when, label);
         }
-        let (a, target) = (self.operand(&arguments[0], &arguments[1..]), 0);
+        let a = self.operand(&arguments[0], &arguments[1..]);
+        let target = 0;
         let when = when
             != matches!(
                 primitive,

@@ -13,7 +13,8 @@ const LOOKAHEAD: usize = 48;
 impl<'a> Lowerer<'a> {
     /// Brings the captures and the parameters into scope.
     pub(super) fn prologue(&mut self) {
-        let (function, closure) = (self.function, self.closure_register());
+        let function = self.function;
+        let closure = self.closure_register();
         let gets_frame = matches!(
             function.kind,
             FunctionKind::Dynamic | FunctionKind::TopLevel
@@ -40,10 +41,8 @@ impl<'a> Lowerer<'a> {
     }
 
     fn bring_into_scope(&mut self, variable: VarId, storage: Storage, starts_frame: bool) {
-        let (declared, is_cell) = (
-            &self.function.variables[variable],
-            self.kind_of(variable) == VariableKind::Cell,
-        );
+        let declared = &self.function.variables[variable];
+        let is_cell = self.kind_of(variable) == VariableKind::Cell;
         self.storage[variable] = Some(storage);
         self.code.locals.push(Local {
             name: declared.name,
@@ -90,7 +89,8 @@ impl<'a> Lowerer<'a> {
         body: &'a Node,
         destination: Destination,
     ) {
-        let (first, innermost) = (self.free, self.innermost);
+        let first = self.free;
+        let innermost = self.innermost;
         for (index, group) in groups.iter().enumerate() {
             let start = self.free;
             if caught.is_some() {
@@ -101,7 +101,8 @@ impl<'a> Lowerer<'a> {
         }
         let end = self.free;
         self.node(body, destination);
-        (self.free, self.innermost) = (first, innermost);
+        self.free = first;
+        self.innermost = innermost;
         groups
             .iter()
             .flat_map(|group| group.variables.iter().chain(&group.frame))
@@ -285,7 +286,8 @@ impl<'a> Lowerer<'a> {
             VarRef::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
             _ => {}
         }
-        let (start, register) = (self.code.instructions.len(), self.push(value));
+        let start = self.code.instructions.len();
+        let register = self.push(value);
         let first = self.code.instructions[start..]
             .iter()
             .position(|first| !matches!(first, Instruction::Loop { .. }));
