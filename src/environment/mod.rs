@@ -164,7 +164,8 @@ impl Environment {
     }
 
     pub(crate) fn set_state(&mut self, state: Arc<State>) {
-        (self.idle, self.state) = (None, state);
+        self.idle = None;
+        self.state = state;
     }
 
     pub(crate) fn settings_mut(&mut self) -> &mut Settings {
@@ -192,7 +193,8 @@ impl Default for Environment {
 
 impl fmt::Debug for Environment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (layers, bindings) = (self.state.globals.level + 1, self.state.globals.table.len());
+        let layers = self.state.globals.level + 1;
+        let bindings = self.state.globals.table.len();
         f.debug_struct("Environment")
             .field("layers", &layers)
             .field("bindings", &bindings)

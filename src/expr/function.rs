@@ -102,7 +102,8 @@ impl Traced for Function {
         for node in self.nodes() {
             links.values(node.constant());
             if let Kind::Lambda(function) = &node.kind {
-                let (address, owners) = (Arc::as_ptr(function).addr(), Arc::strong_count(function));
+                let address = Arc::as_ptr(function).addr();
+                let owners = Arc::strong_count(function);
                 links.own.push(Link {
                     address,
                     owners,

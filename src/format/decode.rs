@@ -79,7 +79,8 @@ impl Decoder {
                     FileObject::Function(Arc::new(self.function_definition(input)?))
                 }
                 ObjectTag::Code => {
-                    let (code, home) = (lower(&self.function(input.index()?)?), self.value(input)?);
+                    let code = lower(&self.function(input.index()?)?);
+                    let home = self.value(input)?;
                     FileObject::Code(if home.is_nil() {
                         code
                     } else {
@@ -115,7 +116,8 @@ impl Decoder {
                 input.many(|input| self.value(input))?.into(),
             ),
             ObjectTag::Cell | ObjectTag::Scope => {
-                let (name, initial) = (self.symbol(input)?, self.value(input)?);
+                let name = self.symbol(input)?;
+                let initial = self.value(input)?;
                 let cell = self.ids.cell(name, initial);
                 Value(if tag == ObjectTag::Scope {
                     Repr::Scope(cell)
@@ -253,10 +255,8 @@ impl Decoder {
     }
 
     fn vector(&self, input: &mut ByteReader<'_>) -> Result<Value> {
-        let (base, changes) = (
-            self.base(input)?,
-            input.many(|input| Ok((input.index()?, self.value(input)?)))?,
-        );
+        let base = self.base(input)?;
+        let changes = input.many(|input| Ok((input.index()?, self.value(input)?)))?;
         let Some(mut vector) = base else {
             ensure(!changes.is_empty())?;
             return Ok(Value::vector(changes.into_iter().map(|(_, item)| item)));
@@ -289,7 +289,8 @@ impl Decoder {
                 Some(base.as_scope()?.table.0.clone())
             })
             .ok_or_else(malformed)?;
-        let (parent, continues) = (self.value(input)?, input.tag()?);
+        let parent = self.value(input)?;
+        let continues = input.tag()?;
         input
             .many(|input| self.slot(input))?
             .into_iter()

@@ -20,14 +20,12 @@ pub(crate) struct Encoder<'a> {
 
 /// The payload of a record: the objects that it is the first to need, and then what `body` writes.
 pub(crate) fn payload(table: &mut ObjectTable, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
-    let (mut encoder, mut objects) = (
-        Encoder {
-            table,
-            out: ByteWriter::default(),
-            missing: Vec::new(),
-        },
-        ByteWriter::default(),
-    );
+    let mut encoder = Encoder {
+        table,
+        out: ByteWriter::default(),
+        missing: Vec::new(),
+    };
+    let mut objects = ByteWriter::default();
     body(&mut encoder);
     while let Some(object) = encoder.missing.pop() {
         if encoder.table.number(object.identity()).is_some() {
@@ -248,13 +246,12 @@ impl Encoder<'_> {
     fn map(&mut self, map: &Map, base: Option<(usize, &Map)>) {
         self.out.tag(ObjectTag::Map);
         self.out.optional(base.map(|(number, _)| number));
-        let (mut old, mut removed, mut changed) = (
-            base.into_iter()
-                .flat_map(|(_, base)| base.iter())
-                .peekable(),
-            Vec::new(),
-            Vec::new(),
-        );
+        let mut old = base
+            .into_iter()
+            .flat_map(|(_, base)| base.iter())
+            .peekable();
+        let mut removed = Vec::new();
+        let mut changed = Vec::new();
         for (key, value) in map.iter() {
             removed.extend(
                 std::iter::from_fn(|| old.next_if(|(old, _)| order(old, key) == Ordering::Less))

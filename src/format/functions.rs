@@ -115,7 +115,8 @@ fn tag_of(kind: &Kind) -> NodeTag {
 
 impl Decoder {
     pub fn function_definition(&mut self, input: &mut ByteReader<'_>) -> Result<Function> {
-        let (kind, name) = (input.tag()?, input.text()?);
+        let kind = input.tag()?;
+        let name = input.text()?;
         let variables = input.many(|input| {
             Ok(Variable {
                 name: self.symbol(input)?,
@@ -129,8 +130,9 @@ impl Decoder {
             variables: variables.len(),
             children: Vec::new().into_iter(),
         };
-        let (parameters, required, has_rest) =
-            (reader.group()?, reader.input.index()?, reader.input.tag()?);
+        let parameters = reader.group()?;
+        let required = reader.input.index()?;
+        let has_rest = reader.input.tag()?;
         let count = reader.input.count()?;
         let captures = (0..count)
             .map(|_| {
@@ -140,11 +142,10 @@ impl Decoder {
                 })
             })
             .collect::<Result<Vec<_>>>()?;
-        let (outer_frame, enclosing) = (
-            reader.optional_variable()?,
-            reader.decoder.value(reader.input)?,
-        );
-        let (body, is_top_level) = (reader.body()?, kind == FunctionKind::TopLevel);
+        let outer_frame = reader.optional_variable()?;
+        let enclosing = reader.decoder.value(reader.input)?;
+        let body = reader.body()?;
+        let is_top_level = kind == FunctionKind::TopLevel;
         ensure(
             required + usize::from(has_rest)
                 <= if is_top_level {

@@ -142,6 +142,8 @@ impl ObjectTable {
             kept.binary_search_by_key(latest, |(number, _)| *number)
                 .is_ok()
         });
-        (self.churn, self.swept, self.objects) = (0, kept.len(), kept);
+        self.churn = 0;
+        self.swept = kept.len();
+        self.objects = kept;
     }
 }

@@ -55,13 +55,11 @@ fn number(bytes: &[u8]) -> u32 {
 }
 
 pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
-    let (mut rest, mut records) = (
-        file,
-        Records {
-            payloads: Vec::new(),
-            length: 0,
-        },
-    );
+    let mut rest = file;
+    let mut records = Records {
+        payloads: Vec::new(),
+        length: 0,
+    };
     if header().starts_with(file) {
         return Ok(records);
     }

@@ -57,7 +57,8 @@ impl Decoder {
     pub fn change(&self, input: &mut ByteReader<'_>, state: &mut State) -> Result<Change> {
         match input.tag()? {
             ChangeTag::Global => {
-                let (level, (name, slot)) = (input.index()?, self.slot(input)?);
+                let level = input.index()?;
+                let (name, slot) = self.slot(input)?;
                 ensure(level <= state.globals.level)?;
                 state.layer_mut(level, name).restore(name, slot);
                 Ok(Change::Global(level, name))
@@ -68,7 +69,8 @@ impl Decoder {
                 Ok(Change::Own(name))
             }
             tag @ (ChangeTag::Cell | ChangeTag::Member) => {
-                let (holder, content) = (self.value(input)?, self.value(input)?);
+                let holder = self.value(input)?;
+                let content = self.value(input)?;
                 let cell = holder
                     .cell()
                     .or(holder.scope_cell())

@@ -88,7 +88,8 @@ pub(crate) static CALL: Builtin = Builtin::special(
 
 /// A chain of `if`s in else position becomes one node, so its length is not nesting.
 fn conditional(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
-    let (mut nodes, mut parts) = (Vec::new(), parts.to_vec());
+    let mut nodes = Vec::new();
+    let mut parts = parts.to_vec();
     loop {
         nodes.append(&mut parser.nodes(&parts[..2])?);
         let Some(&otherwise) = parts.get(2) else {
@@ -139,7 +140,8 @@ fn repeat(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
 
 fn attempt(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     const CLAUSE: &str = "(catch name handler...) at the end of try";
-    let (body, clause) = (&parts[..parts.len() - 1], parts[parts.len() - 1]);
+    let body = &parts[..parts.len() - 1];
+    let clause = parts[parts.len() - 1];
     let catch = parser.subforms(clause, CLAUSE)?;
     let (name, handler) = match &catch[..] {
         [head, name, handler @ ..] if head.value.to_symbol() == Some(Symbol::CATCH) => {

@@ -151,7 +151,8 @@ impl<'a> Subform<'a> {
 
     /// The items of a list, and what ends it.
     fn split(self, meter: &mut Meter) -> Result<(Vec<Self>, &'a Value)> {
-        let (origin, mut items) = (self.value.origin(), self.value.items());
+        let origin = self.value.origin();
+        let mut items = self.value.items();
         let subforms = items.by_ref().enumerate().map(|(index, value)| Self {
             value,
             within: origin.map(|origin| (origin, index)),

@@ -90,15 +90,12 @@ impl Resolver<'_> {
 
     /// Resolves a function. `gets_frame` says that its caller passes the frame outside it.
     fn function(&mut self, function: &mut Function, gets_frame: bool, defines: Option<VarId>) {
-        let (mut body, mut parameters) = (
-            std::mem::take(&mut function.body),
-            std::mem::take(&mut function.parameters),
-        );
-        let (barrier, visible) = (self.barrier, self.visible.clone());
-        let (bound, kind) = (
-            function.required + usize::from(function.has_rest),
-            function.kind,
-        );
+        let mut body = std::mem::take(&mut function.body);
+        let mut parameters = std::mem::take(&mut function.parameters);
+        let barrier = self.barrier;
+        let visible = self.visible.clone();
+        let bound = function.required + usize::from(function.has_rest);
+        let kind = function.kind;
         self.levels.push(Level {
             function: std::mem::take(function),
             defines,
@@ -119,15 +116,14 @@ impl Resolver<'_> {
         if gets_frame {
             self.undeclare(Symbol::FRAME);
         }
-        (self.barrier, self.visible) = (barrier, visible);
+        self.barrier = barrier;
+        self.visible = visible;
         let Some(mut level) = self.levels.pop() else {
             return;
         };
         for (variable, declared) in level.function.variables.iter_mut().enumerate() {
-            let (is_assigned, is_shared) = (
-                level.assigned.contains(&variable),
-                level.shared.contains(&variable),
-            );
+            let is_assigned = level.assigned.contains(&variable);
+            let is_shared = level.shared.contains(&variable);
             if is_assigned && is_shared {
                 declared.kind = VariableKind::Cell;
             }
@@ -143,7 +139,8 @@ impl Resolver<'_> {
     }
 
     fn declare(&mut self, variable: VarId, progress: Progress) {
-        let (level, name) = (self.depth(), self.current().variables[variable].name);
+        let level = self.depth();
+        let name = self.current().variables[variable].name;
         self.scopes.entry(name).or_default().push(Declared {
             level,
             variable,
@@ -238,12 +235,10 @@ impl Resolver<'_> {
         }
         for inner in level + 1..self.levels.len() {
             self.levels[inner - 1].shared.insert(variable);
-            let (
-                outer,
-                Level {
-                    function, captured, ..
-                },
-            ) = (variable, &mut self.levels[inner]);
+            let outer = variable;
+            let Level {
+                function, captured, ..
+            } = &mut self.levels[inner];
             variable = *captured.entry(outer).or_insert_with(|| {
                 let inner = function.declare(name);
                 function.captures.push(Capture { outer, inner });
@@ -342,7 +337,8 @@ impl Resolver<'_> {
             Kind::Lambda(function) => self.lambda(function, Some(variable)),
             _ => self.node(value, false),
         }
-        let (depth, name) = (self.depth(), self.current().variables[variable].name);
+        let depth = self.depth();
+        let name = self.current().variables[variable].name;
         let is_this =
             |declared: &&mut Declared| declared.level == depth && declared.variable == variable;
         let Some(declared) = self

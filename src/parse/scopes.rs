@@ -140,7 +140,8 @@ impl Parser<'_> {
         body: &[Subform<'_>],
     ) -> Result<Kind> {
         let (mut names, rest) = parameters.split(self.meter())?;
-        let (required, has_rest) = (names.len(), !rest.is_nil());
+        let required = names.len();
+        let has_rest = !rest.is_nil();
         names.extend(has_rest.then_some(Subform {
             value: rest,
             ..parameters

@@ -161,7 +161,8 @@ impl Parser<'_> {
 
     /// The template of a list, without its first `skipped` items.
     fn list_template(&mut self, list: Subform<'_>, skipped: usize, level: usize) -> Result<Part> {
-        let (mut parts, mut rest) = (Vec::new(), list.value);
+        let mut parts = Vec::new();
+        let mut rest = list.value;
         for (index, subform) in list.split(self.meter())?.0.into_iter().enumerate() {
             if index > skipped && is_dotted_form(rest) {
                 break;

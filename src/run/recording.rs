@@ -134,7 +134,9 @@ impl Recording {
             Watched::Cell(..) => Place::Captured,
             Watched::Local { .. } => Place::Local,
         };
-        let (mut before, mut location, mut latest) = (None::<Value>, None, None);
+        let mut before = None::<Value>;
+        let mut location = None;
+        let mut latest = None;
         self.search(direction, |machine, is_first| {
             let after = machine.inspect().watched(&variable);
             let is_change = !is_first
@@ -152,7 +154,8 @@ impl Recording {
                     location.take(),
                 ));
             }
-            (before, location) = (after, machine.inspect().upcoming_location().cloned());
+            before = after;
+            location = machine.inspect().upcoming_location().cloned();
             if is_change {
                 Verdict::JustBefore
             } else {
@@ -185,11 +188,14 @@ impl Recording {
     }
 
     fn search_back(&mut self, mut judge: impl FnMut(&Machine, bool) -> Verdict) -> Result<bool> {
-        let (mut until, mut window) = (self.time(), FIRST_WINDOW);
+        let mut until = self.time();
+        let mut window = FIRST_WINDOW;
         while until > (0, 0) {
             let start = (until.0.saturating_sub(window), 0);
             self.go_to(start)?;
-            let (base, mut found, mut previous) = (self.machine.clone(), None, start);
+            let base = self.machine.clone();
+            let mut found = None;
+            let mut previous = start;
             loop {
                 let now = self.time();
                 match judge(&self.machine, now == start) {
@@ -206,7 +212,8 @@ impl Recording {
             if let Some(found) = found {
                 return self.go_to(found).map(|()| true);
             }
-            (until, window) = (start, (8 * window).min(4 * self.checkpoints.spacing()));
+            until = start;
+            window = (8 * window).min(4 * self.checkpoints.spacing());
         }
         Ok(false)
     }
@@ -214,7 +221,8 @@ impl Recording {
     /// Continues from a machine that stands at the beginning of a step.
     fn restore(&mut self, mut machine: Machine) {
         *machine.tape() = self.machine.tape().take();
-        (self.machine, self.offset) = (machine, 0);
+        self.machine = machine;
+        self.offset = 0;
     }
 
     fn go_to(&mut self, time: Time) -> Result<()> {
@@ -283,7 +291,8 @@ impl Recording {
     /// The run has ended, and taken the machine past anything worth looking at. Finds its last instruction by
     /// replaying, and stands before that.
     fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
-        let (last_step, interruption) = (self.machine.meter.steps(), self.machine.meter.poll());
+        let last_step = self.machine.meter.steps();
+        let interruption = self.machine.meter.poll();
         let outcome = outcome.map(|outcome| {
             if let Outcome::Done(value) = outcome {
                 value
@@ -299,7 +308,8 @@ impl Recording {
         if self.outcome().is_some() {
             return Ok(());
         }
-        let (base, mut end) = (self.machine.clone(), near_end);
+        let base = self.machine.clone();
+        let mut end = near_end;
         while matches!(self.step(), Ok(None)) && self.time().0 <= last_step {
             end = self.time();
         }

@@ -33,8 +33,9 @@ impl Timeline {
             .collect();
         later.reverse();
 
-        let (mut environment, mut branch, mut result) =
-            (self.at(start)?, Vec::<Version>::new(), Value::UNDEFINED);
+        let mut environment = self.at(start)?;
+        let mut branch = Vec::<Version>::new();
+        let mut result = Value::UNDEFINED;
         let amended = Input::Source(source.into());
         for (input, original) in [(&amended, None)]
             .into_iter()
@@ -94,7 +95,8 @@ impl Timeline {
                 original.input()
             );
         }
-        let (state, mut changes) = (environment.state_mut(), original.changes.to_vec());
+        let state = environment.state_mut();
+        let mut changes = original.changes.to_vec();
         let slot = |change, name| {
             step.after
                 .table_for(change, step.before)

@@ -99,15 +99,14 @@ impl Comparison<'_> {
         else {
             return;
         };
-        let (cell, change) = (&entry.cell, Change::Stored(id, member));
+        let cell = &entry.cell;
+        let change = Change::Stored(id, member);
         // A cell that exists on one side only shows as the closure or the environment that holds it.
         if id >= self.horizon && cell.name != Symbol::PUSHED {
             return;
         }
-        let (before, after) = (
-            self.before.store.content(cell),
-            self.after.store.content(cell),
-        );
+        let before = self.before.store.content(cell);
+        let after = self.after.store.content(cell);
         let (Some(earlier), Some(later)) = (before.as_scope(), after.as_scope()) else {
             return found.extend(
                 (!before.is(after)).then(|| {

@@ -132,10 +132,8 @@ impl Timeline {
             if records.payloads.is_empty() {
                 bail!(Host, "it ends before its first version does");
             }
-            let (timeline, torn) = (
-                Self::decode(&records.payloads, supplier)?.0,
-                bytes.len() - records.length,
-            );
+            let timeline = Self::decode(&records.payloads, supplier)?.0;
+            let torn = bytes.len() - records.length;
             Ok(Self {
                 notice: (torn > 0)
                     .then(|| format!("dropped {torn} bytes of an unfinished last record")),

@@ -32,10 +32,8 @@ impl Encoder<'_> {
     pub(super) fn event(&mut self, event: &Event<'_>) {
         match event {
             Event::Start(dialect, version) => {
-                let (standard, root) = (
-                    foundation(*dialect, true),
-                    &version.state.globals.layer(0).table,
-                );
+                let standard = foundation(*dialect, true);
+                let root = &version.state.globals.layer(0).table;
                 let is_standard = standard
                     .globals
                     .layer(0)
@@ -106,7 +104,8 @@ impl Encoder<'_> {
 
 /// Rebuilds a timeline from the payloads of its records, and gives its dialect.
 pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree, Dialect)> {
-    let (mut tree, mut dialect) = (Tree::default(), Dialect::default());
+    let mut tree = Tree::default();
+    let mut dialect = Dialect::default();
     for (index, payload) in payloads.iter().enumerate() {
         let input = &mut ByteReader(payload);
         decoder.objects(input)?;
@@ -162,21 +161,25 @@ impl Decoder {
         input: &mut ByteReader<'_>,
         parent_state: impl FnOnce(Option<usize>) -> Result<State>,
     ) -> Result<Version> {
-        let (number, parent) = (input.index()?, input.optional()?);
+        let number = input.index()?;
+        let parent = input.optional()?;
         let source = if input.tag()? {
             Input::Source(self.source(input)?.clone())
         } else {
             Input::Host(input.text()?.into())
         };
-        let (result, mut state) = (self.value(input)?, parent_state(parent)?);
-        (state.gensyms, state.seed, state.current) =
-            (input.number()?, input.number()?, self.value(input)?);
+        let result = self.value(input)?;
+        let mut state = parent_state(parent)?;
+        state.gensyms = input.number()?;
+        state.seed = input.number()?;
+        state.current = self.value(input)?;
         ensure(state.current.is_scope())?;
         set_layers(&mut state, &input.many(ByteReader::tag)?)?;
         state.journal = None;
         let changes = input.many(|input| self.change(input, &mut state))?.into();
         state.journal = Some(Journal::unique());
-        let (state, horizon) = (Arc::new(state), self.ids.upcoming());
+        let state = Arc::new(state);
+        let horizon = self.ids.upcoming();
         Ok(Version {
             number,
             parent,

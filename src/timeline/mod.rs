@@ -111,7 +111,8 @@ impl Timeline {
 
     /// Evaluates a source in the current version. If it changes anything that outlives it, that is a new version.
     pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
-        let (source, mut environment) = (source.into(), self.environment.clone());
+        let source = source.into();
+        let mut environment = self.environment.clone();
         let result = environment.eval(source.clone())?;
         self.absorb(environment, Input::Source(source), result.clone())?;
         Ok(result)
@@ -332,12 +333,11 @@ impl Version {
             }
             _ => None,
         };
-        let (forgotten, parent) = (
-            changes.iter().filter_map(forgotten).collect(),
-            parent.map(|parent| parent.number),
-        );
+        let forgotten = changes.iter().filter_map(forgotten).collect();
+        let parent = parent.map(|parent| parent.number);
         environment.state_mut().journal = Some(Journal::unique());
-        let (state, horizon) = (environment.state.clone(), CellIds::horizon());
+        let state = environment.state.clone();
+        let horizon = CellIds::horizon();
         Self {
             number,
             parent,

@@ -129,7 +129,8 @@ impl Tree {
 
     /// Goes to a version that exists.
     pub fn visit(&mut self, number: usize) {
-        let (fork, mut child) = (self.fork(self.current, number), number);
+        let fork = self.fork(self.current, number);
+        let mut child = number;
         while child != fork
             && let Some(parent) = self.versions[&child]
                 .parent
@@ -168,10 +169,10 @@ impl Tree {
                 (None, Some((&newest, _))) if oldest == self.current => self.remove_branch(newest),
                 _ => {
                     self.versions.pop_first();
-                    self.versions
-                        .values_mut()
-                        .take(1)
-                        .for_each(|root| (root.parent, root.changes) = (None, Box::default()));
+                    self.versions.values_mut().take(1).for_each(|root| {
+                        root.parent = None;
+                        root.changes = Box::default();
+                    });
                 }
             }
         }
