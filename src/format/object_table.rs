@@ -75,7 +75,7 @@ pub(crate) struct ObjectTable {
     count: usize,
     /// How much has been added or dropped since the last sweep, and how many things that left.
     churn: usize,
-    swept: usize,
+    survivors: usize,
 }
 
 impl ObjectTable {
@@ -126,7 +126,7 @@ impl ObjectTable {
     /// Lets go of what nothing else holds, once enough has happened to pay for looking.
     pub fn sweep(&mut self, dropped_versions: usize) {
         self.churn += 64 * dropped_versions;
-        if self.churn <= self.swept {
+        if self.churn <= self.survivors {
             return;
         }
         let mut kept = Vec::new();
@@ -143,7 +143,7 @@ impl ObjectTable {
                 .is_ok()
         });
         self.churn = 0;
-        self.swept = kept.len();
+        self.survivors = kept.len();
         self.objects = kept;
     }
 }

@@ -29,22 +29,22 @@ pub(crate) struct Records<'a> {
     pub length: usize,
 }
 
-enum Piece<'a> {
+enum Checked<'a> {
     Whole(&'a [u8]),
-    Short,
-    Wrong,
+    Truncated,
+    Corrupt,
 }
 
-fn take_checked<'a>(rest: &mut &'a [u8], length: usize) -> Piece<'a> {
+fn take_checked<'a>(rest: &mut &'a [u8], length: usize) -> Checked<'a> {
     match rest
         .split_off(..length.saturating_add(4))
-        .map(|piece| piece.split_at(length))
+        .map(|chunk| chunk.split_at(length))
     {
         Some((bytes, checksum)) if crc32fast::hash(bytes).to_le_bytes() == checksum => {
-            Piece::Whole(bytes)
+            Checked::Whole(bytes)
         }
-        Some(_) => Piece::Wrong,
-        None => Piece::Short,
+        Some(_) => Checked::Corrupt,
+        None => Checked::Truncated,
     }
 }
 
@@ -65,7 +65,7 @@ pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
     }
     match take_checked(&mut rest, MAGIC.len() + 4) {
         _ if !file.starts_with(MAGIC) => bail!(Host, "it is not an everlisp timeline"),
-        Piece::Whole(header) if number(header) == FORMAT => {}
+        Checked::Whole(header) if number(header) == FORMAT => {}
         _ if file
             .get(..MAGIC.len() + 4)
             .is_some_and(|header| number(header) > FORMAT) =>
@@ -81,14 +81,14 @@ pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
     // After a crash, some file systems show the blocks that were never written as zeros.
     while rest.iter().any(|byte| *byte != 0) {
         let start = file.len() - rest.len();
-        let piece = match take_checked(&mut rest, 4) {
-            Piece::Whole(length) => take_checked(&mut rest, number(length) as usize),
+        let chunk = match take_checked(&mut rest, 4) {
+            Checked::Whole(length) => take_checked(&mut rest, number(length) as usize),
             other => other,
         };
-        match piece {
-            Piece::Whole(payload) => records.payloads.push(payload),
-            Piece::Short => break,
-            Piece::Wrong => bail!(
+        match chunk {
+            Checked::Whole(payload) => records.payloads.push(payload),
+            Checked::Truncated => break,
+            Checked::Corrupt => bail!(
                 Host,
                 "it is damaged: the record at byte {start} fails its checksum"
             ),

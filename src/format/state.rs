@@ -69,11 +69,11 @@ impl Decoder {
                 Ok(Change::Own(name))
             }
             tag @ (ChangeTag::Cell | ChangeTag::Member) => {
-                let holder = self.value(input)?;
+                let handle = self.value(input)?;
                 let content = self.value(input)?;
-                let cell = holder
+                let cell = handle
                     .cell()
-                    .or(holder.scope_cell())
+                    .or(handle.scope_cell())
                     .ok_or_else(malformed)?;
                 // A parent is older than its child and can only be cut off, so parents form no cycle.
                 let keeps_parent = |scope: &Scope| {

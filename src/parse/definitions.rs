@@ -141,9 +141,9 @@ fn assignment(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
         .value
         .to_symbol()
         .ok_or_else(|| parts[0].refuse("a name"))?;
-    let found = parser.meaning(name)?;
+    let resolved = parser.meaning(name)?;
     Ok(Kind::Set(
-        parser.var_ref(name, found.as_ref()),
+        parser.var_ref(name, resolved.as_ref()),
         parser.node(parts[1])?.into(),
     ))
 }

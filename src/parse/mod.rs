@@ -284,30 +284,31 @@ impl Parser<'_> {
     }
 
     fn name(&mut self, name: Symbol) -> Result<Kind> {
-        let Some(found) = self.meaning(name)? else {
+        let Some(resolved) = self.meaning(name)? else {
             return Ok(Kind::Get(VarRef::Global(name)));
         };
-        self.facts.needs_frames |= found.value.reads_frames();
-        if is_trusted(&found.value) {
+        self.facts.needs_frames |= resolved.value.reads_frames();
+        if is_trusted(&resolved.value) {
             self.facts.trusted.insert(name);
         }
-        if found
+        if resolved
             .value
             .builtin()
             .is_some_and(|builtin| builtin.primitive == Some(Primitive::Assigning))
         {
             self.facts.assigning.insert(name);
         }
-        Ok(match found.access {
-            Access::Constant => Kind::Constant(name, found.value),
-            _ => Kind::Get(self.var_ref(name, Some(&found))),
+        Ok(match resolved.access {
+            Access::Constant => Kind::Constant(name, resolved.value),
+            _ => Kind::Get(self.var_ref(name, Some(&resolved))),
         })
     }
 
     /// Where a name is looked for, if no variable of the form turns out to have it.
-    fn var_ref(&self, name: Symbol, found: Option<&Resolved>) -> VarRef {
-        let is_in_frame = found
-            .is_some_and(|found| is_local(found) || matches!(found.bound_in, BoundIn::Scope(_)));
+    fn var_ref(&self, name: Symbol, resolved: Option<&Resolved>) -> VarRef {
+        let is_in_frame = resolved.is_some_and(|resolved| {
+            is_local(resolved) || matches!(resolved.bound_in, BoundIn::Scope(_))
+        });
         if is_in_frame && !self.frame.is_nil() {
             VarRef::Named(name)
         } else {
@@ -321,8 +322,8 @@ impl Parser<'_> {
             Some(name) if self.facts.defined.contains(&name) => None,
             Some(name) => self
                 .meaning(name)?
-                .filter(|found| !is_local(found))
-                .map(|found| found.value),
+                .filter(|resolved| !is_local(resolved))
+                .map(|resolved| resolved.value),
             None => Some(head.clone()),
         };
         Ok(value.filter(|value| matches!(value.role(), Some(Role::Macro | Role::Special))))
@@ -382,8 +383,8 @@ fn check_shape(form: &Builtin, parts: usize) -> Result<()> {
     Ok(())
 }
 
-fn is_local(found: &Resolved) -> bool {
-    matches!(found.bound_in, BoundIn::Variable(_)) || found.access == Access::Copied
+fn is_local(resolved: &Resolved) -> bool {
+    matches!(resolved.bound_in, BoundIn::Variable(_)) || resolved.access == Access::Copied
 }
 
 /// Whether calling this cannot involve the caller's variables.

@@ -72,9 +72,9 @@ struct Declared {
 #[derive(Clone, Copy, PartialEq)]
 enum Progress {
     /// Its `define` is further on. Until then, its own function sees the outer meaning of the name.
-    Awaited,
+    BeforeDefine,
     /// Its place in a `letrec` is further on.
-    Promised,
+    BeforeLetrecValue,
     Defined,
 }
 
@@ -163,9 +163,9 @@ impl Resolver<'_> {
         let mut has_names = is_call;
         for (index, &variable) in group.variables.iter().enumerate() {
             let unbound = if index < group.recursive {
-                Progress::Promised
+                Progress::BeforeLetrecValue
             } else {
-                Progress::Awaited
+                Progress::BeforeDefine
             };
             self.declare(
                 variable,
@@ -200,7 +200,7 @@ impl Resolver<'_> {
             return None;
         }
         let is_usable = |declared: &&Declared| {
-            declared.progress != Progress::Awaited || declared.level < self.depth()
+            declared.progress != Progress::BeforeDefine || declared.level < self.depth()
         };
         self.scopes
             .get(&name)?

@@ -162,15 +162,15 @@ impl Parser<'_> {
 
     fn function_of(
         &mut self,
-        outline: Function,
+        signature: Function,
         parameters: &[Subform<'_>],
         body: &[Subform<'_>],
     ) -> Result<Kind> {
         if body.is_empty() {
             bail!(Syntax, "a function needs a body");
         }
-        self.facts.needs_frames |= outline.kind == FunctionKind::Dynamic;
-        let outer = std::mem::replace(&mut self.function, outline);
+        self.facts.needs_frames |= signature.kind == FunctionKind::Dynamic;
+        let outer = std::mem::replace(&mut self.function, signature);
         self.open_group(parameters, Vec::new())?;
         self.function.body = self.body(body)?;
         self.function.parameters = self.close_group();
@@ -209,7 +209,7 @@ fn named(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let var_ref = parser
         .local(name)
         .map_or(VarRef::Global(name), VarRef::Local);
-    let outline = Function {
+    let signature = Function {
         kind: FunctionKind::Lambda,
         name: Some(name.name().into()),
         required: names.len(),
@@ -220,7 +220,7 @@ fn named(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     } else {
         &[Subform::loose(EMPTY)]
     };
-    let function = parser.function_of(outline, &names, body)?;
+    let function = parser.function_of(signature, &names, body)?;
     let definition = parser.here(Kind::Define(var_ref, parser.here(function).into()));
     let group = parser.close_group();
     call.push(parser.here(Kind::Let(vec![group], definition.into())));

@@ -13,7 +13,7 @@ pub(super) struct Comparison<'a> {
 impl Comparison<'_> {
     /// The differences at these places, ordered by kind and name.
     pub fn differences(&self, changes: impl IntoIterator<Item = Change>) -> Vec<Difference> {
-        let mut found = self.outline();
+        let mut found = self.unjournaled_differences();
         changes
             .into_iter()
             .for_each(|change| self.examine(change, &mut found));
@@ -28,7 +28,7 @@ impl Comparison<'_> {
         !found.is_empty() && !matches!(change, Change::Stored(id, _) if id >= self.horizon)
     }
 
-    fn outline(&self) -> Vec<Difference> {
+    fn unjournaled_differences(&self) -> Vec<Difference> {
         let parts = |state: &State| -> [(&str, Value); 5] {
             [
                 ("gensym count", state.gensyms.into()),

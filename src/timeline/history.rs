@@ -20,7 +20,7 @@ pub(super) enum Event<'a> {
 
 /// The state that the oldest version is written as changes to. Starting from the dialect's own root lets a later
 /// release add builtins; a root with a chosen subset starts from nothing, so that it gains none.
-fn foundation(dialect: Dialect, is_standard: bool) -> State {
+fn base_state(dialect: Dialect, is_standard: bool) -> State {
     if is_standard {
         State::clone(&dialect.environment().state)
     } else {
@@ -32,7 +32,7 @@ impl Encoder<'_> {
     pub(super) fn event(&mut self, event: &Event<'_>) {
         match event {
             Event::Start(dialect, version) => {
-                let standard = foundation(*dialect, true);
+                let standard = base_state(*dialect, true);
                 let root = &version.state.globals.layer(0).table;
                 let is_standard = standard
                     .globals
@@ -47,7 +47,7 @@ impl Encoder<'_> {
                     version,
                     &version
                         .state
-                        .changes_from(&foundation(*dialect, is_standard)),
+                        .changes_from(&base_state(*dialect, is_standard)),
                 );
             }
             Event::Versions(versions) => {
@@ -120,7 +120,7 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
                         "it is in the dialect {name}, which this release does not have"
                     )
                 })?;
-                let start = foundation(dialect, input.tag()?);
+                let start = base_state(dialect, input.tag()?);
                 let version =
                     decoder.version(input, |parent| ensure(parent.is_none()).map(|()| start))?;
                 tree.current = version.number;

@@ -1,10 +1,8 @@
 //! The undo tree, its diff and its file.
 
 mod amend;
-
 mod diff;
 mod file;
-
 mod history;
 mod tree;
 
