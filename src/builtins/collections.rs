@@ -1,4 +1,6 @@
-//! Vectors and maps. A change is made in place when the argument is the collection's only holder.
+//! Builtins for vectors and maps.
+//!
+//! A collection is changed in place when the argument is the only reference to it.
 
 use crate::error::Result;
 use crate::limits::Meter;
@@ -141,7 +143,7 @@ fn find(arguments: &mut [Value], meter: &mut Meter) -> Result<Option<Value>> {
     Ok(arguments[0].entries()?.get(&key).map(Value::copy))
 }
 
-/// Sets a key if there is a value for it, and otherwise removes it.
+/// Implements `map-set` if there is a third argument, and `map-remove` if there is not.
 fn map_change(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let key = key(arguments, meter)?;
     let value = arguments.get_mut(2).map(Value::take);

@@ -1,7 +1,7 @@
-//! First-class environments.
+//! Builtins for first-class environments.
 //!
-//! In the main language the current environment is the innermost pushed or global layer. In a language whose
-//! scopes are all frames, it is the caller's frame.
+//! In the main language, the current environment is the innermost pushed environment or global
+//! layer. In a dialect whose scopes are all frames, it is the caller's frame.
 
 use super::lists::new_list;
 use super::{form, quoted};
@@ -88,7 +88,7 @@ pub(crate) fn current_environment(machine: &Machine) -> Value {
     }
 }
 
-/// The environment that is given, or else the current one.
+/// Checks an optional environment argument, which defaults to the current environment.
 pub(super) fn chosen(machine: &Machine, given: Option<&Value>) -> Result<Value> {
     match given {
         Some(value) if value.is_scope() && (!value.is_frame() || has_frames_only(machine)) => {
@@ -99,7 +99,7 @@ pub(super) fn chosen(machine: &Machine, given: Option<&Value>) -> Result<Value> 
     }
 }
 
-/// The value of a name, searching only where the environment's parents lead.
+/// Looks a name up in an environment and its ancestors. The symbol's own value does not count.
 pub(super) fn search(
     machine: &mut Machine,
     name: Symbol,
@@ -129,7 +129,8 @@ pub(super) fn define(
     )
 }
 
-/// Whether a name is that of a constant for `prebind`.
+/// Whether a name is spelled like `+limit`, which marks it as a constant: `prebind` replaces it by
+/// its value, and `set` refuses to assign it.
 pub(super) fn is_constant(name: Symbol) -> bool {
     name.interned_name()
         .is_some_and(|name| name.len() > 1 && name.starts_with('+'))
@@ -164,7 +165,7 @@ fn each_pair(
     Ok(arguments[arguments.len() - 1].clone())
 }
 
-/// Expands names and values into one form for each pair.
+/// Expands `name value ...` into a `begin` with the form that `expand` makes for each pair.
 fn each_quoted(
     machine: &mut Machine,
     parts: &[Value],
@@ -231,7 +232,8 @@ fn parent_of(machine: &Machine, environment: &Value) -> Option<Value> {
     }
 }
 
-/// What stands for no value in this language.
+/// The value if there is one, and otherwise the language's value for "nothing", such as `()` in the
+/// main language or `:nil` in ChrysaLisp.
 pub(super) fn or_nothing(machine: &Machine, value: Option<Value>) -> Value {
     value.unwrap_or_else(|| machine.settings.language.nothing.clone())
 }

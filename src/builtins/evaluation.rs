@@ -1,4 +1,4 @@
-//! `eval` in its two halves, macro expansion, and frames.
+//! Builtins that parse and run forms, expand macros and inspect frames.
 
 use super::lists::new_list;
 use crate::bytecode::Code;
@@ -9,6 +9,7 @@ use crate::value::forward::EffectFn;
 use crate::parse::OuterFrame;
 use crate::value::{Builtin, Cell, Object, Role, Slot, Table, Value};
 
+/// A row for a builtin that looks at its caller's frame.
 const fn reader(usage: &'static str, doc: &'static str, effect: EffectFn) -> Builtin {
     Builtin::effect(usage, doc, effect).reading_frames()
 }
@@ -97,7 +98,7 @@ pub(super) static EVALUATION: &[Builtin] = &[
     reader("bound? symbol", "Another name for symbol-bound?.", is_bound),
 ];
 
-/// `execute-expression`.
+/// The `execute-expression` builtin. A unit test checks that the index is right.
 pub(crate) static EXECUTOR: &Builtin = &EVALUATION[2];
 
 pub(super) fn frame(value: &Value) -> Result<Value> {
@@ -136,7 +137,7 @@ fn code_for(
 fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     if let Some(environment) = arguments
         .get(1)
-        .filter(|place| place.is_scope() && !place.is_frame())
+        .filter(|scope| scope.is_scope() && !scope.is_frame())
     {
         return evaluate_in(machine, &arguments[0], environment);
     }
@@ -148,7 +149,8 @@ fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     })
 }
 
-/// Evaluates a form with an environment current for the duration.
+/// Starts to evaluate a form with `environment` as the current environment. The previous one is
+/// restored when the evaluation ends.
 pub(crate) fn evaluate_in(
     machine: &mut Machine,
     form: &Value,
@@ -223,7 +225,8 @@ fn expand_fully(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     Err(machine.meter.limits.too_nested())
 }
 
-/// The cells that make up one frame, latest first: a `let*` has one for each name.
+/// The cells that make up one frame, latest first. A `let*` has a cell for each name, but programs
+/// see them as a single frame.
 fn parts(machine: &mut Machine, frame: &Value) -> Result<Vec<triomphe::Arc<Cell>>> {
     let continued = |cell: &triomphe::Arc<Cell>| {
         machine

@@ -1,4 +1,6 @@
-//! The builtins that call a function. The machine makes the calls, so a run can pause between them.
+//! Builtins that call a function, such as `map` and `fold`.
+//!
+//! They only describe the calls. The machine makes them, so a run can pause between two calls.
 
 use super::lists::{new_list, sort_by_keys};
 use crate::compute::{Iteration, Machine, Next};
@@ -54,7 +56,7 @@ fn apply(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     ))
 }
 
-/// Walks the list that is the last argument with the function that is the first.
+/// Starts an iteration that calls the first argument on each item of the last argument.
 fn iterate(
     machine: &mut Machine,
     arguments: &[Value],

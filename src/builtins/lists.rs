@@ -1,3 +1,5 @@
+//! Builtins that build, measure, search and sort lists.
+
 use std::cmp::Ordering;
 
 use crate::error::{Result, bail};
@@ -127,6 +129,8 @@ pub(super) static ACCESSORS: &[Builtin] = accessors!(
     "adaa" "adad" "adda" "addd" "daaa" "daad" "dada" "dadd" "ddaa" "ddad" "ddda" "dddd"
 );
 
+/// Encodes the letters of an accessor for [`Value::follow`]: a leading 1, then a 0 for each `a` and
+/// a 1 for each `d`. For example, the `"ad"` of `cadr` is `0b101`.
 const fn path(letters: &str) -> u8 {
     let mut path = 1;
     let mut index = 0;
@@ -137,7 +141,7 @@ const fn path(letters: &str) -> u8 {
     path
 }
 
-/// A list of the items, paid for first.
+/// Builds a list of the items, after reserving its memory with the meter.
 pub(super) fn new_list(
     items: impl IntoIterator<Item = Value, IntoIter: DoubleEndedIterator + ExactSizeIterator>,
     meter: &mut Meter,
@@ -147,7 +151,7 @@ pub(super) fn new_list(
     Ok(Value::list_onto(items, Value::NIL))
 }
 
-/// The items of a list, and the tail of a dotted one.
+/// Iterates over the items of a list, followed by its tail if the list is dotted.
 fn with_tail<'a>(
     list: &'a Value,
     meter: &mut Meter,
@@ -156,7 +160,7 @@ fn with_tail<'a>(
     Ok(list.items().chain(Some(end).filter(|end| !end.is_nil())))
 }
 
-/// Goes at most `most` pairs down a list, and gives how many that were and what remains.
+/// Skips at most `most` items of a list. Returns the number skipped and the rest of the list.
 fn advance<'a>(list: &'a Value, most: usize, meter: &mut Meter) -> Result<(usize, &'a Value)> {
     let mut items = list.list_items()?;
     let passed = items.by_ref().take(most).count();
@@ -319,7 +323,7 @@ fn zip(lists: &mut [Value], meter: &mut Meter) -> Result<Value> {
     })))
 }
 
-/// The items in the order of their keys.
+/// Sorts the items stably into a list, where `keys[i]` is the key of `items[i]`.
 pub(super) fn sort_by_keys(
     keys: Vec<Value>,
     items: Vec<Value>,

@@ -1,4 +1,4 @@
-//! sx's predefined macros.
+//! The macros that the sx language predefines.
 
 use super::{form, quoted};
 use crate::error::{Result, bail};
@@ -45,7 +45,8 @@ fn cond(clauses: &mut [Value], meter: &mut Meter) -> Result<Value> {
         } else {
             test.clone()
         };
-        // The body's items stand where they do in the clause, so the clause's positions fit.
+        // `begin` takes the place of the test, so each form of the body keeps its index and the
+        // source positions of the clause are right for the new list too.
         let body = Value::cons(Value::core("begin"), body).written_at(clause.origin().cloned());
         Ok(form("if", [test, body, otherwise]))
     })

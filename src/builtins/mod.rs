@@ -1,6 +1,9 @@
-//! The library: one file per family, one row per function.
+//! The builtin functions, with one file for each family and one table row for each function.
 //!
-//! In a row, `a` is the arguments, and `m` is the meter or the machine.
+//! A row gives the usage, the text for the manual and the implementation. In its closure, `a` is
+//! the slice of arguments, and `m` is the meter for a pure builtin or the machine for any other.
+//! The number of arguments is checked against the usage before the call, so an implementation can
+//! index the required ones. `.sx()` marks a builtin of the sx language, whose name is a constant.
 
 mod collections;
 mod environments;
@@ -70,7 +73,7 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
         .flat_map(|(_, tables)| tables.iter().copied().flatten())
 }
 
-/// A builtin by name, be it bound in the main language or only used by expansions.
+/// Finds a builtin by name, whether the main language binds it or only expansions use it.
 pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
     static BY_NAME: LazyLock<HashMap<&str, &Builtin>> = LazyLock::new(|| {
         let unbound = [
@@ -89,7 +92,8 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
     BY_NAME.get(name).copied()
 }
 
-/// A form whose head is the builtin of that name itself, which no rebinding affects.
+/// Builds the form `(name parts...)`. Its head is the builtin itself and not a symbol, so the form
+/// keeps its meaning if a program rebinds the name.
 pub(crate) fn form(name: &str, parts: impl IntoIterator<Item = Value>) -> Value {
     Value::cons(Value::core(name), Value::list(parts))
 }
@@ -101,8 +105,8 @@ pub(crate) fn quoted(value: impl Into<Value>) -> Value {
 impl Value {
     /// A function or special form of the main language, whatever its name is bound to anywhere.
     ///
-    /// The expansion of a [host form](crate::Environment::register_form) can put one at the head of a list, so
-    /// that it works in any root and under any rebinding.
+    /// The expansion of a [host form](crate::Environment::register_form) can put one at the head of
+    /// a list, so that it works in any root and under any rebinding.
     pub fn builtin_named(name: &str) -> Option<Self> {
         all()
             .chain([&parse::CALL])
@@ -110,7 +114,8 @@ impl Value {
             .map(Builtin::value)
     }
 
-    /// The same for a name that is known to exist, or one that only expansions use.
+    /// The builtin with this name, which must exist. Unlike [`Self::builtin_named`], this also
+    /// finds all the builtins that only expansions use.
     pub(crate) fn core(name: &str) -> Self {
         debug_assert!(find(name).is_some(), "there is no builtin named {name}");
         find(name).map_or(Self::UNDEFINED, Builtin::value)
@@ -165,7 +170,7 @@ are constants too.
         );
     }
 
-    /// A saved file finds a builtin by its name.
+    /// A saved file refers to a builtin by its name, so names must be unique.
     #[test]
     fn each_name_is_that_of_one_builtin() {
         all().for_each(|builtin| {

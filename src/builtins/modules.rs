@@ -1,3 +1,5 @@
+//! Builtins for modules: importing files, exporting names and prebinding forms.
+
 use super::environments::{
     chosen, current_environment, define, or_nothing, outer_environment, search,
 };
@@ -58,7 +60,8 @@ fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
             source.name()
         );
     }
-    // That a file was imported is state, and is kept as a hidden binding where it was imported.
+    // An import is recorded as a hidden binding in the importing environment. The record is
+    // therefore part of the state, and a rollback undoes it along with the file's definitions.
     let mark = new_symbol(&format!("\0imported {}", source.name()), &mut machine.meter)?;
     if search(machine, mark, &environment)?.is_some() {
         return Ok(Next::Value(Value::UNDEFINED));

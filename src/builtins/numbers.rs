@@ -1,3 +1,5 @@
+//! Builtins for arithmetic, comparison of numbers and random numbers.
+
 use std::cmp::Ordering;
 
 use num_bigint::BigInt;
@@ -179,6 +181,7 @@ fn compare(a: &Value, b: &Value, meter: &mut Meter) -> Result<Ordering> {
     number::compare(a, b)
 }
 
+/// Whether `holds` is true of the ordering of every two neighbours, as in `(< 1 2 3)`.
 fn chain(numbers: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Result<Value> {
     for pair in numbers.windows(2) {
         if !holds(compare(&pair[0], &pair[1], meter)?) {

@@ -1,3 +1,5 @@
+//! Builtins that print values and raise errors.
+
 use std::borrow::Cow;
 
 use super::strings::bare;
@@ -78,8 +80,8 @@ fn print(machine: &mut Machine, values: &[Value]) -> Result<Value> {
 fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let meter = &mut machine.meter;
     weigh(&arguments[0], meter)?;
-    // The rest of each open list, and how many of its items have been written.
     let mut text = String::new();
+    // For each list that is still open: its remaining items, and how many have been written.
     let mut open = Vec::new();
     let mut next = Some(&arguments[0]);
     loop {

@@ -1,4 +1,4 @@
-//! Taking lists apart by patterns.
+//! The `bind` builtin, which takes a list apart by a pattern such as `(a (b c) &rest more)`.
 
 use super::environments::{current_environment, define, or_nothing};
 use super::lists::new_list;
@@ -54,7 +54,8 @@ impl Binder<'_> {
         }
     }
 
-    /// Gives the number of values left over, or `None` if there were too few.
+    /// Binds the targets to the values in order. Returns the number of values left over, or `None`
+    /// if there were too few.
     fn targets(&mut self, targets: &[Value], mut values: &[Value]) -> Result<Option<usize>> {
         let mut targets = targets.iter();
         let mut is_optional = false;

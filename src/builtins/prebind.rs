@@ -1,4 +1,6 @@
-//! Replacing names in a form by what they are bound to now.
+//! Prebinding, which replaces names in a form by their current values, and full macro expansion.
+//!
+//! Both rebuild a form while telling its code from its data, so they share one traversal.
 
 use super::environments::{current_environment, is_constant, search};
 use crate::compute::Machine;
@@ -6,7 +8,7 @@ use crate::error::Result;
 use crate::limits::with_stack;
 use crate::value::{Pair, Role, Symbol, Value};
 
-/// Expands a form whose head has the given meaning, if that is a macro.
+/// Takes a form and the value of its head. Returns the expansion if that value is a macro.
 type Expand = fn(&mut Machine, &Value, &Value) -> Result<Option<Value>>;
 
 struct Prebinder<'a> {
@@ -21,27 +23,29 @@ enum Pass {
     Bind,
 }
 
-/// How the parts of a form after its head are to be treated.
+/// What a piece of a form is, which decides whether names and macros in it are replaced.
 #[derive(Clone, Copy)]
 enum Part {
     Code,
     Data,
+    /// Part of a quasiquoted template, at this depth of nesting.
     Template(usize),
     /// A list of `(name code)`.
     Bindings,
+    /// One `(name code)` of such a list.
     Binding,
 }
 
 pub(crate) fn prebind(machine: &mut Machine, form: &Value) -> Result<Value> {
-    walk(machine, form, Pass::Bind)
+    run_pass(machine, form, Pass::Bind)
 }
 
 /// Expands the macros at every depth of a form, except in quoted data and parameter lists.
 pub(crate) fn expand_all(machine: &mut Machine, form: &Value, expand: Expand) -> Result<Value> {
-    walk(machine, form, Pass::Expand(expand))
+    run_pass(machine, form, Pass::Expand(expand))
 }
 
-fn walk(machine: &mut Machine, form: &Value, pass: Pass) -> Result<Value> {
+fn run_pass(machine: &mut Machine, form: &Value, pass: Pass) -> Result<Value> {
     machine.building(form, |machine| {
         Prebinder {
             environment: current_environment(machine),
@@ -110,7 +114,7 @@ impl Prebinder<'_> {
             .builtin()
             .filter(|builtin| builtin.role == Role::Special)
             .map(|builtin| builtin.name());
-        // A label or a loop name shifts the parameters by one.
+        // A string label, or the name of a named `let`, moves the parameters one place right.
         let shift = usize::from(form.items().nth(1).is_some_and(|first| {
             first.as_str().is_some() || special == Some("let") && first.to_symbol().is_some()
         }));
@@ -127,7 +131,8 @@ impl Prebinder<'_> {
         })
     }
 
-    /// A list at the same place in the source, with each item treated as `part` says for its index.
+    /// Copies a list with its source position, and processes each item as `part` says for its
+    /// index. If `head` is given, it replaces the first item and is not processed.
     fn rebuild(
         &mut self,
         list: &Value,

@@ -1,3 +1,5 @@
+//! Builtins that test equality and the types of values.
+
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::number::Number;

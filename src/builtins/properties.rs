@@ -1,4 +1,6 @@
-//! Declaring tests and properties. They are only data in the state; the `testing` feature runs them.
+//! Builtins that declare tests, properties and generators.
+//!
+//! A declaration only adds data to the state. The `testing` feature runs it.
 
 use super::{form, quoted};
 use crate::compute::Machine;
@@ -6,7 +8,8 @@ use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::value::{Access, Builtin, Nested, Object, Pair, Role, Symbol, Value, order};
 
-/// The tag of a generator. What it wraps is the name of the function that made it, and the arguments.
+/// The tag of a generator value. The value wraps the call that made it, as a list such as
+/// `(gen-integer 0 9)`.
 pub(crate) const GENERATOR: &str = "generator";
 
 macro_rules! generator {
@@ -132,7 +135,8 @@ fn declare(name: &Value, bindings: &Value, body: &[Value], meter: &mut Meter) ->
         )
     };
     let (parameters, generators): (Vec<_>, Vec<_>) = bindings.into_iter().unzip();
-    // These forms give () when all is well.
+    // A test fails if it gives (), but these forms give () when all is well. So a body that ends in
+    // one of them, or is empty, gets a final T.
     let ends_in_statement = body.last().is_none_or(|last| {
         matches!(
             last.items().next().and_then(Value::as_symbol),

@@ -1,4 +1,4 @@
-//! Strings. Positions and lengths count Unicode scalar values.
+//! Builtins for strings. Positions and lengths count Unicode scalar values.
 
 use std::borrow::Cow;
 
@@ -105,7 +105,8 @@ fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
     meter.reserve(bytes.saturating_add(Text::OVERHEAD))
 }
 
-/// Appends to the first string in place if nothing else holds it, so that building a long one is linear.
+/// Appends to the first string in place if nothing else refers to it, so that building a long
+/// string piece by piece takes linear time.
 fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let bytes = strings
         .iter()
@@ -129,7 +130,8 @@ fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
     Ok(text.into())
 }
 
-/// What `->string` makes of a value.
+/// The text that `->string` gives: a string without quotes, a symbol or a package by its bare name,
+/// and anything else as it is printed.
 pub(super) fn bare<'a>(value: &'a Value, meter: &mut Meter) -> Result<Cow<'a, str>> {
     let text = match (&value.0, value.object()) {
         (Repr::Text(text), _) => Cow::Borrowed(&***text),

@@ -1,3 +1,5 @@
+//! Builtins for symbols, their own values and packages.
+
 use super::lists::new_list;
 use crate::compute::Machine;
 use crate::error::{Result, bail};

@@ -21,7 +21,7 @@ pub(super) static HELPERS: [Builtin; 2] = [
     ),
 ];
 
-/// The tag of a macro in a dialect. What it wraps is the function that expands it.
+/// The tag of a dialect's macro value, which wraps the function that expands the macro.
 pub(super) const MACRO: &str = "macro";
 
 pub(super) fn macro_function(value: &Value) -> Option<&Value> {
@@ -50,8 +50,11 @@ pub(super) fn meaning(machine: &mut Machine, head: &Value) -> Result<Option<Valu
     }
 }
 
-/// Expands an application. If the operator names a special form now, the form is expanded ahead of time, and
-/// that expansion is used for as long as the operator turns out to be the same.
+/// Expands an application into code that evaluates the operator and then checks a guess about it.
+///
+/// If the operator names a special form now, the guess is that it still will, and the form is
+/// expanded ahead of time. Otherwise the guess is that it is a function. When the guess is wrong,
+/// [`apply_late`] parses the application again at run time.
 pub(super) fn operator_first(
     machine: &mut Machine,
     operator: &Value,
@@ -68,7 +71,8 @@ pub(super) fn operator_first(
         Some(special) => match expansion(machine, &special, arguments, parts) {
             Ok(expansion) => (form("==", [value(), special]), expansion),
             Err(error) if error.kind() == ErrorKind::Limit => return Err(error),
-            // It may be a well-formed call of whatever the name means by the time that it runs.
+            // The name may mean something else by the time that the code runs, and the form may be
+            // valid then. A test that is always false leaves the decision until run time.
             Err(_) => (Value::from(0), Value::from(0)),
         },
         None => (
@@ -114,7 +118,7 @@ fn expansion(
                 builtin.usage
             )
         }
-        // One of the main language's own, which only the parser can expand.
+        // These are special forms of the main language, which only the parser can expand.
         Some(builtin) if matches!(builtin.name(), "quote" | "quasiquote") => {
             Ok(Value::cons(special, arguments))
         }

@@ -1,4 +1,4 @@
-//! Beagle: round brackets always apply, square ones always make a list.
+//! The Beagle dialect, in which round brackets always apply and square ones always make a list.
 
 use triomphe::Arc;
 
@@ -139,7 +139,7 @@ static HELPERS: [Builtin; 5] = [
     ),
 ];
 
-/// Programs run in the very scope that holds the built-in names.
+/// There is no layer above the root: programs run in the scope that holds the built-in names.
 fn state() -> State {
     let mut root = open_root(ROOT);
     root.table

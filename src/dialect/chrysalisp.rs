@@ -1,4 +1,5 @@
-//! ChrysaLisp: every call is an environment whose parent is the caller's, and top-level forms are prebound.
+//! The ChrysaLisp dialect, in which every call gets an environment whose parent is the caller's,
+//! and top-level forms are prebound.
 
 use triomphe::Arc;
 
@@ -21,7 +22,7 @@ pub(super) static DEFINITION: Definition = Definition {
     builtins: &[ROOT, &HELPERS],
 };
 
-/// What it shares with the main language.
+/// The builtins that ChrysaLisp takes unchanged from the main language.
 const SHARED: [&str; 21] = [
     "quote",
     "quasiquote",
@@ -254,7 +255,9 @@ fn sequence(forms: &[Value]) -> Value {
     }
 }
 
-/// A pattern of distinct plain names is a parameter list as it stands. Any other is bound by `bind`.
+/// Expands a function into a `dyn-lambda`. A pattern of distinct plain names serves as the
+/// parameter list. For any other, the function takes all its arguments as a list and passes them to
+/// `bind`.
 fn function(name: &str, parts: &[Value], meter: &mut Meter) -> Result<Value> {
     let pattern = &parts[0];
     let body = sequence(&parts[1..]);

@@ -1,4 +1,4 @@
-//! lisp-rs: what a list means depends on how its first element is written.
+//! The lisp-rs dialect, in which the meaning of a list depends on how its first item is written.
 
 use triomphe::Arc;
 
@@ -24,7 +24,7 @@ pub(super) static DEFINITION: Definition = Definition {
     builtins: &[OPERATORS, &HELPERS],
 };
 
-/// These are reserved words, not variables, so the root is empty.
+/// The operators are reserved words and not variables, so the root layer is empty.
 static OPERATORS: &[Builtin] = &[
     Builtin::pure("+ a b", "The sum.", |a, _| arithmetic(a, i64::checked_add)),
     Builtin::pure("- a b", "The difference.", |a, _| {
@@ -126,7 +126,7 @@ fn list_rule(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     })
 }
 
-/// Each argument is evaluated only if the function has a parameter for it.
+/// Expands a call so that each argument is evaluated only if the function has a parameter for it.
 fn function_call(name: &Value, arguments: &[Value], meter: &mut Meter) -> Result<Value> {
     meter.reserve_each(arguments.len(), 8 * Pair::BYTES)?;
     let function = || Value::from(Symbol::TEMPORARY);

@@ -1,8 +1,9 @@
-//! Other languages on the same pipeline.
+//! Other languages that run on the same pipeline.
 //!
-//! Each is a root binding and a few settings. Its special forms are what a host's are: functions from the parts
-//! of a form to another form, built from the main language's own. Its scopes are first-class frames, so it is
-//! slower than the main language, and gets snapshots, limits and the debugger without a line of its own.
+//! A dialect is a root layer and a few settings. Its special forms work like those of a host: each
+//! is a function that rewrites the parts of a form into the main language's forms. Its scopes are
+//! first-class frames, which makes it slower than the main language. Snapshots, limits and the
+//! debugger work for it with no extra code.
 
 mod application;
 mod beagle;
@@ -47,7 +48,7 @@ struct Definition {
     name: &'static str,
     language: fn() -> Language,
     state: fn() -> State,
-    /// All of its own builtins, bound or not.
+    /// The builtins that the dialect adds, including helpers that are bound to no name.
     builtins: &'static [&'static [Builtin]],
 }
 
@@ -130,7 +131,8 @@ fn own_builtins() -> impl Iterator<Item = (&'static str, &'static Builtin)> {
     })
 }
 
-/// The name under which a builtin is saved: its own, after that of its dialect if it has one.
+/// The name under which a builtin is saved. One that a dialect adds has the dialect's name in
+/// front, as in `beagle car`.
 pub(crate) fn saved_name(builtin: &'static Builtin) -> String {
     let dialect = own_builtins().find(|(_, own)| std::ptr::eq(*own, builtin));
     dialect.map_or_else(
@@ -139,6 +141,7 @@ pub(crate) fn saved_name(builtin: &'static Builtin) -> String {
     )
 }
 
+/// The inverse of [`saved_name`].
 pub(crate) fn saved_builtin(saved: &str) -> Option<&'static Builtin> {
     match saved.split_once(' ') {
         Some(wanted) => own_builtins()
@@ -148,7 +151,8 @@ pub(crate) fn saved_builtin(saved: &str) -> Option<&'static Builtin> {
     }
 }
 
-/// The settings that all three dialects share: frames for scopes, and their own rule for lists.
+/// The settings that the three other dialects share: variables are found by name in frames, and
+/// `list_rule` rewrites lists in place of the parser's usual rules.
 fn by_name(list_rule: &'static Builtin) -> Language {
     Language {
         grammar: Grammar {
@@ -160,7 +164,7 @@ fn by_name(list_rule: &'static Builtin) -> Language {
     }
 }
 
-/// A root whose names can all be assigned.
+/// A root layer that binds the builtins as variables, so that a program can assign to them.
 fn open_root(builtins: impl IntoIterator<Item = &'static Builtin>) -> Layer {
     let mut root = Layer::default();
     builtins.into_iter().for_each(|builtin| {
@@ -173,7 +177,7 @@ fn open_root(builtins: impl IntoIterator<Item = &'static Builtin>) -> Layer {
     root
 }
 
-/// A form whose head is a dialect's builtin itself.
+/// Builds a call whose head is the builtin itself, so that no rebinding affects it.
 fn call(builtin: &'static Builtin, arguments: impl IntoIterator<Item = Value>) -> Value {
     Value::cons(builtin.value(), Value::list(arguments))
 }
@@ -182,7 +186,7 @@ fn boolean(truth: bool) -> Value {
     Value(if truth { Repr::True } else { Repr::False })
 }
 
-/// Lets a boolean through, and refuses anything else.
+/// Returns the value if it is a boolean, and a type error otherwise.
 fn only_boolean(value: &Value) -> Result<Value> {
     if value.type_name() == "boolean" {
         Ok(value.clone())

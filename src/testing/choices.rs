@@ -1,7 +1,8 @@
-//! Generation as a series of choices, and shrinking as editing that series.
+//! Generation as a series of numeric choices, and shrinking as editing that series.
 //!
-//! Whatever is built from any series is well-formed, so shrinking needs to know nothing about it. Choice 0 is
-//! always the simplest, and a series that has run out gives only zeros.
+//! A generator builds a well-formed case from any series, so shrinking needs to know nothing about
+//! the case: it edits the series and runs the generator again. Choice 0 is always the simplest, and
+//! a series that has run out gives only zeros.
 
 use std::ops::Range;
 
@@ -25,7 +26,8 @@ enum Origin {
 #[derive(Clone, Default)]
 pub(super) struct Trace {
     choices: Vec<u64>,
-    /// Each with a label. Parts with the same label can stand in for each other.
+    /// The label of each part and its range in `choices`. Shrinking may replace a part by one
+    /// inside it that has the same label.
     parts: Vec<(Label, Range<usize>)>,
 }
 
@@ -89,8 +91,8 @@ impl Choices {
         self.trace.parts.push((label, start..self.position()));
     }
 
-    /// Whether a series that should have `average` items goes on. Each item is a part that starts with this
-    /// choice, so that shrinking can drop any one.
+    /// Chooses whether a series with `average` items on average gets another. The caller should
+    /// start each item's part with this choice, so that shrinking can drop any one item.
     pub fn goes_on(&mut self, average: u64) -> bool {
         self.up_to(average) != 0
     }
@@ -101,12 +103,14 @@ impl Choices {
 }
 
 impl Trace {
-    /// Shorter is simpler, and then smaller. No chain of ever simpler traces is endless.
+    /// A shorter trace is simpler, and traces of equal length compare choice by choice. No chain of
+    /// ever simpler traces is endless, so shrinking terminates.
     pub fn is_simpler_than(&self, other: &Self) -> bool {
         (self.choices.len(), &self.choices) < (other.choices.len(), &other.choices)
     }
 
-    /// Edits that may be simpler, the boldest first.
+    /// Edited series that may be simpler. The edits come in this order: replacing a part by a few
+    /// zeros, replacing a part by one inside it, and lowering a single choice.
     pub fn edits(&self) -> impl Iterator<Item = Choices> + use<> {
         let mut parts = self.parts.clone();
         parts.sort_by_key(|(_, part)| std::cmp::Reverse(part.len()));

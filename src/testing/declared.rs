@@ -10,15 +10,16 @@ use crate::expr::Kind;
 use crate::limits::{Meter, with_stack};
 use crate::value::{Object, Symbol, Value};
 
-/// The usual greatest length of a generated string, list or map.
+/// The default for the greatest length of a generated string, list or map.
 const LONGEST: usize = 20;
-/// How many simpler cases are tried in all.
+/// The most edits that are tried while shrinking one failure.
 const SHRINK_ATTEMPTS: usize = 5_000;
 
 /// The generated values of a property, under their names.
 type Inputs = Vec<(String, Value)>;
 
-/// A `deftest` or a `defproperty`, with a snapshot of the environment that each of its cases starts from.
+/// A `deftest` or a `defproperty`, with a snapshot of the environment that each of its cases starts
+/// from.
 ///
 /// ```
 /// # use everlisp::{Environment, testing::Test};
@@ -78,7 +79,8 @@ impl Test {
         !self.generators.is_empty()
     }
 
-    /// Runs a test once, or a property on so many cases. A failure holds the shrunk inputs.
+    /// Runs a test once, or a property on `cases` generated cases. A failure holds the shrunk
+    /// inputs.
     pub fn run(&self, seed: u64, cases: usize) -> Result<(), Counterexample<Inputs, Error>> {
         let mut state = seed;
         let mut attempts = 0..SHRINK_ATTEMPTS;
@@ -98,7 +100,9 @@ impl Test {
             })
     }
 
-    /// Tries one case, unless it is no simpler than `to_beat`.
+    /// Runs one case, and returns its trace, inputs and error if it fails. While shrinking,
+    /// `to_beat` is the best trace so far, and a case is skipped if it is no simpler or if its
+    /// inputs cannot be generated.
     fn failure(
         &self,
         mut choices: Choices,
@@ -126,6 +130,7 @@ impl Test {
         Some((trace, inputs.unwrap_or_default(), error))
     }
 
+    /// The error for a test that gave `()`. It points at the last form of the body.
     fn falsehood(&self) -> Error {
         let function = self
             .function
@@ -140,6 +145,7 @@ impl Test {
     }
 }
 
+/// The state for drawing the inputs of one case from their generators.
 struct Drawing {
     environment: Environment,
     meter: Meter,

@@ -1,7 +1,8 @@
-//! Writing programs from choices.
+//! The generator that writes programs from a series of choices.
 //!
-//! Each expression is written to have a type, which is why most programs run to a value. Loops count down from
-//! small numbers and a function calls only those defined before it, which is why all of them end.
+//! Each expression is written to have a type, so most programs run to a value. Loops run a small,
+//! fixed number of times and a function otherwise calls only those defined before it, so all
+//! programs end.
 
 use super::choices::{Choices, Label};
 use super::grammar::{
@@ -72,11 +73,12 @@ impl Writer {
             .collect()
     }
 
-    /// A name in scope, the innermost being the simplest.
+    /// Chooses a visible name of a wanted type. The innermost one is the simplest choice.
     fn name(&mut self, is_wanted: impl Fn(Type) -> bool) -> Option<String> {
         let mut names = self.visible(is_wanted);
         names.reverse();
-        // The choice is made even if there is none, so that a part reads the same in any scope.
+        // A choice is consumed even if there is no such name. The later choices then keep their
+        // meaning when shrinking moves this part to another scope.
         let index = self.choices.below(names.len().max(1));
         names.into_iter().nth(index)
     }
@@ -156,7 +158,8 @@ impl Writer {
         }
     }
 
-    /// An integer expression that involves a name, if the choice falls on one and there is such a name.
+    /// An integer expression that involves a name, if the choice falls on one and there is such a
+    /// name.
     fn integer(&mut self) -> Option<String> {
         let template = match self.choices.below(16) {
             8 => format!("(set! {} $I)", self.name(|kind| kind == Type::Integer)?),
@@ -202,7 +205,8 @@ impl Writer {
             10 => format!("(speculate {} {})", self.fill("$S"), self.expression(kind)),
             _ => {
                 let frame = *self.choices.pick(&["", " (current-frame)"]);
-                // Quoting would turn list and map literals into data, so the form is read from a string.
+                // Quoting would turn list and map literals into data, so the form is read from a
+                // string.
                 format!("(eval (read-string {:?}){frame})", self.expression(kind))
             }
         }
@@ -231,7 +235,7 @@ impl Writer {
         )
     }
 
-    /// Perhaps a local definition, perhaps a statement, and a result.
+    /// Writes an expression of the type, sometimes after a statement or a local definition.
     fn body(&mut self, kind: Type) -> String {
         match self.choices.below(6) {
             0..=2 => self.expression(kind),
@@ -248,7 +252,8 @@ impl Writer {
         }
     }
 
-    /// A named `let` that counts down, or the parameters and the body of the global function `global`.
+    /// Writes a function that calls itself while counting down. It is a `defun` if `global` gives a
+    /// name, and a named `let` otherwise.
     fn recursion(&mut self, kind: Type, global: Option<&str>) -> String {
         let name = global.map_or_else(|| self.fresh("loop"), str::to_owned);
         let start = match global {
@@ -310,7 +315,7 @@ impl Writer {
             .unwrap_or_else(|| self.one_of(STATEMENTS))
     }
 
-    /// The name of a global that holds an integer from now on.
+    /// Chooses the name of a global, and records that it holds an integer from now on.
     pub fn global_integer(&mut self) -> String {
         self.names
             .push_mut((format!("g{}", self.choices.below(3)), Type::Integer))
@@ -358,7 +363,7 @@ impl Writer {
                         .pick(&["(+ d by)", "(set! d (+ d by))", "((lambda () (- d by)))"])
                 )
             }),
-            // Code that was parsed before keeps the builtin.
+            // This redefines a constant builtin. Code that was parsed earlier keeps the builtin.
             12 => return "(defun length (items) 5)".to_owned(),
             13 => return self.fill("$I"),
             _ => return self.fill("(begin $S $S)"),
@@ -378,7 +383,8 @@ impl Writer {
         (name, kind, form)
     }
 
-    /// A form whose value shows all globals, and what each function makes of 1.
+    /// Writes a form that lists the value of each data global and the result of calling each
+    /// function on 1.
     pub fn summary(&self) -> String {
         let data =
             self.visible(|kind| !matches!(kind, Type::Function | Type::Macro | Type::Dynamic));

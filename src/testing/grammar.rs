@@ -1,20 +1,21 @@
-//! The types and the templates that generated programs are made of. The first of each list is the simplest.
+//! The types and the templates that generated programs are made of. The first of each list is the
+//! simplest.
 
-/// Few names, so that shadowing is common. `last` shadows a builtin.
+/// There are few names, so that shadowing is common. `last` shadows a builtin.
 pub(super) const LOCAL_NAMES: [&str; 5] = ["a", "b", "c", "g0", "last"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Type {
     Integer,
     List,
-    /// From one integer to an integer.
+    /// A function from one integer to an integer.
     Function,
-    /// Of three integers.
+    /// A vector of three integers.
     Vector,
     Map,
     /// An integer that must not be assigned: a constant, or the counter of a loop.
     Fixed,
-    /// Takes two forms that give integers.
+    /// A macro that takes two forms that give integers.
     Macro,
     /// A dynamic function of one integer, which uses its caller's `d`.
     Dynamic,
@@ -31,8 +32,8 @@ pub(super) const VARIABLE_TYPES: [Type; 8] = [
     Type::Map,
 ];
 
-/// In a template, `I`, `L`, `F`, `V` and `M` after a `$` stand for an expression of that type, `$B` for a test
-/// and `$S` for a statement.
+/// In a template, `I`, `L`, `F`, `V` and `M` after a `$` stand for an expression of that type, `$B`
+/// for a test and `$S` for a statement.
 pub(super) const INTEGERS: &[&str] = &[
     "(+ $I $I)",
     "(- $I $I)",

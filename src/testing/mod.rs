@@ -1,7 +1,7 @@
 //! Property testing: generators, a reference evaluator, and the runner of tests written in Lisp.
 //!
-//! [`Value`](crate::Value), [`Program`] and [`Operations`] implement quickcheck's [`Arbitrary`], and shrink to
-//! small cases. [`check`] runs a property from a seed.
+//! [`Value`](crate::Value), [`Program`] and [`Operations`] implement quickcheck's [`Arbitrary`],
+//! and shrink to small cases. [`check`] runs a property from a seed.
 //!
 //! ```
 //! use everlisp::Environment;
@@ -43,11 +43,11 @@ pub use reference::Reference;
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Counterexample<T, E = String> {
-    /// The seed that finds it again.
+    /// The seed that reproduces the failure.
     pub seed: u64,
     /// The smallest failing case.
     pub case: T,
-    /// What the property said of it.
+    /// Why the property failed on that case.
     pub reason: E,
 }
 
@@ -69,7 +69,8 @@ impl<T: fmt::Debug, E: fmt::Display> fmt::Debug for Counterexample<T, E> {
 
 impl<T: fmt::Debug, E: fmt::Display> std::error::Error for Counterexample<T, E> {}
 
-/// Tries a property on so many cases. The same seed gives the same cases, and a panic counts as a failure.
+/// Tries a property on `cases` generated cases, and shrinks the first that fails. A given seed
+/// always generates the same cases. A panic counts as a failure.
 pub fn check<T: Arbitrary>(
     seed: u64,
     cases: usize,

@@ -1,4 +1,4 @@
-//! Arbitrary programs, and arbitrary things to do with a timeline.
+//! Arbitrary programs, and arbitrary series of operations on a timeline.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -10,7 +10,8 @@ use super::generate::Writer;
 
 /// The host's own functions, for generated programs to call.
 pub trait Vocabulary: 'static {
-    /// Each function's name and number of arguments. It is given integers, and should give one or fail.
+    /// Each function's name and number of arguments. It is given integers, and should give one or
+    /// fail.
     const FUNCTIONS: &'static [(&'static str, usize)];
 }
 
@@ -19,23 +20,24 @@ impl Vocabulary for () {
     const FUNCTIONS: &'static [(&'static str, usize)] = &[];
 }
 
-/// A well-scoped program that ends. It has closures, assignment, shadowing, constants, macros, frames, loops,
-/// transactions and errors, and most programs run to a value.
+/// A well-scoped program that ends. It has closures, assignment, shadowing, constants, macros,
+/// frames, loops, transactions and errors, and most programs run to a value.
 pub struct Program<V: Vocabulary = ()> {
     forms: Vec<String>,
     trace: Trace,
     vocabulary: PhantomData<fn() -> V>,
 }
 
-/// Something to do with a [`Timeline`](crate::Timeline). It may well be impossible, such as an undo at the start.
+/// Something to do with a [`Timeline`](crate::Timeline). It may well be impossible, such as an undo
+/// at the start.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Operation {
     /// Evaluate this text.
     Eval(String),
-    /// Undo so many versions.
+    /// Undo this many versions.
     Undo(usize),
-    /// Redo so many versions.
+    /// Redo this many versions.
     Redo(usize),
     /// Go to this version.
     GoTo(usize),
@@ -103,11 +105,13 @@ impl<V: Vocabulary> Operations<V> {
     }
 }
 
-/// Implements what a type with `build` and a trace gets from them.
+/// Implements `from_bytes`, `Arbitrary`, `Clone` and `Debug` for a type that has a `build` function
+/// and a `trace` field.
 macro_rules! built_from_choices {
     ($type:ident, $items:ident, $format:literal) => {
         impl<V: Vocabulary> $type<V> {
-            /// The case that a fuzzer's bytes describe. Any bytes describe one, and similar bytes a similar one.
+            /// The case that a fuzzer's bytes describe. Any bytes describe one, and similar bytes a
+            /// similar one.
             pub fn from_bytes(bytes: &[u8]) -> Self {
                 Self::build(Choices::given(
                     bytes.iter().copied().map(u64::from).collect(),

@@ -1,4 +1,4 @@
-//! Arbitrary data.
+//! Generation and shrinking of arbitrary data values.
 
 use num_bigint::BigInt;
 use quickcheck::{Arbitrary, Gen};
@@ -9,7 +9,8 @@ use crate::value::{Repr, Value};
 
 const DEPTH: usize = 3;
 
-/// Data that has a literal: numbers, characters, strings, symbols, keywords, lists, dotted lists and maps.
+/// Data that has a literal: numbers, characters, strings, symbols, keywords, lists, dotted lists
+/// and maps.
 impl Arbitrary for Value {
     fn arbitrary(generator: &mut Gen) -> Self {
         data(&mut Choices::random(u64::arbitrary(generator)), DEPTH)
@@ -84,7 +85,7 @@ fn character(choices: &mut Choices) -> char {
     }
 }
 
-/// At most `longest` items, each of which shrinking can drop.
+/// Generates at most `longest` items. Each is recorded as a part, so that shrinking can drop it.
 pub(super) fn series<T>(
     choices: &mut Choices,
     longest: usize,

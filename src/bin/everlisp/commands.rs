@@ -6,7 +6,7 @@ pub fn misuse(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Syntax, message)
 }
 
-/// The first word, and the rest.
+/// Splits the text into its first word and the rest, both trimmed.
 pub fn split(text: &str) -> (&str, &str) {
     let text = text.trim();
     text.split_once(char::is_whitespace)

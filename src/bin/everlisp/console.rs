@@ -18,7 +18,8 @@ static OUTPUT: LazyLock<Mutex<BufWriter<Stdout>>> = LazyLock::new(|| {
     ))
 });
 
-/// When whoever reads the output has seen enough, as `head` does, there is nothing more to do or to say.
+/// Runs `act` on standard output. If the reader has closed the pipe, as `head` does, the process
+/// exits silently with success.
 fn with_output(act: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) -> io::Result<()> {
     match act(&mut OUTPUT.lock().unwrap_or_else(PoisonError::into_inner)) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => std::process::exit(0),
@@ -48,7 +49,8 @@ pub fn wants_colour(stream: &impl IsTerminal) -> bool {
         && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
-/// Writes to standard error, after whatever was printed before. If that fails, there is nowhere to say so.
+/// Writes a line to standard error, after flushing standard output to keep the two in order.
+/// Failures are ignored, because there is nowhere left to report them.
 pub fn notify(text: impl Display) {
     let _ = flush();
     let _ = writeln!(io::stderr(), "{text}");
@@ -72,7 +74,8 @@ pub fn report(error: &Error) {
     notify(lines.collect::<Vec<_>>().join("\n"));
 }
 
-/// The next line of standard input, without its end. It is an inner error if it is not text.
+/// Reads a line of standard input without its line ending, or `None` at the end of input. The outer
+/// error is a failure to read, and the inner one is a line that is not valid text.
 pub fn read_line() -> Result<Option<Result<String>>> {
     let mut bytes = Vec::new();
     let length = io::stdin()

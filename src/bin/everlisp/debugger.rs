@@ -11,7 +11,8 @@ const SHOWN_BYTES: usize = 1_000;
 /// The lines that `list` shows on each side of the current one.
 const CONTEXT_LINES: usize = 4;
 
-/// Each command's name, its short form, its argument and what it does. The first five also go in reverse.
+/// Each command's name, its short form, its argument and what it does. The first five also go in
+/// reverse.
 const COMMANDS: [(&str, &str, &str, &str); 14] = [
     ("step", "s", "[N]", "to the next expression, into calls"),
     ("next", "n", "[N]", "to the next expression, over calls"),
@@ -82,13 +83,14 @@ impl std::fmt::Display for Breakpoint {
 pub struct Debugger {
     recording: Recording,
     source: Source,
-    /// For showing values as the language does.
+    /// Used to print values in the notation of the program's dialect.
     environment: Environment,
     breakpoints: Vec<Breakpoint>,
 }
 
 impl Debugger {
-    /// Stands at the program's first expression, and describes it.
+    /// Starts a debugger at the program's first expression, and returns it with a description of
+    /// that position.
     pub fn start(environment: &Environment, source: Source) -> Result<(Self, String)> {
         let recording = Recording::new(environment, source.clone())?;
         let mut debugger = Self {
@@ -101,7 +103,7 @@ impl Debugger {
         Ok((debugger, greeting))
     }
 
-    /// What a command has to say, or `None` if it is `quit`.
+    /// Runs a command and returns the text to show, or `None` if the command is `quit`.
     pub fn respond(&mut self, input: &str) -> Result<Option<String>> {
         let (word, argument) = split(input);
         let Some((name, direction)) = recognise(word) else {
@@ -192,13 +194,13 @@ impl Debugger {
         let mut description = self.describe();
         for _ in 0_usize..count {
             let here = self.recording.moment();
-            // A tail call takes its caller's place, so going over it means leaving the function.
-            let beyond = if skips_calls {
+            // A tail call replaces its caller, so stepping over it means leaving the function.
+            let depth_limit = if skips_calls {
                 here.depth() + usize::from(direction == Backward || !here.is_tail_call())
             } else {
                 usize::MAX
             };
-            let next = self.travel(direction, |moment| moment.depth() < beyond)?;
+            let next = self.travel(direction, |moment| moment.depth() < depth_limit)?;
             if std::mem::replace(&mut description, next) == description {
                 break;
             }
@@ -206,7 +208,8 @@ impl Debugger {
         Ok(description)
     }
 
-    /// Without breakpoints there is nothing to look for, so it goes at full speed.
+    /// Runs `continue`. Without breakpoints no moment needs checking, so it seeks straight to the
+    /// end or the start.
     fn resume(&mut self, direction: Direction) -> Result<String> {
         if self.breakpoints.is_empty() {
             self.recording

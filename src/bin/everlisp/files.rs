@@ -1,4 +1,4 @@
-//! Source files, for the command line and for `import`.
+//! Reading source files, for the command line and for `import`.
 
 use std::collections::BTreeMap;
 use std::io::Read;
@@ -7,7 +7,8 @@ use std::sync::{Mutex, PoisonError};
 
 use everlisp::{Error, Result, Source};
 
-/// How each file was first spelled. It keeps that name, so that it is recognised however it is reached.
+/// Maps the canonical path of each file to the path by which it was first read. That path stays the
+/// name of its source, so that `import` recognises the file when it is reached by another path.
 static SPELLINGS: Mutex<BTreeMap<PathBuf, PathBuf>> = Mutex::new(BTreeMap::new());
 
 /// Reads a file, or standard input for `-`.
@@ -30,8 +31,8 @@ fn read_file(path: &Path) -> Result<Source> {
     })
 }
 
-/// A path that starts with `./` or `../` is relative to the importing file. Any other is tried in the working
-/// directory first.
+/// Reads a file for `import`. A path that starts with `./` or `../` is relative to the importing
+/// file. Any other is tried in the working directory first, and then beside the importing file.
 pub fn import(path: &str, importer: Option<&str>) -> Result<Source> {
     let path = Path::new(path);
     let directory = importer.and_then(|importer| Path::new(importer).parent());

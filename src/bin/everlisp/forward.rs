@@ -1,5 +1,6 @@
-//! `everlisp forward`: finds uses before definitions by looking at the text, so it suits any dialect and even
-//! files that cannot be read as forms.
+//! The `forward` command, which finds uses of names before their definitions.
+//!
+//! It scans the text, so it works for any dialect and even for files that cannot be read as forms.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -34,7 +35,8 @@ pub fn check(mut paths: Vec<PathBuf>) -> Result<Verdict> {
     Ok(verdict)
 }
 
-/// Each name after a `(` whose first definition starts a later line, with the line of the use.
+/// Finds each name that follows a `(` and is first defined on a later line. Yields the line of the
+/// use and the name. A definition is a `defun` or a `defmacro` that starts a line.
 fn early_uses(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let openings = openings(text);
     let mut definitions = HashMap::new();
@@ -60,7 +62,7 @@ fn name(text: &str) -> &str {
         .unwrap_or_default()
 }
 
-/// A `(` in code.
+/// A `(` that is not in a string, a comment or a character literal.
 struct Opening<'a> {
     line: usize,
     starts_line: bool,
@@ -96,7 +98,8 @@ fn openings(text: &str) -> Vec<Opening<'_>> {
     openings
 }
 
-/// The length of the string that the text starts with. A quote mark that is never closed is only itself.
+/// The length in bytes of the string literal that starts the text. If the literal is never closed,
+/// this is 1, so that scanning goes on after the quote mark.
 fn string_length(text: &str) -> usize {
     let mut bytes = text.bytes().enumerate().skip(1);
     while let Some((index, byte)) = bytes.next() {

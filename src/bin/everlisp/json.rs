@@ -1,4 +1,4 @@
-//! The REPL for programs: one line of JSON in, one line out.
+//! The REPL's JSON protocol, which answers each line of JSON with one line of JSON.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -81,7 +81,8 @@ fn respond(session: &mut Session, input: &str) -> Result<Option<String>> {
         Answer::Quit => Ok(None),
         Answer::Text(text) => Ok(Some(text)),
         Answer::Value(value) => match session.environment().print(&value) {
-            // An error would say that nothing has changed.
+            // The input made a new version, but an error would tell the client that nothing has
+            // changed. So a value that cannot be printed in full is shortened.
             Err(_) if session.timeline.current().number() != before => {
                 Ok(Some(session.environment().show(&value, SHORTENED_BYTES)))
             }
@@ -90,7 +91,7 @@ fn respond(session: &mut Session, input: &str) -> Result<Option<String>> {
     }
 }
 
-/// An error with no place of its own is about the input as a whole, and so at its start.
+/// Formats an error as JSON. One without a location is reported at the start of the input.
 fn describe(error: &Error) -> String {
     let (line, column) = error
         .location()

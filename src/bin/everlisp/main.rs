@@ -25,7 +25,7 @@ use options::{Arguments, Command};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// How a command ended that has itself reported whatever went wrong.
+/// The outcome of a command that has already reported its own failures, if it had any.
 #[derive(Clone, Copy, PartialEq)]
 enum Verdict {
     Success,

@@ -1,4 +1,4 @@
-//! `run`, `eval` and `explain`.
+//! The `run`, `eval` and `explain` commands.
 
 use everlisp::{Result, Source, Value};
 
@@ -18,7 +18,8 @@ pub fn run(sources: Vec<Source>, options: &Common) -> Result<Verdict> {
     Ok(Verdict::Success)
 }
 
-/// Only definitions are run, and silently, because the forms after them may depend on them.
+/// Shows each form at every stage of the pipeline. Definitions are also run, with their output
+/// discarded, because later forms may depend on them. Other forms are not run.
 pub fn explain(source: Source, options: &Common) -> Result<Verdict> {
     let mut environment = options.environment();
     environment.set_output(|_| Ok(()));
@@ -47,7 +48,8 @@ pub fn explain(source: Source, options: &Common) -> Result<Verdict> {
                 .and_then(Value::as_symbol)
                 .is_some_and(is_definition)
         {
-            // A definition that needs more than is known here leaves its name unbound, which can be explained too.
+            // A definition may fail because it needs a form that was not run. Its name then stays
+            // unbound, and the later forms can still be explained.
             let _ = environment.compute(&reworked);
         }
     }

@@ -11,7 +11,8 @@ use crate::{Verdict, console, json};
 
 /// How much of a value a person is shown.
 const SHOWN_BYTES: usize = 4_000;
-/// From this size on, an unfinished input is read again only when its brackets look balanced.
+/// From this size on, an unfinished input is read again only when its brackets look balanced or a
+/// line is empty. Reading it again after every line would take quadratic time.
 const LONG_INPUT: usize = 16 << 10;
 
 pub fn start(options: &Repl) -> Result<Verdict> {
@@ -44,7 +45,8 @@ pub fn debug(source: Source, options: &Common) -> Result<Verdict> {
     converse(&mut session, &interrupt, true).map(|()| Verdict::Success)
 }
 
-/// With a person or a program at the other end, Ctrl-C stops the evaluation. In a pipeline it ends the process.
+/// Makes Ctrl-C stop the current evaluation if `is_attended`, which means that a person or a JSON
+/// client is at the other end. Otherwise, as in a pipeline, Ctrl-C ends the process.
 fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Interrupt {
     let interrupt = Interrupt::new();
     let trigger = |interrupt: Interrupt| move || interrupt.trigger();
@@ -125,7 +127,7 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
     Ok(())
 }
 
-/// As many lines as it takes to finish an input.
+/// Reads lines from standard input until they make up a whole input.
 fn read_piped(environment: &Environment) -> Result<Option<Result<String>>> {
     let mut input = String::new();
     let mut open = 0;

@@ -1,4 +1,4 @@
-//! What the REPL does with one input, whichever way it came in.
+//! How the REPL responds to one input, whether it came from a terminal, a pipe or JSON.
 
 use std::path::Path;
 
@@ -54,7 +54,7 @@ pub enum Answer {
 
 pub struct Session {
     pub timeline: Timeline,
-    /// While there is one, it gets every input that is not a command.
+    /// The active debugger. It gets every input except the `,` commands, which close it.
     pub debugger: Option<Debugger>,
 }
 

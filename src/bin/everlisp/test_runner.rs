@@ -1,4 +1,4 @@
-//! `everlisp test`.
+//! The `test` command, which runs the tests and properties that files declare.
 
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};

@@ -1,4 +1,4 @@
-//! Drawing a timeline.
+//! Drawing the versions of a timeline as a tree of text.
 
 use everlisp::{Timeline, Version};
 
@@ -25,11 +25,13 @@ pub fn label(timeline: &Timeline, version: &Version) -> String {
     format!("{}{tags}: {input}", version.number())
 }
 
-/// The newest child goes on below its parent, and older ones branch off to the right, so a long history does not
-/// drift across the screen. `*` marks the current version.
+/// Draws one line for each version, with `*` at the current one. The newest child continues below
+/// its parent and older ones branch off to the right, so a long history does not drift across the
+/// screen.
 pub fn draw(timeline: &Timeline) -> String {
     let mut lines = Vec::new();
-    // Each version, how many lines pass it on the left, and whether it starts a branch.
+    // Each entry is a version, the number of branch lines to its left, and whether it starts a
+    // branch.
     let mut pending: Vec<_> = timeline
         .versions()
         .take(1)

@@ -1,4 +1,4 @@
-//! The special forms, straight from their descriptions.
+//! The reference evaluator's special forms, each written as directly as its description allows.
 
 use super::{EvalContext, Procedure, Reference, World};
 use crate::error::{ErrorKind, Result, bail};
@@ -232,7 +232,7 @@ impl Reference {
     }
 
     fn assign(&mut self, name: Symbol, form: &Value, context: &EvalContext) -> Result<Value> {
-        let frame = self.holder(name, context);
+        let frame = self.frame_that_binds(name, context);
         match (frame, self.world.globals.get(&name)) {
             (Some(_), _) | (_, Some((_, false))) => {}
             (_, None) if self.library.get(&name.name()).is_none() => {
@@ -272,7 +272,8 @@ impl Reference {
                 let before = self.world.clone();
                 let outcome = self.sequence(body, context);
                 if outcome.is_err() || head == "speculate" {
-                    // Frames made since then stay, for any closure that comes out.
+                    // Frames made by the body are kept, because a closure in its result may refer
+                    // to them.
                     let newer = self.world.frames.split_off(before.frames.len());
                     self.world = World {
                         frames: [before.frames, newer].concat(),

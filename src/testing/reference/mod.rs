@@ -1,7 +1,7 @@
-//! A second opinion on what programs mean.
+//! The reference evaluator, against which the real one is tested.
 //!
-//! It walks forms as they were read, finds every name by searching, and undoes by copying everything. It has the
-//! reader and the pure library functions in common with the real evaluator, and nothing else.
+//! It interprets forms as they were read, finds every name by searching, and undoes by copying the
+//! whole state. It shares only the reader and the pure library functions with the real evaluator.
 
 mod forms;
 
@@ -15,8 +15,8 @@ use crate::value::{Action, Symbol, Value, order};
 
 /// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
 ///
-/// That leaves out first-class environments, symbols' own values, nested templates, most functions on frames, and
-/// hiding a macro or a special form with a variable.
+/// That leaves out first-class environments, symbols' own values, nested templates, most functions
+/// on frames, and hiding a macro or a special form with a variable.
 pub struct Reference {
     /// Where builtins and host functions come from.
     library: Environment,
@@ -34,7 +34,7 @@ struct World {
 }
 
 impl World {
-    /// The work of copying it, in steps.
+    /// The cost of copying the world, in steps.
     fn size(&self) -> usize {
         self.globals.len() + self.frames.len()
     }
@@ -46,14 +46,17 @@ struct Frame {
     parent: Option<usize>,
 }
 
-/// Where a form is being evaluated.
+/// The context in which a form is evaluated.
 #[derive(Clone)]
 struct EvalContext {
     frame: Option<usize>,
-    /// How things stood when the top-level form was begun. A dynamic function pays no heed to that.
+    /// Decides which names are constants. It is `None` in a dynamic function, which always sees the
+    /// current globals.
     start: Option<Arc<FormStart>>,
 }
 
+/// The globals as they were when a top-level form began. The real evaluator fixes the values of
+/// constants when it parses the form, and this snapshot imitates that.
 struct FormStart {
     globals: BTreeMap<Symbol, (Value, bool)>,
     /// The names that the form defines, which are therefore not constants in it.
@@ -63,7 +66,7 @@ struct FormStart {
 struct Procedure {
     parameters: Value,
     body: Vec<Value>,
-    /// `None` for a dynamic function.
+    /// The context that the procedure closes over, or `None` for a dynamic function.
     context: Option<EvalContext>,
     is_macro: bool,
 }
@@ -71,7 +74,8 @@ struct Procedure {
 struct FrameHandle(Option<usize>);
 
 impl Reference {
-    /// An evaluator with the builtins, the host functions and the other globals of an environment, read-only.
+    /// An evaluator with the builtins, the host functions and the other globals of an environment,
+    /// read-only.
     pub fn new(library: &Environment) -> Self {
         Self {
             library: library.clone(),
@@ -97,8 +101,8 @@ impl Reference {
         &self.output
     }
 
-    /// Whether the real evaluator's outcome is the reference's: the same kind of error, or values that print
-    /// alike. Any function is like any other, and a limit error is like anything.
+    /// Whether the real evaluator's outcome is the reference's: the same kind of error, or values
+    /// that print alike. Any function is like any other, and a limit error is like anything.
     pub fn agrees(real: &Result<Value>, reference: &Result<Value>) -> bool {
         match (real, reference) {
             (Err(error), _) | (_, Err(error)) if error.kind() == ErrorKind::Limit => true,
@@ -212,14 +216,15 @@ impl Reference {
         Ok(self.each(forms, context)?.pop().unwrap_or_default())
     }
 
-    fn holder(&self, name: Symbol, context: &EvalContext) -> Option<usize> {
+    /// The innermost frame that binds the name.
+    fn frame_that_binds(&self, name: Symbol, context: &EvalContext) -> Option<usize> {
         std::iter::successors(context.frame, |frame| self.world.frames[*frame].parent)
             .find(|frame| self.world.frames[*frame].variables.contains_key(&name))
     }
 
     fn lookup(&self, name: Symbol, context: &EvalContext) -> Result<Value> {
         let local = self
-            .holder(name, context)
+            .frame_that_binds(name, context)
             .map(|frame| self.world.frames[frame].variables[&name].clone());
         let builtin = || self.library.get(&name.name());
         let constant = || match context
@@ -317,7 +322,7 @@ impl Reference {
         }
     }
 
-    /// The builtins that the machine would run.
+    /// Reimplements the builtins that are not pure, since the real ones need the machine.
     fn impure(&mut self, name: &str, arguments: &[Value], frame: Option<usize>) -> Result<Value> {
         match (name, arguments) {
             ("current-frame", []) => Ok(Value::opaque(FrameHandle(frame))),
