@@ -1,11 +1,17 @@
-//! The hot loop.
+//! The hot loop, which runs the common case of every instruction.
 //!
-//! It borrows the running code from the machine's pins and the registers from its stack, so a call or a read
-//! touches no reference count. Each arm either finishes its instruction, or changes nothing but the step count
-//! and leaves it to the general path.
+//! It borrows the running code from the machine's pins and the registers from its stack, so a call
+//! or a read touches no reference count. While it holds those borrows it cannot use the machine as
+//! a whole. An arm that meets anything unusual, such as an overflow or a global that is not cached,
+//! therefore exits with [`Exit::Uncommon`], and [`super::general`] finishes the instruction.
 //!
-//! It is one long function because its few variables have to stay in processor registers from one instruction to
-//! the next. What an arm does to values is in [`super::operands`].
+//! That works because each arm either finishes its instruction or changes nothing but the step
+//! count. `Iterate` is the exception: it advances the iteration first, and the general path carries
+//! on from there.
+//!
+//! The loop is one long function because its few variables have to stay in processor registers from
+//! one instruction to the next. For the same reason its helpers are macros, which can use those
+//! variables and leave the loop. What an arm does to values is in [`super::operands`].
 
 use std::cmp::Ordering;
 use std::hint::cold_path;
@@ -21,6 +27,7 @@ use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
 use crate::value::{Repr, Value, equal, identical};
 
+/// Why the hot loop returned.
 pub(super) enum Exit {
     /// The instruction at the position is a step, and has not begun.
     OutOfFuel,
@@ -28,13 +35,15 @@ pub(super) enum Exit {
     Uncommon,
     /// A builtin has allocated enough that the machine should look at its memory.
     Allocated,
-    /// Nothing needs attention.
+    /// An instruction finished and nothing needs attention. The loop was single-stepping, or has
+    /// returned to code that is too wide for the narrow window.
     Stepped,
     Halted,
     Failed(Error),
 }
 
-/// The pinned code of a closure that takes exactly `count` arguments and needs no preparation.
+/// The code of `callee`, if it is a closure that the hot loop can enter itself: its direct arity is
+/// `count`, and its code is pinned. `likely` is pinned code to try before searching the pins.
 #[inline(always)]
 fn direct<'a>(
     callee: &Value,
@@ -53,7 +62,8 @@ fn direct<'a>(
     }
 }
 
-/// Stops the compiler from turning a jump into arithmetic on the position, which the processor could not predict.
+/// Stops the compiler from turning a jump into arithmetic on the position, which the processor
+/// could not predict.
 #[inline(always)]
 fn keep_branch() {
     std::hint::black_box(());
@@ -65,25 +75,43 @@ fn no_registers() -> Exit {
 }
 
 impl Machine {
-    /// Runs until something needs attention, or for one instruction if `SINGLE`. Code that does not fit the window
-    /// `W` must not be run with it.
+    /// Runs until something needs attention, or for one instruction if `SINGLE`. The running code's
+    /// registers must fit in the window `W`.
     #[inline(never)]
-    #[rustfmt::skip]
     pub(super) fn dispatch<W: Window + ?Sized, const SINGLE: bool>(&mut self) -> Exit {
-        let Self { calls, guards, state, meter, moves, settings, .. } = self;
-        let Parts { registers: stack, highest_base, at, callers, caller_room, pins } = calls.parts();
+        let Self {
+            calls,
+            guards,
+            state,
+            meter,
+            moves,
+            settings,
+            ..
+        } = self;
+        let Parts {
+            registers: stack,
+            highest_base,
+            at,
+            callers,
+            caller_room,
+            pins,
+        } = calls.parts();
         let code = pins.get(at.code);
         let registers = Registers::<W>::at(stack, at.base as usize);
         let (Some(code), Some(mut r)) = (code, registers) else {
-            return Exit::Failed(internal_error("the running code is not pinned or has no registers"));
+            return Exit::Failed(internal_error(
+                "the running code is not pinned or has no registers",
+            ));
         };
         let mut code: &Code = code;
         let mut instructions = &*code.instructions;
         let mut pc = at.pc as usize;
-        // The code that ran before this. Calls and returns mostly go back to it, and then need not search the pins.
+        // The code that ran before this. Calls and returns mostly go back to it, and then need not
+        // search the pins.
         let mut previous = code;
         let is_hooked = SINGLE && settings.hooks.is_some();
-        // The code that is known to be what its own global name holds, until some global is assigned.
+        // The code whose own global name was last seen to hold it. Its calls to itself by that name
+        // skip the lookup, until an assignment to any global resets this.
         let mut still_named: *const Code = std::ptr::null();
 
         let exit = 'run: loop {
@@ -92,39 +120,65 @@ impl Machine {
                 ($attempt:expr) => {
                     match $attempt {
                         Some(outcome) => outcome,
-                        None => { cold_path(); break 'run Exit::Uncommon }
+                        None => {
+                            cold_path();
+                            break 'run Exit::Uncommon;
+                        }
                     }
                 };
             }
             macro_rules! require {
-                ($condition:expr) => { common!($condition.then_some(())) };
+                ($condition:expr) => {
+                    common!($condition.then_some(()))
+                };
             }
             macro_rules! fallible {
                 ($attempt:expr) => {
                     match $attempt {
                         Ok(outcome) => outcome,
-                        Err(error) => { cold_path(); break 'run Exit::Failed(error) }
+                        Err(error) => {
+                            cold_path();
+                            break 'run Exit::Failed(error);
+                        }
                     }
                 };
             }
             macro_rules! pay_step {
                 () => {
-                    let Some(fuel) = meter.fuel.checked_sub(1) else { cold_path(); break 'run Exit::OutOfFuel };
+                    let Some(fuel) = meter.fuel.checked_sub(1) else {
+                        cold_path();
+                        break 'run Exit::OutOfFuel;
+                    };
                     meter.fuel = fuel;
                 };
             }
-            /// Only the general path tells the hooks about a call.
+            /// Pays for a call. If hooks are set, leaves it to the general path, which tells them.
             macro_rules! begin_call {
-                () => { pay_step!(); require!(!is_hooked) };
+                () => {
+                    pay_step!();
+                    require!(!is_hooked)
+                };
             }
+            /// Aims one short of the target, because `pc` is incremented after every arm.
             macro_rules! jump {
-                ($target:expr) => { pc = ($target as usize).wrapping_sub(1) };
+                ($target:expr) => {
+                    pc = ($target as usize).wrapping_sub(1)
+                };
             }
             macro_rules! jump_if {
-                ($test:expr, $when:expr, $target:expr) => { if $test == $when { jump!($target); keep_branch() } };
+                ($test:expr, $when:expr, $target:expr) => {
+                    if $test == $when {
+                        jump!($target);
+                        keep_branch();
+                    }
+                };
             }
             macro_rules! require_room {
-                ($first:expr) => { require!(callers.len() < *caller_room && r.base() + $first as usize <= *highest_base) };
+                ($first:expr) => {
+                    require!(
+                        callers.len() < *caller_room && r.base() + $first as usize <= *highest_base
+                    )
+                };
             }
             macro_rules! switch_to {
                 ($code:expr) => {
@@ -136,8 +190,14 @@ impl Machine {
             macro_rules! descend {
                 ($first:expr, $pc:expr) => {
                     let base = r.base();
-                    callers.push(Position { code: code.id, pc: $pc as u32, base: base as u32 });
-                    let Some(registers) = Registers::at(stack, base + $first as usize) else { return no_registers() };
+                    callers.push(Position {
+                        code: code.id,
+                        pc: $pc as u32,
+                        base: base as u32,
+                    });
+                    let Some(registers) = Registers::at(stack, base + $first as usize) else {
+                        return no_registers();
+                    };
                     r = registers;
                 };
             }
@@ -148,10 +208,15 @@ impl Machine {
                     jump!(0);
                 };
             }
-            /// `$closure` is how the callee will find its closure, if it needs to.
+            /// Replaces the running call. `$closure` gives the value for the callee's closure
+            /// register, and is evaluated only if the callee needs one.
             macro_rules! tail_call {
                 ($callee:expr, $first:expr, $count:expr, $closure:expr) => {
-                    let closure = if $callee.needs_closure { $closure } else { Value::NIL };
+                    let closure = if $callee.needs_closure {
+                        $closure
+                    } else {
+                        Value::NIL
+                    };
                     r.shift_down($first, $count, code.registers);
                     r.set($count, closure);
                     switch_to!($callee);
@@ -161,23 +226,44 @@ impl Machine {
             macro_rules! call_pure {
                 ($builtin:expr, $first:expr, $count:expr) => {
                     let next = instructions.get(pc + 1).filter(|_| *moves);
-                    fallible!(r.widened().call_before(next, $builtin, $first..$first + $count, code, state, meter));
-                    if meter.needs_housekeeping() { break 'run Exit::Allocated }
+                    fallible!(r.widened().call_before(
+                        next,
+                        $builtin,
+                        $first..$first + $count,
+                        code,
+                        state,
+                        meter
+                    ));
+                    if meter.needs_housekeeping() {
+                        break 'run Exit::Allocated;
+                    }
                 };
             }
-            /// Goes on with `$then` if the callee is a closure, and calls it if it is a pure builtin.
+            /// Runs `$then` with the callee's code if it can be entered directly, and calls the
+            /// callee if it is a pure builtin. Anything else goes to the general path.
             macro_rules! with_callee {
                 ($callee:expr, $first:expr, $count:expr, |$function:ident| $then:block) => {
                     if let Some($function) = direct($callee, $count, previous, pins) $then else {
-                        let builtin = common!($callee.builtin().filter(|builtin| builtin.is_pure_function_of($count as usize)));
+                        let builtin = common!(
+                            $callee
+                                .builtin()
+                                .filter(|builtin| builtin.is_pure_function_of($count as usize))
+                        );
                         call_pure!(builtin, $first, $count);
                     }
                 };
             }
+            /// Leaves the call to the general path unless the global `$name` holds the running
+            /// code.
             macro_rules! require_still_named {
                 ($name:expr) => {
                     if !std::ptr::eq(still_named, code) {
-                        let closure = common!(state.globals.get($name, code.home_id).and_then(Value::closure));
+                        let closure = common!(
+                            state
+                                .globals
+                                .get($name, code.home_id)
+                                .and_then(Value::closure)
+                        );
                         require!(std::ptr::eq(&*closure.code, code));
                         still_named = code;
                     }
@@ -195,44 +281,81 @@ impl Machine {
                 I::Take { to, from } => r.take_variable(to, from, *moves),
                 I::Clear { first, count } => r.clear(first..first + count),
 
-                I::Closure { first, count, child } => {
+                I::Closure {
+                    first,
+                    count,
+                    child,
+                } => {
                     require!(matches!(state.base().current.0, Repr::Globals));
                     r.close(first, count, &code.children[child as usize], meter);
                 }
                 I::OwnClosure { to, closure } => r.set(to, common!(r.own_closure(closure)).clone()),
-                I::Capture { to, closure, index } => r.set(to, common!(r.capture(closure, index)).copy()),
+                I::Capture { to, closure, index } => {
+                    r.set(to, common!(r.capture(closure, index)).copy());
+                }
                 I::MakeCell { at, name } => {
                     let cell = state.new_variable(name, r.take(at), meter);
                     r.set(at, cell);
                 }
-                I::GetCell { to, cell } => r.set(to, common!(present(state.content(common!(r.get(cell).cell()))))),
+                I::GetCell { to, cell } => r.set(
+                    to,
+                    common!(present(state.content(common!(r.get(cell).cell())))),
+                ),
                 I::GetCapturedCell { to, closure, index } => {
-                    r.set(to, common!(present(state.content(common!(r.captured_cell(closure, index))))));
+                    r.set(
+                        to,
+                        common!(present(
+                            state.content(common!(r.captured_cell(closure, index)))
+                        )),
+                    );
                 }
                 I::SetCell { cell, from, take } => {
                     let value = r.take_if(from, take);
                     state.cells.set(common!(r.get(cell).cell()), value);
                 }
-                I::SetCapturedCell { from, closure, index, take } => {
+                I::SetCapturedCell {
+                    from,
+                    closure,
+                    index,
+                    take,
+                } => {
                     let value = r.take_if(from, take);
-                    state.cells.set(common!(r.captured_cell(closure, index)), value);
+                    state
+                        .cells
+                        .set(common!(r.captured_cell(closure, index)), value);
                 }
 
-                // A shortcut is not taken in single steps, so that a debugger sees the long way.
+                // Fused instructions do nothing when single-stepping, so that a debugger sees each
+                // of the ordinary instructions that follow.
                 I::IncreaseGlobal { name, by, skip } => {
-                    if !SINGLE && increase(state.globals.get_mut(name, code.home_id), r.amount(by)).is_some() {
+                    if !SINGLE
+                        && increase(state.globals.get_mut(name, code.home_id), r.amount(by))
+                            .is_some()
+                    {
                         pc += usize::from(skip);
                     }
                 }
-                I::IncreaseCapturedCell { closure, index, by, skip } => {
-                    let content = r.captured_cell(closure, index).and_then(|cell| state.cells.get_mut(cell));
+                I::IncreaseCapturedCell {
+                    closure,
+                    index,
+                    by,
+                    skip,
+                } => {
+                    let content = r
+                        .captured_cell(closure, index)
+                        .and_then(|cell| state.cells.get_mut(cell));
                     if !SINGLE && increase(content, r.amount(by)).is_some() {
                         pc += usize::from(skip);
                     }
                 }
-                I::GetGlobal { to, name, .. } => r.set(to, common!(state.globals.get(name, code.home_id)).copy()),
+                I::GetGlobal { to, name, .. } => {
+                    r.set(to, common!(state.globals.get(name, code.home_id)).copy());
+                }
                 I::CheckGlobal { name } => _ = common!(state.globals.get_mut(name, code.home_id)),
-                I::CheckAndGetGlobal { to, name } => r.set(to, common!(state.globals.get_mut(name, code.home_id)).copy()),
+                I::CheckAndGetGlobal { to, name } => r.set(
+                    to,
+                    common!(state.globals.get_mut(name, code.home_id)).copy(),
+                ),
                 I::SetGlobal { from, name, take } => {
                     let global = common!(state.globals.get_mut(name, code.home_id));
                     still_named = std::ptr::null();
@@ -249,16 +372,36 @@ impl Machine {
                 I::MultiplyInt { to, a, b } => common!(r.arithmetic_with(Multiply, to, a, b)),
                 I::QuotientInt { to, a, b } => common!(r.arithmetic_with(Quotient, to, a, b)),
                 I::RemainderInt { to, a, b } => common!(r.arithmetic_with(Remainder, to, a, b)),
-                I::QuotientPower { to, a, shift } => r.set(to, common!(r.divided_by_power(a, shift)).0.into()),
-                I::RemainderPower { to, a, shift } => r.set(to, common!(r.divided_by_power(a, shift)).1.into()),
+                I::QuotientPower { to, a, shift } => {
+                    r.set(to, common!(r.divided_by_power(a, shift)).0.into());
+                }
+                I::RemainderPower { to, a, shift } => {
+                    r.set(to, common!(r.divided_by_power(a, shift)).1.into());
+                }
 
                 I::Car { to, from } => r.set(to, common!(r.get(from).as_pair()).0.copy()),
                 I::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy()),
-                I::TakeCar { to, from, is_variable } => common!(r.take_half(to, from, true, *moves || !is_variable)),
-                I::TakeCdr { to, from, is_variable } => common!(r.take_half(to, from, false, *moves || !is_variable)),
-                I::Cxr { to, from, path } => r.set(to, common!(r.get(from).follow(path).ok()).copy()),
+                I::TakeCar {
+                    to,
+                    from,
+                    is_variable,
+                } => common!(r.take_half(to, from, true, *moves || !is_variable)),
+                I::TakeCdr {
+                    to,
+                    from,
+                    is_variable,
+                } => common!(r.take_half(to, from, false, *moves || !is_variable)),
+                I::Cxr { to, from, path } => {
+                    r.set(to, common!(r.get(from).follow(path).ok()).copy());
+                }
                 I::Nth { to, a, b } => r.set(to, common!(r.get(a).vector_item(r.get(b))).copy()),
-                I::Cons { to, car, cdr, take_car, take_cdr } => r.cons(to, (car, take_car), (cdr, take_cdr), meter),
+                I::Cons {
+                    to,
+                    car,
+                    cdr,
+                    take_car,
+                    take_cdr,
+                } => r.cons(to, (car, take_car), (cdr, take_cdr), meter),
 
                 I::Jump { target } => jump!(target),
                 I::Loop { target } => {
@@ -267,24 +410,56 @@ impl Machine {
                 }
                 I::IfTrue { a, when, target } => jump_if!(r.get(a).is_true(), when, target),
                 I::IfNil { a, when, target } => jump_if!(r.get(a).is_nil(), when, target),
-                I::IfPair { a, when, target } => jump_if!(r.get(a).as_pair().is_some(), when, target),
-                I::IfNumber { a, when, target } => jump_if!(r.get(a).as_number().is_some(), when, target),
-                I::IfSymbol { a, when, target } => jump_if!(r.get(a).to_symbol().is_some(), when, target),
-                I::IfIdentical { a, b, when, target } => jump_if!(fallible!(identical(r.get(a), r.get(b), meter)), when, target),
-                I::IfEqual { a, b, when, target } => jump_if!(fallible!(equal(r.get(a), r.get(b), meter)), when, target),
-                I::IfEqualInt { a, b, when, target } => jump_if!(compare_with(r.get(a), b, Ordering::Equal).unwrap_or(false), when, target),
+                I::IfPair { a, when, target } => {
+                    jump_if!(r.get(a).as_pair().is_some(), when, target);
+                }
+                I::IfNumber { a, when, target } => {
+                    jump_if!(r.get(a).as_number().is_some(), when, target);
+                }
+                I::IfSymbol { a, when, target } => {
+                    jump_if!(r.get(a).to_symbol().is_some(), when, target);
+                }
+                I::IfIdentical { a, b, when, target } => jump_if!(
+                    fallible!(identical(r.get(a), r.get(b), meter)),
+                    when,
+                    target
+                ),
+                I::IfEqual { a, b, when, target } => {
+                    jump_if!(fallible!(equal(r.get(a), r.get(b), meter)), when, target);
+                }
+                I::IfEqualInt { a, b, when, target } => jump_if!(
+                    compare_with(r.get(a), b, Ordering::Equal).unwrap_or(false),
+                    when,
+                    target
+                ),
                 I::IfMultiple { a, b, when, target } => {
                     if !SINGLE && let Some(is_multiple) = is_multiple(r.get(a), b) {
                         pc += 2;
                         jump_if!(is_multiple, when, target);
                     }
                 }
-                I::IfLess { a, b, when, target } => jump_if!(common!(is_less(r.get(a), r.get(b))), when, target),
-                I::IfGreater { a, b, when, target } => jump_if!(common!(is_less(r.get(b), r.get(a))), when, target),
-                I::IfLessInt { a, b, when, target } => jump_if!(common!(compare_with(r.get(a), b, Ordering::Less)), when, target),
-                I::IfGreaterInt { a, b, when, target } => jump_if!(common!(compare_with(r.get(a), b, Ordering::Greater)), when, target),
+                I::IfLess { a, b, when, target } => {
+                    jump_if!(common!(is_less(r.get(a), r.get(b))), when, target);
+                }
+                I::IfGreater { a, b, when, target } => {
+                    jump_if!(common!(is_less(r.get(b), r.get(a))), when, target);
+                }
+                I::IfLessInt { a, b, when, target } => jump_if!(
+                    common!(compare_with(r.get(a), b, Ordering::Less)),
+                    when,
+                    target
+                ),
+                I::IfGreaterInt { a, b, when, target } => jump_if!(
+                    common!(compare_with(r.get(a), b, Ordering::Greater)),
+                    when,
+                    target
+                ),
 
-                I::Call { first, count, callee } => {
+                I::Call {
+                    first,
+                    count,
+                    callee,
+                } => {
                     begin_call!();
                     with_callee!(r.get(callee), first, count, |function| {
                         require_room!(first);
@@ -322,52 +497,101 @@ impl Machine {
                     descend!(first, pc + 1);
                     jump!(0);
                 }
-                I::TailCall { first, count, callee } => {
+                I::TailCall {
+                    first,
+                    count,
+                    callee,
+                } => {
                     begin_call!();
-                    with_callee!(r.get(callee), first, count, |function| { tail_call!(function, first, count, r.take(callee)); });
+                    with_callee!(r.get(callee), first, count, |function| {
+                        tail_call!(function, first, count, r.take(callee));
+                    });
                 }
                 I::TailCallGlobal { first, count, name } => {
                     begin_call!();
                     let callee = common!(state.globals.get(name, code.home_id));
                     let count = u32::from(count);
-                    with_callee!(callee, first, count, |function| { tail_call!(function, first, count, callee.clone()); });
+                    with_callee!(callee, first, count, |function| {
+                        tail_call!(function, first, count, callee.clone());
+                    });
                 }
-                I::CallCapture { first, count, closure, index } => {
+                I::CallCapture {
+                    first,
+                    count,
+                    closure,
+                    index,
+                } => {
                     begin_call!();
                     require_room!(first);
                     let callee = common!(r.capture(closure, index));
                     let function = common!(direct(callee, count.into(), previous, pins));
-                    r.set(first + u32::from(count), r.borrow_closure(closure).capture(index).map_or_else(|| callee.clone(), Value::from));
+                    r.set(
+                        first + u32::from(count),
+                        r.borrow_closure(closure)
+                            .capture(index)
+                            .map_or_else(|| callee.clone(), Value::from),
+                    );
                     call!(function, first, pc + 1);
                 }
-                I::TailCallCapture { first, count, closure, index } => {
+                I::TailCallCapture {
+                    first,
+                    count,
+                    closure,
+                    index,
+                } => {
                     begin_call!();
                     let callee = common!(r.capture(closure, index));
                     let function = common!(direct(callee, count.into(), previous, pins));
-                    // These registers are about to go, so only what a caller holds can be lent on.
-                    let borrowed = r.get(closure).borrowed_closure().and_then(|own| own.capture(index));
-                    tail_call!(function, first, count.into(), borrowed.map_or_else(|| callee.clone(), Value::from));
+                    // This call's registers are about to be overwritten, so the callee can borrow
+                    // its closure only if a caller further down holds it.
+                    let borrowed = r
+                        .get(closure)
+                        .borrowed_closure()
+                        .and_then(|own| own.capture(index));
+                    tail_call!(
+                        function,
+                        first,
+                        count.into(),
+                        borrowed.map_or_else(|| callee.clone(), Value::from)
+                    );
                 }
                 I::TailCallSelf { first, changed, .. } => {
                     begin_call!();
                     r.repeat(first, changed);
                     jump!(0);
                 }
-                I::TailCallSelfGlobal { first, changed, name, .. } => {
+                I::TailCallSelfGlobal {
+                    first,
+                    changed,
+                    name,
+                    ..
+                } => {
                     begin_call!();
                     require_still_named!(name);
                     r.repeat(first, changed);
                     jump!(0);
                 }
-                I::CountAndTailCallSelf { first, changed, counter, by, is_global } => {
-                    let is_ready = !SINGLE && meter.fuel > 0 && (!is_global || std::ptr::eq(still_named, code));
+                I::CountAndTailCallSelf {
+                    first,
+                    changed,
+                    counter,
+                    by,
+                    is_global,
+                } => {
+                    let is_ready = !SINGLE
+                        && meter.fuel > 0
+                        && (!is_global || std::ptr::eq(still_named, code));
                     if is_ready && r.increase(counter.into(), by).is_some() {
                         meter.fuel -= 1;
                         r.repeat(first, changed);
                         jump!(0);
                     }
                 }
-                I::CallPure { first, count, builtin } => {
+                I::CallPure {
+                    first,
+                    count,
+                    builtin,
+                } => {
                     require!(!is_hooked);
                     call_pure!(builtin, first, u32::from(count));
                 }
@@ -377,10 +601,16 @@ impl Machine {
                         r.shift(0, from);
                     }
                     r.clear_after_result(used);
-                    let Some(registers) = Registers::at(stack, caller.base as usize) else { return no_registers() };
+                    let Some(registers) = Registers::at(stack, caller.base as usize) else {
+                        return no_registers();
+                    };
                     r = registers;
                     if caller.code != code.id {
-                        switch_to!(if caller.code == previous.id { previous } else { common!(pins.get(caller.code)) });
+                        switch_to!(if caller.code == previous.id {
+                            previous
+                        } else {
+                            common!(pins.get(caller.code))
+                        });
                         if code.registers > NARROW {
                             pc = caller.pc as usize;
                             break Exit::Stepped;
@@ -394,8 +624,12 @@ impl Machine {
                     let count = common!(iteration::advance(guards, r.own.values_mut()));
                     require!(!is_hooked);
                     require_room!(iteration::FIRST_ARGUMENT);
-                    let function = common!(direct(r.get(iteration::FUNCTION), count, previous, pins));
-                    r.set(iteration::FIRST_ARGUMENT + count, r.borrow_closure(iteration::FUNCTION).into());
+                    let function =
+                        common!(direct(r.get(iteration::FUNCTION), count, previous, pins));
+                    r.set(
+                        iteration::FIRST_ARGUMENT + count,
+                        r.borrow_closure(iteration::FUNCTION).into(),
+                    );
                     call!(function, iteration::FIRST_ARGUMENT, 0);
                 }
                 I::Load { .. } => {
@@ -403,8 +637,13 @@ impl Machine {
                     break Exit::Uncommon;
                 }
                 I::Halt => break Exit::Halted,
-                I::Define { .. } | I::Frame { .. } | I::Enter { .. } | I::Leave => break Exit::Uncommon,
-                I::GetNamed { .. } | I::CheckNamed { .. } | I::SetNamed { .. } | I::DefineNamed { .. } => break Exit::Uncommon,
+                I::Define { .. } | I::Frame { .. } | I::Enter { .. } | I::Leave => {
+                    break Exit::Uncommon;
+                }
+                I::GetNamed { .. }
+                | I::CheckNamed { .. }
+                | I::SetNamed { .. }
+                | I::DefineNamed { .. } => break Exit::Uncommon,
             }
             pc = pc.wrapping_add(1);
             if SINGLE {
@@ -412,7 +651,11 @@ impl Machine {
             }
         };
         pc += usize::from(!matches!(exit, Exit::OutOfFuel | Exit::Stepped));
-        *at = Position { code: code.id, pc: pc as u32, base: r.base() as u32 };
+        *at = Position {
+            code: code.id,
+            pc: pc as u32,
+            base: r.base() as u32,
+        };
         exit
     }
 }
