@@ -13,7 +13,7 @@ use crate::value::{Arity, Builtin, CellId, Link, Links, Nested, Symbol, Traced, 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub(crate) enum FunctionKind {
     Lambda,
-    /// Its frame's parent is the caller's frame.
+    /// A function with dynamic scope: the parent of its frame is its caller's frame.
     Dynamic,
     Macro,
     /// A whole form, as run by the host or by `eval`.
@@ -25,15 +25,17 @@ pub(crate) enum FunctionKind {
 
 /// A function's instructions, and what errors, frames and the debugger need to know about them.
 ///
-/// A call puts the arguments in the first registers. The next one holds the running closure if the code
-/// needs it, or the parent frame for dynamic and top-level code. The result goes to register 0.
+/// A call puts the arguments in the first registers. The next one holds the running closure if the
+/// code needs it, or the parent frame for dynamic and top-level code. The result goes to register
+/// 0.
 #[derive(Clone, Default)]
 pub(crate) struct Code {
-    /// Unique in the process. Call frames hold it in place of a counted reference.
+    /// Unique in the process. The call stack holds this in place of a counted reference.
     pub id: u64,
     pub instructions: Box<[Instruction]>,
     pub registers: u32,
-    /// The argument count of a call that needs no preparation, or `u32::MAX` if every call does.
+    /// The argument count with which the hot loop may enter this code itself. It is `u32::MAX` if
+    /// every call needs the general path, as one with a rest parameter does.
     pub direct_arity: u32,
     pub required: u32,
     pub has_rest: bool,
@@ -41,12 +43,13 @@ pub(crate) struct Code {
     pub kind: FunctionKind,
     pub name: Option<std::sync::Arc<str>>,
     pub constants: Nested<Box<[Value]>>,
-    /// The code of the closures that this makes.
+    /// The code of the closures that this function makes.
     pub children: Nested<Box<[Arc<Code>]>>,
     /// The pushed layer that the function was defined in and searches first, or `()`.
     pub home: Nested<Value>,
+    /// The identity of `home`, or 0 if there is none. Cached globals are looked up under it.
     pub home_id: CellId,
-    /// One for each instruction.
+    /// One site for each instruction, at the same index.
     pub sites: Box<[Site]>,
     pub locals: Box<[Local]>,
     /// The names of all variables of enclosing functions, as a list.
@@ -55,6 +58,7 @@ pub(crate) struct Code {
     pub definition: Nested<Option<std::sync::Arc<FunctionTree>>>,
 }
 
+/// What errors, the general path and the debugger need to know about one instruction.
 #[derive(Clone, Default)]
 pub(crate) struct Site {
     pub location: Option<Location>,
@@ -62,11 +66,13 @@ pub(crate) struct Site {
     pub innermost: Option<u32>,
     /// The builtin that the instruction stands in for.
     pub builtin: Option<&'static Builtin>,
-    /// Whether the instruction does the work of an expression, so that the debugger stops before it.
+    /// Whether the instruction does the work of an expression, so that the debugger stops before
+    /// it.
     pub is_stop: bool,
 }
 
-/// A variable in scope. The one named [`Symbol::FRAME`] holds a frame with all that are further out.
+/// A variable in scope. A local named [`Symbol::FRAME`] is not one of the program's: it holds a
+/// frame, through which all the variables further out can be found.
 #[derive(Clone)]
 pub(crate) struct Local {
     pub name: Symbol,
@@ -77,9 +83,11 @@ pub(crate) struct Local {
     pub is_copied: bool,
     /// Whether this is the first variable of its `let` or parameter list.
     pub starts_frame: bool,
+    /// The next variable outwards in scope, as an index into [`Code::locals`].
     pub outer: Option<u32>,
 }
 
+/// Where a running function finds one of its variables.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Storage {
     Register(Register),
@@ -102,7 +110,7 @@ impl Code {
         self.name.as_deref().unwrap_or("top level")
     }
 
-    /// The register after the parameters.
+    /// The register after the parameters, which holds the running closure or the parent frame.
     pub fn closure_register(&self) -> Register {
         self.required + u32::from(self.has_rest)
     }
@@ -116,7 +124,8 @@ impl Code {
         )
     }
 
-    /// A copy that searches `home` first, as do all closures that it makes.
+    /// Makes a copy of this code that looks for globals in the layer `home` first, as will all the
+    /// closures that it makes.
     pub fn at_home(&self, home: &Value) -> Arc<Self> {
         let children = self
             .children

@@ -1,8 +1,19 @@
 //! The machine's instruction set.
 //!
-//! Operands are 32 bits wide, so no program is too large for them. `to` is the register written, and `target`
-//! an instruction index. A conditional jump is taken if its test comes out as `when`. An operand marked `take`
-//! is at its last use, and may be moved instead of copied.
+//! Registers and jump targets are 32 bits wide, so no program is too large for them. `to` is the
+//! register written, and `target` is an instruction index. A conditional jump is taken if its test
+//! comes out as `when`. An operand marked `take` is at its last use, and may be moved instead of
+//! copied.
+//!
+//! A *fused instruction* stands in front of a few ordinary ones. In the common case it does their
+//! work and skips them. Otherwise it does nothing and they run, so it needs no error handling of
+//! its own. For example, `(= (mod n 3) 0)` as a test becomes:
+//!
+//! ```text
+//! IfMultiple     if n is a small integer, decides the test and skips the next two
+//! RemainderInt
+//! IfEqualInt
+//! ```
 
 use crate::value::{Builtin, Float, Symbol};
 
@@ -41,13 +52,15 @@ pub(crate) enum Instruction {
 
     // Globals.
     GetGlobal { to: Register, name: Symbol, is_operator: bool },
-    /// Fails as an assignment would, before the new value is computed.
+    /// Fails if the global cannot be assigned. It runs before the new value is computed.
     CheckGlobal { name: Symbol },
+    /// `CheckGlobal` and `GetGlobal` in one, for an assignment that starts by reading its variable.
     CheckAndGetGlobal { to: Register, name: Symbol },
     SetGlobal { from: Register, name: Symbol, take: bool },
     Define { from: Register, name: Symbol, constant: bool },
 
-    // Shortcuts for adding to a variable. If all is small integers they do it, and `skip` the usual instructions.
+    // Fused instructions that add to a variable. If the variable, the amount and the sum are all
+    // small integers, they add in place and jump over the next `skip` instructions.
     IncreaseGlobal { name: Symbol, by: Amount, skip: u8 },
     IncreaseCapturedCell { closure: Register, index: u32, by: Amount, skip: u8 },
 
@@ -59,7 +72,8 @@ pub(crate) enum Instruction {
     SetNamed { from: Register, name: Symbol },
     DefineNamed { from: Register, name: Symbol },
 
-    // Builtins with instructions of their own. Past the common case, they call the builtin of their site.
+    // Builtins with instructions of their own. Outside the common case, such as on overflow or a
+    // wrong type, they call the builtin that their `Site` names.
     Add { to: Register, a: Register, b: Register },
     Subtract { to: Register, a: Register, b: Register },
     Multiply { to: Register, a: Register, b: Register },
@@ -70,13 +84,15 @@ pub(crate) enum Instruction {
     MultiplyInt { to: Register, a: Register, b: i32 },
     QuotientInt { to: Register, a: Register, b: i32 },
     RemainderInt { to: Register, a: Register, b: i32 },
-    /// Division by two to the power of `shift`, without a division.
+    /// Divides by two to the power of `shift`, using shifts and masks.
     QuotientPower { to: Register, a: Register, shift: u8 },
     RemainderPower { to: Register, a: Register, shift: u8 },
     Car { to: Register, from: Register },
     Cdr { to: Register, from: Register },
+    /// Like `Car`, but `from` is at its last use, so an unshared pair can be taken apart.
     TakeCar { to: Register, from: Register, is_variable: bool },
     TakeCdr { to: Register, from: Register, is_variable: bool },
+    /// `cadr` and its like. `path` is encoded as in `Primitive::Cxr`.
     Cxr { to: Register, from: Register, path: u8 },
     Nth { to: Register, a: Register, b: Register },
     Cons { to: Register, car: Register, cdr: Register, take_car: bool, take_cdr: bool },
@@ -93,7 +109,7 @@ pub(crate) enum Instruction {
     IfIdentical { a: Register, b: Register, when: bool, target: u32 },
     IfEqual { a: Register, b: Register, when: bool, target: u32 },
     IfEqualInt { a: Register, b: i32, when: bool, target: u32 },
-    /// A shortcut for the two instructions after it, which compare a remainder with zero.
+    /// A fusion of the two instructions after it, which compare a remainder with zero.
     IfMultiple { a: Register, b: u32, when: bool, target: u32 },
     /// `>=` and `<=` are `<` and `>` with `when` inverted.
     IfLess { a: Register, b: Register, when: bool, target: u32 },
@@ -101,8 +117,9 @@ pub(crate) enum Instruction {
     IfGreater { a: Register, b: Register, when: bool, target: u32 },
     IfGreaterInt { a: Register, b: i32, when: bool, target: u32 },
 
-    // Calls. The `count` arguments are in the registers at `first`, which also gets the result. A tail call
-    // is followed by a return, because only a call to a closure can really replace its caller.
+    // Calls. The `count` arguments are in the registers at `first`, which also gets the result. A
+    // tail call is followed by a return, because only a call to a closure can really replace its
+    // caller.
     Call { first: Register, count: u32, callee: Register },
     TailCall { first: Register, count: u32, callee: Register },
     CallGlobal { first: Register, count: u16, name: Symbol },
@@ -111,26 +128,32 @@ pub(crate) enum Instruction {
     TailCallCapture { first: Register, count: u16, closure: Register, index: u32 },
     /// A call to the running closure.
     CallSelf { first: Register, count: u32 },
-    /// The same if the global holds the running function, and an ordinary call otherwise.
+    /// Acts as `CallSelf` if the global holds the running function, and as `CallGlobal` otherwise.
     CallSelfGlobal { first: Register, count: u16, name: Symbol },
-    /// A tail call to the running closure. Bit `i` of `changed` says that argument `i` was computed. The others
-    /// are the parameters as they are.
+    /// A tail call to the running closure. Bit `i` of `changed` is set if argument `i` was
+    /// computed. If it is clear, parameter `i` keeps its value.
     TailCallSelf { first: Register, count: u8, changed: u16 },
-    /// The same if the global holds the running function, and a tail call otherwise.
+    /// Acts as `TailCallSelf` if the global holds the running function, and as an ordinary tail
+    /// call otherwise.
     TailCallSelfGlobal { first: Register, count: u8, changed: u16, name: Symbol },
-    /// A shortcut for the two instructions after it, which add to a parameter and repeat with the sum in its place.
+    /// A fusion of the two instructions after it, which add `by` to the parameter `counter` and
+    /// make a self tail call with the sum in its place.
     CountAndTailCallSelf { first: Register, changed: u16, counter: u8, by: i32, is_global: bool },
+    /// Calls a pure builtin that was known at lowering. Unlike other calls, it is not a step.
     CallPure { first: Register, count: u16, builtin: &'static Builtin },
-    /// Returns, and clears the `used` first registers.
+    /// Moves the result to register 0, clears the other registers below `used`, and returns.
     Return { from: Register, used: u32 },
 
     // Guards, which act when the code that they enclose ends or fails.
-    /// The registers below `first` belong to the code outside. A handler gets the error in `first`.
+    /// Pushes a guard. The registers below `first` belong to the code outside it. A handler gets
+    /// the error in `first`.
     Enter { guard: Protection, first: Register, handler: u32 },
+    /// Ends the innermost guard, whose code has succeeded.
     Leave,
 
     // The machine's own routines.
-    /// Takes a result for `map` or its like and makes the next call, which returns to this instruction.
+    /// Advances the iteration of `map` or its like: stores the last call's result and makes the
+    /// next call, which returns to this instruction.
     Iterate,
     /// Parses and starts the next form of a source, or jumps to `done`.
     Load { done: u32 },
@@ -138,12 +161,14 @@ pub(crate) enum Instruction {
     Halt,
 }
 
+/// What a fused instruction adds to a variable: a constant, or the value in a register.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Amount {
     Fixed(i16),
     In(u16),
 }
 
+/// The kind of guard that `Enter` pushes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Protection {
     Try,
@@ -152,7 +177,7 @@ pub(crate) enum Protection {
 }
 
 impl Instruction {
-    /// Where this may go other than to the next instruction.
+    /// The instruction that this one may jump to. For the `Enter` of a `try`, that is its handler.
     pub fn target_mut(&mut self) -> Option<&mut u32> {
         match self {
             Self::Jump { target }
@@ -179,7 +204,7 @@ impl Instruction {
         }
     }
 
-    /// The register that an arithmetic or list instruction writes.
+    /// The register that an arithmetic instruction or `Nth` writes.
     pub fn destination(self) -> Option<Register> {
         match self {
             Self::Add { to, .. }

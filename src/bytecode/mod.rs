@@ -1,4 +1,5 @@
-//! Instructions, compiled code, and their listing.
+//! The instruction set and the compiled form of a function, which lowering makes and the machine
+//! runs.
 
 mod code;
 mod instruction;

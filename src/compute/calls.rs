@@ -1,9 +1,13 @@
-//! Calling anything callable, in full generality.
+//! Calls of every kind: closures, builtins, host functions and environments.
+//!
+//! The hot loop makes the simplest calls itself. All others come to [`Machine::invoke`], which also
+//! checks arity, gathers rest arguments, tells the hooks, and finds the caller's frame for a callee
+//! that reads it. A builtin that needs more code run, such as `map` or `eval`, returns a [`Next`]
+//! that describes the work, so that the run can still pause in the middle of it.
 
 use triomphe::Arc;
 
 use super::guards::Guard;
-
 use super::routines::Routine;
 use super::{Iteration, Load, Machine, internal_error, iteration};
 use crate::bytecode::{Code, FunctionKind, Register};
@@ -15,7 +19,8 @@ pub(crate) enum Next {
     Value(Value),
     Call(Value, Vec<Value>),
     Iteration(Value, Iteration),
-    /// Top-level code in a frame. If there is an environment to restore, it becomes current again afterwards.
+    /// Runs top-level code in a frame. If `restore` is an environment, it becomes the current one
+    /// again afterwards.
     Run {
         code: Arc<Code>,
         frame: Value,
@@ -39,7 +44,7 @@ pub(super) enum CallKind {
     Nested,
     /// The callee may replace its caller.
     Tail,
-    /// The parser is calling, so macros are welcome.
+    /// The parser or the reworker is calling. The callee may be a macro, and hooks are not told.
     Expansion,
 }
 
@@ -79,7 +84,8 @@ impl Machine {
         Ok(count)
     }
 
-    /// Starts a call on the `count` arguments at `first`. The result ends up there, at once or on return.
+    /// Starts a call on the `count` arguments from register `first` on. The result ends up in
+    /// `first`, either at once or when the callee returns.
     pub(super) fn invoke(
         &mut self,
         mut callee: Value,
@@ -131,7 +137,8 @@ impl Machine {
             Some(_) if call_kind == CallKind::Expansion => Ok(()),
             Some(Role::Macro) => bail!(
                 Type,
-                "{} cannot be called: a macro works from the top-level form after its definition on",
+                "{} cannot be called: a macro works from the top-level form after its \
+                 definition on",
                 callee.brief()
             ),
             None if callee.is_scope() && !callee.is_frame() => Ok(()),
@@ -144,8 +151,8 @@ impl Machine {
         }
     }
 
-    /// The caller's frame. If it has to be made for the occasion, the call moves into a routine that gives
-    /// the variables back afterwards.
+    /// Gives the caller's frame. If variables had to be spilled to make it, the call is wrapped in
+    /// a guard that restores them afterwards, and so can no longer be a tail call.
     fn frame_for_callee(
         &mut self,
         first: &mut Register,
@@ -159,7 +166,8 @@ impl Machine {
         Ok(frame)
     }
 
-    /// Moves the call at `first` into a routine that ends the guard when the call returns.
+    /// Pushes a guard, and enters a routine that ends it when the call at `first` returns. The
+    /// routine's registers begin at the arguments, so `first` becomes 0.
     fn guard_call(&mut self, first: &mut Register, guard: Guard) -> Result<()> {
         self.guards.push(guard, &mut self.meter);
         self.enter_routine(Routine::Leave, std::mem::take(first))
@@ -185,7 +193,8 @@ impl Machine {
             Action::Pure(_) | Action::Syntax(_) => Err(internal_error("a special form was called")),
         });
         self.frame = outer_frame;
-        // What a language's forms and rules say about a program is in that language's own terms.
+        // Only a function's errors get its name. Special forms and macros word their errors in the
+        // terms of their own language.
         next.map_err(|error| {
             if builtin.role == Role::Function {
                 error.within(builtin.name())
@@ -215,6 +224,7 @@ impl Machine {
         self.frame.clone()
     }
 
+    /// Does what a builtin asked for. The value will end up in register `first`.
     fn proceed(&mut self, next: Next, mut first: Register) -> Result<()> {
         match next {
             Next::Value(value) => self.calls.register(first).set(value),
@@ -311,7 +321,7 @@ impl Machine {
         Ok(())
     }
 
-    /// Starts top-level code. Where all scopes are frames, the current environment is the outermost.
+    /// Starts top-level code in `frame`, or in the [top frame](Self::top_frame) if that is `()`.
     pub(super) fn enter_form(
         &mut self,
         code: &Arc<Code>,

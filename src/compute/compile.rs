@@ -1,4 +1,7 @@
-//! The earlier stages, driven by the machine: macros run on it, and so do `eval` and `import`.
+//! Takes source text and forms through reading, parsing, reworking and lowering.
+//!
+//! The machine drives these stages because they and it need each other: parsing runs macros,
+//! reworking calls pure functions, and `eval` and `import` compile code in the middle of a run.
 
 use std::sync::Arc;
 
@@ -56,7 +59,7 @@ impl Machine {
         })
     }
 
-    /// Gives the routine that has just been entered its forms.
+    /// Gives the `Program` or `Import` routine that has just been entered the forms to run.
     pub(super) fn start_load(&mut self, load: Load) {
         self.guards.push(Guard::Load(load), &mut self.meter);
         self.calls.register(0).set(Value::UNDEFINED);
@@ -73,6 +76,8 @@ impl Machine {
         })
     }
 
+    /// Runs the `Load` instruction: compiles and starts the next form, or jumps to `done` if there
+    /// is none.
     pub(super) fn load_next(&mut self, done: u32) -> Result<()> {
         let Some(Guard::Load(load)) = self.guards.innermost() else {
             return Err(internal_error("no source is being loaded"));
@@ -82,7 +87,8 @@ impl Machine {
             self.calls.jump(done);
             return Ok(());
         };
-        // Unless a fork of the run still needs the form, a long program need not stay in memory.
+        // Drop each form once it is taken, so that a long program need not stay in memory. This is
+        // skipped if a clone of the run shares the forms.
         if let Some(forms) = Arc::get_mut(&mut load.forms) {
             forms[load.next].value = Value::NIL;
         }
@@ -98,7 +104,7 @@ impl Machine {
         self.housekeep()
     }
 
-    /// What the language makes of a top-level form before parsing it.
+    /// Applies the language's rule for top-level forms, if it has one, before a form is parsed.
     pub fn top_level(&mut self, form: Value) -> Result<Value> {
         match self.settings.language.grammar.top_rule.clone() {
             Some(rule) => self.call_as(CallKind::Expansion, &rule, [form]),
@@ -120,8 +126,9 @@ impl Machine {
         Ok(lower(&function))
     }
 
-    /// Builds something from a form on the Rust side. Until that is done, the memory limit counts the form, what is
-    /// [held](Meter::hold) and what is [expanded](Self::expand_into_form).
+    /// Runs `build`, which makes something from `form` in Rust, out of sight of the registers.
+    /// Until it returns, the memory limit also counts the form, the bytes that are
+    /// [held](Meter::hold), and any [expansions](Self::expand_into_form).
     pub fn building<T>(&mut self, form: &Value, build: impl FnOnce(&mut Self) -> T) -> T {
         let held = self.meter.held;
         let expansions = self.expansions.len();
@@ -188,7 +195,9 @@ impl Machine {
         self.run_to_end(Routine::Halt, |this| this.enter_form(code, 0, Value::NIL))
     }
 
-    /// Evaluates source text as if it stood where the machine is. This spoils the machine for its own run.
+    /// Evaluates source text as if it stood at the machine's current position, with the variables
+    /// there in scope. The machine cannot go on with its own run afterwards, so call this on a
+    /// clone.
     pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
         self.state.ids = CellIds::default();
         self.meter.restart();

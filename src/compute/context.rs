@@ -1,11 +1,13 @@
+//! The handle through which a host function calls back into the evaluation that called it.
+
 use super::Machine;
 use crate::error::{Error, ErrorDetail, Result, Source, error};
 use crate::value::{Symbol, Value};
 
 /// The evaluation that a host function was called from.
 ///
-/// What the function does through it is part of that evaluation: it obeys the same limits, and is undone with
-/// it. A callback that fails keeps the assignments that it made, as under `try`.
+/// What the function does through it is part of that evaluation: it obeys the same limits, and is
+/// undone with it. A callback that fails keeps the assignments that it made, as under `try`.
 pub struct Context<'a> {
     machine: &'a mut Machine,
 }
@@ -38,8 +40,8 @@ impl<'a> Context<'a> {
         self.machine.state.global(Symbol::existing(name)?)
     }
 
-    /// Counts the function's own work against the step limit. It fails once that is reached or the run is
-    /// interrupted, and the function should then return the error.
+    /// Counts the function's own work against the step limit. It fails once that is reached or the
+    /// run is interrupted, and the function should then return the error.
     pub fn charge(&mut self, steps: usize) -> Result<()> {
         let result = self.machine.meter.charge(steps);
         self.machine.host.note_callback(result)

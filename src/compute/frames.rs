@@ -214,7 +214,8 @@ impl Machine {
         }
     }
 
-    /// Makes an environment the one that the calling code is in, for languages whose scopes are all frames.
+    /// Makes an environment the one that the calling code is in, for languages whose scopes are all
+    /// frames.
     pub fn set_caller_frame(&mut self, environment: Value) {
         let position = self.calls.calling_position();
         let frame = position.and_then(|position| {

@@ -1,8 +1,10 @@
-//! The general path: finishes any instruction that the hot loop left. The position is already past it.
+//! The general path, which finishes any instruction that the hot loop could not.
+//!
+//! It has the whole machine at hand, so it can search scopes, call anything, and report errors.
+//! When it starts, the position is already past the instruction.
 
 use super::calls::CallKind;
 use super::guards::{Guard, Transaction};
-
 use super::{Machine, internal_error, iteration};
 use crate::bytecode::{FunctionKind, Instruction, Protection, Register};
 use crate::error::{Error, Result};
@@ -117,6 +119,7 @@ impl Machine {
         Ok(())
     }
 
+    /// The error for reading a cell that holds no value.
     fn absence(&self, cell: Option<&triomphe::Arc<Cell>>) -> Error {
         match cell.map(|cell| (cell.name, &self.state.content(cell).0)) {
             Some((name, Repr::Absent(why))) => absence_error(name, *why),
@@ -124,7 +127,8 @@ impl Machine {
         }
     }
 
-    /// Makes a closure while a layer is pushed. One that is being defined there will search it first.
+    /// Makes a closure while a layer is pushed. If top-level code makes it, or it is about to be
+    /// defined, the layer becomes its *home*, where it will look for globals first.
     fn close_at_home(&mut self, first: Register, count: u32, child: u32) -> Result<()> {
         let code = self.calls.code();
         let is_definition = matches!(
@@ -143,7 +147,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Gives `act` the way in which the running code searches past its frames.
+    /// Calls `act` with the state, the meter, and the [`Fallback`] that says where the running code
+    /// looks for a name that is in none of its frames.
     pub(super) fn searching<T>(
         &mut self,
         act: impl FnOnce(&mut WorkingState, Fallback<'_>, &mut Meter) -> T,
@@ -172,6 +177,7 @@ impl Machine {
             .map_or_else(|| self.value_of(name, &Value::NIL, is_operator), Ok)
     }
 
+    /// Looks a name up. If it is unbound, asks the program's resolver hook, if there is one.
     fn value_of(&mut self, name: Symbol, frame: &Value, is_operator: bool) -> Result<Value> {
         if let Some(value) = self.lookup(name, frame)? {
             return Ok(value);
@@ -228,7 +234,7 @@ impl Machine {
             .define(&environment, name, value, access, &mut self.meter)
     }
 
-    /// Calls the builtin that an instruction stands in for.
+    /// Calls the builtin that an instruction stands in for, as `Add` must on overflow.
     fn primitive(&mut self, mut instruction: Instruction) -> Result<()> {
         use Instruction as I;
         let fault = || internal_error("an instruction has no builtin to fall back on");
@@ -295,6 +301,7 @@ impl Machine {
         self.housekeep()
     }
 
+    /// Finds the callee of any call instruction, and invokes it.
     fn call_instruction(
         &mut self,
         instruction: Instruction,
@@ -304,6 +311,8 @@ impl Machine {
     ) -> Result<()> {
         use Instruction as I;
 
+        // A self tail call computes only the arguments that change. An ordinary call needs them
+        // all, so copy the others from the parameters.
         if let I::TailCallSelf { changed, .. } | I::TailCallSelfGlobal { changed, .. } = instruction
         {
             for index in (0..count).filter(|index| changed & (1 << index) == 0) {
@@ -350,7 +359,8 @@ impl Machine {
         )
     }
 
-    /// Makes a walk's next call, whose arguments are in place, or ends the walk.
+    /// Makes an iteration's next call, whose arguments the hot loop has put in place, or finishes
+    /// the iteration.
     fn iteration(&mut self) -> Result<()> {
         let fault = || internal_error("no iteration is in progress");
         let Some(Guard::Iteration(iteration)) = self.guards.innermost() else {

@@ -38,7 +38,8 @@ pub(super) struct Transaction {
 }
 
 impl Transaction {
-    /// What a transaction takes, with the parts of the state that it will make the next change copy.
+    /// What a transaction takes, with the parts of the state that it will make the next change
+    /// copy.
     pub const BYTES: usize = 1024;
 }
 

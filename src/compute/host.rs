@@ -16,7 +16,8 @@ pub(super) struct HostCalls {
     request: Option<Value>,
     /// Set while the run is suspended: the register that awaits the answer.
     awaiting: Option<Register>,
-    /// A limit that it ran into while calling back. It cannot make that go away.
+    /// A limit error from one of its callbacks. The call fails with it, whatever the function
+    /// returns.
     exceeded: Option<Error>,
     /// How often host functions have called back.
     callbacks: u64,
@@ -80,7 +81,8 @@ impl Machine {
             {
                 bail!(
                     Host,
-                    "{} cannot suspend here: only a Run can be suspended, and not inside a macro or a host function",
+                    "{} cannot suspend here: only a Run can be suspended, and not inside a \
+                     macro or a host function",
                     host.name
                 )
             }
@@ -91,7 +93,8 @@ impl Machine {
         }
     }
 
-    /// Runs the host's code so that neither a panic nor a swallowed limit error goes unnoticed.
+    /// Runs the host's code. A panic becomes an error, and a limit error from a callback is
+    /// returned even if the host ignored it.
     fn call_protected(
         &mut self,
         name: &str,

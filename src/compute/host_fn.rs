@@ -7,7 +7,8 @@ use crate::value::{Arity, FromValue, HostFunction, Object, Rest, Role, Value};
 
 /// What a host function may return: anything that converts to a [`Value`], or a `Result` of it.
 ///
-/// An error of another type than [`Error`] becomes a [`Host`](crate::ErrorKind::Host) error that keeps it as its source.
+/// An error of another type than [`Error`] becomes a [`Host`](crate::ErrorKind::Host) error that
+/// keeps it as its source.
 pub trait HostResult {
     /// The value or the error.
     fn into_result(self) -> Result<Value>;
@@ -44,8 +45,8 @@ mod sealed {
 
 /// A Rust closure that can be a Lisp function. `Signature` is inferred.
 ///
-/// Its parameters are, in this order: optionally a [`&mut Context`](Context), to call back into Lisp; up to
-/// eight [`FromValue`] types; and optionally a [`Rest`]. It returns a [`HostResult`].
+/// Its parameters are, in this order: optionally a [`&mut Context`](Context), to call back into
+/// Lisp; up to eight [`FromValue`] types; and optionally a [`Rest`]. It returns a [`HostResult`].
 pub trait HostFn<Signature>: Send + Sync + 'static {
     #[doc(hidden)]
     fn erase(self, name: &str) -> sealed::Erased;
@@ -57,7 +58,8 @@ fn argument<T: FromValue>(function: &str, arguments: &[Value], index: usize) -> 
     })
 }
 
-/// Implements [`HostFn`] for closures with these parameters, in all four shapes.
+/// Implements [`HostFn`] for closures with these parameters, in four shapes: with and without a
+/// [`Context`] first, and with and without a [`Rest`] last.
 macro_rules! host_fns {
     ($count:literal: $($type:ident $index:literal)*) => {
         host_fns!(@shape $count, false, [$($type $index)*], [], [], []);
@@ -65,10 +67,15 @@ macro_rules! host_fns {
         host_fns!(@shape $count, true, [$($type $index)*], [], [], [Last]);
         host_fns!(@shape $count, true, [$($type $index)*], [context], [&mut Context<'_>], [Last]);
     };
-    (@shape $count:literal, $has_rest:literal, [$($type:ident $index:literal)*], [$($context:ident)?], [$($context_type:ty)?], [$($last:ident)?]) => {
-        impl<Function, Output, $($type: FromValue,)* $($last: FromValue)?> HostFn<(fn($($context_type)?), ($($type,)*), ($($last,)?), Output)> for Function
+    (
+        @shape $count:literal, $has_rest:literal, [$($type:ident $index:literal)*],
+        [$($context:ident)?], [$($context_type:ty)?], [$($last:ident)?]
+    ) => {
+        impl<Function, Output, $($type: FromValue,)* $($last: FromValue)?>
+            HostFn<(fn($($context_type)?), ($($type,)*), ($($last,)?), Output)> for Function
         where
-            Function: Fn($($context_type,)? $($type,)* $(Rest<$last>)?) -> Output + Send + Sync + 'static,
+            Function: Fn($($context_type,)? $($type,)* $(Rest<$last>)?) -> Output
+                + Send + Sync + 'static,
             Output: HostResult,
         {
             #[allow(unused_variables)]
@@ -79,7 +86,11 @@ macro_rules! host_fns {
                     self(
                         $($context,)?
                         $(argument::<$type>(&name, arguments, $index)?,)*
-                        $(Rest(($count..arguments.len()).map(|index| argument::<$last>(&name, arguments, index)).collect::<Result<_>>()?))?
+                        $(Rest(
+                            ($count..arguments.len())
+                                .map(|index| argument::<$last>(&name, arguments, index))
+                                .collect::<Result<_>>()?
+                        ))?
                     )
                     .into_result()
                 });

@@ -7,13 +7,14 @@ use crate::error::{Call, Location};
 use crate::state::WorkingState;
 use crate::value::{CellId, IdSet, Repr, Symbol, Value};
 
-/// A variable, in terms that hold at other moments of the same run.
+/// Identifies a variable in a way that stays valid at earlier and later moments of the same run.
 #[derive(Clone)]
 pub(crate) enum Watched {
     Global(Symbol),
     /// The cell's identity, and what it held when it was made.
     Cell(CellId, Value),
-    /// The variable of that name in the call that has this many callers, while it runs this function.
+    /// The variable `name` in the call that has `depth` callers, provided that this call is running
+    /// `function`.
     Local {
         name: Symbol,
         depth: usize,
@@ -33,7 +34,7 @@ impl<'a> Inspector<'a> {
         Self { calls, state }
     }
 
-    /// The position as it will be during the next instruction.
+    /// The position as it will be while the next instruction runs, which is just past it.
     fn upcoming(self) -> Position {
         Position {
             pc: self.calls.at().pc + 1,
@@ -98,7 +99,8 @@ impl<'a> Inspector<'a> {
         backtrace(self.calls, self.visible_positions())
     }
 
-    /// Whether the next instruction can be the first stop that `is_wanted` accepts in a call of its function.
+    /// Whether the next instruction is a stop that `is_wanted` accepts, and can be reached from the
+    /// start of its function without passing another such stop.
     pub fn is_first_stop(self, is_wanted: impl Fn(&Location) -> bool) -> bool {
         let code = self.calls.code();
         let is_wanted = |pc: usize| {
@@ -202,7 +204,7 @@ impl<'a> Inspector<'a> {
         locals
     }
 
-    /// The variable that a name means here.
+    /// Identifies the variable that `name` refers to at the next instruction.
     pub fn watch(self, name: Symbol) -> Watched {
         match self
             .variables_at(self.upcoming())

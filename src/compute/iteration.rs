@@ -1,29 +1,41 @@
 //! The progress of `map` and the other builtins that call a function on each item of a list.
+//!
+//! A Rust loop could not be paused or cloned halfway, so such a builtin returns an [`Iteration`]
+//! instead. The machine keeps it among its guards and enters a routine whose `Iterate` instruction
+//! makes one call each time it runs. The routine's registers are:
+//!
+//! ```text
+//! 0        1          2                3
+//! result | function | first argument | second argument, for a fold
+//! ```
+//!
+//! Each call leaves its value in register 2, where [`advance`] picks it up.
 
 use super::guards::{Guard, Guards};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::Value;
 
-/// A walk's registers: the result at the end, the function, and the arguments of each call.
+/// The register that holds the function to call.
 pub(super) const FUNCTION: u32 = 1;
+/// The register where each call's arguments begin, and where its result arrives.
 pub(super) const FIRST_ARGUMENT: u32 = 2;
 
 #[derive(Clone)]
 pub(crate) struct Iteration {
     /// Each item is moved out for its call, and the result may take its place.
     items: Vec<Value>,
-    /// How often the walk has advanced.
+    /// How often the iteration has advanced.
     next: usize,
     style: Style,
 }
 
-/// Makes the walk's value from the results and, if they were kept, the items.
+/// Makes the iteration's value from the results and, if they were kept, the items.
 type Finish = fn(Vec<Value>, Vec<Value>, &mut Meter) -> Result<Value>;
 
 #[derive(Clone)]
 enum Style {
-    /// The function takes an item and the result so far, which is this at first.
+    /// The function takes an item and the result so far. This holds the initial value.
     Fold(Value),
     Collect {
         originals: Vec<Value>,
@@ -32,8 +44,8 @@ enum Style {
     Ignore,
 }
 
-/// Takes the last call's result from a walk's registers, and puts the next call's arguments there. Gives their
-/// number, or `None` after the last item.
+/// Takes the last call's result from an iteration's registers, and puts the next call's arguments
+/// there. Gives their number, or `None` after the last item.
 #[inline(always)]
 pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u32> {
     let Guard::Iteration(iteration) = guards.innermost()? else {
@@ -78,7 +90,7 @@ impl Iteration {
         }
     }
 
-    /// `finish` needs only the results.
+    /// Collects the result of each call for `finish`, without keeping the items.
     pub fn transform(items: Vec<Value>, finish: Finish) -> Self {
         Self {
             items,
@@ -90,7 +102,7 @@ impl Iteration {
         }
     }
 
-    /// `finish` needs the items too.
+    /// Collects the result of each call, and keeps the items too, for a `finish` that needs both.
     pub fn classify(items: Vec<Value>, finish: Finish) -> Self {
         Self {
             style: Style::Collect {
@@ -114,7 +126,8 @@ impl Iteration {
         }
     }
 
-    /// The walk's value. `second` is what the register of the second argument holds.
+    /// Makes the iteration's value. `second` is the content of the second argument's register,
+    /// where a fold has its result so far.
     pub(super) fn finish(self, second: Value, meter: &mut Meter) -> Result<Value> {
         match self.style {
             Style::Fold(_) => Ok(second),
@@ -123,7 +136,7 @@ impl Iteration {
         }
     }
 
-    /// All that it holds.
+    /// All the values that the iteration holds, for measuring memory.
     pub(super) fn values(&self) -> [&[Value]; 2] {
         match &self.style {
             Style::Fold(initial) => [&self.items, std::slice::from_ref(initial)],

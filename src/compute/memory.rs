@@ -1,13 +1,13 @@
 //! Housekeeping: reclaiming cells and code, and measuring live memory for the limit.
 //!
-//! A measurement traces what the run can reach, after first marking what its starting state can, so it counts
-//! neither garbage nor what the run was given. It depends on the shape of the data alone, and so comes out the
-//! same whatever other threads hold.
+//! The limit should count neither garbage nor the data that the run was given. So a measurement
+//! traces twice. The first pass marks all that the starting state can reach, and its count is
+//! thrown away. The second counts what the run can reach and is not yet marked. The result depends
+//! on the shape of the data alone, so it is the same whatever other threads hold.
 
 use super::Machine;
 use super::call_stack::FIRST_REGISTERS;
 use super::guards::{Guard, Transaction};
-
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::State;
@@ -110,13 +110,15 @@ impl Machine {
     }
 }
 
+/// A trace in progress, which counts each block that it reaches once.
 #[derive(Default)]
 struct Measurement<'a> {
     bytes: usize,
     repeated: usize,
     pending: Vec<Link<'a>>,
-    /// The blocks with several owners, and the places that several collections or stores may share.
+    /// The addresses of the visited blocks that have several owners.
     seen: IdSet<usize>,
+    /// The addresses of the visited slots that several collections or stores may share.
     seen_places: IdSet<usize>,
     cells: Vec<&'a Cell>,
 }
@@ -127,7 +129,8 @@ impl<'a> Measurement<'a> {
             .extend(values.into_iter().filter_map(Value::link));
     }
 
-    /// Follows a value whose place may be reached again, and says whether this was the first time.
+    /// Follows a value in a slot that may be reached again, unless it has been followed already.
+    /// Returns whether the slot was new.
     fn shared(&mut self, value: &'a Value) -> bool {
         let is_new = self.seen_places.insert(std::ptr::from_ref(value).addr());
         self.values(is_new.then_some(value));
@@ -162,6 +165,8 @@ impl<'a> Measurement<'a> {
         }
     }
 
+    /// Traces what is pending, and stops early once more than `most` bytes are counted. `content`
+    /// says what a cell holds in the state being measured.
     fn run(
         &mut self,
         meter: &Meter,

@@ -1,10 +1,14 @@
-//! The register machine.
+//! The register machine, which runs compiled code.
 //!
-//! The machine's whole state is data. Calls push onto a stack of its own, and `map`, `eval` and their like are
-//! tiny routines of instructions, so a run can stop between any two steps, be cloned, and go on elsewhere.
+//! A run must be able to stop between any two steps, be cloned, and go on elsewhere. That is
+//! impossible while its progress is on the Rust stack, so the machine keeps all of it as data.
+//! Calls push onto a stack of its own, and builtins that run more code, such as `map` and `eval`,
+//! hand that work to the machine instead of calling back into it. Only callers written in Rust,
+//! such as the parser and host functions, nest one run inside another.
 //!
-//! [`dispatch`] is the hot loop, and handles the common case of each instruction. For anything else it returns,
-//! and [`general`] finishes the instruction with the whole machine at hand.
+//! Instructions run in two tiers. [`dispatch`] is the hot loop, and handles the common case of each
+//! instruction. For anything else it returns, and [`general`] finishes the instruction with the
+//! whole machine at hand.
 
 mod call_stack;
 mod calls;
@@ -17,7 +21,6 @@ mod guards;
 mod host;
 mod host_fn;
 mod inspect;
-
 mod iteration;
 mod memory;
 mod operands;
@@ -34,7 +37,6 @@ pub use context::Context;
 pub use host_fn::{HostFn, HostResult};
 pub(crate) use host_fn::{Purity, host_function};
 pub(crate) use inspect::{Inspector, Watched};
-
 pub(crate) use iteration::Iteration;
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
@@ -67,7 +69,8 @@ pub(crate) struct Machine {
     start: Arc<State>,
     pub meter: Meter,
     pub settings: Arc<Settings>,
-    /// Whether variables are moved at their last use. A debugger wants to see them all.
+    /// Whether variables are moved at their last use. A debugger turns this off, so that it can
+    /// show every variable in scope.
     pub moves: bool,
     /// How many macros and host functions are in progress. A run does not pause inside them.
     native_depth: usize,
@@ -108,7 +111,8 @@ impl Machine {
         }
     }
 
-    /// Ends an evaluation that succeeded, and gives its state. The machine is then ready for another.
+    /// Ends an evaluation that succeeded, and gives its state. The machine is then ready for
+    /// another.
     pub fn finish(&mut self) -> &Arc<State> {
         debug_assert!(self.guards.len() == 0, "an evaluation ended inside a guard");
         self.calls.end_evaluation();
@@ -128,7 +132,7 @@ impl Machine {
         self.run_above(0, until)
     }
 
-    /// Runs one instruction. `None` says that the run goes on.
+    /// Runs one instruction. Returns `None` if the run has more to do.
     pub fn step(&mut self) -> Result<Option<Outcome>> {
         loop {
             let exit = self.dispatch::<[Value], true>();
@@ -161,6 +165,7 @@ impl Machine {
         }
     }
 
+    /// Deals with the reason that the hot loop stopped. Returns `None` if it should be resumed.
     fn handle_exit(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.calls.register(0).take()))),
@@ -177,8 +182,8 @@ impl Machine {
         Ok(self.host.take_request().map(Outcome::Waiting))
     }
 
-    /// Unwinds the guards above `floor` for an error. If one of them is a handler that may catch it,
-    /// the run goes on there. Otherwise the error is given back, ready to be shown.
+    /// Unwinds the guards above `floor` for an error. If one of them is a handler that may catch
+    /// it, the run goes on there. Otherwise the error is given back, ready to be shown.
     fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
         let handler = self
             .guards
@@ -202,7 +207,7 @@ impl Machine {
         Ok(())
     }
 
-    /// The map that a handler gets.
+    /// Makes the map of `:kind` and `:message` that a `try` handler receives for an error.
     fn describe(&mut self, error: &Error) -> Result<Value> {
         self.meter.reserve(Text::OVERHEAD + error.message().len())?;
         let kind = Value::symbol(&format!(":{}", error.kind()));
@@ -230,7 +235,11 @@ impl Machine {
         &mut self.tape.tape
     }
 
-    /// Enters a routine that halts, above whatever is running now, and runs what `start` begins there to its end.
+    /// Runs Lisp code for a caller in Rust, and waits for its value.
+    ///
+    /// `routine`, which must end in `Halt`, is entered above whatever is running now, and `start`
+    /// then sets up the work. Whether that succeeds or fails, the call stack is back where it was
+    /// afterwards.
     fn run_to_end(
         &mut self,
         routine: Routine,
@@ -245,7 +254,7 @@ impl Machine {
         } else {
             self.calls.code().registers
         };
-        // The host's own call is no nesting.
+        // The host's outermost call does not count against the nesting limit.
         let is_nested = !is_outermost || self.native_depth > 0;
         if is_nested {
             self.meter.enter()?;

@@ -1,5 +1,12 @@
-//! What single instructions do to registers, in the common case. `None` leaves the instruction to the general
-//! path, and nothing has been changed then.
+//! What single instructions do to registers, in the common case.
+//!
+//! An operation that returns `None` has changed nothing, and leaves its instruction to the general
+//! path.
+//!
+//! Checking the bounds of every register access would slow the hot loop, and the crate has no
+//! unsafe code. So most code sees its registers through a [`Narrow`] window, an array of 256 values
+//! indexed by a byte, where the compiler can prove that no check is needed. Code with more
+//! registers sees a plain slice.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -15,7 +22,7 @@ use crate::value::{
     Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Value,
 };
 
-/// The stack from the running function's register 0 on.
+/// A view of the stack from the running function's register 0 on.
 pub(super) trait Window {
     fn of(stack: &mut [Value]) -> Option<&mut Self>;
     fn values(&self) -> &[Value];
@@ -23,7 +30,7 @@ pub(super) trait Window {
     fn index(register: Register) -> usize;
 }
 
-/// For code with few registers. A byte is always a valid index here, so no access is checked.
+/// The window for code with at most [`NARROW`] registers, whose accesses need no bounds check.
 pub(super) type Narrow = [Value; NARROW as usize];
 
 impl Window for Narrow {
@@ -84,8 +91,9 @@ impl<'a> Registers<'a> {
 
     /// Calls a pure builtin, and leaves the result in the first argument's place.
     ///
-    /// If the `next` instruction assigns the result to a variable that holds the first argument, that variable lets go
-    /// for the call, so that the builtin can change a collection in place.
+    /// If the `next` instruction assigns the result to a variable that holds the first argument,
+    /// that variable is emptied for the call. The builtin may then be the collection's only holder,
+    /// and can change it in place. If the call fails, the variable gets its value back.
     #[inline(never)]
     pub fn call_before(
         mut self,
@@ -135,7 +143,8 @@ impl<'a> Registers<'a> {
         Ok(())
     }
 
-    /// The variable that an instruction assigns a register to, if it is at hand.
+    /// The variable that `instruction` assigns the register `source` to, if it is a register, a
+    /// cached global or a cached cell.
     #[inline(always)]
     fn assigned_by<'s>(
         &'s mut self,
@@ -208,6 +217,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         self.slot(register).take()
     }
 
+    /// Moves a value from one register to another.
     #[inline(always)]
     pub fn shift(&mut self, to: Register, from: Register) {
         let value = self.slot(from).take_quickly();
@@ -223,7 +233,8 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         }
     }
 
-    /// Moves a variable's value if that saves anything, and leaves word that it did.
+    /// Moves a variable's value and marks the variable as moved. The value is copied instead if it
+    /// has no reference count, or if `moves` is off.
     #[inline(always)]
     pub fn take_variable(&mut self, to: Register, from: Register, moves: bool) {
         let variable = self.slot(from);
@@ -235,6 +246,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         self.set(to, value);
     }
 
+    /// Drops the values in these registers that are on the heap. The others may stay as they are.
     #[inline(always)]
     pub fn clear(&mut self, registers: Range<Register>) {
         for register in registers {
@@ -244,7 +256,8 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         }
     }
 
-    /// Clears a returning function's registers. Most have only a few, and nothing on the heap in those.
+    /// Clears a returning function's registers, except the result. Most functions have only a few,
+    /// with nothing on the heap, and one combined test finds that out.
     #[inline(always)]
     pub fn clear_after_result(&mut self, used: u32) {
         const FEW: u32 = 6;
@@ -255,14 +268,16 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         }
     }
 
-    /// Makes the `count` values at `first` the parameters of a tail call, and clears the rest of `used` registers.
+    /// Makes the `count` values at `first` the parameters of a tail call, and clears the rest of
+    /// `used` registers.
     #[inline(always)]
     pub fn shift_down(&mut self, first: Register, count: u32, used: u32) {
         (0..count).for_each(|index| self.shift(index, first + index));
         self.clear(count..used);
     }
 
-    /// The same for a function that calls itself, and so keeps its closure and the parameters that are not `changed`.
+    /// Sets the parameters for a self tail call. Each argument whose bit is set in `changed` moves
+    /// down from `first`. The other parameters and the closure stay where they are.
     #[inline(always)]
     pub fn repeat(&mut self, first: Register, mut changed: u16) {
         while changed != 0 {
@@ -281,7 +296,8 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         }
     }
 
-    /// What a callee needs in order to find the closure in one of these registers without a reference of its own.
+    /// Points at the closure in a register, so that a callee can find it without counting a
+    /// reference. The register must keep the closure until the callee returns.
     #[inline(always)]
     pub fn borrow_closure(&self, closure: Register) -> BorrowedClosure {
         self.get(closure)
@@ -394,7 +410,9 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         Some((rounded >> (shift % 64), a.wrapping_sub(rounded & !mask)))
     }
 
-    /// Takes a pair out of a register, and keeps one half. If nothing else holds the pair, no count changes.
+    /// Puts the `car` or `cdr` of the pair in `from` into `to`. If `may_take`, the pair is given
+    /// up, and if nothing else holds it, the half is moved out without touching its reference
+    /// count.
     #[inline(always)]
     pub fn take_half(
         &mut self,
@@ -456,7 +474,8 @@ pub(super) fn is_less(a: &Value, b: &Value) -> Option<bool> {
     Some(exact_float(a)? < exact_float(b)?)
 }
 
-/// Whether a number of ordinary size compares with an integer as `wanted`.
+/// Whether `a` compares with `b` as `wanted`, or `None` if `a` is neither a small integer nor a
+/// float.
 #[inline(always)]
 pub(super) fn compare_with(a: &Value, b: i32, wanted: Ordering) -> Option<bool> {
     if let Repr::Int(a) = a.0 {

@@ -1,4 +1,5 @@
-//! What the machine adds to an error that nothing catches: its place, a backtrace, and a suggestion.
+//! What the machine adds to an error that nothing catches: its place, a backtrace, and a
+//! suggestion.
 
 use super::call_stack::{CallStack, Position};
 use crate::bytecode::FunctionKind;
@@ -17,8 +18,8 @@ pub(super) fn annotate(
     state: &WorkingState,
     meter: &mut Meter,
 ) -> Error {
-    // A handler further out may yet catch it and go on, so this is paid for. If that is too much, the next
-    // step says so.
+    // A handler further out may still catch the error and go on, so this work is charged as steps.
+    // If that exceeds the limit, the next step reports it.
     let names = if let ErrorDetail::Missing(_) = error.detail() {
         state.visible_names().count()
     } else {
@@ -33,13 +34,16 @@ pub(super) fn annotate(
         .with_detail(ErrorDetail::None),
         _ => error,
     };
-    // If Rust made the failing call, whatever made Rust do so knows the place better.
+    // If Rust made the failing call, leave the location for that caller to fill in, since it knows
+    // which form it was working on.
     let location = calls.calling_position().and_then(|_| calls.location());
     error
         .at(location)
         .traced(|| backtrace(calls, calls.positions()))
 }
 
+/// Lists the calls at `positions`, without routines. Consecutive calls from one instruction share a
+/// line, and the middle of a long list is replaced by `...`.
 pub(super) fn backtrace(calls: &CallStack, positions: impl Iterator<Item = Position>) -> Vec<Call> {
     let mut lines: Vec<(Position, usize)> = Vec::new();
     for position in
@@ -77,7 +81,7 @@ pub(super) fn backtrace(calls: &CallStack, positions: impl Iterator<Item = Posit
         .collect()
 }
 
-/// The visible name that is fewest edits away, if it is few enough to be a slip of the hand.
+/// The visible name that is fewest edits from `missing`, if it is close enough to suggest a typo.
 fn near_name(missing: &str, calls: &CallStack, state: &WorkingState) -> Option<&'static str> {
     let code = calls.code();
     let locals = code

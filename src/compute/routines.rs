@@ -1,4 +1,7 @@
-//! The machine's own code.
+//! Routines: the few short instruction sequences that belong to the machine and not to a program.
+//!
+//! They put work such as looping over a list on the call stack, where it can be paused like any
+//! call.
 
 use std::sync::LazyLock;
 

@@ -8,14 +8,15 @@ use crate::limits::{Interrupt, Limits};
 use crate::parse::Grammar;
 use crate::value::{Notation, Printer, Value};
 
-/// Notifications of what an evaluation does. Each method may stop it by returning an error, which Lisp code can
-/// catch unless its kind is [`Limit`](crate::ErrorKind::Limit).
+/// Notifications of what an evaluation does. Each method may stop it by returning an error, which
+/// Lisp code can catch unless its kind is [`Limit`](crate::ErrorKind::Limit).
 ///
-/// Hooks slow every evaluation while they are set, and cost nothing otherwise. They are called again when a
-/// [`Recording`](crate::Recording) replays.
+/// Hooks slow every evaluation while they are set, and cost nothing otherwise. They are called
+/// again when a [`Recording`](crate::Recording) replays.
 #[allow(unused_variables)]
 pub trait Hooks: Send + Sync {
-    /// A form is about to be parsed: a top-level one, or one given to `eval`. Return another to replace it.
+    /// A form is about to be parsed: a top-level one, or one given to `eval`. Return another to
+    /// replace it.
     fn parse(&self, form: &Value) -> Result<Option<Value>> {
         Ok(None)
     }
@@ -30,9 +31,9 @@ pub trait Hooks: Send + Sync {
         Ok(())
     }
 
-    /// A function is about to be called. Calls that were folded are not reported, nor are those of the
-    /// builtins that have instructions of their own: arithmetic, comparisons, `car`, `cdr` and their
-    /// compounds, `cons`, `nth`, `not`, `null?`, `pair?`, `number?` and `symbol?`.
+    /// A function is about to be called. Calls that were folded are not reported, nor are those of
+    /// the builtins that have instructions of their own: arithmetic, comparisons, `car`, `cdr` and
+    /// their compounds, `cons`, `nth`, `not`, `null?`, `pair?`, `number?` and `symbol?`.
     fn call(&self, function: &Value, arguments: &[Value]) -> Result<()> {
         Ok(())
     }

@@ -1,10 +1,15 @@
 //! The record of what the host did, so that a replay need not ask it again.
+//!
+//! Evaluation is deterministic except for its *effects*: output, loading, and calls of impure host
+//! functions. The first time that a recorded run reaches an effect, the host acts and the result
+//! goes on the tape. A replay that reaches the same effect reads the tape instead.
 
 use super::Machine;
 use crate::error::Result;
 use crate::value::{Links, Object, Value, Vector};
 
-/// The effects of one run, in order. Those that gave the undefined value, such as output, take no room.
+/// The effects of one run, in order. Those that gave the undefined value, such as output, take no
+/// room.
 #[derive(Default)]
 pub(crate) struct Tape {
     length: u64,
@@ -15,8 +20,9 @@ struct Entry {
     index: u64,
     result: Result<Value>,
     allocated: usize,
-    /// The machine afterwards, if the host did more than make a value. A replay makes its own copies of the
-    /// run's lists and closures, so a result that refers to the originals fits only the original machine.
+    /// The whole machine after the effect, if the host called back or returned something that the
+    /// run holds too. A replay makes its own copies of the run's lists and closures, so a result
+    /// that refers to the originals fits only the original machine.
     machine: Option<Box<Machine>>,
 }
 
@@ -43,7 +49,7 @@ impl TapeCursor {
 }
 
 impl Machine {
-    /// Lets the host act, unless the tape already says what came of it.
+    /// Performs an effect through `act`, or replays its result if it is already on the tape.
     pub(super) fn effect(&mut self, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         let Some(mut tape) = self.tape.tape.take() else {
             return act(self);
@@ -107,7 +113,7 @@ impl Machine {
     }
 }
 
-/// What a value from the host is made of.
+/// How much of a value from the host is new, and whether the run may share the rest.
 #[derive(Default)]
 pub(super) struct Ownership {
     /// The size of the blocks that nothing else holds.

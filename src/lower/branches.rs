@@ -5,7 +5,7 @@ use crate::bytecode::{Instruction, Protection};
 use crate::expr::{Group, Kind, Node};
 use crate::value::Value;
 
-/// Jumps to a place that has not been reached yet.
+/// A place in the code that has not been emitted yet, with the jumps to patch once it is.
 #[derive(Default)]
 pub(super) struct Label {
     jumps: Vec<usize>,
@@ -24,6 +24,7 @@ impl<'a> Lowerer<'a> {
         self.jump_last_to(label);
     }
 
+    /// Places a label at the next instruction, and patches the jumps to it.
     fn bind_label(&mut self, label: Label) {
         let here = self.here();
         for jump in label.jumps {
@@ -53,6 +54,8 @@ impl<'a> Lowerer<'a> {
         });
     }
 
+    /// Branches on an `and` or an `or` without computing its value. `ends_on` is the truth that
+    /// ends it early: false for `and`, and true for `or`.
     fn branch_on_all(&mut self, nodes: &'a [Node], ends_on: bool, when: bool, label: &mut Label) {
         let Some((last, others)) = nodes.split_last() else {
             return;
@@ -73,7 +76,7 @@ impl<'a> Lowerer<'a> {
         self.bind_label(past);
     }
 
-    /// Ends one of several branches that have a destination in common.
+    /// Ends one arm of a conditional by jumping to `end`, unless the arm has already returned.
     fn rejoin(&mut self, destination: Destination, end: &mut Label) {
         if destination == Destination::Caller {
             self.unpaid = 0;
@@ -96,7 +99,8 @@ impl<'a> Lowerer<'a> {
         self.bind_label(end);
     }
 
-    /// The value of a predicate that has a jump for an instruction: `T` or `()`.
+    /// Computes `T` or `()` for a predicate such as `<`, whose only instruction is a conditional
+    /// jump.
     pub(super) fn truth(&mut self, predicate: &'a Node, destination: Destination) {
         let mut is_false = Label::default();
         let mut end = Label::default();
@@ -108,7 +112,7 @@ impl<'a> Lowerer<'a> {
         self.bind_label(end);
     }
 
-    /// `and`, which ends on a false value, or `or`, which ends on a true one.
+    /// Lowers `and`, which ends on a false value, or `or`, which ends on a true one.
     pub(super) fn short_circuit(
         &mut self,
         nodes: &'a [Node],

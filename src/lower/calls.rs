@@ -1,4 +1,8 @@
-//! Lowering calls.
+//! Lowering calls: computing the arguments, and choosing the cheapest call instruction.
+//!
+//! A function's tail call to itself is how most loops are written, so it gets the most care. It
+//! becomes a jump to the start, and an argument that only passes a parameter on is not computed at
+//! all. In a function `f` of `i` and `n`, the call `(f (+ i 1) n)` just adds to `i` and jumps.
 
 use super::{Destination, Lowerer};
 use crate::bytecode::{FunctionKind, Instruction, Register, Storage};
@@ -65,7 +69,8 @@ impl<'a> Lowerer<'a> {
             && self.function.required == count
     }
 
-    /// The global name that an operator is, if that is likely to hold the running function.
+    /// The operator's name, if it is a global that probably holds the running function. The machine
+    /// checks that it really does when the call runs.
     fn own_name(&self, operator: &Node, count: usize) -> Option<Symbol> {
         let Kind::Get(VarRef::Global(name)) = operator.kind else {
             return None;
@@ -74,7 +79,8 @@ impl<'a> Lowerer<'a> {
         (is_own && self.takes_exactly(count) && self.function.captures.is_empty()).then_some(name)
     }
 
-    /// Computes the arguments that are not simply the parameter in their position, and says which those are.
+    /// Computes the arguments of a self tail call, except those that pass a parameter on in its own
+    /// position. Returns a mask with a bit set for each one that it computed.
     fn changed_arguments(&mut self, arguments: &'a [Node], is_global: bool) -> u16 {
         let first = self.free;
         let mut changed = 0;
@@ -85,6 +91,8 @@ impl<'a> Lowerer<'a> {
                 let is_kept = |(later, argument): (usize, &Node)| {
                     self.stable_register(argument, &[]) == Some(later as Register)
                 };
+                // If the last argument to change only adds a constant to its parameter, the
+                // addition and the call can be fused.
                 if let Some(by) = self.counted_by(argument, index as Register)
                     && arguments.iter().enumerate().skip(index + 1).all(is_kept)
                 {

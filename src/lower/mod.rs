@@ -1,8 +1,18 @@
-//! Expressions to instructions.
+//! Lowering, which turns an expression tree into instructions.
 //!
-//! Registers are handed out like a stack: variables and temporaries alike take the next free one, and an
-//! expression leaves its value in the register that was free when it began. Arguments are therefore computed
-//! straight into the place where the callee expects them.
+//! Registers are handed out like a stack: variables and temporaries alike take the next free one,
+//! and an expression leaves its value in the register that was free when it began. Arguments are
+//! therefore computed straight into the place where the callee expects them. In a function of one
+//! parameter `x`, the call `(f (g x) 2)` uses:
+//!
+//! ```text
+//! register 0   x
+//! register 1   a copy of x for g, then the result of g, then the result of f
+//! register 2   2
+//! ```
+//!
+//! Each node is lowered with a [`Destination`], which says whether its value is dropped, kept or
+//! returned. A call whose value a function returns becomes a tail call.
 
 mod branches;
 mod calls;
@@ -17,10 +27,12 @@ use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
 use crate::limits::with_stack;
 use crate::value::{Nested, Repr, Value};
 
-/// Code that runs straight on pays one step for this many instructions, so that a step is bounded work.
+/// Straight-line code is charged one step for about this many instructions, so that a step is a
+/// bounded amount of work. The charge is a `Loop` that jumps to the next instruction.
 const INSTRUCTIONS_PER_STEP: u32 = 256;
 
-/// Lowers a function and all that it contains. Any tree whose variables are in range can be lowered.
+/// Lowers a function and all that it contains. Any tree whose variables are in range can be
+/// lowered.
 pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
     let mut lowerer = Lowerer {
         function,
@@ -35,7 +47,7 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
     lowerer.prologue();
     lowerer.node(&function.body, Destination::Caller);
     let Lowerer { mut code, used, .. } = lowerer;
-    code.clear_all_after_repeating(used);
+    code.widen_returns_after_self_tail_calls(used);
     let is_direct = function.kind == FunctionKind::Lambda && !function.has_rest && used < NARROW;
     triomphe::Arc::new(Code {
         id: Code::fresh_id(),
@@ -62,6 +74,7 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
     })
 }
 
+/// The parts of a [`Code`] that grow while a function is lowered.
 #[derive(Default)]
 struct Assembly {
     instructions: Vec<Instruction>,
@@ -72,8 +85,10 @@ struct Assembly {
 }
 
 impl Assembly {
-    /// A function that starts again may have used any of its registers by the time that it returns.
-    fn clear_all_after_repeating(&mut self, all: u32) {
+    /// Makes every `Return` clear `all` registers if the function has a self tail call. A return
+    /// normally clears only those written before it in the code, but after a jump back to the
+    /// start, any of them may hold a value.
+    fn widen_returns_after_self_tail_calls(&mut self, all: u32) {
         if self.instructions.iter().any(|one| {
             matches!(
                 one,
@@ -92,9 +107,11 @@ impl Assembly {
 /// Where an expression's value goes.
 #[derive(Clone, Copy, PartialEq)]
 enum Destination {
+    /// The value is not needed, only the effects.
     Nowhere,
     /// The first free register.
     Next,
+    /// The value is returned from the function.
     Caller,
 }
 
@@ -110,7 +127,7 @@ struct Lowerer<'a> {
     /// One more than the highest register written so far.
     used: Register,
     location: Option<&'a Location>,
-    /// The most instructions that can have run since the last step.
+    /// The most instructions that can have run, on any path to here, since a step was charged.
     unpaid: u32,
 }
 
@@ -125,7 +142,8 @@ impl<'a> Lowerer<'a> {
         })
     }
 
-    /// Emits the instruction that does the current expression's own work.
+    /// Emits the instruction that does the current expression's own work, before which the debugger
+    /// stops.
     fn emit_stop(&mut self, instruction: Instruction) -> &mut Site {
         let site = self.emit(instruction);
         site.is_stop = true;
@@ -154,7 +172,8 @@ impl<'a> Lowerer<'a> {
         self.reserve()
     }
 
-    /// Lowers one node with its location as the current one, and frees the registers that it reserved.
+    /// Lowers one node with its location as the current one, and frees the registers that it
+    /// reserved.
     fn within<T>(&mut self, node: &'a Node, lower: impl FnOnce(&mut Self) -> T) -> T {
         let location = self.location;
         let free = self.free;
@@ -214,7 +233,8 @@ impl<'a> Lowerer<'a> {
         });
     }
 
-    /// Finishes an expression whose value is in a temporary.
+    /// Finishes an expression whose value is in the temporary `from`, by returning it if the
+    /// destination is the caller.
     fn deliver(&mut self, from: Register, destination: Destination) {
         if destination == Destination::Caller {
             // The variables are out of scope: one of them may have been overwritten by the result.
@@ -226,7 +246,8 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// Where an expression's last instruction should write. A function's result is wanted in register 0.
+    /// Where an expression's last instruction should write. A function's result is wanted in
+    /// register 0.
     fn result_register(&mut self, destination: Destination) -> Register {
         if destination == Destination::Caller {
             0
@@ -242,7 +263,7 @@ impl<'a> Lowerer<'a> {
         instruction: impl FnOnce(Register) -> Instruction,
     ) {
         let to = self.result_register(destination);
-        // A bare name or literal is worth a stop only when it is all that its branch does.
+        // The debugger stops at a bare name or literal only if the function returns it.
         self.emit(instruction(to)).is_stop = destination == Destination::Caller;
         self.deliver(to, destination);
     }
@@ -294,6 +315,8 @@ impl<'a> Lowerer<'a> {
         self.deliver(result, destination);
     }
 
+    /// Whether [`Self::within`] may emit a step within the next few instructions. No fusion is made
+    /// then, because it would skip that step.
     fn is_step_near(&self) -> bool {
         self.unpaid + 8 >= INSTRUCTIONS_PER_STEP
     }

@@ -8,7 +8,8 @@ use crate::expr::{Kind, Node, VarRef};
 use crate::value::number::Operation;
 use crate::value::{Builtin, Primitive, Repr};
 
-/// A call to a primitive builtin, with a number of arguments that it takes.
+/// The builtin, its primitive and the arguments, if the node calls a primitive builtin with a
+/// number of arguments that it accepts.
 fn primitive_call(node: &Node) -> Option<(&'static Builtin, Primitive, &[Node])> {
     let Kind::Call(nodes) = &node.kind else {
         return None;
@@ -66,7 +67,7 @@ impl<'a> Lowerer<'a> {
         self.emit_stop(instruction).builtin = Some(builtin);
     }
 
-    /// Lowers the call if it has an instruction, and says whether it had.
+    /// Lowers the call if its builtin has an instruction for it. Returns whether it did.
     pub(super) fn primitive(&mut self, call: &'a Node, destination: Destination) -> bool {
         let Some((builtin, primitive, arguments)) = primitive_call(call) else {
             return false;
@@ -112,7 +113,8 @@ impl<'a> Lowerer<'a> {
         true
     }
 
-    /// Computes a sum or its like straight into a variable's register, and says whether the node was one.
+    /// Lowers the node straight into the register `to`, if it is arithmetic on two operands.
+    /// Returns whether it did.
     pub(super) fn arithmetic_into(&mut self, node: &'a Node, to: Register) -> bool {
         let Some((builtin, Primitive::Arithmetic(operation), arguments @ [_, _])) =
             primitive_call(node)
@@ -126,7 +128,8 @@ impl<'a> Lowerer<'a> {
         true
     }
 
-    /// The parts of an addition that a shortcut could skip: what is added to, and a constant or another operand.
+    /// Takes apart an addition that could be fused. Gives the first operand, and either `Ok` with
+    /// the constant that is added or `Err` with the second operand. `(- x 1)` counts as adding -1.
     fn addition<'n>(&self, node: &'n Node) -> Option<(&'n Node, Result<i32, &'n Node>)> {
         // A step must not be among the instructions that are skipped.
         let (_, Primitive::Arithmetic(operation), [a, b]) =
@@ -141,7 +144,8 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// The constant that a node adds to the variable in a register.
+    /// The constant `n`, if the node is `(+ x n)` and `x` is the variable in `register`. A
+    /// subtraction gives `-n`.
     pub(super) fn counted_by(&self, node: &Node, register: Register) -> Option<i32> {
         let (variable, amount) = self.addition(node)?;
         amount
@@ -149,7 +153,8 @@ impl<'a> Lowerer<'a> {
             .filter(|_| self.stable_register(variable, &[]) == Some(register))
     }
 
-    /// A shortcut for an assignment that adds a constant or a register to the variable.
+    /// The fused instruction for an assignment that adds a constant or a register to a global or a
+    /// captured variable. The caller fills in its `skip`.
     pub(super) fn increase(&mut self, var_ref: VarRef, value: &Node) -> Option<Instruction> {
         let (variable, amount) = self.addition(value)?;
         let by = match amount {
@@ -197,7 +202,8 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// Every argument is computed before the first operation, as for any call. Gives the last operation.
+    /// Lowers arithmetic on three or more arguments. As in any call, all are computed before the
+    /// first operation. The last operation is returned for the caller to emit.
     fn chain(
         &mut self,
         builtin: &'static Builtin,
@@ -220,7 +226,8 @@ impl<'a> Lowerer<'a> {
         on_registers(operation, to, so_far, operands[operands.len() - 1])
     }
 
-    /// `car` or `cdr`. A pair that nothing needs any more is taken apart.
+    /// Chooses the instruction for `car` or `cdr`. A pair that is a temporary or at its last use is
+    /// taken apart, so that its half can be moved.
     fn half(&mut self, is_car: bool, pair: &'a Node, to: Register) -> Instruction {
         let temporaries = self.free;
         let from = self.operand(pair, &[]);
@@ -241,7 +248,8 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// An operand whose value is going to be kept, and whether it is a temporary that can be moved.
+    /// Lowers an operand that `cons` will store. Gives its register, and whether that is a
+    /// temporary whose value can be moved.
     fn consumed(&mut self, node: &'a Node, later: &[Node]) -> (Register, bool) {
         let in_place = self
             .stable_register(node, later)
@@ -249,8 +257,9 @@ impl<'a> Lowerer<'a> {
         in_place.map_or_else(|| (self.push(node), true), |register| (register, false))
     }
 
-    /// Emits a shortcut for `(= (mod variable divisor) 0)`, which the two usual instructions then follow.
-    fn divisibility_shortcut(&mut self, arguments: &[Node], when: bool, label: &mut Label) {
+    /// Emits the fused instruction for a test of the form `(= (mod variable divisor) 0)`, and
+    /// nothing for any other. The caller still emits the two ordinary instructions after it.
+    fn fuse_divisibility_test(&mut self, arguments: &[Node], when: bool, label: &mut Label) {
         if let (
             Some((_, Primitive::Arithmetic(Operation::Remainder), [dividend, divisor])),
             Some(0),
@@ -269,7 +278,7 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// Lowers a test if it has a conditional jump for an instruction, and says whether it had.
+    /// Lowers the test if its builtin has a conditional jump. Returns whether it did.
     pub(super) fn primitive_branch(
         &mut self,
         test: &'a Node,
@@ -286,7 +295,7 @@ impl<'a> Lowerer<'a> {
             return true;
         }
         if primitive == Primitive::Equal {
-            self.divisibility_shortcut(arguments, when, label);
+            self.fuse_divisibility_test(arguments, when, label);
         }
         let a = self.operand(&arguments[0], &arguments[1..]);
         let target = 0;

@@ -7,7 +7,8 @@ use crate::bytecode::{FunctionKind, Instruction, Local, Register, Storage};
 use crate::expr::{Function, Group, Kind, Node, VarId, VarRef, VariableKind};
 use crate::value::{Absence, Value};
 
-/// How many nodes are searched to show that a variable can be used where it is.
+/// How many nodes [`Lowerer::stable_register`] examines before it gives up, so that the variable is
+/// copied to a temporary.
 const LOOKAHEAD: usize = 48;
 
 impl<'a> Lowerer<'a> {
@@ -55,7 +56,8 @@ impl<'a> Lowerer<'a> {
         self.innermost = Some(self.code.locals.len() as u32 - 1);
     }
 
-    /// Brings a group into scope. The values of its first variables are in the registers `bound`.
+    /// Brings a group into scope. The values of its first variables are in the registers `bound`,
+    /// and the rest start out undefined.
     fn open(&mut self, group: &Group, mut bound: std::ops::Range<Register>, continues: bool) {
         for (index, &variable) in group.variables.iter().enumerate() {
             let at = bound.next().unwrap_or_else(|| {
@@ -81,7 +83,8 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// Lowers a body in the scope of some groups. `caught` is the register of an error, for a handler's group.
+    /// Lowers a body in the scope of some groups. `caught` is the register of an error, for a
+    /// handler's group.
     pub(super) fn scope(
         &mut self,
         groups: &'a [Group],
@@ -125,7 +128,8 @@ impl<'a> Lowerer<'a> {
     pub(super) fn closure(&mut self, function: &Arc<Function>, destination: Destination) {
         let first = self.next();
         for capture in &function.captures {
-            // A function that captures its own name finds itself without help.
+            // A function reaches itself through its closure register, so its capture of its own
+            // name is left as `()`.
             let storage = self.storage[capture.outer]
                 .filter(|_| function.variables[capture.inner].kind != VariableKind::OwnClosure);
             let to = self.reserve();
@@ -150,7 +154,8 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// The register of the variable that `node` reads, if it can be read after the `later` nodes have run.
+    /// The register of the variable that `node` reads, if none of the `later` nodes can assign or
+    /// move it. An instruction can then read it in place, even after those nodes have run.
     pub(super) fn stable_register(&self, node: &Node, later: &[Node]) -> Option<Register> {
         let variable = node.variable()?;
         let register = self.register_of(variable)?;
@@ -183,7 +188,8 @@ impl<'a> Lowerer<'a> {
     pub(super) fn operand(&mut self, node: &'a Node, later: &[Node]) -> Register {
         self.stable_register(node, later)
             .unwrap_or_else(|| match node.variable() {
-                // Whether a variable is moved must not depend on what reworking made of its neighbours.
+                // Copy the variable even at its last use. Otherwise whether it is moved would
+                // depend on what reworking made of the later nodes.
                 Some(variable) => {
                     self.within(node, |this| {
                         this.get(VarRef::Local(variable), Destination::Next)
@@ -249,11 +255,11 @@ impl<'a> Lowerer<'a> {
         {
             return self.get(var_ref, destination);
         }
-        let shortcut = self
+        let fusion = self
             .increase(var_ref, value)
             .filter(|_| destination == Destination::Nowhere)
-            .map(|shortcut| {
-                self.emit(shortcut);
+            .map(|fusion| {
+                self.emit(fusion);
                 self.code.instructions.len() - 1
             });
         let from = self.assigned_value(var_ref, value);
@@ -264,15 +270,16 @@ impl<'a> Lowerer<'a> {
                 | Instruction::IncreaseCapturedCell { skip, .. },
                 usual @ ..,
             ],
-        ) = shortcut.map(|at| &mut self.code.instructions[at..])
+        ) = fusion.map(|at| &mut self.code.instructions[at..])
         {
             *skip = usual.len() as u8;
         }
         self.deliver(from, destination);
     }
 
-    /// An assignment that cannot succeed fails before its value is computed. If the value starts by reading the same
-    /// global, one instruction does both.
+    /// Computes the value of an assignment, after a check that the variable can be assigned, so
+    /// that a bad assignment fails first. If the value starts by reading the same global, one
+    /// instruction both checks and reads.
     fn assigned_value(&mut self, var_ref: VarRef, value: &'a Node) -> Register {
         let first_argument = |node: &&'a Node| match &node.kind {
             Kind::Call(nodes) if nodes.len() > 1 => nodes.first(),
@@ -301,6 +308,7 @@ impl<'a> Lowerer<'a> {
         register
     }
 
+    /// The instruction that assigns the register `from` to a variable.
     fn store(&self, var_ref: VarRef, from: Register, take: bool) -> Instruction {
         let variable = match var_ref {
             VarRef::Local(variable) => variable,
