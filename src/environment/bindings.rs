@@ -13,7 +13,8 @@ impl Environment {
         self.define(name, value.into(), Access::Variable)
     }
 
-    /// Binds a global name for good, as `defconst` does. Code that is parsed afterwards keeps the value.
+    /// Binds a global name for good, as `defconst` does. Code that is parsed afterwards keeps the
+    /// value.
     pub fn bind_constant(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
         self.define(name, value.into(), Access::Constant)
     }
@@ -72,8 +73,8 @@ impl Environment {
             .collect()
     }
 
-    /// A copy with a new, empty global layer. Definitions go there and shadow those further out, and nothing
-    /// done in the child is seen here.
+    /// A copy with a new, empty global layer. Definitions go there and shadow those further out,
+    /// and nothing done in the child is seen here.
     #[must_use]
     pub fn child(&self) -> Self {
         self.with_state(self.state.with_globals(Layer::child(&self.state.globals)))
@@ -89,8 +90,8 @@ impl Environment {
         }))
     }
 
-    /// Makes every name of the innermost global layer a constant, and refuses new ones there. Programs that
-    /// define names then need a [`child`](Self::child).
+    /// Makes every name of the innermost global layer a constant, and refuses new ones there.
+    /// Programs that define names then need a [`child`](Self::child).
     pub fn freeze(&mut self) {
         Arc::make_mut(&mut self.state_mut().globals).frozen = true;
     }

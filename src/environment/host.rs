@@ -1,4 +1,4 @@
-//! What the host adds to an environment: functions, forms, limits, and its ways to the outside world.
+//! What the host adds to an environment: functions, forms, limits, hooks, output and the loader.
 
 use std::sync::Arc;
 
@@ -11,8 +11,8 @@ use crate::value::Role;
 impl Environment {
     /// Binds a name to a Rust closure. See [`HostFn`] for the closures that fit.
     ///
-    /// The function may have effects: a [`Recording`](crate::Recording) calls it once and remembers the result.
-    /// If it panics, the evaluation fails with a host error.
+    /// The function may have effects: a [`Recording`](crate::Recording) calls it once and remembers
+    /// the result. If it panics, the evaluation fails with a host error.
     ///
     /// ```
     /// # use everlisp::{Context, Environment, Rest, Value};
@@ -33,8 +33,9 @@ impl Environment {
         )
     }
 
-    /// The same for a function whose result depends on its arguments alone, and that does nothing else. It is
-    /// not recorded, and once its layer is [frozen](Self::freeze), reworking may call it ahead of time.
+    /// Binds a name to a Rust closure whose result depends on its arguments alone, and that has no
+    /// effects. Unlike a function from [`register`](Self::register), it is not recorded, and once
+    /// its layer is [frozen](Self::freeze), reworking may call it ahead of time.
     pub fn register_pure<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
         self.bind(
             name,
@@ -42,8 +43,8 @@ impl Environment {
         )
     }
 
-    /// Binds a name to a special form. When a form is parsed, `expand` gets its parts unevaluated, and gives the
-    /// form to parse in its place.
+    /// Binds a name to a special form. When a form is parsed, `expand` gets its parts unevaluated,
+    /// and gives the form to parse in its place.
     ///
     /// ```
     /// # use everlisp::{Environment, Value};
@@ -61,9 +62,10 @@ impl Environment {
         )
     }
 
-    /// Changes what lists mean, for a language of the host's own. When a list is parsed, `()` included, `rewrite`
-    /// gets it and gives the form to parse in its place. Only a list whose head is a
-    /// [builtin itself](crate::Value::builtin_named) keeps its usual meaning; `call` makes an ordinary call.
+    /// Changes what lists mean, for a language of the host's own. When a list is parsed, `()`
+    /// included, `rewrite` gets it and gives the form to parse in its place. Only a list whose head
+    /// is a [builtin itself](crate::Value::builtin_named) keeps its usual meaning; `call` makes an
+    /// ordinary call.
     pub fn set_list_rule<S>(&mut self, rewrite: impl HostFn<S>) {
         self.settings_mut().language.grammar.list_rule = Some(host_function(
             "the list rule",
@@ -83,13 +85,14 @@ impl Environment {
         self.settings_mut().limits = limits;
     }
 
-    /// Sets whether evaluation reworks forms, as it does at first.
+    /// Sets whether evaluation reworks forms. It does by default.
     pub fn set_rework(&mut self, reworks: bool) {
         self.settings_mut().reworks = reworks;
     }
 
-    /// Sets where `print` and `pp` write. Without a sink, output is dropped. If the sink fails, so does the
-    /// evaluation: with a host error, or with the [`Error`](crate::Error) that the sink's error wraps.
+    /// Sets where `print` and `pp` write. Without a sink, output is dropped. If the sink fails, so
+    /// does the evaluation: with a host error, or with the [`Error`](crate::Error) that the sink's
+    /// error wraps.
     pub fn set_output(
         &mut self,
         sink: impl Fn(&str) -> std::io::Result<()> + Send + Sync + 'static,
@@ -99,8 +102,9 @@ impl Environment {
 
     /// Sets where `import` gets its files. Without a loader it fails.
     ///
-    /// The loader is given the path and the name of the importing source. It must give one file the same source
-    /// name however the path is spelled, because that name is how repeats and cycles are recognised.
+    /// The loader is given the path and the name of the importing source. It must give one file the
+    /// same source name however the path is spelled, because that name is how repeats and cycles
+    /// are recognised.
     pub fn set_loader(
         &mut self,
         loader: impl Fn(&str, Option<&str>) -> Result<Source> + Send + Sync + 'static,

@@ -1,4 +1,4 @@
-//! The interface that joins the stages.
+//! [`Environment`], the public interface that joins reading, parsing, reworking and computing.
 
 mod bindings;
 mod host;
@@ -23,9 +23,10 @@ use crate::value::{Printer, Value, lay_out};
 
 /// The whole state of a Lisp program, as a value, with the host's settings for evaluating in it.
 ///
-/// A clone is a snapshot: nothing done later to either changes what the other computes. An operation that fails
-/// leaves the environment as it was. What a snapshot cannot cover is outside Lisp: output that was written, and
-/// whatever host functions and opaque objects keep behind their own locks.
+/// A clone is a snapshot: nothing done later to either changes what the other computes. An
+/// operation that fails leaves the environment as it was. What a snapshot cannot cover is outside
+/// Lisp: output that was written, and whatever host functions and opaque objects keep behind their
+/// own locks.
 ///
 /// | Operation | Cost |
 /// |---|---|
@@ -34,13 +35,17 @@ use crate::value::{Printer, Value, lay_out};
 pub struct Environment {
     pub(crate) state: Arc<State>,
     pub(crate) settings: Arc<Settings>,
+    /// Counts towards the next collection of cells. It carries over between evaluations, so that
+    /// many short ones add up.
     pub(crate) debt: Debt,
-    /// A machine at rest on this very state and these settings, with its caches warm.
+    /// The machine of the last evaluation, kept so that the next finds its caches warm. It is valid
+    /// only for this state and these settings, so changing either from outside drops it.
     idle: Option<Box<Machine>>,
 }
 
 impl Environment {
-    /// An environment for the main language: an empty layer over the frozen root that holds the builtins.
+    /// An environment for the main language: an empty layer over the frozen root that holds the
+    /// builtins.
     pub fn new() -> Self {
         root::standard()
     }
@@ -90,7 +95,8 @@ impl Environment {
         Ok(forms.into_iter().map(|form| form.value).collect())
     }
 
-    /// The second stage: expands a form's macros, which may change the state, and settles what its names mean.
+    /// The second stage: expands a form's macros, which may change the state, and settles what its
+    /// names mean.
     pub fn parse(&mut self, form: &Value) -> Result<Expr> {
         self.with_machine(|machine| {
             let form = machine.top_level(form.clone())?;
@@ -100,24 +106,26 @@ impl Environment {
         })
     }
 
-    /// The third stage, which is optional: puts in the values of constants, folds pure calls and prunes dead
-    /// branches. It changes no result, effect or error.
+    /// The third stage, which is optional: puts in the values of constants, folds pure calls and
+    /// prunes dead branches. It changes no result, effect or error.
     pub fn rework(&self, expr: &Expr) -> Result<Expr> {
         self.machine().rework(expr.function.clone()).map(Expr::new)
     }
 
-    /// The last stage: runs an expression. Its global names are looked up here, wherever it was parsed.
+    /// The last stage: runs an expression. Its global names are looked up here, wherever it was
+    /// parsed.
     pub fn compute(&mut self, expr: &Expr) -> Result<Value> {
         self.with_machine(|machine| machine.compute(expr.code()))
     }
 
-    /// A value as this environment's language prints it, in full or not at all: text that would pass the
-    /// limits is an error.
+    /// A value as this environment's language prints it, in full or not at all: text that would
+    /// pass the limits is an error.
     pub fn print(&self, value: &Value) -> Result<String> {
         Printer::print(value, self.settings.language.notation, &mut self.meter())
     }
 
-    /// A value for a person to look at: cut short after `most_bytes`, and broken into lines if it is long.
+    /// A value for a person to look at: cut short after `most_bytes`, and broken into lines if it
+    /// is long.
     pub fn show(&self, value: &Value, most_bytes: usize) -> String {
         lay_out(&Printer::shortened(
             value,
@@ -136,7 +144,8 @@ impl Environment {
         machine
     }
 
-    /// One evaluation. The state is replaced only at its end, so a failure or a panic changes nothing.
+    /// Runs one evaluation on a machine. The state is replaced only at the end, so a failure or a
+    /// panic changes nothing.
     #[inline]
     pub(crate) fn with_machine<T>(
         &mut self,
@@ -153,7 +162,8 @@ impl Environment {
         Ok(outcome)
     }
 
-    /// Lets go of the idle machine, and with it of the identities that it had set aside for cells.
+    /// Drops the idle machine, and with it the cell identities that it had reserved. Cells made
+    /// afterwards get identities above all earlier ones.
     pub(crate) fn rest(&mut self) {
         self.idle = None;
     }
@@ -207,14 +217,16 @@ impl Expr {
         self.code.get_or_init(|| lower(&self.function))
     }
 
-    /// The instructions that it is lowered to, for a person to read. Their form may change with any release.
+    /// The instructions that it is lowered to, for a person to read. Their form may change with any
+    /// release.
     pub fn instructions(&self) -> String {
         listing(self.code())
     }
 }
 
 impl Value {
-    /// How to use a function, a macro or a special form: a line of usage, and for a builtin a line of help.
+    /// How to use a function, a macro or a special form: a line of usage, and for a builtin a line
+    /// of help.
     pub fn documentation(&self) -> Option<String> {
         if let Some(builtin) = self.builtin() {
             return Some(format!("({})\n{}", builtin.usage, builtin.doc));

@@ -1,4 +1,4 @@
-//! The root binding of the main language.
+//! The root layer of the main language, which holds its builtins.
 
 use std::sync::LazyLock;
 
@@ -22,7 +22,8 @@ pub(crate) fn standard_language() -> Language {
     }
 }
 
-/// The constants and these builtins in a frozen root, under an empty layer.
+/// Makes a state whose frozen root layer holds `T`, `NIL`, `UNDEFINED` and these builtins, with an
+/// empty layer over it for the program's definitions.
 fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
     let nil = Symbol::new("NIL");
     let mut root = Layer::default();
@@ -64,8 +65,8 @@ pub(super) fn standard() -> Environment {
 }
 
 impl Environment {
-    /// An environment whose root holds only the named builtins, besides `T`, `NIL` and `UNDEFINED`. Special forms
-    /// count as builtins, `quote` and `quasiquote` included.
+    /// An environment whose root holds only the named builtins, besides `T`, `NIL` and `UNDEFINED`.
+    /// Special forms count as builtins, `quote` and `quasiquote` included.
     ///
     /// ```
     /// # use everlisp::{Environment, ErrorKind};

@@ -1,3 +1,5 @@
+//! Functions in the expression tree, with their variables, captures and groups of variables.
+
 use std::sync::Arc;
 
 use super::{Kind, Node};
@@ -8,8 +10,8 @@ use crate::value::{Link, Links, Symbol, Traced, Value};
 /// An index into [`Function::variables`].
 pub(crate) type VarId = usize;
 
-/// A lambda, a macro or a top-level form. It refers to no other function's variables, so it can be lowered
-/// and saved by itself.
+/// A lambda, a macro or a top-level form. It refers to no other function's variables, so it can be
+/// lowered and saved by itself.
 #[derive(Clone, Default)]
 pub(crate) struct Function {
     pub kind: FunctionKind,
@@ -17,13 +19,15 @@ pub(crate) struct Function {
     pub variables: Vec<Variable>,
     /// The parameters, then the body's definitions.
     pub parameters: Group,
+    /// The number of parameters, not counting a rest parameter.
     pub required: usize,
     pub has_rest: bool,
     pub captures: Vec<Capture>,
-    /// The variable that holds the frame outside this function, if anything in it looks for names there.
-    /// A lambda captures it; dynamic and top-level code get it from the caller.
+    /// The variable that holds the frame outside this function, if anything in it looks for names
+    /// there. A lambda captures it; dynamic and top-level code get it from the caller.
     pub outer_frame: Option<VarId>,
-    /// The names of all variables of enclosing functions, as a list.
+    /// The names of all variables of enclosing functions, as a Lisp list. It is left empty if the
+    /// form uses first-class frames, because those hold the names.
     pub enclosing: Value,
     pub body: Node,
 }
@@ -32,25 +36,29 @@ pub(crate) struct Function {
 pub(crate) struct Variable {
     pub name: Symbol,
     pub kind: VariableKind,
-    /// Whether some closure relies on its value never changing.
+    /// Whether some closure holds a copy of the value, and so relies on it never changing.
     pub is_copied: bool,
 }
 
 /// How a variable holds its value.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum VariableKind {
-    /// Directly. Closures get copies, which is right because it is never assigned once they can.
+    /// The variable holds the value directly. Closures get copies, which is right because a
+    /// variable that is both captured and assigned is never plain.
     Plain,
-    /// In a cell, which closures and frames share.
+    /// The variable holds a cell, which closures and frames share, and the cell holds the value.
     Cell,
-    /// Not at all: it names the function that it is captured by, so its value is the running closure.
+    /// The variable is the name by which a local function calls itself. It needs no storage,
+    /// because its value is always the running closure.
     OwnClosure,
 }
 
+/// A variable that a closure takes from the enclosing function when the closure is made.
 #[derive(Clone, Copy)]
 pub(crate) struct Capture {
     /// The variable in the function that makes the closure.
     pub outer: VarId,
+    /// The variable that stands for it inside the closure.
     pub inner: VarId,
 }
 
@@ -58,10 +66,12 @@ pub(crate) struct Capture {
 #[derive(Clone, Default)]
 pub(crate) struct Group {
     pub variables: Vec<VarId>,
-    /// The values of the first variables, computed outside the group. A later one has none until it is defined.
+    /// The initial values of the first variables, computed outside the group's scope. The others
+    /// are parameters, a caught error, or variables that have no value until a [`Kind::Define`]
+    /// runs.
     pub values: Vec<Node>,
-    /// How many of the first variables are those of a `letrec`, which hide outer ones even before they are
-    /// defined. Only parsing needs to know.
+    /// How many of the first variables are those of a `letrec`, which hide outer ones even before
+    /// they are defined. Only parsing needs to know.
     pub recursive: usize,
     /// The variable that holds the group's first-class frame, if it has one.
     pub frame: Option<VarId>,
@@ -77,7 +87,8 @@ impl Function {
         self.variables.len() - 1
     }
 
-    /// All nodes of the body, each before its children, and those from last to first.
+    /// Visits all nodes of the body: a parent before its children, and the children from last to
+    /// first. Reversed, this gives each node after its children, as a file stores them.
     pub fn nodes(&self) -> impl Iterator<Item = &Node> {
         let mut pending = vec![&self.body];
         std::iter::from_fn(move || {

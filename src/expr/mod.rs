@@ -13,8 +13,8 @@ use crate::error::Location;
 use crate::limits::with_stack;
 use crate::value::{Symbol, Value};
 
-/// A parsed form. It can be computed many times, in any environment and on any thread, and is lowered to
-/// instructions only once. Cloning is O(1).
+/// A parsed form. It can be computed many times, in any environment and on any thread, and is
+/// lowered to instructions only once. Cloning is O(1).
 ///
 /// It displays as the form that it stands for, with macros expanded.
 #[derive(Clone)]
@@ -50,6 +50,7 @@ pub(crate) struct Node {
     pub location: Option<Location>,
 }
 
+/// What a node does.
 #[derive(Clone)]
 pub(crate) enum Kind {
     Literal(Value),
@@ -59,11 +60,12 @@ pub(crate) enum Kind {
     /// A local variable at its last use, whose value may be moved.
     Take(VarId),
     Set(VarRef, Box<Node>),
-    /// Gives a name its value: a local one that its group left undefined, or a new one in the current layer
-    /// or frame.
+    /// Gives a name its value. The name is either a local variable that its group left undefined,
+    /// or a new binding in the current layer or frame.
     Define(VarRef, Box<Node>),
     DefineConstant(Symbol, Box<Node>),
-    /// Tests and their results in turn, then the result if no test is true.
+    /// `[test, result, test, result, ..., otherwise]`. The last node is always present, and runs if
+    /// no test is true.
     If(Vec<Node>),
     Begin(Vec<Node>),
     Begin1(Vec<Node>),
@@ -82,11 +84,12 @@ pub(crate) enum Kind {
     Guard(Protection, Box<Node>),
 }
 
+/// Where the variable that a name refers to is found.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum VarRef {
     Local(VarId),
     Global(Symbol),
-    /// Searched for from the innermost frame when the code runs.
+    /// A name that is searched for when the code runs, starting from the innermost frame.
     Named(Symbol),
 }
 

@@ -1,4 +1,4 @@
-//! Expressions back to forms that mean the same.
+//! Turns expressions back into Lisp forms with the same meaning, for display.
 
 use super::{Function, Group, Kind, Node, VarId, VarRef};
 use crate::bytecode::{FunctionKind, Protection};
@@ -60,7 +60,7 @@ impl Function {
         nodes.iter().map(|node| self.node(node)).collect()
     }
 
-    /// The forms of a body, which needs no `begin`.
+    /// Gives the forms of a body. A body is an implicit `begin`, so an outer `begin` is left out.
     fn body(&self, node: &Node) -> Vec<Value> {
         match &node.kind {
             Kind::Begin(nodes) if !nodes.is_empty() => self.nodes_as_forms(nodes),
@@ -144,6 +144,7 @@ impl Function {
     }
 }
 
+/// Gives a form that evaluates to `value`, quoting it only where that is needed.
 fn literal(value: &Value) -> Value {
     match (value.builtin(), value.to_symbol()) {
         // These two have no names, and print as the brackets that they were read from.

@@ -1,4 +1,7 @@
-//! Bytes to values. Nothing that is read is trusted: a checksum shows an accident, not an intent.
+//! Reads values from bytes.
+//!
+//! Everything that is read is validated. A checksum catches accidental damage, but a forged file
+//! can have valid checksums.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -22,7 +25,8 @@ use crate::value::{
 
 pub(crate) struct Decoder {
     objects: Vec<FileObject>,
-    /// The functions that are part of another. None is part of two, or lowering could take exponential time.
+    /// The numbers of the functions that are already part of another function. None may be part of
+    /// two, or lowering could take exponential time.
     pub nested: IdSet<usize>,
     host_functions: HashMap<Box<str>, Value>,
     pub ids: CellIds,
@@ -58,7 +62,7 @@ impl Decoder {
         }
     }
 
-    /// What a writer needs to go on where the file ends.
+    /// Gives the table that an encoder needs in order to append to the file that was read.
     pub fn into_table(self) -> ObjectTable {
         let mut table = ObjectTable::default();
         self.objects
@@ -246,7 +250,7 @@ impl Decoder {
         ))
     }
 
-    /// The collection that another is written as changes to.
+    /// Reads the reference to the earlier collection, if any, that the following changes apply to.
     fn base(&self, input: &mut ByteReader<'_>) -> Result<Option<Value>> {
         input
             .optional()?

@@ -1,7 +1,10 @@
-//! Values to bytes.
+//! Writes values as bytes.
 //!
-//! An object is written after its parts, and is then known by its number. Nothing recurses: an attempt to write
-//! something notes the parts that have no number yet, and is repeated once they have.
+//! An object is written after its parts, and is then referred to by its number. Data can be nested
+//! too deeply for recursion, so the encoder keeps a stack of missing objects instead. It tries to
+//! write the top one. If that meets parts that have no number yet, it pushes them, throws the bytes
+//! away, and tries again once the parts are written. For the list `(a b)`, the order is `b`, `(b)`,
+//! `a`, `(a b)`.
 
 use std::cmp::Ordering;
 
@@ -15,10 +18,12 @@ use crate::value::{Map, Object, Repr, Scope, Slot, Symbol, Value, Vector, order}
 pub(crate) struct Encoder<'a> {
     table: &'a mut ObjectTable,
     pub out: ByteWriter,
+    /// The objects that were referred to before they had a number.
     missing: Vec<FileObject>,
 }
 
-/// The payload of a record: the objects that it is the first to need, and then what `body` writes.
+/// Makes the payload of a record: the objects that it is the first to need, and then what `body`
+/// writes. `body` runs twice, once to discover those objects and once to write their numbers.
 pub(crate) fn payload(table: &mut ObjectTable, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
     let mut encoder = Encoder {
         table,
@@ -47,6 +52,7 @@ pub(crate) fn payload(table: &mut ObjectTable, body: impl Fn(&mut Encoder<'_>)) 
 }
 
 impl Encoder<'_> {
+    /// Writes an object's number, or notes the object as missing if it has none yet.
     fn refer(&mut self, identity: Identity, object: impl FnOnce() -> FileObject) {
         match self.table.number(identity) {
             Some(number) => self.out.count(number),
@@ -94,7 +100,7 @@ impl Encoder<'_> {
         }
     }
 
-    /// A count, and then each item.
+    /// Writes a count, and then each item.
     pub fn many<T>(
         &mut self,
         items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
@@ -116,7 +122,7 @@ impl Encoder<'_> {
         }
     }
 
-    /// A binding, or its removal.
+    /// Writes a name and its binding. `None` records that the name was removed.
     pub fn slot(&mut self, name: Symbol, slot: Option<&Slot>) {
         self.symbol(name);
         self.out.tag(slot.is_some());
@@ -228,6 +234,7 @@ impl Encoder<'_> {
         Ok(())
     }
 
+    /// Writes the items that differ from those of `base`, or all items if there is no base.
     fn vector(&mut self, vector: &Vector, base: Option<(usize, &Vector)>) {
         self.out.tag(ObjectTag::Vector);
         self.out.optional(base.map(|(number, _)| number));
@@ -243,6 +250,8 @@ impl Encoder<'_> {
         });
     }
 
+    /// Writes the keys that were removed from `base`, and then the entries that are new or changed.
+    /// Both maps are in key order, so one merging pass finds them.
     fn map(&mut self, map: &Map, base: Option<(usize, &Map)>) {
         self.out.tag(ObjectTag::Map);
         self.out.optional(base.map(|(number, _)| number));

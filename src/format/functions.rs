@@ -1,6 +1,7 @@
-//! Functions in a file: their expressions, never their instructions.
+//! Writes and reads functions. A file holds their expressions, never their instructions.
 //!
-//! The nodes are written children first, so reading them needs a stack and no recursion.
+//! The nodes are written children first, each with its number of children. The reader keeps a stack
+//! of finished nodes, from which each new node pops its children, so it needs no recursion.
 
 use super::decode::Decoder;
 use super::encode::Encoder;
@@ -174,6 +175,7 @@ impl Decoder {
 struct FunctionReader<'a, 'b> {
     decoder: &'a mut Decoder,
     input: &'a mut ByteReader<'b>,
+    /// The number of variables in the function. Every index that is read must be below it.
     variables: usize,
     /// The children of the node that is being read.
     children: std::vec::IntoIter<Node>,

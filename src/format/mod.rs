@@ -1,4 +1,5 @@
-//! Values and states as bytes. `docs/file-format.md` describes them.
+//! Writes values and states as bytes, and reads them back. `docs/file-format.md` describes the
+//! format.
 
 mod decode;
 mod encode;

@@ -1,4 +1,9 @@
-//! Which objects a file already holds, so that sharing is kept and nothing is written twice.
+//! The table of the objects that a file already holds, so that sharing is kept and nothing is
+//! written twice.
+//!
+//! Most objects are recognised by their address. A freed address could be reused by another object,
+//! so the table keeps each object alive. To stop that from being a leak, [`ObjectTable::sweep`]
+//! drops the objects that only the table still holds: nothing can ask to write those again.
 
 use std::sync::Arc;
 
@@ -16,6 +21,7 @@ pub(crate) enum FileObject {
     Code(triomphe::Arc<Code>),
 }
 
+/// The key by which an object is recognised when it is met again.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Identity {
     Address(usize),
@@ -67,14 +73,15 @@ pub(crate) fn family(value: &Value) -> Option<usize> {
 
 #[derive(Default)]
 pub(crate) struct ObjectTable {
-    /// Each thing is kept alive, so that its address stays its own. Parts come before what holds them.
+    /// The objects with their numbers, in rising order. Parts come before what holds them.
     objects: Vec<(usize, FileObject)>,
     numbers: IdMap<Identity, usize>,
-    /// For each family of collections, the member that was written last.
+    /// For each family of collections, the number of the member that was written last.
     latest: IdMap<usize, usize>,
     count: usize,
-    /// How much has been added or dropped since the last sweep, and how many things that left.
+    /// An estimate of how many objects have been added or let go since the last sweep.
     churn: usize,
+    /// How many objects the last sweep kept. The next is due when `churn` exceeds this.
     survivors: usize,
 }
 
@@ -99,7 +106,8 @@ impl ObjectTable {
         self.churn += 1;
     }
 
-    /// A collection in the file that this one can be written as changes to.
+    /// Finds the last written version of the same collection, with its number, so that `value` can
+    /// be written as changes to it.
     pub fn relative(&self, value: &Value) -> Option<(usize, Value)> {
         let number = *self.latest.get(&family(value)?)?;
         match &self.objects[self
@@ -115,7 +123,7 @@ impl ObjectTable {
         }
     }
 
-    /// Forgets the things from a number on, whose record was not written after all.
+    /// Forgets the objects numbered `count` and above, because their record could not be written.
     pub fn truncate(&mut self, count: usize) {
         while let Some((_, object)) = self.objects.pop_if(|(number, _)| *number >= count) {
             self.numbers.remove(&object.identity());
@@ -123,7 +131,8 @@ impl ObjectTable {
         self.count = count;
     }
 
-    /// Lets go of what nothing else holds, once enough has happened to pay for looking.
+    /// Drops the objects that nothing else holds, if enough has changed to pay for the scan. It
+    /// goes from newest to oldest, so dropping an object frees its parts in the same scan.
     pub fn sweep(&mut self, dropped_versions: usize) {
         self.churn += 64 * dropped_versions;
         if self.churn <= self.survivors {

@@ -6,7 +6,7 @@ use crate::error::{Result, bail, error};
 const MAGIC: &[u8; 12] = b"\x89everlisp\r\n\x1a";
 const FORMAT: u32 = 1;
 
-/// Bytes followed by their checksum.
+/// Gives the bytes followed by their checksum.
 fn checked(bytes: &[u8]) -> Vec<u8> {
     [bytes, &crc32fast::hash(bytes).to_le_bytes()].concat()
 }
@@ -15,7 +15,8 @@ pub(crate) fn header() -> Vec<u8> {
     checked(&[&MAGIC[..], &FORMAT.to_le_bytes()].concat())
 }
 
-/// The length has a checksum of its own, so that a damaged one is not taken for a record that was cut short.
+/// Makes a record: the length, then the payload. The length has a checksum of its own, so that a
+/// damaged one is not taken for a record that was cut short.
 pub(crate) fn record(payload: &[u8]) -> Result<Vec<u8>> {
     let length = u32::try_from(payload.len())
         .map_err(|_| error!(Host, "one change cannot be larger than 4 GiB"))?;
@@ -29,6 +30,7 @@ pub(crate) struct Records<'a> {
     pub length: usize,
 }
 
+/// The result of reading some bytes and the checksum after them.
 enum Checked<'a> {
     Whole(&'a [u8]),
     Truncated,

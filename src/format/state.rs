@@ -1,4 +1,4 @@
-//! States as bytes: each is written as its changes to an earlier one.
+//! Writes and reads the changes that turn one state into the next.
 
 use triomphe::Arc;
 
@@ -10,7 +10,8 @@ use crate::state::{Change, Layer, State};
 use crate::value::{Cell, Repr, Scope, Value};
 
 impl Encoder<'_> {
-    /// Writes what a state holds at one place. `forgotten` are the cells that it has lost its entries for.
+    /// Writes what `state` holds at the place that `change` names. `forgotten` supplies the changed
+    /// cells that the state's store no longer has an entry for.
     pub fn change(&mut self, change: Change, state: &State, forgotten: &[Arc<Cell>]) {
         let slot = |name| {
             state
@@ -54,6 +55,7 @@ impl Encoder<'_> {
 }
 
 impl Decoder {
+    /// Reads one change, applies it to `state`, and gives the place that it changed.
     pub fn change(&self, input: &mut ByteReader<'_>, state: &mut State) -> Result<Change> {
         match input.tag()? {
             ChangeTag::Global => {
@@ -75,7 +77,8 @@ impl Decoder {
                     .cell()
                     .or(handle.scope_cell())
                     .ok_or_else(malformed)?;
-                // A parent is older than its child and can only be cut off, so parents form no cycle.
+                // A parent is older than its child and can only be cut off, so parents form no
+                // cycle.
                 let keeps_parent = |scope: &Scope| {
                     scope.parent.is_undefined()
                         || cell

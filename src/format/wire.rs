@@ -26,10 +26,16 @@ tags! {
     RecordTag { Start, Versions, Visit, Tag }
     /// What an entry of the file's table of objects is. `End` ends a record's new entries.
     ObjectTag {
-        End, Symbol, Source, Function, Code, Pair, Text, Closure, Cell, Scope, Big, Vector, Map, Contents, Parsed, Package, Tagged, Host, Builtin,
+        End, Symbol, Source, Function, Code, Pair, Text, Closure, Cell, Scope, Big, Vector, Map,
+        Contents, Parsed, Package, Tagged, Host, Builtin,
     }
-    ValueTag { Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object }
-    NodeTag { End, Literal, Constant, Get, Take, Set, Define, DefineConstant, If, Begin, Begin1, And, Or, While, Let, Lambda, Call, Try, Guard }
+    ValueTag {
+        Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object,
+    }
+    NodeTag {
+        End, Literal, Constant, Get, Take, Set, Define, DefineConstant, If, Begin, Begin1, And, Or,
+        While, Let, Lambda, Call, Try, Guard,
+    }
     VarRefTag { Local, Global, Named }
     ChangeTag { Global, Own, Cell, Member }
 }
@@ -83,7 +89,7 @@ impl ByteWriter {
         );
     }
 
-    /// Seven bits to a byte, lowest first; the top bit says that more follow.
+    /// Writes seven bits to a byte, lowest first. The top bit of a byte says that more follow.
     pub fn number(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.0.push(number as u8 | 0x80);
@@ -96,11 +102,12 @@ impl ByteWriter {
         self.number(count as u64);
     }
 
-    /// Zero for none, and otherwise one more than the number.
+    /// Writes zero for `None`, and otherwise one more than the number.
     pub fn optional(&mut self, number: Option<usize>) {
         self.count(number.map_or(0, |number| number + 1));
     }
 
+    /// Writes 0, -1, 1, -2, ... as 0, 1, 2, 3, ..., so that small negative numbers are short too.
     pub fn signed(&mut self, number: i64) {
         self.number(((number << 1) ^ (number >> 63)) as u64);
     }
@@ -158,7 +165,8 @@ impl<'a> ByteReader<'a> {
             .map_err(|_| malformed())
     }
 
-    /// A number of things that follow. Each takes at least a byte, so a forged count cannot ask for much memory.
+    /// Reads the number of items that follow. Each takes at least a byte, so a count above the
+    /// bytes that remain is refused, and a forged one cannot ask for much memory.
     pub fn count(&mut self) -> Result<usize> {
         let count = self.index()?;
         ensure(count <= self.0.len()).map(|()| count)
@@ -182,7 +190,7 @@ impl<'a> ByteReader<'a> {
         std::str::from_utf8(self.bytes()?).map_err(|_| malformed())
     }
 
-    /// A count, and then that many things.
+    /// Reads a count, and then that many items.
     pub fn many<T>(&mut self, mut one: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         (0..self.count()?).map(|_| one(self)).collect()
     }

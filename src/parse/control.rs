@@ -54,7 +54,8 @@ pub(super) static FORMS: &[Builtin] = &[
     ),
     Builtin::special(
         "try body... (catch name handler...)",
-        "On an error, runs the handler with name bound to a map of :kind and :message. Limit errors pass through.",
+        "On an error, runs the handler with name bound to a map of :kind and :message. Limit \
+         errors pass through.",
         attempt,
     ),
     Builtin::special(
@@ -69,7 +70,8 @@ pub(super) static FORMS: &[Builtin] = &[
     ),
     Builtin::special(
         "speculate body...",
-        "Gives the body's value and undoes every change that it made, except output and host effects.",
+        "Gives the body's value and undoes every change that it made, except output and host \
+         effects.",
         |p, body| {
             Ok(Kind::Guard(
                 Protection::Speculation,
@@ -79,14 +81,16 @@ pub(super) static FORMS: &[Builtin] = &[
     ),
 ];
 
-/// For expansions: a call, whatever the language makes of lists.
+/// A special form for expansions to use. It makes an ordinary call even in a language whose list
+/// rule gives lists another meaning.
 pub(crate) static CALL: Builtin = Builtin::special(
     "call function argument...",
     "Calls a function.",
     |p, parts| p.call(parts),
 );
 
-/// A chain of `if`s in else position becomes one node, so its length is not nesting.
+/// Parses an `if`. A chain of `if`s in else position becomes one node, so a long chain does not
+/// count against the depth limit.
 fn conditional(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let mut nodes = Vec::new();
     let mut parts = parts.to_vec();

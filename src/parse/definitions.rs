@@ -49,7 +49,8 @@ pub(super) static FORMS: &[Builtin] = &[
     .sx(),
 ];
 
-/// A name to define or assign. A keyword is well-formed here, but constant.
+/// Gives the name to define. A keyword is a constant error rather than a syntax error, because it
+/// is a well-formed name that cannot be rebound.
 fn target(subform: Subform<'_>) -> Result<Symbol> {
     if let Some(keyword) = subform.value.to_symbol().filter(|name| name.is_keyword()) {
         bail!(
@@ -120,7 +121,8 @@ fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
         (None, _) => {
             bail!(
                 Syntax,
-                "malformed define: expected (define name value) or (define (name . parameters) body...)"
+                "malformed define: expected (define name value) or (define (name . parameters) \
+                 body...)"
             )
         }
     };

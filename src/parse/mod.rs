@@ -1,9 +1,12 @@
-//! Values to expressions, in three passes.
+//! Parses forms into expressions, in three passes.
 //!
-//! The first expands macros and special forms, which are values found in bindings. It leaves names alone,
-//! since a definition further on can still change what they mean. [`resolve`] then gives each name its place,
-//! and [`moves`] marks last uses. All that a program could observe is settled here, so that reworking cannot
-//! change it.
+//! 1. This module expands macros and special forms, which are values found in bindings. It does not
+//!    yet tie names to local variables, because a `define` further on can still change what a name
+//!    means.
+//! 2. [`resolve`] decides which variable each name refers to, and which variables need cells.
+//! 3. [`moves`] marks the last use of each variable.
+//!
+//! Everything that a program could observe is settled here, so that reworking cannot change it.
 
 mod control;
 mod definitions;
@@ -39,13 +42,14 @@ pub(crate) use template::CONSTRUCTORS;
 pub(crate) trait Evaluator {
     fn meter(&mut self) -> &mut Meter;
 
-    /// The binding that a name has now, seen from a frame.
+    /// Looks up the binding that a name has now, starting from `frame`.
     fn meaning(&mut self, name: Symbol, frame: &Value) -> Result<Option<Resolved>>;
 
     /// Runs a macro on unevaluated arguments.
     fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value>;
 
-    /// The function that runs a parsed expression which a form contains.
+    /// The Lisp function to call when a form contains an already parsed expression. It takes that
+    /// expression and runs it.
     fn executor(&self) -> Value;
 }
 
@@ -63,18 +67,20 @@ pub(crate) struct Grammar {
 /// The frame that a form will run in.
 #[derive(Clone)]
 pub(crate) enum OuterFrame {
-    /// This one, or none if it is `()`.
+    /// The form will run in exactly this frame, or in no frame if the value is `()`.
     Known(Value),
-    /// Any: this one only tells which names are macros and constants.
+    /// The form may run in any frame. This one is used only to tell which names are macros and
+    /// constants.
     Any(Value),
 }
 
 /// What the first pass learns about the form as a whole.
 #[derive(Default)]
 struct Facts {
-    /// It shows that something will look for variables by name.
+    /// Whether something in the form may look for variables by name, as `eval` does. If so, its
+    /// scopes need first-class frames.
     needs_frames: bool,
-    /// The names that it defines globally.
+    /// The names that the form defines outside its own scopes.
     defined: IdSet<Symbol>,
     /// The global names that hold functions which leave their caller's variables alone.
     trusted: IdSet<Symbol>,
@@ -82,6 +88,7 @@ struct Facts {
     assigning: IdSet<Symbol>,
 }
 
+/// Runs all three passes on a form, and gives it as a top-level function.
 pub(crate) fn parse(
     form: &Value,
     location: Option<&Location>,
@@ -125,7 +132,8 @@ pub(crate) fn parse(
 }
 
 impl ParserTypes for Later {
-    /// It gets the parts after the head, whose number has been checked.
+    /// Parses one special form. It gets the subforms after the head, whose number has already been
+    /// checked.
     type SyntaxFn = fn(&mut Parser<'_>, &[Subform<'_>]) -> Result<Kind>;
 }
 
@@ -133,10 +141,13 @@ impl ParserTypes for Later {
 #[derive(Clone, Copy)]
 pub(crate) struct Subform<'a> {
     value: &'a Value,
+    /// The origin of the enclosing list, and this subform's index in it. An atom carries no
+    /// location of its own, so it is found from these.
     within: Option<(&'a Origin, usize)>,
 }
 
 impl<'a> Subform<'a> {
+    /// Wraps a form that is not an item of a list in the source, such as a macro's expansion.
     fn loose(value: &'a Value) -> Self {
         Self {
             value,
@@ -149,7 +160,7 @@ impl<'a> Subform<'a> {
         own.or_else(|| self.within.and_then(|(origin, index)| origin.item(index)))
     }
 
-    /// The items of a list, and what ends it.
+    /// Splits a list into its items and its tail, which is `()` unless the list is dotted.
     fn split(self, meter: &mut Meter) -> Result<(Vec<Self>, &'a Value)> {
         let origin = self.value.origin();
         let mut items = self.value.items();
@@ -162,11 +173,12 @@ impl<'a> Subform<'a> {
         Ok((subforms, items.rest))
     }
 
+    /// Makes the syntax error that says that `wanted` was expected in place of this subform.
     fn refuse(self, wanted: &str) -> Error {
         error!(Syntax, "expected {wanted}, got {}", self.value.brief()).at(self.location().as_ref())
     }
 
-    /// A symbol that can be bound.
+    /// Gives the subform as a name that can be bound, which is any symbol but a keyword.
     fn name(self) -> Result<Symbol> {
         self.value
             .to_symbol()
@@ -179,13 +191,14 @@ pub(crate) struct Parser<'a> {
     evaluator: &'a mut dyn Evaluator,
     grammar: &'a Grammar,
     frame: &'a Value,
-    /// The innermost function so far.
+    /// The innermost function that is being parsed.
     function: Function,
     /// The scopes that are open, innermost last.
     groups: Vec<OpenGroup>,
     /// How many local variables in scope have each name.
     locals: IdMap<Symbol, usize>,
-    /// The innermost place in source text, which stands in for forms that have none.
+    /// The location of the innermost form that has one. It stands in for forms that have none, such
+    /// as those that a macro made.
     location: Option<Location>,
     facts: Facts,
 }
@@ -217,7 +230,7 @@ impl Parser<'_> {
         subforms.iter().map(|subform| self.node(*subform)).collect()
     }
 
-    /// A node for the form that is being parsed.
+    /// Makes a node with the location of the form that is being parsed.
     fn here(&self, kind: Kind) -> Node {
         Node {
             kind,
@@ -225,7 +238,7 @@ impl Parser<'_> {
         }
     }
 
-    /// Forms that run in order.
+    /// Parses forms that run in order into one node.
     fn sequence(&mut self, subforms: &[Subform<'_>]) -> Result<Node> {
         match subforms {
             [only] => self.node(*only),
@@ -235,6 +248,8 @@ impl Parser<'_> {
         }
     }
 
+    /// Runs `parse` one level deeper. It counts the level and one node against the limits, and
+    /// grows the native stack if need be.
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.meter().hold(Node::BYTES)?;
         self.meter().enter()?;
@@ -243,7 +258,7 @@ impl Parser<'_> {
         parsed
     }
 
-    /// The items of a proper list.
+    /// Gives the items of a proper list. Anything else is a syntax error that asks for `wanted`.
     fn subforms<'p>(&mut self, list: Subform<'p>, wanted: &str) -> Result<Vec<Subform<'p>>> {
         let (subforms, end) = list.split(self.meter())?;
         if end.is_nil() {
@@ -267,7 +282,8 @@ impl Parser<'_> {
         Ok(Kind::Literal(value.clone()))
     }
 
-    /// What a name means outside the form, unless a local variable hides it.
+    /// Looks up what a name means outside the form. Gives `None` if the name is unbound, if a local
+    /// variable hides it, or if the language finds all variables by name at run time.
     fn meaning(&mut self, name: Symbol) -> Result<Option<Resolved>> {
         if self.grammar.scopes_by_name || self.locals.get(&name).is_some_and(|count| *count > 0) {
             return Ok(None);
@@ -304,7 +320,8 @@ impl Parser<'_> {
         })
     }
 
-    /// Where a name is looked for, if no variable of the form turns out to have it.
+    /// Chooses where to look for a name that is bound outside the form. The second pass replaces
+    /// the choice if the name turns out to be a local variable.
     fn var_ref(&self, name: Symbol, resolved: Option<&Resolved>) -> VarRef {
         let is_in_frame = resolved.is_some_and(|resolved| {
             is_local(resolved) || matches!(resolved.bound_in, BoundIn::Scope(_))
@@ -364,6 +381,7 @@ impl Parser<'_> {
         self.node(Subform::loose(&expansion))
     }
 
+    /// Parses a call. The operator moves to the end, because it is evaluated after the arguments.
     fn call(&mut self, subforms: &[Subform<'_>]) -> Result<Kind> {
         let mut nodes = self.nodes(subforms)?;
         nodes.rotate_left(1);
@@ -383,11 +401,12 @@ fn check_shape(form: &Builtin, parts: usize) -> Result<()> {
     Ok(())
 }
 
+/// Whether a binding from outside the form is a local variable of the code that is running.
 fn is_local(resolved: &Resolved) -> bool {
     matches!(resolved.bound_in, BoundIn::Variable(_)) || resolved.access == Access::Copied
 }
 
-/// Whether calling this cannot involve the caller's variables.
+/// Whether `value` is a function that is known not to look at its caller's variables.
 fn is_trusted(value: &Value) -> bool {
     match value.builtin() {
         Some(builtin) => matches!(builtin.action, Action::Pure(_)),

@@ -1,4 +1,21 @@
-//! The second pass: gives each name its place, and each variable its way of keeping its value.
+//! The second pass: decides which variable each name refers to, and how each variable holds its
+//! value.
+//!
+//! A closure copies the variables that it captures. A copy is wrong if the variable changes later,
+//! so such a variable must live in a cell that both sides share:
+//!
+//! ```text
+//! (let ((a 1) (b 2))
+//!   (lambda () (set! b a)))    ; a is copied; b is captured and assigned, so it is a cell
+//! ```
+//!
+//! The assignment may come before or after the capture. So the pass walks the tree once with a
+//! stack of the enclosing functions, notes for each which variables are assigned and which are
+//! captured, and makes cells of those that are both when it leaves the function.
+//!
+//! A variable is also a cell if it may be used before it is defined, or if the form needs
+//! first-class frames, which share it. A frame is held in a hidden variable named
+//! [`Symbol::FRAME`], so closures capture it like any other.
 
 use std::sync::Arc;
 
@@ -34,7 +51,9 @@ pub(super) fn resolve(
 
 struct Resolver<'a> {
     facts: &'a Facts,
+    /// Whether the language finds every variable by name when the code runs.
     by_name: bool,
+    /// Whether the form may run in any frame, so that no free name is known to be global.
     is_frame_unknown: bool,
     /// The functions that enclose the current node, outermost first.
     levels: Vec<Level>,
@@ -44,24 +63,30 @@ struct Resolver<'a> {
     barrier: usize,
     /// The names of all variables in scope, as a list.
     visible: Value,
+    /// The number of captures made so far, in all functions.
     captures: usize,
     /// Captures can be quadratic in the size of a form. Past this many the form is refused anyway.
     most_captures: usize,
 }
 
+/// A function that is being resolved, and what has been learned about its variables so far.
 #[derive(Default)]
 struct Level {
     function: Function,
-    /// The variable of the level above that this function is the definition of.
+    /// The variable of the enclosing function that this function is the definition of: `f` in
+    /// `(define (f) ...)`.
     defines: Option<VarId>,
-    /// For a variable of the level above, its copy here.
+    /// Maps each captured variable of the enclosing function to the variable that stands for it
+    /// here.
     captured: IdMap<VarId, VarId>,
     assigned: IdSet<VarId>,
-    /// The variables that inner functions capture, and those among them that name the very function.
+    /// The variables that inner functions capture.
     shared: IdSet<VarId>,
+    /// The captured variables that are used inside the very function that they name.
     own_names: IdSet<VarId>,
 }
 
+/// A variable in scope. `level` is the index of its function in [`Resolver::levels`].
 #[derive(Clone, Copy)]
 struct Declared {
     level: usize,
@@ -69,11 +94,14 @@ struct Declared {
     progress: Progress,
 }
 
+/// Whether the walk has passed the definition of a variable yet.
 #[derive(Clone, Copy, PartialEq)]
 enum Progress {
-    /// Its `define` is further on. Until then, its own function sees the outer meaning of the name.
+    /// The variable's `define` is further on. Until then, its own function sees the outer meaning
+    /// of the name, while inner functions already see this variable.
     BeforeDefine,
-    /// Its place in a `letrec` is further on.
+    /// The variable belongs to a `letrec` that has not yet given it a value. It already hides the
+    /// outer meaning of the name.
     BeforeLetrecValue,
     Defined,
 }
@@ -195,6 +223,8 @@ impl Resolver<'_> {
         self.visible = outer.rest.clone();
     }
 
+    /// Finds the variable that a name refers to at this point, in this function or an enclosing
+    /// one.
     fn declared(&self, name: Symbol) -> Option<Declared> {
         if self.by_name && name != Symbol::TEMPORARY && name != Symbol::FRAME {
             return None;
@@ -210,7 +240,8 @@ impl Resolver<'_> {
             .filter(|declared| declared.level >= self.barrier)
     }
 
-    /// The current function's variable for a name, captured if need be.
+    /// Gives the current function's variable for a name. If the variable belongs to an enclosing
+    /// function, every function in between captures it too.
     fn variable(&mut self, name: Symbol, is_assigned: bool) -> Option<VarId> {
         let Declared {
             level,
@@ -223,7 +254,8 @@ impl Resolver<'_> {
             .levels
             .get(level + 1)
             .is_some_and(|inner| inner.defines == Some(variable));
-        // Only a cell can say that it has no value yet, or let a closure see the one that it gets later.
+        // Only a cell can say that it has no value yet, or let a closure see the one that it gets
+        // later.
         if progress != Progress::Defined && !is_own_name {
             self.levels[level].function.variables[variable].kind = VariableKind::Cell;
         }
@@ -269,7 +301,8 @@ impl Resolver<'_> {
         }
     }
 
-    /// `is_straight` says that the node runs exactly once, in order, when its scope does.
+    /// Resolves the names in a node. `is_straight` says that the node runs exactly once, in order,
+    /// whenever its scope does. A `define` inside an `if` or a loop is not straight.
     fn node(&mut self, node: &mut Node, is_straight: bool) {
         with_stack(|| match &mut node.kind {
             Kind::Constant(name, _) => {
@@ -305,7 +338,8 @@ impl Resolver<'_> {
                         .for_each(|value| self.node(value, false));
                     self.open(group, group.values.len(), false);
                 }
-                // A temporary's body defines names in the scope around it, which may not run it.
+                // A temporary makes no scope, so a `define` in its body belongs to the scope around
+                // it. That scope may skip the body, which therefore is not straight.
                 let is_scope = groups
                     .iter()
                     .flat_map(|group| &group.variables)
@@ -332,6 +366,8 @@ impl Resolver<'_> {
         self.function(Arc::make_mut(function), is_dynamic, defines);
     }
 
+    /// Resolves the `define` of a local variable. A second definition counts as an assignment. One
+    /// that is not straight may never run, so it needs a cell, which can be left without a value.
     fn definition(&mut self, variable: VarId, value: &mut Node, is_straight: bool) {
         match &mut value.kind {
             Kind::Lambda(function) => self.lambda(function, Some(variable)),
@@ -375,6 +411,8 @@ impl Resolver<'_> {
         var_ref(vector).filter(|_| is_builtin)
     }
 
+    /// Rewrites `(vset! v i x)` as `(set! v (vset! v i x))`. Vectors are immutable, so the call
+    /// only gives the new vector.
     fn assigning_call(&mut self, node: &mut Node) {
         let Kind::Call(nodes) = &node.kind else {
             return;

@@ -40,7 +40,8 @@ pub(super) static FORMS: &[Builtin] = &[
     .sx(),
 ];
 
-/// For expansions: binds [`Symbol::TEMPORARY`] without making a scope that a program could notice.
+/// A special form for expansions to use. It binds [`Symbol::TEMPORARY`] without making a scope that
+/// a program could notice.
 pub(crate) static LET_TEMPORARY: Builtin = Builtin::special(
     "let-temporary value form",
     "Names a value for one form.",
@@ -87,7 +88,8 @@ impl Parser<'_> {
         open.group
     }
 
-    /// The variable of that name in the innermost group, added if need be. At top level there is none.
+    /// Gives the variable of that name in the innermost group, and adds it if need be. Gives `None`
+    /// at top level, where no group is open.
     pub(super) fn local(&mut self, name: Symbol) -> Option<VarId> {
         self.facts.needs_frames |=
             name == Symbol::RESOLVE_SYMBOL || name == Symbol::RESOLVE_CALLABLE;
@@ -100,7 +102,8 @@ impl Parser<'_> {
         }))
     }
 
-    /// The forms of a scope. Its plain definitions hide macros of the same name from the start.
+    /// Parses the body of a scope. The names that it defines directly are declared first, so that
+    /// they hide macros of the same name even in the forms before their `define`.
     pub(super) fn body(&mut self, forms: &[Subform<'_>]) -> Result<Node> {
         for (head, rest) in forms.iter().filter_map(|form| form.value.as_pair()) {
             if head.to_symbol() == Some(Symbol::DEFINE)
@@ -160,6 +163,8 @@ impl Parser<'_> {
         )
     }
 
+    /// Parses the parameters and the body into `signature`, which already has its kind, name and
+    /// number of parameters.
     fn function_of(
         &mut self,
         signature: Function,

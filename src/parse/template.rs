@@ -34,7 +34,8 @@ pub(super) static FORMS: &[Builtin] = &[
     .sx(),
 ];
 
-/// The functions that a template calls, directly so that no rebinding affects it.
+/// The functions that the code for a template calls. The code holds them as values, so rebinding
+/// their names does not affect it.
 pub(crate) static CONSTRUCTORS: [Builtin; 3] = [
     Builtin::pure(
         "list* item... tail",
@@ -89,17 +90,21 @@ fn stray(_: &mut Parser<'_>, _: &[Subform<'_>]) -> Result<Kind> {
 
 fn quasiquote(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let part = parser.template(parts[0], 1)?;
-    // The form's own node takes the location, and this one keeps that of an unquoted form.
+    // The caller gives the result the location of the whole `quasiquote` form. Wrapping a computed
+    // node in `Begin` lets it keep its own location, which may be that of an unquoted form.
     Ok(match parser.value_of(part) {
         mut node if node.constant().is_some() => std::mem::take(&mut node.kind),
         node => Kind::Begin(vec![node]),
     })
 }
 
+/// The result of parsing one part of a template.
 enum Part {
-    /// It is as written.
+    /// The part has nothing to fill in, so it is used as it was written.
     Fixed(Value),
+    /// The node computes one item, as for `,x`.
     Computed(Node),
+    /// The node computes a list whose items are inserted, as for `,@x`.
     Spliced(Node),
 }
 
@@ -115,7 +120,8 @@ fn marker(form: &Value) -> Option<Symbol> {
     .then_some(head)
 }
 
-/// Whether the rest of a list is really a form after a dot, as in `(a . ,b)`.
+/// Whether the rest of a list is really one form after a dot. `(a . ,b)` is the same data as
+/// `(a unquote b)`, so the rest `(unquote b)` must not be taken for two items.
 fn is_dotted_form(rest: &Value) -> bool {
     let is_literal = |(head, _): (&Value, &Value)| {
         head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
@@ -125,7 +131,8 @@ fn is_dotted_form(rest: &Value) -> bool {
 }
 
 impl Parser<'_> {
-    /// A template that must be one value.
+    /// Parses a template that must give exactly one value, so `,@` is refused. `level` counts the
+    /// enclosing quasiquotes less the enclosing unquotes; only an unquote at level 1 is evaluated.
     fn template(&mut self, subform: Subform<'_>, level: usize) -> Result<Part> {
         match self.part(subform, level)? {
             Part::Spliced(_) => Err(subform.refuse("a list around ,@")),
@@ -159,7 +166,7 @@ impl Parser<'_> {
         })
     }
 
-    /// The template of a list, without its first `skipped` items.
+    /// Parses a list as a template, leaving out its first `skipped` items.
     fn list_template(&mut self, list: Subform<'_>, skipped: usize, level: usize) -> Result<Part> {
         let mut parts = Vec::new();
         let mut rest = list.value;

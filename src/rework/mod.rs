@@ -1,8 +1,9 @@
-//! Expressions to cheaper expressions with the same results, effects and errors.
+//! Rewrites expressions into cheaper ones with the same results, effects and errors.
 //!
-//! Parsing has looked up each constant once and left its value in the tree as a memo, so the memo lives exactly
-//! as long as the code that it was read for. Reworking puts those values in place of the names, folds pure
-//! calls on them, and prunes what can never run or has no effect.
+//! Parsing has looked up each constant once and left its value in the tree, so the remembered value
+//! lives exactly as long as the code that it was read for. Reworking puts those values in place of
+//! the names, folds pure calls on them, and prunes what can never run or has no effect. For
+//! example, if `<` and `limit` are constants and `limit` is 10, `(if (< limit 5) a b)` becomes `b`.
 
 use std::sync::Arc;
 
@@ -23,6 +24,8 @@ pub(crate) trait Evaluator {
     fn call_pure(&mut self, function: &Value, arguments: Vec<Value>) -> Result<Value>;
 }
 
+/// Reworks a function in place. Folding runs on a small budget of its own, and a capped amount of
+/// what it used is charged to the evaluator's meter afterwards.
 pub(crate) fn rework(function: &mut Function, evaluator: &mut dyn Evaluator) -> Result<()> {
     let limits = evaluator.meter().limits;
     let limits = Limits {
@@ -58,7 +61,9 @@ impl Reworker<'_> {
             let was_name =
                 operator(node).is_some_and(|operator| matches!(operator.kind, Kind::Get(_)));
             node.children_mut().for_each(|child| self.node(child));
-            // An unbound name has another hook as an operator than elsewhere, so pruning must not make it one.
+            // An unbound name calls one hook in operator position and another elsewhere. If pruning
+            // has reduced the operator to a bare name, as in `((begin f) x)`, wrap it again so that
+            // it still calls the hook that it did before.
             if let Some(name) =
                 operator(node).filter(|operator| !was_name && matches!(operator.kind, Kind::Get(_)))
             {
@@ -93,8 +98,9 @@ impl Reworker<'_> {
         }
     }
 
-    /// The value of a pure call on constants. One that fails is left to fail when it runs, and one that
-    /// makes a list is left to make a new one each time.
+    /// Computes the value of a pure call whose arguments are all constants. A call that fails is
+    /// not folded, so that it fails when it runs. Nor is one whose result has an identity, such as
+    /// a list, because `==` could tell that each run no longer makes a new one.
     fn fold(&mut self, call: &[Node]) -> Option<Value> {
         let (function, arguments) = call.split_last()?;
         let function = function
@@ -129,6 +135,7 @@ fn operator(node: &mut Node) -> Option<&mut Node> {
     }
 }
 
+/// Whether a node is true or false, if that is known without running it.
 fn truth(node: &Node) -> Option<bool> {
     node.constant().map(Value::is_true)
 }

@@ -1,20 +1,25 @@
 //! The copies of a machine that a replay can start from.
+//!
+//! More checkpoints make going back quicker, but hold more memory, and the length of a run is not
+//! known in advance. So they start close together. Whenever they become too many or too large,
+//! every other one is dropped and the spacing doubles.
 
 use crate::compute::Machine;
 
 pub(super) const FIRST_SPACING: u64 = 16_384;
 const MOST_CHECKPOINTS: usize = 512;
-/// Checkpoints are thinned out when they are thought to hold more than this, as long as a few remain.
+/// Checkpoints are thinned out when they are thought to hold more than this, as long as a few
+/// remain.
 const MOST_BYTES: usize = 96 << 20;
 const FEWEST_CHECKPOINTS: usize = 4;
 /// Finding out how much data is alive costs time, so it is done at only one checkpoint in so many.
 const SURVEY_INTERVAL: usize = 16;
 
-/// Evenly spaced, at the beginnings of steps. When there are too many, every other one goes.
+/// The checkpoints of one recording. Each stands at the beginning of a step.
 pub(super) struct Checkpoints {
     all: Vec<Checkpoint>,
-    /// One more, shortly before the last place that was sought. From there, going back a little is quick however
-    /// far apart the others are.
+    /// An extra checkpoint shortly before the step that was last sought. From there, going back a
+    /// little is quick however far apart the others are.
     near: Option<Machine>,
     spacing: u64,
     taken: usize,
@@ -51,12 +56,13 @@ impl Checkpoints {
         &self.all[self.all.len() - 1]
     }
 
-    /// The step at which the next one should be taken. Copying a deep stack has to be earned by more steps.
+    /// The step at which the next checkpoint should be taken. A deep stack is dear to copy, so it
+    /// widens the gap to at least one step for every eight bytes.
     pub fn due(&self) -> u64 {
         self.last().machine.meter.steps() + self.spacing.max(self.last().stack_bytes as u64 / 8)
     }
 
-    /// The latest one that is not after the step.
+    /// Gives the latest checkpoint that is not after `step`.
     pub fn before(&self, step: u64) -> &Machine {
         let spaced = &self.all[self
             .all
@@ -100,7 +106,8 @@ impl Checkpoints {
         }
     }
 
-    /// A checkpoint holds its stack, and whatever is alive and was made since the one before.
+    /// Estimates the memory that the checkpoints hold. Each holds its own stack, and whatever was
+    /// allocated since the one before and is still alive; older data is shared.
     fn bytes(&self) -> usize {
         let made = |pair: &[Checkpoint]| {
             pair[1]

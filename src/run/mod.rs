@@ -1,4 +1,5 @@
-//! Evaluations under the host's control: runs that pause and fork, and recordings that step backwards.
+//! Evaluations under the host's control: runs that pause and fork, and recordings that step
+//! backwards.
 
 mod checkpoints;
 mod moment;
@@ -17,9 +18,9 @@ use crate::value::{CellIds, Value};
 
 /// An evaluation that goes only as far as it is told to.
 ///
-/// It can pause between any two steps, inside `map`, `sort-by` and `eval` too, though not inside a macro or a
-/// host function. A clone is an independent fork that can go to another thread; it costs a copy of the call
-/// stack. The environment that the run started from is never changed.
+/// It can pause between any two steps, inside `map`, `sort-by` and `eval` too, though not inside a
+/// macro or a host function. A clone is an independent fork that can go to another thread; it costs
+/// a copy of the call stack. The environment that the run started from is never changed.
 ///
 /// ```
 /// # use everlisp::{Environment, Run, Status};
@@ -60,7 +61,8 @@ impl Run {
         })
     }
 
-    /// Goes on for at most so many steps. A step is a call, a turn of a loop or the start of a top-level form.
+    /// Goes on for at most so many steps. A step is a call, a turn of a loop or the start of a
+    /// top-level form.
     ///
     /// A run that is waiting, done or failed stays so, and says so again.
     pub fn resume(&mut self, steps: u64) -> Result<Status> {
@@ -91,7 +93,8 @@ impl Run {
         self.machine.meter.steps()
     }
 
-    /// A snapshot of the state so far. For a run that has failed, it is the state that the run started from.
+    /// A snapshot of the state so far. For a run that has failed, it is the state that the run
+    /// started from.
     pub fn environment(&self) -> Environment {
         if self.status.is_ok() {
             snapshot(&self.machine)
@@ -100,13 +103,15 @@ impl Run {
         }
     }
 
-    /// Makes this run watch another switch than its environment's, so that one fork can be stopped alone.
+    /// Makes this run watch another switch than its environment's, so that one fork can be stopped
+    /// alone.
     pub fn set_interrupt(&mut self, interrupt: Interrupt) {
         self.machine.meter.interrupt = Some(interrupt);
     }
 }
 
-/// The state of a machine, without disturbing the machine.
+/// Copies the state of a machine into an environment. The caches are flushed in the copy, so the
+/// machine is not disturbed.
 fn snapshot(machine: &Machine) -> Environment {
     let mut environment = Environment::from_parts(
         machine.state.clone().flush().clone(),
@@ -119,7 +124,8 @@ fn snapshot(machine: &Machine) -> Environment {
 impl Clone for Run {
     fn clone(&self) -> Self {
         let mut machine = self.machine.clone();
-        // From here on the two make different cells.
+        // The fork reserves identities of its own, so that the two runs never give the same one to
+        // different cells.
         machine.state.ids = CellIds::default();
         Self {
             machine,

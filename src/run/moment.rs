@@ -1,3 +1,5 @@
+//! A read-only view of a recording at one point, for debuggers.
+
 use std::fmt;
 
 use super::snapshot;
@@ -6,7 +8,8 @@ use crate::environment::Environment;
 use crate::error::{Call, Location, Result, Source};
 use crate::value::Value;
 
-/// A [`Recording`](crate::Recording) as it is at one point, just before some expression does its work.
+/// A [`Recording`](crate::Recording) as it is at one point, just before some expression does its
+/// work.
 #[derive(Clone, Copy)]
 pub struct Moment<'a>(pub(super) &'a Machine);
 
@@ -36,13 +39,14 @@ impl<'a> Moment<'a> {
         self.0.inspect().is_at_tail_call()
     }
 
-    /// Whether the next expression is the first of its function: where a breakpoint on the function stops.
+    /// Whether the next expression is the first of its function: where a breakpoint on the function
+    /// stops.
     pub fn starts_function(self) -> bool {
         self.0.inspect().is_first_stop(|_| true)
     }
 
-    /// Whether the next expression is the first that its function evaluates on its line: where a breakpoint on
-    /// the line stops.
+    /// Whether the next expression is the first that its function evaluates on its line: where a
+    /// breakpoint on the line stops.
     pub fn starts_line(self) -> bool {
         let same_line = |a: &Location, b: &Location| {
             a.line() == b.line() && a.source().name() == b.source().name()
@@ -74,7 +78,8 @@ impl<'a> Moment<'a> {
         snapshot(self.0)
     }
 
-    /// Evaluates source text where the program is, with its local variables in scope. It changes nothing.
+    /// Evaluates source text where the program is, with its local variables in scope. It changes
+    /// nothing.
     pub fn eval(self, source: impl Into<Source>) -> Result<Value> {
         self.0.clone().evaluate_here(&source.into())
     }

@@ -1,8 +1,15 @@
-//! Stepping backwards.
+//! Recordings, which can step backwards through an evaluation.
 //!
-//! Evaluation is deterministic, so the past need not be stored: it is computed again, at full speed, from the
-//! nearest checkpoint. Only what the host did is kept, on a tape. A search goes instruction by instruction; a
-//! search backwards scans ever larger windows of the past forwards, and takes the last match.
+//! Evaluation is deterministic, so the past need not be stored: it is computed again, at full
+//! speed, from the nearest checkpoint. Only what the host did is kept, on a tape.
+//!
+//! A search looks at every instruction, and the machine only runs forwards. So a backward search
+//! replays a window of the past and takes the last match in it. If there is none, it tries a larger
+//! window further back:
+//!
+//! ```text
+//! start ... |------- third -------|-- second --|first| now
+//! ```
 
 use std::fmt;
 
@@ -14,18 +21,21 @@ use crate::error::{Location, Result, Source};
 use crate::state::{Difference, Place};
 use crate::value::{CellIds, Symbol, Value};
 
-/// The identities that a recording sets aside, so that its replays give each cell the one that it had.
+/// How many cell identities a recording reserves. With a range of its own, every replay gives each
+/// cell the identity that it had the first time.
 const CELL_IDS: u64 = 1 << 34;
+/// The number of steps in the first window of a backward search.
 const FIRST_WINDOW: u64 = 16;
 
 /// An evaluation that can go backwards as well as forwards.
 ///
-/// Host functions, the loader and output act once, when the recording first gets that far. Memory stays bounded
-/// on a long run, apart from the results of effectful host functions, which are all kept. A recording cannot be
-/// [suspended](crate::Context::suspend).
+/// Host functions, the loader and output act once, when the recording first gets that far. Memory
+/// stays bounded on a long run, apart from the results of effectful host functions, which are all
+/// kept. A recording cannot be [suspended](crate::Context::suspend).
 ///
-/// The methods that move it fail only if it is [interrupted](crate::Interrupt). An error in the program is its
-/// [outcome](Self::outcome): the recording stops just before the expression that fails.
+/// The methods that move it fail only if it is [interrupted](crate::Interrupt). An error in the
+/// program is its [outcome](Self::outcome): the recording stops just before the expression that
+/// fails.
 ///
 /// ```
 /// # use everlisp::{Direction, Environment, Recording};
@@ -43,7 +53,8 @@ pub struct Recording {
     /// The instructions run since the current step began.
     offset: u64,
     checkpoints: Checkpoints,
-    /// The time of the last instruction, which is not run again, and what it leads to.
+    /// The time of the last instruction and the program's outcome, once they are known. The
+    /// recording stops before that instruction, and never runs it again.
     end: Option<(Time, Result<Value>)>,
 }
 
@@ -60,12 +71,13 @@ pub enum Direction {
 /// A step, and a number of instructions into it.
 type Time = (u64, u64);
 
-/// What a search makes of one moment.
+/// Whether one moment is what a search is looking for.
 #[derive(PartialEq)]
 enum Verdict {
     No,
     Here,
-    /// The instruction that led here is what was wanted.
+    /// The instruction that led to this moment is the match. A forward search stops after that
+    /// instruction, and a backward search before it.
     JustBefore,
 }
 
@@ -98,15 +110,17 @@ impl Recording {
             .map(|(_, outcome)| outcome)
     }
 
-    /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if that comes first.
+    /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if
+    /// that comes first.
     pub fn seek(&mut self, step: u64) -> Result<()> {
         self.go_to((step, 0))?;
         while !self.machine.inspect().is_at_step() && self.advance()? {}
         Ok(())
     }
 
-    /// Goes to the nearest moment in that direction that is wanted, and says whether there was one. If not, the
-    /// recording is left at its end or its start. `is_wanted` is asked about moments in no particular order.
+    /// Goes to the nearest moment in that direction that is wanted, and says whether there was one.
+    /// If not, the recording is left at its end or its start. `is_wanted` is asked about moments in
+    /// no particular order.
     pub fn find(
         &mut self,
         direction: Direction,
@@ -121,8 +135,8 @@ impl Recording {
         })
     }
 
-    /// Goes to the nearest change of the variable that `name` means now: forwards to just after it, backwards to
-    /// just before. Gives the change and the expression that made it.
+    /// Goes to the nearest change of the variable that `name` means now: forwards to just after it,
+    /// backwards to just before. Gives the change and the expression that made it.
     pub fn watch(
         &mut self,
         direction: Direction,
@@ -169,7 +183,9 @@ impl Recording {
         (self.machine.meter.steps(), self.offset)
     }
 
-    /// `judge` sees consecutive moments, and is told which is the first of such a series.
+    /// Moves to the nearest match, and says whether there was one. `judge` sees runs of consecutive
+    /// moments. Its second argument is true at the start of each run, where there is no previous
+    /// moment to compare with.
     fn search(
         &mut self,
         direction: Direction,
@@ -218,7 +234,8 @@ impl Recording {
         Ok(false)
     }
 
-    /// Continues from a machine that stands at the beginning of a step.
+    /// Continues from a machine that stands at the beginning of a step. The current tape moves to
+    /// it, so that nothing that the host did is forgotten.
     fn restore(&mut self, mut machine: Machine) {
         *machine.tape() = self.machine.tape().take();
         self.machine = machine;
@@ -254,7 +271,7 @@ impl Recording {
         Ok(())
     }
 
-    /// Runs one instruction, unless the recording is at its end.
+    /// Runs one instruction, unless the recording is at its end. Says whether there was one to run.
     fn advance(&mut self) -> Result<bool> {
         if self.outcome().is_some() {
             Ok(false)
@@ -268,7 +285,8 @@ impl Recording {
             Some(outcome) => self.conclude(outcome).map(|()| false),
             None => {
                 if self.offset == 0 && self.time().0 >= self.checkpoints.due() {
-                    // Checkpoints share what is in the store, and would each copy what is in the cache.
+                    // Checkpoints share the store, but each would copy the cache of cells, so write
+                    // the cells back first.
                     self.machine.state.write_back_cells();
                     self.checkpoints.take(&self.machine);
                 }
@@ -288,8 +306,9 @@ impl Recording {
         Ok(outcome)
     }
 
-    /// The run has ended, and taken the machine past anything worth looking at. Finds its last instruction by
-    /// replaying, and stands before that.
+    /// Handles the end of the run. By then the machine has finished or unwound, and has nothing
+    /// left to inspect. So this replays the last steps to find the last instruction, and stands
+    /// just before it.
     fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
         let last_step = self.machine.meter.steps();
         let interruption = self.machine.meter.poll();
@@ -304,7 +323,8 @@ impl Recording {
         self.restore(self.checkpoints.before(near_end.0).clone());
         interruption?;
         self.go_to(near_end)?;
-        // A hook that is not deterministic can make a replay end sooner, and then it has concluded already.
+        // A hook that is not deterministic can make a replay end sooner, and then it has concluded
+        // already.
         if self.outcome().is_some() {
             return Ok(());
         }

@@ -8,11 +8,12 @@ use crate::state::Change;
 use crate::value::{CellIds, Value};
 
 impl Timeline {
-    /// Makes a new branch with `source` in place of the input of a version, and the inputs from there to the
-    /// current version run again. Gives the last value. If any input fails, nothing changes.
+    /// Makes a new branch with `source` in place of the input of a version, and the inputs from
+    /// there to the current version run again. Gives the last value. If any input fails, nothing
+    /// changes.
     ///
-    /// A [commit](Self::commit) is replayed by giving the names that it bound the same values again. One that did
-    /// more, such as assigning to a captured variable, cannot be.
+    /// A [commit](Self::commit) is replayed by giving the names that it bound the same values
+    /// again. One that did more, such as assigning to a captured variable, cannot be.
     pub fn amend(&mut self, version: usize, source: impl Into<Source>) -> Result<Value> {
         let Some(start) = self.tree.get(version)?.parent else {
             bail!(
@@ -23,7 +24,8 @@ impl Timeline {
         if self.tree.fork(version, self.tree.current) != version {
             bail!(
                 Range,
-                "version {version} does not lead to the current version; go to it or to one after it first"
+                "version {version} does not lead to the current version; go to it or to one \
+                 after it first"
             );
         }
         let mut later: Vec<_> = self
@@ -52,7 +54,8 @@ impl Timeline {
                         None => error,
                     })?;
             let parent = branch.last().map_or_else(|| self.tree.get(start), Ok)?;
-            // An input that changes nothing on this branch is kept all the same, for the next amendment.
+            // An input that changes nothing on this branch is kept all the same, for the next
+            // amendment.
             let changes = changes_since(parent, &environment, horizon)
                 .unwrap_or_else(|| journaled(&environment));
             let version = Version::of(
@@ -70,6 +73,8 @@ impl Timeline {
         Ok(result)
     }
 
+    /// Applies one input to `environment`. Source text is evaluated again. A commit has no code to
+    /// run, so the bindings that it made in `original` are copied.
     fn replay(
         &self,
         input: &Input,
@@ -114,7 +119,8 @@ impl Timeline {
                 Change::Global(level, name) => (state.layer_mut(level, name), name),
                 Change::Own(name) => (state.own_mut(name), name),
                 Change::Stored(id, _) => {
-                    // An older cell was left as it was found, so it keeps what this branch has given it.
+                    // An older cell was left as it was found, so it keeps what this branch has
+                    // given it.
                     if let Some(entry) = step.after.store.entry(id).filter(|_| id >= step.horizon) {
                         state.store.set(entry.cell.clone(), entry.content.clone());
                         state.note(change);
@@ -131,6 +137,7 @@ impl Timeline {
     }
 }
 
+/// Lists all the places that the environment's journal says were written.
 fn journaled(environment: &Environment) -> Vec<Change> {
     environment
         .state

@@ -1,4 +1,4 @@
-//! What differs between two states, given the places where they may.
+//! Finds what differs between two states, given the places where they may differ.
 
 use crate::state::{Change, Difference, Place, State};
 use crate::value::{CellId, Repr, Slot, Symbol, Value};
@@ -28,6 +28,7 @@ impl Comparison<'_> {
         !found.is_empty() && !matches!(change, Change::Stored(id, _) if id >= self.horizon)
     }
 
+    /// Compares the parts of the states that the journal does not track, such as the random seed.
     fn unjournaled_differences(&self) -> Vec<Difference> {
         let parts = |state: &State| -> [(&str, Value); 5] {
             [
@@ -101,7 +102,8 @@ impl Comparison<'_> {
         };
         let cell = &entry.cell;
         let change = Change::Stored(id, member);
-        // A cell that exists on one side only shows as the closure or the environment that holds it.
+        // A cell that was made after the states parted exists on one side only. It is not listed,
+        // because the closure or the environment that holds it already shows as a difference.
         if id >= self.horizon && cell.name != Symbol::PUSHED {
             return;
         }
@@ -144,6 +146,7 @@ impl Comparison<'_> {
     }
 }
 
+/// Gives the value, or `None` if it only marks that a variable has no value.
 fn visible(value: &Value) -> Option<Value> {
     (!matches!(value.0, Repr::Absent(_))).then(|| value.clone())
 }

@@ -16,7 +16,7 @@ pub(super) struct Log {
     path: PathBuf,
     /// Where the last whole record ends.
     length: u64,
-    /// Whether a failed write may have left something after that.
+    /// Whether a failed write may have left bytes in the file after `length`.
     has_debris: bool,
     table: ObjectTable,
 }
@@ -59,18 +59,21 @@ impl Log {
         Ok(())
     }
 
+    /// Lets the object table release what only the dropped versions held. `versions` is how many
+    /// were dropped.
     pub fn forget_dropped(&mut self, versions: usize) {
         self.table.sweep(versions);
     }
 }
 
 impl Timeline {
-    /// Opens a timeline that lives in a file, or starts one there with `environment` as its version 0.
+    /// Opens a timeline that lives in a file, or starts one there with `environment` as its version
+    /// 0.
     ///
-    /// An existing file takes only the settings and the host functions from `environment`, and keeps its own
-    /// dialect. A last record whose writing was interrupted is dropped, and [`notice`](Self::notice) says so. Any
-    /// other damage, a newer format, a missing host function or another writer is an error that leaves the file
-    /// as it is.
+    /// An existing file takes only the settings and the host functions from `environment`, and
+    /// keeps its own dialect. A last record whose writing was interrupted is dropped, and
+    /// [`notice`](Self::notice) says so. Any other damage, a newer format, a missing host function
+    /// or another writer is an error that leaves the file as it is.
     pub fn open(path: impl AsRef<Path>, environment: Environment) -> Result<Self> {
         let path = path.as_ref();
         Self::open_file(path, environment).map_err(|error| {
@@ -119,13 +122,14 @@ impl Timeline {
         self.notice.as_deref()
     }
 
-    /// The whole timeline, as the bytes of a file. It is an error if it holds an opaque host object.
+    /// The whole timeline, as the bytes of a file. It is an error if it holds an opaque host
+    /// object.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         self.encode(&mut ObjectTable::default())
     }
 
-    /// Reads the bytes of a file, with the settings and the host functions of `supplier`. The timeline then lives
-    /// in memory alone.
+    /// Reads the bytes of a file, with the settings and the host functions of `supplier`. The
+    /// timeline then lives in memory alone.
     pub fn from_bytes(bytes: &[u8], supplier: Environment) -> Result<Self> {
         let load = || {
             let records = records::records(bytes)?;
@@ -159,7 +163,8 @@ impl Timeline {
             None => Event::Start(self.environment.dialect(), version),
             Some(_) => Event::Versions(std::slice::from_ref(version)),
         });
-        // Visiting each fork's last child, the latest forks first, leaves every `redo` as it is now.
+        // Visiting each fork's last child, the latest forks first, leaves every `redo` as it is
+        // now.
         let forks = self
             .tree
             .versions
@@ -183,14 +188,15 @@ impl Timeline {
 }
 
 impl Environment {
-    /// The state, as the bytes of a timeline file with one version. Closures, macros and sharing are kept, and
-    /// host functions are named. It is an error if the state holds an opaque host object.
+    /// The state, as the bytes of a timeline file with one version. Closures, macros and sharing
+    /// are kept, and host functions are named. It is an error if the state holds an opaque host
+    /// object.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         Timeline::new(self.clone()).to_bytes()
     }
 
-    /// The current version of a saved timeline or environment, with the settings and the host functions of
-    /// `supplier`. Unlike a timeline, it refuses bytes that are cut short.
+    /// The current version of a saved timeline or environment, with the settings and the host
+    /// functions of `supplier`. Unlike a timeline, it refuses bytes that are cut short.
     pub fn from_bytes(bytes: &[u8], supplier: Self) -> Result<Self> {
         let Timeline {
             mut environment,
@@ -227,7 +233,8 @@ fn lock_and_read(path: &Path) -> Result<(File, Vec<u8>)> {
     Ok((file, bytes))
 }
 
-/// A new file survives a power cut only once its directory has been written too. Only Unix can ask for that.
+/// A new file survives a power cut only once its directory has been written too. Only Unix can ask
+/// for that.
 fn sync_directory(file: &Path) -> io::Result<()> {
     let directory = file
         .parent()

@@ -1,4 +1,5 @@
-//! The records of a timeline: its start, its versions as changes to their parents, its visits and its tags.
+//! The records of a timeline: its start, its versions as changes to their parents, its visits and
+//! its tags.
 
 use triomphe::Arc;
 
@@ -10,16 +11,19 @@ use crate::format::{
 };
 use crate::state::{Change, Journal, State};
 
+/// What one record of a timeline's file says.
 pub(super) enum Event<'a> {
-    /// The oldest version, whole.
+    /// The oldest version, which has no parent and is written as changes to [`base_state`].
     Start(Dialect, &'a Version),
+    /// New versions, which share one record so that they are saved all or none.
     Versions(&'a [Version]),
     Visit(usize),
     Tag(&'a str, usize),
 }
 
-/// The state that the oldest version is written as changes to. Starting from the dialect's own root lets a later
-/// release add builtins; a root with a chosen subset starts from nothing, so that it gains none.
+/// The state that the oldest version is written as changes to. Normally that is the dialect's own
+/// root, so that an old file gains the builtins that a later release adds. A root with a chosen
+/// subset of the builtins starts from an empty state instead, so that it gains none.
 fn base_state(dialect: Dialect, is_standard: bool) -> State {
     if is_standard {
         State::clone(&dialect.environment().state)
@@ -149,6 +153,7 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
     Ok((tree, dialect))
 }
 
+/// Reads the number of a version, which must be in the tree.
 fn existing(tree: &Tree, input: &mut ByteReader<'_>) -> Result<usize> {
     Some(input.index()?)
         .filter(|number| tree.versions.contains_key(number))

@@ -19,17 +19,17 @@ use file::Log;
 use history::Event;
 use tree::{Input, Tree};
 
-/// An undo tree of environments. Each input that changes the state makes a new [`Version`], as a child of the
-/// current one, so undoing and then doing something else loses nothing.
+/// An undo tree of environments. Each input that changes the state makes a new [`Version`], as a
+/// child of the current one, so undoing and then doing something else loses nothing.
 ///
-/// A timeline that is [opened](Self::open) from a file has each change on disk before the method that made it
-/// returns. If that fails, so does the method, and nothing has changed.
+/// A timeline that is [opened](Self::open) from a file has each change on disk before the method
+/// that made it returns. If that fails, so does the method, and nothing has changed.
 ///
 /// | Operation | Cost |
 /// |---|---|
-/// | [`eval`](Self::eval), [`commit`](Self::commit) | the evaluation, and O(log n) for each changed name |
-/// | [`undo`](Self::undo), [`redo`](Self::redo), [`go_to`](Self::go_to) | the distance in the tree |
-/// | [`diff`](Self::diff) | the changes along the way, whatever the size of the state |
+/// | [`eval`], [`commit`] | the evaluation, and O(log n) for each changed name |
+/// | [`undo`], [`redo`], [`go_to`] | the distance in the tree |
+/// | [`diff`] | the changes along the way, whatever the size of the state |
 ///
 /// ```
 /// # use everlisp::{Environment, Timeline};
@@ -41,11 +41,20 @@ use tree::{Input, Tree};
 /// assert_eq!(timeline.diff(1, 2)?[0].to_string(), "~ x = 1 -> 2");
 /// # Ok::<(), everlisp::Error>(())
 /// ```
+///
+/// [`eval`]: Self::eval
+/// [`commit`]: Self::commit
+/// [`undo`]: Self::undo
+/// [`redo`]: Self::redo
+/// [`go_to`]: Self::go_to
+/// [`diff`]: Self::diff
 pub struct Timeline {
     tree: Tree,
-    /// The current version, and any cells that inputs have made since without changing anything else.
+    /// The state of the current version, plus any cells made since by inputs that changed nothing
+    /// else and so made no version.
     environment: Environment,
-    /// Cells from this identity on are such cells.
+    /// Cells with this identity or above were made since the current version became current. A
+    /// change to them alone does not make a new version.
     horizon: CellId,
     capacity: usize,
     log: Option<Log>,
@@ -53,7 +62,8 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// A timeline whose version 0 is the environment. The environment's settings apply to all versions.
+    /// A timeline whose version 0 is the environment. The environment's settings apply to all
+    /// versions.
     pub fn new(mut environment: Environment) -> Self {
         let mut tree = Tree::default();
         tree.add(Version::of(
@@ -80,7 +90,8 @@ impl Timeline {
         timeline
     }
 
-    /// The current state. To change it from Rust, change a snapshot of it and [`commit`](Self::commit) that.
+    /// The current state. To change it from Rust, change a snapshot of it and
+    /// [`commit`](Self::commit) that.
     pub fn environment(&self) -> &Environment {
         &self.environment
     }
@@ -107,7 +118,8 @@ impl Timeline {
         self.tree.versions.values()
     }
 
-    /// Evaluates a source in the current version. If it changes anything that outlives it, that is a new version.
+    /// Evaluates a source in the current version. If it changes anything that outlives it, that is
+    /// a new version.
     pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
         let source = source.into();
         let mut environment = self.environment.clone();
@@ -116,9 +128,11 @@ impl Timeline {
         Ok(result)
     }
 
-    /// Makes an environment the next version, unless it is the same as the current one, and takes on its settings.
+    /// Makes an environment the next version, unless it is the same as the current one, and takes
+    /// on its settings.
     ///
-    /// This costs what has changed if the environment comes from the current version, and O(size) otherwise.
+    /// This costs what has changed if the environment comes from the current version, and O(size)
+    /// otherwise.
     pub fn commit(&mut self, label: &str, environment: Environment) -> Result<()> {
         if environment.dialect() != self.environment.dialect() {
             bail!(
@@ -131,10 +145,13 @@ impl Timeline {
         self.absorb(environment, Input::Host(label.into()), Value::UNDEFINED)
     }
 
+    /// Makes `environment` the current one. It becomes a new version only if a program could tell
+    /// it from the current version.
     fn absorb(&mut self, mut environment: Environment, input: Input, result: Value) -> Result<()> {
         let Some(changes) = changes_since(self.tree.current(), &environment, self.horizon) else {
             environment.rest();
-            // The next version must not seem to have bound these names: `amend` would bind them again.
+            // The next version must not seem to have bound these names: `amend` would bind them
+            // again.
             if environment
                 .state
                 .journal_since(&self.tree.current().state)
@@ -174,6 +191,7 @@ impl Timeline {
         self.log.as_mut().map_or(Ok(()), |log| log.append(event))
     }
 
+    /// Resets the environment to the state of the tree's current version.
     fn check_out(&mut self) {
         self.environment
             .set_state(self.tree.current().state.clone());
@@ -248,7 +266,11 @@ impl Timeline {
         changes.sort_unstable();
         // A change to a whole cell covers those to its members, which follow it.
         changes.dedup_by(|later, earlier| {
-            later == earlier || matches!((*earlier, *later), (Change::Stored(a, None), Change::Stored(b, _)) if a == b)
+            later == earlier
+                || matches!(
+                    (*earlier, *later),
+                    (Change::Stored(a, None), Change::Stored(b, _)) if a == b
+                )
         });
         Ok(Comparison {
             before,
@@ -278,8 +300,8 @@ impl Timeline {
         found
     }
 
-    /// Keeps no more than so many versions in memory. The oldest go first, with their tags and the branches that
-    /// start from them; the current one always stays. A file still holds them all.
+    /// Keeps no more than so many versions in memory. The oldest go first, with their tags and the
+    /// branches that start from them; the current one always stays. A file still holds them all.
     pub fn set_capacity(&mut self, versions: usize) {
         self.capacity = versions;
         self.trim();
@@ -293,7 +315,8 @@ impl Timeline {
     }
 }
 
-/// The places where an environment differs from a version, or `None` if no program could tell them apart.
+/// The places where an environment differs from a version, or `None` if no program could tell them
+/// apart.
 fn changes_since(
     version: &Version,
     environment: &Environment,
@@ -316,7 +339,8 @@ fn changes_since(
 }
 
 impl Version {
-    /// A version of an environment, whose journal starts afresh.
+    /// Makes a version of the environment's state, and gives the environment a new journal, so that
+    /// the next version records only what changes from here on.
     fn of(
         environment: &mut Environment,
         number: usize,

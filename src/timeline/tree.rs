@@ -14,7 +14,8 @@ pub struct Version {
     pub(super) number: usize,
     pub(super) parent: Option<usize>,
     pub(super) children: Vec<usize>,
-    /// The child that `redo` goes to. From the root, these lead through the current version.
+    /// The child that `redo` goes to. Following these from the root always passes through the
+    /// current version.
     pub(super) last_visited: Option<usize>,
     pub(super) input: Input,
     pub(super) result: Value,
@@ -152,8 +153,9 @@ impl Tree {
         })
     }
 
-    /// Drops the oldest versions until no more than `capacity` remain. A branch goes with the version that it
-    /// started from, and the current version stays.
+    /// Drops the oldest versions until no more than `capacity` remain, and says how many went. A
+    /// side branch is dropped before the version that it starts from, and the current version
+    /// always stays.
     pub fn trim(&mut self, capacity: usize) -> usize {
         let count = self.versions.len();
         while self.versions.len() > capacity.max(1)
