@@ -83,8 +83,8 @@ impl Call {
         self.location.as_ref()
     }
 
-    /// How many nested calls this line stands for. Recursion is folded, and so is the middle of a long
-    /// backtrace, which becomes one line with the function name `...`.
+    /// How many nested calls this line stands for. Recursion is folded, and so is the middle of a
+    /// long backtrace, which becomes one line with the function name `...`.
     pub fn count(&self) -> usize {
         self.count
     }

@@ -46,7 +46,8 @@ impl fmt::Display for Call {
 impl Location {
     /// The position, and below it the first line of the stretch, underlined.
     pub fn excerpt(&self) -> String {
-        let (text, range) = (self.source().text(), self.range());
+        let text = self.source().text();
+        let range = self.range();
         let before = &text[self.line_start()..range.start];
         let before = match before.char_indices().nth_back(CONTEXT_BEFORE) {
             Some((cut, _)) => format!("...{}", visible(&before[cut..])),
@@ -64,7 +65,8 @@ impl Location {
                 .max(1),
         );
         let number = self.line().to_string();
-        let (gutter, indent) = (" ".repeat(number.len()), " ".repeat(before.width()));
+        let gutter = " ".repeat(number.len());
+        let indent = " ".repeat(before.width());
         let shown = visible(shown);
         format!(
             "{gutter}--> {self}\n{number} | {before}{shown}{ellipsis}\n{gutter} | {indent}{marks}"

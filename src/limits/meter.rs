@@ -1,11 +1,12 @@
 //! Counting steps and memory.
 //!
-//! The machine pays for a step by decrementing `fuel`, and looks at anything else only when that runs out.
-//! Whatever needs attention sooner (a pause, the step limit, a look at memory) shortens the fuel, so it gets
-//! attention at the same step however the run was sliced.
+//! The machine pays for a step by decrementing `fuel`, and looks at anything else only when that
+//! runs out. Whatever needs attention sooner (a pause, the step limit, a look at memory) shortens
+//! the fuel, so it gets attention at the same step however the run was sliced.
 //!
-//! Memory is counted as it is allocated and never as it is freed, since a free can depend on other threads.
-//! When enough has been allocated that the limit could have been passed, the machine measures what is alive.
+//! Memory is counted as it is allocated and never as it is freed, since a free can depend on other
+//! threads. When enough has been allocated that the limit could have been passed, the machine
+//! measures what is alive.
 
 use std::collections::HashSet;
 
@@ -81,7 +82,8 @@ impl Meter {
     /// Starts a slice that ends at step `until` at the latest, which must lie ahead.
     pub fn refuel(&mut self, until: u64) -> Result<()> {
         self.poll()?;
-        let (steps, left) = (self.steps(), self.limits.steps.saturating_sub(self.spent()));
+        let steps = self.steps();
+        let left = self.limits.steps.saturating_sub(self.spent());
         if left == 0 {
             return Err(self.limits.too_many_steps());
         }
@@ -138,8 +140,8 @@ impl Meter {
         }
     }
 
-    /// Pays for an allocation that is about to be made. Between two measurements, no more than the limit
-    /// can be reserved on top of what was still free.
+    /// Pays for an allocation that is about to be made. Between two measurements, no more than the
+    /// limit can be reserved on top of what was still free.
     #[inline]
     pub fn reserve(&mut self, bytes: usize) -> Result<()> {
         self.afford(bytes)?;
@@ -178,7 +180,8 @@ impl Meter {
         Ok(())
     }
 
-    /// Pays for a symbol made from a string, once a run, whether or not the process knew it already.
+    /// Pays for a symbol made from a string, once a run, whether or not the process knew it
+    /// already.
     pub fn name(&mut self, symbol: u64, length: usize) -> Result<()> {
         if self.names.get_or_insert_default().insert(symbol) {
             let bytes = 2 * length + NAME_OVERHEAD;
@@ -206,8 +209,8 @@ impl Meter {
         self.allocated > self.measure_at
     }
 
-    /// Takes a measurement of live memory. The next is at least an eighth of the limit away, so that a
-    /// run close to its limit does not spend its time measuring.
+    /// Takes a measurement of live memory. The next is at least an eighth of the limit away, so
+    /// that a run close to its limit does not spend its time measuring.
     pub fn measured(&mut self, live: usize) -> Result<()> {
         self.afford(live)?;
         let free = self.limits.memory - (live + self.held + self.name_bytes);
@@ -235,8 +238,9 @@ impl Meter {
     }
 }
 
-/// Runs one level of a recursion over code, on a new stack segment if the thread's stack is nearly used up.
-/// The nesting limit bounds such recursion, but a host may set it to anything and run on any thread.
+/// Runs one level of a recursion over code, on a new stack segment if the thread's stack is nearly
+/// used up. The nesting limit bounds such recursion, but a host may set it to anything and run on
+/// any thread.
 #[inline]
 pub(crate) fn with_stack<T>(level: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(256 << 10, 2 << 20, level)

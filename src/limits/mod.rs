@@ -11,7 +11,8 @@ pub(crate) use meter::{Meter, with_stack};
 
 /// Bounds on one evaluation. Each evaluation gets the whole budget afresh.
 ///
-/// Reaching a limit is an error of kind [`Limit`](crate::ErrorKind::Limit), which Lisp code cannot catch.
+/// Reaching a limit is an error of kind [`Limit`](crate::ErrorKind::Limit), which Lisp code cannot
+/// catch.
 ///
 /// ```
 /// # use everlisp::{Environment, ErrorKind, Limits};
@@ -41,7 +42,8 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// For a stranger's code: 10,000,000 steps, 10,000 calls deep, 200 levels of nesting and 16 MiB.
+    /// For a stranger's code: 10,000,000 steps, 10,000 calls deep, 200 levels of nesting and 16
+    /// MiB.
     pub fn untrusted() -> Self {
         Self {
             steps: 10_000_000,
@@ -51,8 +53,8 @@ impl Limits {
         }
     }
 
-    /// Bounds the work. A call or a turn of a loop is one step, and builtins, macro expansion and constant
-    /// folding count their work in steps too.
+    /// Bounds the work. A call or a turn of a loop is one step, and builtins, macro expansion and
+    /// constant folding count their work in steps too.
     pub fn steps(self, steps: u64) -> Self {
         Self { steps, ..self }
     }
@@ -62,8 +64,8 @@ impl Limits {
         Self { depth, ..self }
     }
 
-    /// Bounds the nesting of brackets when reading, of forms when parsing, and of macros and host functions
-    /// that call back into Lisp.
+    /// Bounds the nesting of brackets when reading, of forms when parsing, and of macros and host
+    /// functions that call back into Lisp.
     pub fn nesting(self, nesting: usize) -> Self {
         Self { nesting, ..self }
     }

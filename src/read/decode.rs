@@ -9,8 +9,8 @@ const ADVICE: &str = "save the file as UTF-8";
 impl Source {
     /// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
     ///
-    /// Nothing in a file tells one legacy code page from another, so anything else is a read error that
-    /// points at the first byte in question.
+    /// Nothing in a file tells one legacy code page from another, so anything else is a read error
+    /// that points at the first byte in question.
     pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
         match bytes {
             [0xFF, 0xFE, 0, 0, ..]
@@ -27,7 +27,8 @@ impl Source {
                 Some(chunk) if !chunk.invalid().is_empty() => {
                     let byte = chunk.invalid()[0];
                     let message = format!(
-                        "byte 0x{byte:02X} is not UTF-8 and may be from a legacy code page; {ADVICE}"
+                        "byte 0x{byte:02X} is not UTF-8 and may be from a legacy code page; \
+                         {ADVICE}"
                     );
                     Err(undecodable(name, chunk.valid(), &message))
                 }

@@ -1,4 +1,5 @@
-//! `[a b]` and `{k v}` read as calls whose operator is the builtin itself, so that no rebinding affects them.
+//! `[a b]` and `{k v}` read as calls whose operator is the builtin itself, so that no rebinding
+//! affects them.
 
 use crate::error::Result;
 use crate::limits::{Meter, with_stack};
@@ -23,7 +24,8 @@ fn is_literal(head: &Value) -> bool {
     head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
 }
 
-/// What a form is under `quote`: the same, with each literal turned into the list or map of its parts.
+/// What a form is under `quote`: the same, with each literal turned into the list or map of its
+/// parts.
 pub(crate) fn literal_data(form: &Value, meter: &mut Meter) -> Result<Value> {
     if contains_literal(form, meter)? {
         rebuild(form, meter)
@@ -34,7 +36,8 @@ pub(crate) fn literal_data(form: &Value, meter: &mut Meter) -> Result<Value> {
 
 /// Quoted data may be deep or heavily shared, so this neither recurses nor visits a pair twice.
 fn contains_literal(form: &Value, meter: &mut Meter) -> Result<bool> {
-    let (mut pending, mut seen) = (Vec::new(), IdSet::default());
+    let mut pending = Vec::new();
+    let mut seen = IdSet::default();
     let mut next = Some(form);
     while let Some(form) = next.take().or_else(|| pending.pop()) {
         let (Some((head, rest)), Some(link)) = (form.as_pair(), form.link()) else {

@@ -1,6 +1,7 @@
 //! Text to values with source positions.
 //!
-//! The reader keeps its open brackets on a stack of its own, so nesting is bounded by the limit alone.
+//! The reader keeps its open brackets on a stack of its own, so nesting is bounded by the limit
+//! alone.
 
 mod decode;
 mod literal;
@@ -174,7 +175,8 @@ impl Reader<'_> {
                 .lexer
                 .error(&format!("this `{closing}` closes nothing"), range));
         };
-        let (count, whole) = (self.items.len() - open.first_item, open.start..range.end);
+        let count = self.items.len() - open.first_item;
+        let whole = open.start..range.end;
         let complaint = match (open.bracket, bracket) {
             (None, _) => "a quote mark needs a value after it",
             (Some(b'('), b')') if open.tail == Some(self.items.len()) => {
@@ -189,10 +191,12 @@ impl Reader<'_> {
                 return self.deliver(list, whole);
             }
             (Some(opening), _) => {
-                let (opening, place) = (char::from(opening), self.lexer.source.locate(whole));
+                let opening = char::from(opening);
+                let place = self.lexer.source.locate(whole);
                 let (line, column) = (place.line(), place.column());
                 let message = format!(
-                    "this `{closing}` does not match the `{opening}` at line {line}, column {column}"
+                    "this `{closing}` does not match the `{opening}` \
+                     at line {line}, column {column}"
                 );
                 return Err(self.lexer.error(&message, range));
             }

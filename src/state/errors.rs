@@ -20,7 +20,8 @@ pub(crate) fn absence_error(name: Symbol, why: Absence) -> Error {
 }
 
 pub(super) fn out_of_reach(name: Symbol, reason: &str) -> Error {
-    let advice = "to keep every variable, mention current-frame anywhere in the top-level form that binds it";
+    let advice = "to keep every variable, mention current-frame anywhere \
+                  in the top-level form that binds it";
     error!(
         Unbound,
         "optimisation has put the variable {name} out of reach by name: {reason}; {advice}"

@@ -90,7 +90,8 @@ impl State {
 
     /// Every place where two states may differ, found without a journal, in O(size).
     pub fn changes_from(&self, earlier: &Self) -> Vec<Change> {
-        let (mut changes, empty) = (Vec::new(), Table::default());
+        let mut changes = Vec::new();
+        let empty = Table::default();
         let (now, before) = (self.tables(), earlier.tables());
         for level in 0..now.len().max(before.len()) {
             let [now, before] =
@@ -122,7 +123,8 @@ impl State {
         tables
     }
 
-    /// The table that a change is to a name in. For a cell, `other` may be the state that has an entry for it.
+    /// The table that a change is to a name in. For a cell, `other` may be the state that has an
+    /// entry for it.
     pub fn table_for<'a>(&'a self, change: Change, other: &'a Self) -> Option<&'a Table> {
         match change {
             Change::Global(level, _) => {

@@ -18,7 +18,8 @@ pub(crate) struct Layer {
 impl Layer {
     /// An empty layer over `parent`.
     pub fn child(parent: &Arc<Self>) -> Arc<Self> {
-        let (level, parent) = (parent.level + 1, Nested(Some(parent.clone())));
+        let level = parent.level + 1;
+        let parent = Nested(Some(parent.clone()));
         Arc::new(Self {
             table: Table::default(),
             frozen: false,
@@ -63,7 +64,8 @@ impl Layer {
         }
     }
 
-    /// The nearest binding of a name: its level, its value, and its access with freezing taken into account.
+    /// The nearest binding of a name: its level, its value, and its access with freezing taken into
+    /// account.
     #[inline]
     pub fn find(&self, name: Symbol) -> Option<(usize, &Value, Access)> {
         self.layers().find_map(|layer| {

@@ -1,7 +1,8 @@
 //! Finding and assigning names.
 //!
-//! A search starts at a frame or an environment and follows parents. Running code then goes on to the layer
-//! that its function was defined in, the pushed layers, the global layers, and the symbol's own value.
+//! A search starts at a frame or an environment and follows parents. Running code then goes on to
+//! the layer that its function was defined in, the pushed layers, the global layers, and the
+//! symbol's own value.
 
 use triomphe::Arc;
 
@@ -146,7 +147,9 @@ impl WorkingState {
 
     /// Follows stored scopes only.
     fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
-        let (mut at, mut hops, mut passed) = (start, 0, Vec::new());
+        let mut at = start;
+        let mut hops = 0;
+        let mut passed = Vec::new();
         let found = loop {
             let Some(cell) = at.scope_cell() else {
                 break None;
@@ -221,7 +224,8 @@ impl WorkingState {
             .map_or(NONE, |scope| &scope.parent)
     }
 
-    /// Fails as assigning the name would. Otherwise a global is left in the cache, ready to be assigned there.
+    /// Fails as assigning the name would. Otherwise a global is left in the cache, ready to be
+    /// assigned there.
     pub fn prepare_assignment(
         &mut self,
         name: Symbol,

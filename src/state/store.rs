@@ -11,8 +11,8 @@ pub(crate) struct Store(
     im::GenericHashMap<CellId, Arc<Entry>, BuildHasherDefault<IdHasher>, DefaultSharedPtr>,
 );
 
-/// Boxed, so that copying a node of the map does not change how many owners the cell and its content have.
-/// The collector reads those counts.
+/// Boxed, so that copying a node of the map does not change how many owners the cell and its
+/// content have. The collector reads those counts.
 pub(crate) struct Entry {
     pub cell: Arc<Cell>,
     pub content: Value,

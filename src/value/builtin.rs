@@ -6,10 +6,11 @@ use super::{Repr, Value};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 
-/// One row in a table of builtin functions and forms. The help text and the reference come from these.
+/// One row in a table of builtin functions and forms. The help text and the reference come from
+/// these.
 pub(crate) struct Builtin {
-    /// How it is used, without the brackets: the name, then the parameters. A parameter in `[ ]` is optional,
-    /// and one followed by `...` repeats.
+    /// How it is used, without the brackets: the name, then the parameters. A parameter in `[ ]` is
+    /// optional, and one followed by `...` repeats.
     pub usage: &'static str,
     pub doc: &'static str,
     pub arity: Arity,
@@ -23,7 +24,8 @@ pub(crate) struct Builtin {
     pub constant: bool,
 }
 
-/// A function of its arguments alone. It may move them out, but the first only once it can no longer fail.
+/// A function of its arguments alone. It may move them out, but the first only once it can no
+/// longer fail.
 pub(crate) type PureFn = fn(&mut [Value], &mut Meter) -> Result<Value>;
 
 #[derive(Clone, Copy)]
@@ -31,14 +33,15 @@ pub(crate) enum Action {
     Pure(PureFn),
     /// A function that reads or changes the state, such as `gensym`.
     Effect(EffectFn),
-    /// A function that runs more code, such as `map`. It says what to run, and the machine runs that
-    /// on its own stack, so the run can pause in it.
+    /// A function that runs more code, such as `map`. It says what to run, and the machine runs
+    /// that on its own stack, so the run can pause in it.
     Control(ControlFn),
     /// A special form that the parser turns into a node, such as `if`.
     Syntax(SyntaxFn),
 }
 
-/// What a value does at the head of a list. Macros and special forms get their arguments unevaluated.
+/// What a value does at the head of a list. Macros and special forms get their arguments
+/// unevaluated.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Function,
@@ -70,7 +73,8 @@ pub(crate) enum Primitive {
     IsNumber,
     IsSymbol,
     Identical,
-    /// `cadr` and its like: a one, and below it a bit for each step, set for `cdr`. The first step is lowest.
+    /// `cadr` and its like: a one, and below it a bit for each step, set for `cdr`. The first step
+    /// is lowest.
     Cxr(u8),
     Car,
     Cdr,
@@ -96,7 +100,10 @@ impl Arity {
 
     /// Counts the parameters in a usage text. A group in round brackets is one parameter.
     const fn of_usage(usage: &str) -> Self {
-        let (bytes, mut arity, mut at, mut depth) = (usage.as_bytes(), Self::new(0, false), 0, 0);
+        let bytes = usage.as_bytes();
+        let mut arity = Self::new(0, false);
+        let mut at = 0;
+        let mut depth = 0;
         let mut is_optional = false;
         while at < bytes.len() {
             match bytes[at] {

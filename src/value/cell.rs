@@ -8,8 +8,8 @@ pub(crate) type CellId = u64;
 
 /// The identity of something that can be assigned: a captured variable, a frame or an environment.
 ///
-/// Its content is in the store of each state. A state that has no entry for it, because the cell was never
-/// assigned or comes from another branch of history, sees the initial content.
+/// Its content is in the store of each state. A state that has no entry for it, because the cell
+/// was never assigned or comes from another branch of history, sees the initial content.
 pub(crate) struct Cell {
     pub id: CellId,
     pub name: Symbol,
@@ -87,9 +87,11 @@ impl CellIds {
 pub(crate) struct Scope {
     /// A slot that holds a cell stands for that variable, which compiled code shares.
     pub table: Nested<Table>,
-    /// Another scope; `()` for a frame at top level; the undefined value for an environment with no parent.
+    /// Another scope; `()` for a frame at top level; the undefined value for an environment with no
+    /// parent.
     pub parent: Nested<Value>,
-    /// Whether this is a later part of its parent frame, as each name of a `let*` after the first is.
+    /// Whether this is a later part of its parent frame, as each name of a `let*` after the first
+    /// is.
     pub continues: bool,
 }
 

@@ -7,7 +7,8 @@ use crate::bytecode::Code;
 
 pub(crate) struct Closure {
     pub code: Arc<Code>,
-    /// Copies of the variables that it uses from enclosing functions, or their cells if they are assigned.
+    /// Copies of the variables that it uses from enclosing functions, or their cells if they are
+    /// assigned.
     pub captures: Nested<Box<[Value]>>,
 }
 
@@ -23,10 +24,11 @@ impl Closure {
     }
 }
 
-/// The way to a closure that something further down the stack keeps alive, which saves counting a reference.
+/// The way to a closure that something further down the stack keeps alive, which saves counting a
+/// reference.
 ///
-/// The low half is an index of the stack. The high half is zero, or one more than an index into the captures of
-/// the closure that is there.
+/// The low half is an index of the stack. The high half is zero, or one more than an index into the
+/// captures of the closure that is there.
 #[derive(Clone, Copy)]
 pub(crate) struct BorrowedClosure(u64);
 

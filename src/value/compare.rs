@@ -146,7 +146,8 @@ fn compare<'a, E>(
     mut scan: impl FnMut(usize) -> Result<(), E>,
 ) -> Result<Ordering, E> {
     let mut pending = Vec::new();
-    // Values have no cycles and the first difference ends the comparison, so what is met twice was equal.
+    // Values have no cycles and the first difference ends the comparison, so what is met twice was
+    // equal.
     let mut met = IdSet::default();
     let mut is_tail = false;
     for step in 0.. {
@@ -162,7 +163,8 @@ fn compare<'a, E>(
         {
             if let (Some(left), Some(right)) = (a.as_pair(), b.as_pair()) {
                 pending.push(Pending::Tails(left.1, right.1));
-                (a, b, is_tail) = (left.0, right.0, false);
+                (a, b) = (left.0, right.0);
+                is_tail = false;
                 continue;
             }
             pending.extend(

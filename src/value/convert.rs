@@ -56,7 +56,10 @@ macro_rules! integers {
             #[inline]
             #[allow(clippy::unnecessary_fallible_conversions, clippy::useless_conversion)]
             fn from(number: $type) -> Self {
-                i64::try_from(number).map_or_else(|_| number::integer(BigInt::from(number)), |small| Self(Repr::Int(small)))
+                i64::try_from(number).map_or_else(
+                    |_| number::integer(BigInt::from(number)),
+                    |small| Self(Repr::Int(small)),
+                )
             }
         }
 
@@ -69,7 +72,9 @@ macro_rules! integers {
                     Some(Number::Big(big)) => Self::try_from(big).ok(),
                     _ => return Err(value.unexpected("an integer")),
                 };
-                converted.ok_or_else(|| error!(Range, "{} does not fit in {}", value.brief(), stringify!($type)))
+                converted.ok_or_else(|| {
+                    error!(Range, "{} does not fit in {}", value.brief(), stringify!($type))
+                })
             }
         }
     )*};
@@ -223,7 +228,8 @@ macro_rules! tuples {
         impl<$($type: FromValue),+> FromValue for ($($type,)+) {
             fn from_value(value: &Value) -> Result<Self> {
                 let [$($item),+] = sequence(value)?[..] else {
-                    bail!(Type, "expected {} items, got {}", [$(stringify!($item)),+].len(), value.brief());
+                    let count = [$(stringify!($item)),+].len();
+                    bail!(Type, "expected {count} items, got {}", value.brief());
                 };
                 Ok(($($item.to()?,)+))
             }
@@ -231,7 +237,14 @@ macro_rules! tuples {
     )*};
 }
 
-tuples!((A a) (A a, B b) (A a, B b, C c) (A a, B b, C c, D d) (A a, B b, C c, D d, E e) (A a, B b, C c, D d, E e, F f));
+tuples! {
+    (A a)
+    (A a, B b)
+    (A a, B b, C c)
+    (A a, B b, C c, D d)
+    (A a, B b, C c, D d, E e)
+    (A a, B b, C c, D d, E e, F f)
+}
 
 /// A Rust key that is hashed or ordered cannot be a [`Value`], so it is data.
 fn map_of<K: Into<Value>, V: Into<Value>>(entries: impl IntoIterator<Item = (K, V)>) -> Value {

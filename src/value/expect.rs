@@ -50,7 +50,8 @@ impl Value {
         }
     }
 
-    /// An integer as a position or a count. One too large for an `i64` is as good as the nearest that is not.
+    /// An integer as a position or a count. One too large for an `i64` is as good as the nearest
+    /// that is not.
     #[inline]
     pub(crate) fn clamped_integer(&self) -> Result<i64> {
         match self.as_number() {
@@ -101,12 +102,11 @@ impl Value {
         }
     }
 
-    /// The items of a list and what ends it, paid for. The copy is smaller than the list, so it can be made first.
+    /// The items of a list and what ends it, paid for. The copy is smaller than the list, so it can
+    /// be made first.
     pub(crate) fn unpack(&self, meter: &mut Meter) -> Result<(Vec<Self>, &Self)> {
-        let (mut items, mut all) = (
-            self.list_items()?,
-            Vec::with_capacity(if self.is_nil() { 0 } else { 16 }),
-        );
+        let mut items = self.list_items()?;
+        let mut all = Vec::with_capacity(if self.is_nil() { 0 } else { 16 });
         items.by_ref().for_each(|item| all.push(item.copy()));
         meter.reserve_each(all.len(), 2 * size_of::<Self>())?;
         Ok((all, items.rest))

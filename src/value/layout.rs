@@ -6,19 +6,19 @@ const WIDTH: usize = 80;
 /// Deeper containers are not indented further, so that the result stays in proportion to the text.
 const MOST_INDENT: usize = 40;
 
-/// Lays out printed text. A container that does not fit gets a line for each container in it, and for each
-/// entry if it is a map; atoms fill their lines.
+/// Lays out printed text. A container that does not fit gets a line for each container in it, and
+/// for each entry if it is a map; atoms fill their lines.
 pub(crate) fn lay_out(printed: &str) -> String {
     let words = words(printed);
-    let (mut text, mut column) = (String::new(), 0);
-    // For each open container: its indentation if it is broken, whether it is a map, and its items so far.
+    let mut text = String::new();
+    let mut column = 0;
+    // For each open container: its indentation if it is broken, whether it is a map, and its items
+    // so far.
     let mut open: Vec<(Option<usize>, bool, usize)> = Vec::new();
     let mut follows_container = false;
     for (index, word) in words.iter().enumerate() {
-        let (is_opening, is_closing) = (
-            matches!(*word, "(" | "[" | "{"),
-            matches!(*word, ")" | "]" | "}"),
-        );
+        let is_opening = matches!(*word, "(" | "[" | "{");
+        let is_closing = matches!(*word, ")" | "]" | "}");
         if let Some((indent, is_map, items)) = open.last_mut().filter(|_| !is_closing) {
             *items += 1;
             let wants_line = if *is_map {
@@ -49,18 +49,26 @@ pub(crate) fn lay_out(printed: &str) -> String {
             open.pop();
         }
         text.push_str(word);
-        (column, follows_container) = (column + word.width(), is_closing);
+        column += word.width();
+        follows_container = is_closing;
     }
     text
 }
 
 /// Whether the container that the words start with fits in so many columns.
 fn fits(words: &[&str], room: usize) -> bool {
-    let (mut depth, mut width) = (0, 0);
+    let mut depth = 0;
+    let mut width = 0;
     for word in words {
         match *word {
-            "(" | "[" | "{" => (depth, width) = (depth + 1, width + 1),
-            ")" | "]" | "}" => (depth, width) = (depth - 1, width + 1),
+            "(" | "[" | "{" => {
+                depth += 1;
+                width += 1;
+            }
+            ")" | "]" | "}" => {
+                depth -= 1;
+                width += 1;
+            }
             atom => width += atom.width() + 1,
         }
         if depth == 0 || width > room {

@@ -51,9 +51,9 @@ pub(crate) use table::{Access, Slot, Table};
 /// Make one with [`From`] or the constructors here, and take it apart with [`to`](Self::to) or the
 /// accessors. `==` is Lisp's `=`.
 ///
-/// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`, cuts the text short
-/// at that many bytes; without one it is cut at 64 MiB, because shared structure can make a small value endless to
-/// print.
+/// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`,
+/// cuts the text short at that many bytes; without one it is cut at 64 MiB, because shared
+/// structure can make a small value endless to print.
 #[derive(Clone, Default)]
 pub struct Value(pub(crate) Repr);
 
@@ -80,7 +80,8 @@ pub(crate) enum Repr {
     Absent(Absence),
     /// In a register: the running closure, which a caller keeps alive.
     BorrowedClosure(BorrowedClosure),
-    /// From here on the tags have a bit in common, so that several values can be tested for it at once.
+    /// From here on the tags have a bit in common, so that several values can be tested for it at
+    /// once.
     Pair(Arc<Pair>) = 16,
     Text(Arc<Text>),
     Closure(Arc<Closure>),
@@ -149,8 +150,8 @@ impl Value {
         Symbol::new(name).into()
     }
 
-    /// Wraps a Rust value that Lisp code can pass around and compare by identity, but not look into.
-    /// Snapshots share it: what it keeps behind a lock does not rewind.
+    /// Wraps a Rust value that Lisp code can pass around and compare by identity, but not look
+    /// into. Snapshots share it: what it keeps behind a lock does not rewind.
     pub fn opaque<T: Any + Send + Sync>(object: T) -> Self {
         Object::Opaque(std::any::type_name::<T>(), Box::new(object)).into()
     }
@@ -333,8 +334,8 @@ impl Value {
         std::mem::take(self)
     }
 
-    /// The same for hot paths, except that a number may be left behind. Copied whole, one that was just stored in
-    /// two halves would stall the processor.
+    /// The same for hot paths, except that a number may be left behind. Copied whole, one that was
+    /// just stored in two halves would stall the processor.
     #[inline(always)]
     pub(crate) fn take_quickly(&mut self) -> Self {
         if let Repr::Int(number) = self.0 {
@@ -351,7 +352,8 @@ impl Value {
     #[inline(always)]
     pub(crate) fn set(&mut self, value: Self) {
         if self.is_counted() {
-            // It is not rare, but a call is dear anyway, and this keeps the other path free of its preparations.
+            // It is not rare, but a call is dear anyway, and this keeps the other path free of its
+            // preparations.
             std::hint::cold_path();
             release(std::mem::replace(self, value));
         } else {

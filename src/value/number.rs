@@ -218,11 +218,10 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
 /// The float nearest to a fraction whose parts may be too large to be floats themselves.
 fn ratio(dividend: &BigInt, divisor: &BigInt) -> f64 {
     let shift = 66 - (dividend.bits() as i64 - divisor.bits() as i64);
-    let (top, bottom) = (
-        dividend.abs() << shift.max(0),
-        divisor.abs() << (-shift).max(0),
-    );
-    // The lowest bit records that something was cut off, so that the one rounding goes the right way.
+    let top = dividend.abs() << shift.max(0);
+    let bottom = divisor.abs() << (-shift).max(0);
+    // The lowest bit records that something was cut off, so that the one rounding goes the right
+    // way.
     let inexact = BigInt::from(u8::from(!(&top % &bottom).is_zero()));
     let scaled = ((top / bottom) | inexact).to_f64().unwrap_or(f64::INFINITY);
     let exponent = (-shift).clamp(-2_000, 2_000) as i32;

@@ -62,7 +62,8 @@ impl From<Object> for Value {
 }
 
 impl Value {
-    /// The object, to change in place. If others hold it too, `copy` first makes one for this value alone.
+    /// The object, to change in place. If others hold it too, `copy` first makes one for this value
+    /// alone.
     pub(crate) fn object_mut(
         &mut self,
         copy: impl FnOnce(&Object) -> Option<Object>,

@@ -7,7 +7,8 @@ use crate::error::Location;
 pub(crate) struct Pair {
     pub car: Value,
     pub cdr: Value,
-    /// Set on the first pair of a list that was read, so positions follow code through macros and `eval`.
+    /// Set on the first pair of a list that was read, so positions follow code through macros and
+    /// `eval`.
     pub origin: Option<Origin>,
 }
 
@@ -106,7 +107,8 @@ impl Value {
             .rfold(tail, |rest, item| Self::cons(item, rest))
     }
 
-    /// What a [`Primitive::Cxr`](super::Primitive::Cxr) leads to, or the value on the way that is no pair.
+    /// What a [`Primitive::Cxr`](super::Primitive::Cxr) leads to, or the value on the way that is
+    /// no pair.
     #[inline(always)]
     pub(crate) fn follow(&self, mut path: u8) -> Result<&Self, &Self> {
         let mut at = self;

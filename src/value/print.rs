@@ -18,7 +18,8 @@ const SMALL_BYTES: usize = 4 << 10;
 /// How a language writes values: the settings of the reader and the printer.
 #[derive(Clone, Copy)]
 pub(crate) struct Notation {
-    /// The only data are unsigned floats, symbols, `[lists]`, and strings that stand for lists of characters.
+    /// The only data are unsigned floats, symbols, `[lists]`, and strings that stand for lists of
+    /// characters.
     pub minimal: bool,
     /// A prefix that splices, besides `,@`.
     pub splice: Option<char>,
@@ -203,7 +204,8 @@ impl<'m> Printer<'m> {
     }
 
     fn atom(&mut self, value: &Value) -> fmt::Result {
-        let (out, minimal) = (&mut self.text, self.notation.minimal);
+        let out = &mut self.text;
+        let minimal = self.notation.minimal;
         match &value.0 {
             Repr::Nil => out.write_str(if minimal { "[]" } else { "()" }),
             Repr::Undefined => out.write_str(self.notation.undefined),

@@ -12,15 +12,17 @@ use string_interner::symbol::{Symbol as _, SymbolUsize};
 
 /// An interned name, or a symbol made by `gensym`, which is only a number.
 ///
-/// The number of an interned name depends on what the process interned before. It may serve as a hash key, but
-/// must never show in a result: the derived order is for sets, and programs see [`Symbol::by_name`].
+/// The number of an interned name depends on what the process interned before. It may serve as a
+/// hash key, but must never show in a result: the derived order is for sets, and programs see
+/// [`Symbol::by_name`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Symbol(u64);
 
 const GENERATED: u64 = 1 << 63;
 const KEYWORD: u64 = 1 << 62;
 
-/// Declares the symbols that the implementation itself needs. They are interned first, in this order.
+/// Declares the symbols that the implementation itself needs. They are interned first, in this
+/// order.
 macro_rules! well_known {
     ($($constant:ident = $name:literal,)*) => {
         #[expect(non_camel_case_types, clippy::upper_case_acronyms)]
@@ -54,14 +56,16 @@ type Interner = StringInterner<StringBackend<SymbolUsize>>;
 static INTERNER: LazyLock<RwLock<Interner>> =
     LazyLock::new(|| RwLock::new(WELL_KNOWN.iter().collect()));
 
-/// The names again, in blocks of doubling size that never move. Ordering and printing symbols read them
-/// here without the interner's lock, which threads would otherwise contend for on every map lookup.
+/// The names again, in blocks of doubling size that never move. Ordering and printing symbols read
+/// them here without the interner's lock, which threads would otherwise contend for on every map
+/// lookup.
 static NAMES: [OnceLock<Box<[NameSlot]>>; 48] = [const { OnceLock::new() }; 48];
 type NameSlot = OnceLock<Box<str>>;
 
 thread_local! {
     /// The names that this thread looked up last, which saves taking the lock for most.
-    static RECENT: [Cell<(&'static str, Symbol)>; 256] = const { [const { Cell::new((WELL_KNOWN[0], Symbol(0))) }; 256] };
+    static RECENT: [Cell<(&'static str, Symbol)>; 256] =
+        const { [const { Cell::new((WELL_KNOWN[0], Symbol(0))) }; 256] };
 }
 
 fn name_slot(index: usize) -> &'static NameSlot {
@@ -82,7 +86,8 @@ impl Symbol {
         })
     }
 
-    /// The symbol of that name if it was ever made. Asking for a name that was not leaves nothing behind.
+    /// The symbol of that name if it was ever made. Asking for a name that was not leaves nothing
+    /// behind.
     pub fn existing(name: &str) -> Option<Self> {
         let hash = name.bytes().fold(0_usize, |hash, byte| {
             hash.wrapping_mul(31).wrapping_add(byte.into())

@@ -6,8 +6,8 @@ use triomphe::Arc;
 
 use super::{Family, IdHasher, Symbol, Value};
 
-/// Up to this many names are kept in a plain list. A hash map's first node alone takes a kilobyte, and most
-/// frames and request layers are small.
+/// Up to this many names are kept in a plain list. A hash map's first node alone takes a kilobyte,
+/// and most frames and request layers are small.
 const FEW: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,7 +17,8 @@ pub(crate) enum Access {
     Constant,
     /// It cannot be assigned, but is looked up when the code runs.
     ReadOnly,
-    /// A copy of a local variable that closures have copies of too, so assigning it would reach only one.
+    /// A copy of a local variable that closures have copies of too, so assigning it would reach
+    /// only one.
     Copied,
 }
 

@@ -40,10 +40,8 @@ impl Vector {
 
     /// Replaces an item, or adds one if `index` is past the end.
     pub fn put(&mut self, index: usize, item: Value) {
-        let (chunks, index) = (
-            self.chunks.get_or_insert_with(VectorSync::new_sync),
-            index.min(self.length),
-        );
+        let chunks = self.chunks.get_or_insert_with(VectorSync::new_sync);
+        let index = index.min(self.length);
         match chunks.get_mut(index / CHUNK) {
             Some(chunk) => chunk[index % CHUNK].set(item),
             None => chunks.push_back_mut(chunk(&mut std::iter::once(item))),
@@ -59,7 +57,8 @@ fn chunk(items: &mut impl Iterator<Item = Value>) -> [Value; CHUNK] {
 impl Value {
     /// A vector, or `()` if there are no items.
     pub fn vector<T: Into<Self>>(items: impl IntoIterator<Item = T>) -> Self {
-        let (mut vector, mut length) = (Vector::default(), 0);
+        let mut vector = Vector::default();
+        let mut length = 0;
         let mut items = items
             .into_iter()
             .map(T::into)

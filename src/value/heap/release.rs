@@ -1,7 +1,8 @@
 //! Dropping values of any depth on a bounded native stack.
 //!
-//! Pairs are taken apart in a loop. Every other container holds its parts in a [`Nested`], which counts how
-//! deep the drop has gone and, past a bound, queues its contents for the outermost drop to finish.
+//! Pairs are taken apart in a loop. Every other container holds its parts in a [`Nested`], which
+//! counts how deep the drop has gone and, past a bound, queues its contents for the outermost drop
+//! to finish.
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
@@ -17,8 +18,10 @@ const MAX_CAR_DEPTH: u32 = 24;
 
 thread_local! {
     static DEPTH: Cell<u32> = const { Cell::new(0) };
-    /// Empty between drops. It has no destructor, so it still works while a thread's locals are destroyed.
-    static QUEUE: RefCell<ManuallyDrop<Vec<Box<dyn Any>>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
+    /// Empty between drops. It has no destructor, so it still works while a thread's locals are
+    /// destroyed.
+    static QUEUE: RefCell<ManuallyDrop<Vec<Box<dyn Any>>>> =
+        const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }
 
 /// Contents that may hold containers in turn.

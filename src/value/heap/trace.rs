@@ -38,8 +38,9 @@ impl<'a> Link<'a> {
 
 /// A token that all versions of one collection hold.
 ///
-/// The collection crates hide their nodes, so an item's count of owners does not tell how many versions reach
-/// it. The family's count does tell whether a trace has met every version that could.
+/// The collection crates hide their nodes, so an item's count of owners does not tell how many
+/// versions reach it. The family's count does tell whether a trace has met every version that
+/// could.
 #[derive(Clone, Default)]
 pub(crate) struct Family(Arc<FamilyToken>);
 

@@ -1,7 +1,8 @@
 //! How large a value is when written out, found without writing it.
 //!
-//! Shared structure can make that size exponential in the memory that the value takes. Whatever must visit a
-//! value as a tree weighs it first, and so fails at once instead of after filling the memory limit.
+//! Shared structure can make that size exponential in the memory that the value takes. Whatever
+//! must visit a value as a tree weighs it first, and so fails at once instead of after filling the
+//! memory limit.
 
 use crate::error::Result;
 use crate::limits::Meter;
@@ -21,14 +22,16 @@ enum Task<'a> {
     Remember(usize, usize),
 }
 
-/// Weighs a value, in time that follows its size in memory. Fails if it is heavier than the memory limit.
+/// Weighs a value, in time that follows its size in memory. Fails if it is heavier than the memory
+/// limit.
 pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
     let mut weight = Weight {
         bytes: 0,
         first_without_order: None,
     };
     let mut known = IdMap::<usize, usize>::default();
-    let (mut tasks, mut first) = (Vec::new(), Some(Task::Visit(value)));
+    let mut tasks = Vec::new();
+    let mut first = Some(Task::Visit(value));
     while let Some(task) = first.take().or_else(|| tasks.pop()) {
         match task {
             Task::Remember(address, before) => drop(known.insert(address, weight.bytes - before)),
@@ -37,7 +40,8 @@ pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
                 tasks.extend(first.is_some().then_some(Task::Parts(parts)));
             }
             Task::Visit(value) => {
-                let (pair, parts) = (value.as_pair(), value.parts());
+                let pair = value.as_pair();
+                let parts = value.parts();
                 let shared = value
                     .link()
                     .filter(|link| link.owners > 1 && (pair.is_some() || parts.is_some()));

@@ -22,7 +22,8 @@ use crate::limits::{Limits, Meter};
 /// | other variant | map of one entry, `{:Variant content}` |
 /// | `false`, `None`, unit | `()` |
 ///
-/// So `Some(false)` and `Some(vec![])` come back as `None`. Data nested more than 1,000 deep is a limit error.
+/// So `Some(false)` and `Some(vec![])` come back as `None`. Data nested more than 1,000 deep is a
+/// limit error.
 ///
 /// ```
 /// # use everlisp::{Environment, Serde, Value};

@@ -55,7 +55,8 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     type Error = Failure;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
-        let (value, inner) = (self.value, self.inner()?);
+        let value = self.value;
+        let inner = self.inner()?;
         with_stack(|| match (&value.0, value.as_number(), value.as_map()) {
             (Repr::Undefined, ..) => visitor.visit_unit(),
             (Repr::True | Repr::False, ..) => visitor.visit_bool(value.is_true()),
@@ -135,7 +136,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     serde::forward_to_deserialize_any! {
-        i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf seq tuple tuple_struct map struct
-        identifier ignored_any
+        i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
+        seq tuple tuple_struct map struct identifier ignored_any
     }
 }

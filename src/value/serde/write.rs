@@ -53,8 +53,10 @@ impl ser::Serializer for Writer {
 
     plain! {
         serialize_bool bool, serialize_char char, serialize_str &str,
-        serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64, serialize_i128 i128,
-        serialize_u8 u8, serialize_u16 u16, serialize_u32 u32, serialize_u64 u64, serialize_u128 u128,
+        serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64,
+        serialize_i128 i128,
+        serialize_u8 u8, serialize_u16 u16, serialize_u32 u32, serialize_u64 u64,
+        serialize_u128 u128,
     }
 
     fn serialize_f32(self, value: f32) -> Written {
@@ -179,7 +181,12 @@ macro_rules! lists {
     )*};
 }
 
-lists!(SerializeSeq serialize_element, SerializeTuple serialize_element, SerializeTupleStruct serialize_field, SerializeTupleVariant serialize_field,);
+lists! {
+    SerializeSeq serialize_element,
+    SerializeTuple serialize_element,
+    SerializeTupleStruct serialize_field,
+    SerializeTupleVariant serialize_field,
+}
 
 macro_rules! structs {
     ($($trait:ident)*) => {$(
@@ -187,7 +194,11 @@ macro_rules! structs {
             type Ok = Value;
             type Error = Failure;
 
-            fn serialize_field<T: Serialize + ?Sized>(&mut self, name: &'static str, value: &T) -> Written<()> {
+            fn serialize_field<T: Serialize + ?Sized>(
+                &mut self,
+                name: &'static str,
+                value: &T,
+            ) -> Written<()> {
                 self.items.push(keyword(name));
                 self.push(value)
             }
