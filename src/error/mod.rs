@@ -113,7 +113,7 @@ pub(crate) enum ErrorDetail {
     None,
     /// More text could complete what was being read.
     Incomplete,
-    /// This name was looked up in vain, and a near one may be suggested.
+    /// This name is not bound, and a similar one may be suggested.
     Missing(Box<str>),
     /// A host function asks for its run to be suspended.
     Suspension,
@@ -184,7 +184,8 @@ impl Error {
         self
     }
 
-    /// Names the function that refused its arguments. The program words a user error itself.
+    /// Prefixes the message with the name of the function that refused its arguments. User, limit
+    /// and unbound errors are left alone, and so is an error that already has a location.
     pub(crate) fn within(self, function: &str) -> Self {
         match self.kind() {
             ErrorKind::User | ErrorKind::Limit | ErrorKind::Unbound => self,

@@ -6,8 +6,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{Call, Error, Location};
 
-/// How many characters of a long line are shown before the marked part, and from its start on.
+/// How many characters of a long line are shown before the underlined part.
 const CONTEXT_BEFORE: usize = 60;
+/// How many characters of a long line are shown from the start of the underlined part on.
 const CONTEXT_FROM: usize = 100;
 
 impl fmt::Display for Error {
@@ -16,7 +17,7 @@ impl fmt::Display for Error {
         if let Some(location) = self.location() {
             write!(f, "\n{}", location.excerpt())?;
         }
-        // A lone top-level form says nothing that the excerpt has not.
+        // A backtrace of just the top-level form would only repeat the excerpt.
         if !matches!(self.backtrace(), [Call { function: None, .. }]) {
             self.backtrace()
                 .iter()
@@ -74,7 +75,8 @@ impl Location {
     }
 }
 
-/// Tabs would shift the underline, and other control characters could drive the terminal.
+/// Replaces tabs, which would shift the underline, and other control characters, which could drive
+/// the terminal.
 fn visible(text: &str) -> String {
     text.replace('\t', "    ")
         .replace(char::is_control, "\u{fffd}")

@@ -1,3 +1,5 @@
+//! Source text, and locations in it.
+
 use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -25,6 +27,7 @@ impl Source {
         Self::verbatim(name, text)
     }
 
+    /// Names a text and keeps it exactly as it is, unlike [`new`](Self::new).
     pub(crate) fn verbatim(name: &str, text: &str) -> Self {
         Self(Arc::new(Contents {
             name: name.into(),
@@ -51,7 +54,7 @@ impl Source {
         Arc::strong_count(&self.0)
     }
 
-    /// The offsets must lie on character boundaries of the text.
+    /// The location of a range of bytes. The offsets must lie on character boundaries of the text.
     pub(crate) fn locate(&self, bytes: Range<usize>) -> Location {
         Location {
             source: self.clone(),

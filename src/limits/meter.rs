@@ -1,8 +1,15 @@
 //! Counting steps and memory.
 //!
-//! The machine pays for a step by decrementing `fuel`, and looks at anything else only when that
-//! runs out. Whatever needs attention sooner (a pause, the step limit, a look at memory) shortens
-//! the fuel, so it gets attention at the same step however the run was sliced.
+//! Checking every limit at every step would be slow. So a run is divided into slices, and the
+//! machine pays for a step by decrementing `fuel`, the steps left in the slice. It looks at
+//! anything else only when the fuel runs out. Whatever needs attention sooner (a pause, the step
+//! limit, a measurement of memory) shortens the slice, so it gets attention at the same step
+//! however the run was sliced.
+//!
+//! ```text
+//!   0                     steps()           slice_end
+//!   |------- taken -------|------ fuel -----|
+//! ```
 //!
 //! Memory is counted as it is allocated and never as it is freed, since a free can depend on other
 //! threads. When enough has been allocated that the limit could have been passed, the machine
@@ -13,7 +20,7 @@ use std::collections::HashSet;
 use super::{Interrupt, Limits};
 use crate::error::{Result, bail};
 
-/// Steps between two looks at the interrupt.
+/// The most steps in a slice, and so between two checks of the interrupt.
 const SLICE: u64 = 1 << 14;
 /// Bytes allocated between two rounds of the machine's housekeeping.
 const HOUSEKEEPING_BYTES: u64 = 256 << 10;
@@ -22,25 +29,31 @@ const BYTES_PER_STEP: usize = 64;
 /// What the interner spends on a name besides its two copies of the text.
 const NAME_OVERHEAD: usize = 64;
 
+/// What one evaluation has spent of its [`Limits`].
 #[derive(Clone)]
 pub(crate) struct Meter {
     pub limits: Limits,
     pub interrupt: Option<Interrupt>,
     /// Steps left in this slice.
     pub fuel: u64,
-    /// The number of steps when the fuel is spent.
+    /// What [`steps`](Self::steps) will be when the fuel runs out.
     slice_end: u64,
     /// Steps charged for work that a run cannot pause in.
     work: u64,
     nesting: usize,
+    /// The bytes allocated so far. Freeing memory does not lower it.
     allocated: u64,
+    /// The part of `allocated` that [`take_allocation`](Self::take_allocation) has given out.
     reported: u64,
+    /// Housekeeping is due once `allocated` passes this.
     housekeeping_at: u64,
+    /// Live memory must be measured once `allocated` passes this.
     measure_at: u64,
     /// Bytes that stay in use where a measurement cannot see them.
     pub held: usize,
-    /// The symbols that this run made from strings, and what the interner keeps for them.
+    /// The symbols that this run made from strings.
     names: Option<HashSet<u64>>,
+    /// The bytes that the interner keeps for those symbols.
     name_bytes: usize,
 }
 
@@ -92,12 +105,14 @@ impl Meter {
         Ok(())
     }
 
+    /// Gives up the remaining fuel, so that the machine stops for its checks at the next step.
     pub fn end_slice(&mut self) {
         self.slice_end -= self.fuel;
         self.fuel = 0;
     }
 
-    /// Books the steps taken since step `start` as work, because the run could not pause in them.
+    /// Reclassifies the steps taken since step `start` as work, because the run could not pause in
+    /// them. They still count against the step limit.
     pub fn rebook_since(&mut self, start: u64) {
         self.end_slice();
         self.work += self.slice_end - start;
@@ -123,6 +138,7 @@ impl Meter {
         self.charge(bytes / BYTES_PER_STEP)
     }
 
+    /// Fails if the run has been interrupted.
     #[inline]
     pub fn poll(&self) -> Result<()> {
         if self.interrupt.as_ref().is_some_and(Interrupt::is_triggered) {
@@ -180,8 +196,8 @@ impl Meter {
         Ok(())
     }
 
-    /// Pays for a symbol made from a string, once a run, whether or not the process knew it
-    /// already.
+    /// Pays for a symbol made from a string. Each symbol is charged once in a run, even if the
+    /// process had interned it already, so that the cost does not depend on other runs.
     pub fn name(&mut self, symbol: u64, length: usize) -> Result<()> {
         if self.names.get_or_insert_default().insert(symbol) {
             let bytes = 2 * length + NAME_OVERHEAD;
@@ -209,8 +225,9 @@ impl Meter {
         self.allocated > self.measure_at
     }
 
-    /// Takes a measurement of live memory. The next is at least an eighth of the limit away, so
-    /// that a run close to its limit does not spend its time measuring.
+    /// Records a measurement of live memory, and fails if it is over the limit. The next one is due
+    /// after at least an eighth of the limit has been allocated, so that a run close to its limit
+    /// does not spend its time measuring.
     pub fn measured(&mut self, live: usize) -> Result<()> {
         self.afford(live)?;
         let free = self.limits.memory - (live + self.held + self.name_bytes);

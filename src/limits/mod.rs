@@ -42,7 +42,7 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// For a stranger's code: 10,000,000 steps, 10,000 calls deep, 200 levels of nesting and 16
+    /// Limits for untrusted code: 10,000,000 steps, 10,000 calls deep, 200 levels of nesting and 16
     /// MiB.
     pub fn untrusted() -> Self {
         Self {

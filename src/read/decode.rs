@@ -1,4 +1,4 @@
-//! Bytes, as editors save them, to text.
+//! Decoding the bytes of a source file, which an editor may have saved as UTF-8 or UTF-16.
 
 use std::path::Path;
 

@@ -1,5 +1,8 @@
-//! `[a b]` and `{k v}` read as calls whose operator is the builtin itself, so that no rebinding
-//! affects them.
+//! List and map literals.
+//!
+//! `[a b]` and `{k v}` are read as calls. The operator of the call is the builtin itself and not
+//! its name, so no rebinding can change what a literal means. Under `quote` the call never runs, so
+//! [`literal_data`] builds the list or the map instead.
 
 use crate::error::Result;
 use crate::limits::{Meter, with_stack};
@@ -24,8 +27,8 @@ fn is_literal(head: &Value) -> bool {
     head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
 }
 
-/// What a form is under `quote`: the same, with each literal turned into the list or map of its
-/// parts.
+/// The value of a form under `quote`: the form with each literal in it turned into the list or map
+/// of its parts. For example, `'(a [b c])` is `(a (b c))`.
 pub(crate) fn literal_data(form: &Value, meter: &mut Meter) -> Result<Value> {
     if contains_literal(form, meter)? {
         rebuild(form, meter)
@@ -34,7 +37,8 @@ pub(crate) fn literal_data(form: &Value, meter: &mut Meter) -> Result<Value> {
     }
 }
 
-/// Quoted data may be deep or heavily shared, so this neither recurses nor visits a pair twice.
+/// Whether there is a literal anywhere in the form. Quoted data may be deep or heavily shared, so
+/// this neither recurses nor visits a pair twice.
 fn contains_literal(form: &Value, meter: &mut Meter) -> Result<bool> {
     let mut pending = Vec::new();
     let mut seen = IdSet::default();

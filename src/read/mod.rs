@@ -1,7 +1,15 @@
-//! Text to values with source positions.
+//! The reader, which turns text into values with source positions.
 //!
-//! The reader keeps its open brackets on a stack of its own, so nesting is bounded by the limit
-//! alone.
+//! It keeps its open brackets on a stack of its own, so only the nesting limit bounds their depth.
+//! The items of all open brackets share a second stack. After reading `(a (b c`, the two are:
+//!
+//! ```text
+//!   open:   (   (
+//!           v   v
+//!   items:  a   b c
+//! ```
+//!
+//! A closing bracket pops the innermost bracket's items, and pushes the list that they make.
 
 mod decode;
 mod literal;
@@ -67,6 +75,7 @@ struct Open {
     /// The bracket, or `None` for a prefix.
     bracket: Option<u8>,
     start: usize,
+    /// The index in [`Reader::items`] where its contents begin.
     first_item: usize,
     /// The index of the item after the dot.
     tail: Option<usize>,
@@ -129,7 +138,8 @@ impl Reader<'_> {
         self.ranges.push((range.start as u32, range.end as u32));
     }
 
-    /// Gives a finished value to whatever is waiting for it.
+    /// Wraps a finished value in any quote prefixes before it, then adds it to the innermost open
+    /// bracket, or to the top-level forms if there is none.
     fn deliver(&mut self, mut value: Value, mut range: Range<usize>) -> Result<()> {
         while let Some(prefix) = self.open.pop_if(|open| open.bracket.is_none()) {
             self.push(value, &range);
@@ -204,6 +214,7 @@ impl Reader<'_> {
         Err(self.lexer.error(complaint, whole))
     }
 
+    /// Pops the items of `open`, and makes a list that remembers where they were written.
     fn list(&mut self, open: &Open, end: usize) -> Result<Value> {
         self.lexer
             .pay((self.items.len() - open.first_item + 1) * Pair::BYTES)?;
@@ -216,7 +227,8 @@ impl Reader<'_> {
         Ok(Value::list_onto(self.items.drain(open.first_item..), tail).written_at(Some(origin)))
     }
 
-    /// Blames the innermost open bracket: everything after it is balanced.
+    /// The error for text that ends too early. It points at the innermost open bracket, because
+    /// everything after that is balanced.
     fn unclosed(&self) -> Error {
         let innermost = self
             .open

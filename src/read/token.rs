@@ -1,4 +1,4 @@
-//! Text to tokens.
+//! The lexer, which splits text into brackets, quote marks, dots and atoms.
 
 use std::ops::Range;
 
@@ -69,6 +69,8 @@ impl<'a> Lexer<'a> {
         error!(Read, "{message}").at(Some(&self.source.locate(range)))
     }
 
+    /// Charges for memory if a running program wrote the text. For the host's text it only checks
+    /// the interrupt.
     pub fn pay(&mut self, bytes: usize) -> Result<()> {
         if self.author == Author::Program {
             self.meter.reserve(bytes)
@@ -181,6 +183,8 @@ impl<'a> Lexer<'a> {
         })
     }
 
+    /// Reads a word as a number, a symbol or a keyword. It may have a package prefix, as in
+    /// `INIT:car`.
     fn word(&mut self, word: &'a str) -> Result<Value> {
         if let Some(number) =
             number::parse(word, self.meter).map_err(|error| out_of_range(error, word))?
@@ -285,6 +289,7 @@ impl<'a> Lexer<'a> {
         }
     }
 
+    /// Reads an atom in the [minimal](Notation::minimal) notation.
     fn minimal_atom(&mut self, first: char, start: usize) -> Result<Value> {
         let is_in_symbol =
             |char: char| char.is_ascii_alphanumeric() || "!@#$%^&*-_=+?/<>".contains(char);

@@ -61,8 +61,8 @@ impl CellCache {
         );
     }
 
-    /// The content of a frame or an environment, for a change to `name` alone. A change of parent
-    /// goes under the name [`Symbol::ENVIRONMENT`].
+    /// The content of a frame or an environment, for the caller to change `name` in, and nothing
+    /// else. To change the parent, pass [`Symbol::ENVIRONMENT`] as the name.
     pub(super) fn scope_mut(
         &mut self,
         cell: &Arc<Cell>,

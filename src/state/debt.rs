@@ -11,7 +11,8 @@ const BYTES_PER_VISIT: u64 = 256;
 /// The allocation that pays for visiting one block among the cells that a run leaves behind.
 const BYTES_PER_YOUNG_VISIT: u64 = 16;
 
-/// It carries over from one evaluation to the next, so that many short ones add up.
+/// The allocation that counts towards the next collection. It carries over from one evaluation to
+/// the next, so that many short ones add up.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Debt {
     /// The bytes allocated since the last collection.
@@ -21,7 +22,7 @@ pub(crate) struct Debt {
 }
 
 impl Debt {
-    /// No debt, just after a collection that visited so many live blocks.
+    /// The empty debt that follows a collection that visited `work` live blocks.
     pub(super) fn after_collection(work: usize) -> Self {
         Self {
             allocated: 0,
@@ -37,7 +38,8 @@ impl Debt {
         self.allocated >= LEAST_DEBT.max(self.last_work * BYTES_PER_VISIT)
     }
 
-    /// How many blocks may be visited at the end of a run that allocated so many bytes.
+    /// How many blocks the collector may visit at the end of a run that allocated `allocated`
+    /// bytes.
     pub(super) fn young_budget(self, allocated: u64) -> usize {
         let credit = allocated + self.allocated.min(LEAST_DEBT / 16);
         usize::try_from(credit / BYTES_PER_YOUNG_VISIT).unwrap_or(usize::MAX)

@@ -18,13 +18,15 @@ impl WorkingState {
         }
     }
 
-    /// The names bound in one environment or frame itself.
+    /// The bindings of one environment or frame, without those of its parents. Cached globals are
+    /// written back first, so that their values are current.
     pub fn table<'a>(&'a mut self, environment: &'a Value) -> Option<&'a Table> {
         self.write_back_globals();
         self.stale_table(environment)
     }
 
-    /// The same, with values that the cache may have overtaken.
+    /// The bindings of one environment or frame, without writing the cache of globals back. The
+    /// names are right, but a value is out of date if it has been assigned in the cache.
     pub fn stale_table<'a>(&'a self, environment: &'a Value) -> Option<&'a Table> {
         match environment.scope_cell() {
             Some(cell) => self.scope(cell).map(|scope| &*scope.table),
@@ -68,6 +70,8 @@ impl WorkingState {
         Ok(())
     }
 
+    /// Prepares to define or remove a name: drops it from the caches, and fails if its binding may
+    /// not be replaced. Gives the existing slot, if there is one.
     fn replaceable_slot(&mut self, environment: &Value, name: Symbol) -> Result<Option<Slot>> {
         if let Some(level) = self.level(environment) {
             self.base().globals.layer(level).check_open(name)?;
@@ -104,7 +108,7 @@ impl WorkingState {
         });
     }
 
-    /// Makes an environment the innermost one for globals, and gives the one that was.
+    /// Makes an environment the innermost one for globals, and returns the previous one.
     pub fn set_current(&mut self, environment: Value) -> Value {
         self.write_back_globals();
         std::mem::replace(&mut self.base_mut().current, environment)

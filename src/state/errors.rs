@@ -1,4 +1,4 @@
-//! What can be wrong with a name.
+//! The errors for a name that cannot be read, assigned or defined.
 
 use crate::error::{Error, ErrorDetail, error};
 use crate::value::{Absence, Symbol};
@@ -19,6 +19,8 @@ pub(crate) fn absence_error(name: Symbol, why: Absence) -> Error {
     out_of_reach(name, reason)
 }
 
+/// The error for using a local variable by name, through a frame, after an optimisation has made
+/// that impossible.
 pub(super) fn out_of_reach(name: Symbol, reason: &str) -> Error {
     let advice = "to keep every variable, mention current-frame anywhere \
                   in the top-level form that binds it";

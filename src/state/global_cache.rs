@@ -11,7 +11,7 @@
 //! |---|---|
 //! | The name is defined, removed or assigned by another route, in any scope. | [`evict`] |
 //! | Code with another home uses the name, and so may mean another binding. | [`evict`] |
-//! | The path of every search changes: a layer is pushed or popped, or loses its parent. | [`evict_all`] |
+//! | Every search changes: a layer is pushed, popped or loses its parent. | [`evict_all`] |
 //! | Something needs the whole state, or the cache is full. | [`evict_all`] |
 //! | The state is exchanged for another, as in a rollback. | [`discard`] |
 //!

@@ -1,3 +1,9 @@
+//! The journal of the places in a state that have been written.
+//!
+//! Comparing two states entry by entry takes time proportional to their size. A state that keeps a
+//! journal lists every place written since some earlier state, so a diff need look only at those.
+//! [`State::changes_from`] does the full comparison when there is no such journal.
+
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use rpds::RedBlackTreeSetSync;
@@ -10,16 +16,17 @@ use crate::value::{CellId, Symbol, Table, Value};
 pub(crate) enum Change {
     /// A name in the global layer at a level.
     Global(usize, Symbol),
+    /// A symbol's own value.
     Own(Symbol),
     /// A cell; or one name in it, if it is a large environment.
     Stored(CellId, Option<Symbol>),
 }
 
-/// The places written since some earlier state. It makes a diff cost what changed, not what exists.
+/// The places written since some earlier state.
 #[derive(Clone, Default)]
 pub(crate) struct Journal {
     changes: RedBlackTreeSetSync<Change>,
-    /// Tells which earlier state that is.
+    /// Identifies that earlier state.
     origin: u64,
 }
 
@@ -55,6 +62,7 @@ impl Journal {
         })
     }
 
+    /// Forgets the changes to globals and to symbols' own values, and keeps those to cells.
     pub fn forget_names(&mut self) {
         self.forget(
             self.changes()
@@ -123,8 +131,8 @@ impl State {
         tables
     }
 
-    /// The table that a change is to a name in. For a cell, `other` may be the state that has an
-    /// entry for it.
+    /// The table that holds the name that `change` refers to. For a cell, the content is found as
+    /// in [`content_by_id`](Self::content_by_id).
     pub fn table_for<'a>(&'a self, change: Change, other: &'a Self) -> Option<&'a Table> {
         match change {
             Change::Global(level, _) => {
@@ -138,7 +146,8 @@ impl State {
         }
     }
 
-    /// The content of a cell that this state or the other has an entry for.
+    /// The content of a cell in this state. If only `other` has an entry for the cell, that entry
+    /// supplies its initial content, which is what this state sees.
     pub fn content_by_id<'a>(&'a self, id: CellId, other: &'a Self) -> Option<&'a Value> {
         self.store
             .entry(id)

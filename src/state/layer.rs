@@ -1,3 +1,8 @@
+//! The chain of global layers.
+//!
+//! Each layer points to its parent, so many children can share one. A level counts from the root,
+//! which is level 0, and a lookup goes from the innermost layer outwards.
+
 use triomphe::Arc;
 
 use super::errors::constant_again;
@@ -44,7 +49,8 @@ impl Layer {
             .unwrap_or(self)
     }
 
-    /// The same, for a change that other holders of the layers must not see.
+    /// Gives mutable access to the layer at a level, or to the innermost if there are fewer. Shared
+    /// layers on the way are copied first, so their other owners do not see the change.
     pub fn layer_mut(innermost: &mut Arc<Self>, level: usize) -> &mut Self {
         let mut layer = Arc::make_mut(innermost);
         while layer.level > level {
@@ -64,8 +70,8 @@ impl Layer {
         }
     }
 
-    /// The nearest binding of a name: its level, its value, and its access with freezing taken into
-    /// account.
+    /// The nearest binding of a name: its level, its value and its access. A variable in a frozen
+    /// layer counts as a constant.
     #[inline]
     pub fn find(&self, name: Symbol) -> Option<(usize, &Value, Access)> {
         self.layers().find_map(|layer| {

@@ -1,4 +1,7 @@
-//! Everything that a program can change, as one persistent value, and a run's private view of it.
+//! Everything that a program can change.
+//!
+//! A [`State`] is one persistent value, so a snapshot is a clone of it. A run uses it through a
+//! [`WorkingState`], which adds private caches.
 
 mod cell_cache;
 mod collect;
@@ -41,7 +44,7 @@ use crate::value::{Access, Repr, Slot, Symbol, Table, Value};
 pub(crate) struct State {
     /// The innermost global layer.
     pub globals: Arc<Layer>,
-    /// The symbols' own values.
+    /// The symbols' own values, which `set-symbol-value` sets and a lookup tries last.
     pub own: Arc<Table>,
     pub store: Store,
     /// The innermost pushed layer, or [`Repr::Globals`].
@@ -66,7 +69,7 @@ impl State {
         }
     }
 
-    /// The same state with other global layers.
+    /// A copy of this state that has other global layers.
     pub fn with_globals(&self, globals: Arc<Layer>) -> Self {
         let Self {
             own,
@@ -88,13 +91,15 @@ impl State {
         }
     }
 
+    /// Records a write in the journal, if one is being kept.
     pub fn note(&mut self, change: Change) {
         if let Some(journal) = &mut self.journal {
             journal.note(change);
         }
     }
 
-    /// The table of a global layer, for a change to `name`.
+    /// The table of a global layer, for the caller to change `name` in. The change is recorded in
+    /// the journal.
     pub fn layer_mut(&mut self, level: usize, name: Symbol) -> &mut Table {
         self.note(Change::Global(level, name));
         &mut Layer::layer_mut(&mut self.globals, level).table
@@ -105,7 +110,7 @@ impl State {
         Arc::make_mut(&mut self.own)
     }
 
-    /// A symbol's own value. A keyword is its own, for good.
+    /// A symbol's own value. That of a keyword is the keyword itself, and is constant.
     pub fn own_value(&self, name: Symbol) -> Option<Slot> {
         if name.is_keyword() {
             return Some(Slot {

@@ -1,8 +1,15 @@
 //! Finding and assigning names.
 //!
-//! A search starts at a frame or an environment and follows parents. Running code then goes on to
-//! the layer that its function was defined in, the pushed layers, the global layers, and the
-//! symbol's own value.
+//! A search starts at a frame or an environment and follows its parents. If running code does not
+//! find the name there, it goes on through these places, in order:
+//!
+//! - Its function's *home*, which is the pushed layer that the function was defined in, if any.
+//! - The layers that are pushed now, innermost first.
+//! - The global layers, innermost first.
+//! - The symbol's own value.
+//!
+//! What that second part finds is kept in the cache of globals. Frames and pushed layers are
+//! *stored scopes*: each is a cell whose content is a [`Scope`].
 
 use triomphe::Arc;
 
@@ -16,15 +23,15 @@ use crate::value::{Absence, Access, Cell, CellId, Repr, Scope, Symbol, Table, Va
 /// Where a search goes when it comes to the end of the frames.
 #[derive(Clone, Copy)]
 pub(crate) enum Fallback<'a> {
-    /// Only where the parents lead.
+    /// Go only where the parents lead, skipping the home and any other pushed layers.
     Parents,
-    /// On as for a global, in a function with this home.
+    /// Go on to look the name up as a global, for a function with this home.
     Globals(&'a Value),
 }
 
 enum Search {
     Found(Resolved),
-    /// The first parent that is not a stored scope.
+    /// No stored scope has the name. This is the first parent that is not a stored scope.
     Ended(Value),
 }
 
@@ -38,7 +45,7 @@ impl WorkingState {
         meter: &mut Meter,
     ) -> Result<Option<Resolved>> {
         let end = match self.search(name, start, meter)? {
-            Search::Found(found) => return Ok(Some(found)),
+            Search::Found(resolved) => return Ok(Some(resolved)),
             Search::Ended(end) => end,
         };
         let level = match (end.0, fallback) {
@@ -83,17 +90,17 @@ impl WorkingState {
         if self.globals.is_full() {
             self.write_back_globals();
         }
-        let found = match self.search(name, home, meter)? {
-            Search::Found(found) => Some(found),
+        let resolved = match self.search(name, home, meter)? {
+            Search::Found(resolved) => Some(resolved),
             Search::Ended(_) => {
                 self.lookup(name, &self.base().current.clone(), Fallback::Parents, meter)?
             }
         };
-        Ok(found.map(|found| self.globals.insert(name, home_id, found)))
+        Ok(resolved.map(|resolved| self.globals.insert(name, home_id, resolved)))
     }
 
-    /// A quicker way into the cache, for the common case: no pushed layer is involved, and a global
-    /// layer has the name. `None` leaves the name to [`lookup`](Self::lookup).
+    /// Caches a global and gives its value, in the common case that no pushed layer is involved and
+    /// a global layer has the name. After `None`, the caller must use [`lookup`](Self::lookup).
     #[inline]
     pub fn cache_plain(&mut self, name: Symbol, home: CellId) -> Option<&Value> {
         let is_plain = home == 0 && matches!(self.base().current.0, Repr::Globals);
@@ -101,29 +108,29 @@ impl WorkingState {
             return None;
         }
         let (level, value, access) = self.base().globals.find(name)?;
-        let found = Resolved {
+        let resolved = Resolved {
             value: value.copy(),
             access,
             bound_in: BoundIn::Layer(level),
         };
-        Some(&self.globals.insert(name, home, found).value)
+        Some(&self.globals.insert(name, home, resolved).value)
     }
 
     /// The value of a name at top level, found without changing a cache or spending a step.
     pub fn global(&self, name: Symbol) -> Option<Value> {
         let mut at = &self.base().current;
-        let cached = |holds: &dyn Fn(&BoundIn) -> bool| {
+        let cached = |is_wanted: &dyn Fn(&BoundIn) -> bool| {
             self.globals
                 .any_binding(name)
-                .filter(|cached| holds(&cached.bound_in))
+                .filter(|cached| is_wanted(&cached.bound_in))
                 .map(|cached| cached.value.clone())
         };
         while let Some(cell) = at.scope_cell() {
-            if let Some(found) = self.find_in(cell, name).ok()? {
+            if let Some(resolved) = self.find_in(cell, name).ok()? {
                 return cached(
                     &|bound_in| matches!(bound_in, BoundIn::Scope(own) if own.id == cell.id),
                 )
-                .or(Some(found.value));
+                .or(Some(resolved.value));
             }
             at = self.parent(at);
         }
@@ -145,17 +152,18 @@ impl WorkingState {
         }
     }
 
-    /// Follows stored scopes only.
+    /// Searches `start` and its parents for as long as they are stored scopes. A long search uses
+    /// shortcuts, and leaves new ones for the next.
     fn search(&mut self, name: Symbol, start: &Value, meter: &mut Meter) -> Result<Search> {
         let mut at = start;
         let mut hops = 0;
         let mut passed = Vec::new();
-        let found = loop {
+        let resolved = loop {
             let Some(cell) = at.scope_cell() else {
                 break None;
             };
-            if let Some(found) = self.find_in(cell, name)? {
-                break Some(found);
+            if let Some(resolved) = self.find_in(cell, name)? {
+                break Some(resolved);
             }
             hops += 1;
             if hops % shortcuts::SPACING == 0 {
@@ -172,22 +180,23 @@ impl WorkingState {
             meter.count(passed.len() * size_of::<(CellId, Value)>());
             self.shortcuts.add(name, passed, &end);
         }
-        Ok(match found {
-            Some(found) => Search::Found(self.up_to_date(name, found)),
+        Ok(match resolved {
+            Some(resolved) => Search::Found(self.up_to_date(name, resolved)),
             None => Search::Ended(end),
         })
     }
 
-    /// A variable of an environment may have a newer value in the cache.
-    fn up_to_date(&mut self, name: Symbol, found: Resolved) -> Resolved {
-        let is_same = |cached: &&Resolved| match (&cached.bound_in, &found.bound_in) {
+    /// Replaces a binding found in a stored scope by the cache's copy of it, if there is one,
+    /// because that may have been assigned since.
+    fn up_to_date(&mut self, name: Symbol, resolved: Resolved) -> Resolved {
+        let is_same = |cached: &&Resolved| match (&cached.bound_in, &resolved.bound_in) {
             (BoundIn::Scope(a), BoundIn::Scope(b)) => a.id == b.id,
             _ => false,
         };
         self.globals
             .any_binding(name)
             .filter(is_same)
-            .unwrap_or(&found)
+            .unwrap_or(&resolved)
             .clone()
     }
 
@@ -224,8 +233,8 @@ impl WorkingState {
             .map_or(NONE, |scope| &scope.parent)
     }
 
-    /// Fails as assigning the name would. Otherwise a global is left in the cache, ready to be
-    /// assigned there.
+    /// Checks that a name can be assigned, and says where it is bound. If `start` is `()`, the
+    /// cached global is also marked dirty, so that it can then be assigned in the cache.
     pub fn prepare_assignment(
         &mut self,
         name: Symbol,
@@ -236,14 +245,14 @@ impl WorkingState {
         if name.is_keyword() && matches!(fallback, Fallback::Globals(_)) {
             bail!(Constant, "{name} is a keyword and cannot be assigned");
         }
-        let found = self
+        let resolved = self
             .lookup(name, start, fallback, meter)?
             .ok_or_else(|| unbound(name))?;
-        found.check_assignable(name)?;
+        resolved.check_assignable(name)?;
         if start.is_nil() {
             self.globals.mark_dirty(name);
         }
-        Ok(found.bound_in)
+        Ok(resolved.bound_in)
     }
 
     /// Assigns to the nearest binding.

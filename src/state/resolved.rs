@@ -28,7 +28,7 @@ pub(crate) enum BoundIn {
 }
 
 impl Resolved {
-    /// Gives the error that assigning to this binding would.
+    /// Fails if this binding cannot be assigned.
     pub(super) fn check_assignable(&self, name: Symbol) -> Result<()> {
         match (self.access, &self.bound_in) {
             (Access::Constant | Access::ReadOnly, _) => {

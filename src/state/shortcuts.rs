@@ -6,7 +6,8 @@
 
 use crate::value::{CellId, IdMap, Symbol, Value};
 
-/// A search leaves a shortcut at every so many scopes, and looks for one only after as many.
+/// A search leaves a shortcut at one in this many scopes, and starts to look for shortcuts once it
+/// has passed this many.
 pub(super) const SPACING: usize = 8;
 
 #[derive(Clone, Default)]

@@ -1,3 +1,5 @@
+//! The store: a persistent map from the identity of a cell to its content in one state.
+
 use std::hash::BuildHasherDefault;
 
 use im::shared_ptr::DefaultSharedPtr;
@@ -11,8 +13,8 @@ pub(crate) struct Store(
     im::GenericHashMap<CellId, Arc<Entry>, BuildHasherDefault<IdHasher>, DefaultSharedPtr>,
 );
 
-/// Boxed, so that copying a node of the map does not change how many owners the cell and its
-/// content have. The collector reads those counts.
+/// A cell and its content. Each entry is behind its own `Arc`, so that copying a node of the map
+/// does not change how many owners the cell and its content have. The collector reads those counts.
 pub(crate) struct Entry {
     pub cell: Arc<Cell>,
     pub content: Value,
@@ -23,6 +25,7 @@ impl Store {
         self.0.get(&id).map(|entry| &**entry)
     }
 
+    /// What a cell holds in this store: its entry's content, or else its initial content.
     #[inline]
     pub fn content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
         let entry = if cell.was_ever_assigned() {

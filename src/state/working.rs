@@ -29,6 +29,7 @@ pub(crate) struct WorkingState {
 #[derive(Clone)]
 pub(crate) struct Savepoint {
     pub state: Arc<State>,
+    /// The identity of the first cell that the transaction makes.
     first_new_cell: CellId,
 }
 
@@ -51,7 +52,8 @@ impl WorkingState {
         &self.base
     }
 
-    /// The state under the caches, to change. Whoever changes a name's binding evicts it first.
+    /// Mutable access to the state under the caches. Before changing a name's binding, the caller
+    /// must [`evict`](Self::evict) the name.
     pub fn base_mut(&mut self) -> &mut State {
         Arc::make_mut(&mut self.base)
     }
@@ -121,7 +123,8 @@ impl WorkingState {
         Value(Repr::Cell(self.ids.cell(name, value)))
     }
 
-    /// Makes a frame or an environment. `kind` is the name of its cell, which says which.
+    /// Makes a frame or an environment. `kind` becomes the name of its cell and says which it is,
+    /// for example [`Symbol::FRAME`].
     pub fn new_scope(&mut self, kind: Symbol, scope: Scope, meter: &mut Meter) -> Value {
         meter.count(Cell::BYTES + Object::BYTES + scope.table.len() * Slot::BYTES);
         Value(Repr::Scope(
@@ -162,14 +165,17 @@ impl WorkingState {
         savepoint
     }
 
+    /// Ends a transaction and keeps its writes. The journal is dropped if it was started only for
+    /// this transaction.
     pub fn commit(&mut self, savepoint: &Savepoint) {
         if savepoint.state.journal.is_none() {
             self.base_mut().journal = None;
         }
     }
 
-    /// Undoes everything since the savepoint. Cells made since then keep their contents: nothing
-    /// from before reaches them, but a closure that is the result of a speculation does.
+    /// Undoes everything since the savepoint, except that cells made since then keep their
+    /// contents. Nothing in the restored state reaches those cells, but a closure that is the
+    /// result of a speculation may.
     pub fn roll_back(&mut self, savepoint: Savepoint) {
         self.globals.discard();
         self.write_back_cells();
@@ -235,8 +241,9 @@ impl WorkingState {
         self.debt = Debt::after_collection(work);
     }
 
-    /// Ends an evaluation. A long search costs steps, so what it left in the caches is forgotten:
-    /// otherwise the next evaluation would take fewer steps here than in a snapshot.
+    /// Ends an evaluation. A long search costs steps, so the shortcuts and cached globals that it
+    /// left are forgotten. Otherwise the next evaluation would take fewer steps here than in a
+    /// snapshot, which has no caches.
     pub fn end_evaluation(&mut self) {
         if self.shortcuts.take_was_used() {
             self.write_back_globals();

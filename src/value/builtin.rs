@@ -1,3 +1,5 @@
+//! The description of a builtin function or special form: its usage, its arity and its Rust code.
+
 use std::fmt;
 
 use super::forward::{ControlFn, EffectFn, SyntaxFn};
@@ -20,14 +22,16 @@ pub(crate) struct Builtin {
     pub primitive: Option<Primitive>,
     /// Whether it looks at its caller's variables by name.
     pub reads_frames: bool,
-    /// Whether code keeps it when the name is shadowed later, as with all of sx's builtins.
+    /// Whether it is bound as a constant, as all of sx's builtins are. Code that has been parsed
+    /// then keeps using it even if the name is shadowed later.
     pub constant: bool,
 }
 
-/// A function of its arguments alone. It may move them out, but the first only once it can no
-/// longer fail.
+/// A function whose result depends only on its arguments. It may move them out of the slice, but it
+/// must leave the first in place until it can no longer fail.
 pub(crate) type PureFn = fn(&mut [Value], &mut Meter) -> Result<Value>;
 
+/// The Rust code behind a builtin.
 #[derive(Clone, Copy)]
 pub(crate) enum Action {
     Pure(PureFn),
@@ -59,6 +63,7 @@ impl Role {
     }
 }
 
+/// The builtins that the compiler treats specially, mostly by replacing a call with an instruction.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Primitive {
     Arithmetic(Operation),
@@ -73,8 +78,8 @@ pub(crate) enum Primitive {
     IsNumber,
     IsSymbol,
     Identical,
-    /// `cadr` and its like: a one, and below it a bit for each step, set for `cdr`. The first step
-    /// is lowest.
+    /// `cadr` and its like. The bits are the steps, lowest first, with 0 for `car` and 1 for `cdr`,
+    /// and a final 1 marks the end. `cadr` takes the `cdr` and then the `car`, so it is `0b101`.
     Cxr(u8),
     Car,
     Cdr,
@@ -84,6 +89,7 @@ pub(crate) enum Primitive {
     Assigning,
 }
 
+/// How many arguments a function takes. `max` is `usize::MAX` if there is no upper bound.
 #[derive(Clone, Copy)]
 pub(crate) struct Arity {
     pub min: usize,
@@ -98,7 +104,8 @@ impl Arity {
         }
     }
 
-    /// Counts the parameters in a usage text. A group in round brackets is one parameter.
+    /// Counts the parameters in a usage text. For example, `f a [b]` takes one or two arguments,
+    /// and `f a b...` takes one or more. A group in round brackets is one parameter.
     const fn of_usage(usage: &str) -> Self {
         let bytes = usage.as_bytes();
         let mut arity = Self::new(0, false);

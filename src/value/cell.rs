@@ -1,3 +1,16 @@
+//! Cells, which let immutable values refer to things that can be assigned.
+//!
+//! A closure may assign a variable that it has captured, yet a snapshot that shares the closure
+//! must not see the change. So the closure holds only the variable's identity, a [`Cell`], and each
+//! state keeps the content in its own store:
+//!
+//! ```text
+//!   closure --> cell 7, initially 0      store of one state:  7 -> 2
+//!                                        store of a snapshot: 7 -> 1
+//! ```
+//!
+//! Frames and first-class environments are cells too, whose content is a [`Scope`].
+
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use triomphe::Arc;
@@ -14,7 +27,8 @@ pub(crate) struct Cell {
     pub id: CellId,
     pub name: Symbol,
     pub initial: Nested<Value>,
-    /// Whether any state has an entry for it. This only saves looking in vain.
+    /// Whether any state has ever had an entry for it. While this is false, a read skips the search
+    /// of the store.
     assigned: AtomicBool,
 }
 
@@ -32,7 +46,8 @@ impl Cell {
     }
 }
 
-/// A private range of identities, so that threads do not contend for each one. They rise over time.
+/// A range of cell identities reserved for one owner, so that threads do not contend for each one.
+/// The identities that one owner hands out only rise.
 ///
 /// A clone hands out the same identities again, which is right for a replay and for nothing else.
 #[derive(Clone, Default)]
@@ -41,6 +56,7 @@ pub(crate) struct CellIds {
     end: CellId,
 }
 
+/// The lowest identity that no range has reserved. No cell has the identity 0.
 static UNRESERVED: AtomicU64 = AtomicU64::new(1);
 
 impl CellIds {
@@ -85,13 +101,14 @@ impl CellIds {
 /// What a frame or a first-class environment holds.
 #[derive(Clone, Default)]
 pub(crate) struct Scope {
-    /// A slot that holds a cell stands for that variable, which compiled code shares.
+    /// The bindings. If a slot holds a cell, the variable lives in that cell, which compiled code
+    /// shares.
     pub table: Nested<Table>,
-    /// Another scope; `()` for a frame at top level; the undefined value for an environment with no
-    /// parent.
+    /// The enclosing scope. It is `()` for a frame at top level, and the undefined value for an
+    /// environment with no parent.
     pub parent: Nested<Value>,
-    /// Whether this is a later part of its parent frame, as each name of a `let*` after the first
-    /// is.
+    /// Whether this frame continues its parent, so that the two count as one. In a `let*`, each
+    /// name after the first gets such a frame.
     pub continues: bool,
 }
 
@@ -129,7 +146,7 @@ impl Value {
         }
     }
 
-    /// The cell that a frame or a stored environment is.
+    /// The cell of a frame or a stored environment. A global layer has none.
     pub(crate) fn scope_cell(&self) -> Option<&Arc<Cell>> {
         if let Repr::Scope(cell) = &self.0 {
             Some(cell)

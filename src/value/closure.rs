@@ -7,8 +7,8 @@ use crate::bytecode::Code;
 
 pub(crate) struct Closure {
     pub code: Arc<Code>,
-    /// Copies of the variables that it uses from enclosing functions, or their cells if they are
-    /// assigned.
+    /// Copies of the variables that the code uses from enclosing functions. For a variable that is
+    /// assigned, this holds its cell.
     pub captures: Nested<Box<[Value]>>,
 }
 
@@ -24,32 +24,35 @@ impl Closure {
     }
 }
 
-/// The way to a closure that something further down the stack keeps alive, which saves counting a
-/// reference.
+/// A reference to a closure by its position on the stack of registers. A register further down
+/// keeps the closure alive, so passing this around touches no reference count.
 ///
-/// The low half is an index of the stack. The high half is zero, or one more than an index into the
-/// captures of the closure that is there.
+/// The low 32 bits are the index of that register. If the high 32 bits are zero, the closure is the
+/// one in the register. If they are `n + 1`, it is capture `n` of that one.
 #[derive(Clone, Copy)]
 pub(crate) struct BorrowedClosure(u64);
 
 impl BorrowedClosure {
+    /// Refers to the closure at this index of the stack.
     #[inline(always)]
     pub fn at(index: usize) -> Self {
         Self(index as u64)
     }
 
-    /// The way to one of this closure's captures, unless it is a capture itself.
+    /// Refers to one of this closure's captures. Only one such step can be encoded, so the result
+    /// is `None` if this closure is itself a capture.
     #[inline(always)]
     pub fn capture(self, index: u32) -> Option<Self> {
         (self.0 >> 32 == 0).then_some(Self(self.0 | (u64::from(index) + 1) << 32))
     }
 
+    /// The value that this refers to.
     #[inline(always)]
     pub fn find(self, stack: &[Value]) -> Option<&Value> {
-        let holder = stack.get(self.0 as u32 as usize)?;
+        let owner = stack.get(self.0 as u32 as usize)?;
         match self.0 >> 32 {
-            0 => Some(holder),
-            capture => holder.closure()?.captures.get(capture as usize - 1),
+            0 => Some(owner),
+            capture => owner.closure()?.captures.get(capture as usize - 1),
         }
     }
 }

@@ -139,15 +139,16 @@ enum Pending<'a> {
     Parts(Parts<'a>, Parts<'a>),
 }
 
-/// Compares depth first. `scan` is told the work in bytes, and may end it.
+/// Compares two values depth first. `scan` is told the cost of each step in bytes, and can stop the
+/// comparison by failing.
 fn compare<'a, E>(
     mut a: &'a Value,
     mut b: &'a Value,
     mut scan: impl FnMut(usize) -> Result<(), E>,
 ) -> Result<Ordering, E> {
     let mut pending = Vec::new();
-    // Values have no cycles and the first difference ends the comparison, so what is met twice was
-    // equal.
+    // Values have no cycles and the first difference ends the comparison, so two containers that
+    // are met a second time were equal the first time.
     let mut met = IdSet::default();
     let mut is_tail = false;
     for step in 0.. {

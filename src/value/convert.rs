@@ -1,4 +1,4 @@
-//! Conversions between values and Rust types. Into a value they are plain [`From`].
+//! Conversions between values and Rust types: [`From`] makes a value, and [`FromValue`] reads one.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, Hash};
@@ -203,6 +203,7 @@ impl<T: FromValue> FromValue for Vec<T> {
     }
 }
 
+/// The items of a vector or a proper list.
 pub(super) fn sequence(value: &Value) -> Result<Vec<&Value>> {
     if let Some(vector) = value.as_vector() {
         return Ok(vector.iter().collect());
@@ -246,7 +247,8 @@ tuples! {
     (A a, B b, C c, D d, E e, F f)
 }
 
-/// A Rust key that is hashed or ordered cannot be a [`Value`], so it is data.
+/// Builds a map without checking its keys. The callers require `Hash` or `Ord` of a key, which
+/// [`Value`] does not implement, so the keys are taken to be plain data.
 fn map_of<K: Into<Value>, V: Into<Value>>(entries: impl IntoIterator<Item = (K, V)>) -> Value {
     let mut map = Map::default();
     entries

@@ -50,8 +50,8 @@ impl Value {
         }
     }
 
-    /// An integer as a position or a count. One too large for an `i64` is as good as the nearest
-    /// that is not.
+    /// An integer for use as a position or a count. One that does not fit in an `i64` becomes
+    /// `i64::MIN` or `i64::MAX`.
     #[inline]
     pub(crate) fn clamped_integer(&self) -> Result<i64> {
         match self.as_number() {
@@ -86,7 +86,8 @@ impl Value {
         }
     }
 
-    /// The length of a list and what ends it, paid for.
+    /// The length of a list and its final tail, which is `()` unless the list is dotted. The walk
+    /// is charged to the meter.
     pub(crate) fn spine(&self, meter: &mut Meter) -> Result<(usize, &Self)> {
         let mut items = self.list_items()?;
         let length = items.by_ref().count();
@@ -94,7 +95,7 @@ impl Value {
         Ok((length, items.rest))
     }
 
-    /// The length of a proper list, paid for.
+    /// The length of a proper list. The walk is charged to the meter.
     pub(crate) fn proper_length(&self, meter: &mut Meter) -> Result<usize> {
         match self.spine(meter)? {
             (length, end) if end.is_nil() => Ok(length),
@@ -102,8 +103,8 @@ impl Value {
         }
     }
 
-    /// The items of a list and what ends it, paid for. The copy is smaller than the list, so it can
-    /// be made first.
+    /// Copies the items of a list, and gives its final tail too. The copy is smaller than the list,
+    /// so it is safe to make it first and charge the meter afterwards.
     pub(crate) fn unpack(&self, meter: &mut Meter) -> Result<(Vec<Self>, &Self)> {
         let mut items = self.list_items()?;
         let mut all = Vec::with_capacity(if self.is_nil() { 0 } else { 16 });
@@ -112,7 +113,7 @@ impl Value {
         Ok((all, items.rest))
     }
 
-    /// The items of a proper list, paid for.
+    /// Copies the items of a proper list, and charges the meter for the copy.
     pub(crate) fn to_vec(&self, meter: &mut Meter) -> Result<Vec<Self>> {
         match self.unpack(meter)? {
             (items, end) if end.is_nil() => Ok(items),

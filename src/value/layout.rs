@@ -55,7 +55,7 @@ pub(crate) fn lay_out(printed: &str) -> String {
     text
 }
 
-/// Whether the container that the words start with fits in so many columns.
+/// Whether the container that `words` starts with fits in `room` columns.
 fn fits(words: &[&str], room: usize) -> bool {
     let mut depth = 0;
     let mut width = 0;
@@ -78,7 +78,7 @@ fn fits(words: &[&str], room: usize) -> bool {
     width <= room
 }
 
-/// The brackets and the atoms.
+/// Splits printed text into brackets and atoms.
 fn words(mut text: &str) -> Vec<&str> {
     let mut words = Vec::new();
     loop {
@@ -108,7 +108,9 @@ fn words(mut text: &str) -> Vec<&str> {
     }
 }
 
+/// The length in bytes of the string literal that `text` starts with, including its quotes.
 fn string_length(text: &str) -> usize {
+    // Starting as if after a backslash skips the opening quote.
     let mut is_escaped = true;
     let end = text.bytes().position(|byte| {
         let is_end = byte == b'"' && !is_escaped;

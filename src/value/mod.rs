@@ -1,4 +1,9 @@
-//! Data. Everything here is immutable once shared, and no operation recurses on the native stack.
+//! Lisp values: their representation, order, printing and conversions.
+//!
+//! A [`Value`] is two machine words, a tag and a payload. Numbers that fit, characters and symbols
+//! are the payload itself, and anything larger is behind a reference count. Everything here is
+//! immutable once it is shared. A program can nest data to any depth, so comparing, printing and
+//! dropping a value all use a bounded amount of the native stack.
 
 mod builtin;
 mod cell;
@@ -57,7 +62,8 @@ pub(crate) use table::{Access, Slot, Table};
 #[derive(Clone, Default)]
 pub struct Value(pub(crate) Repr);
 
-/// Every payload is one integer or pointer wide, so that a value travels in two machine registers.
+/// The representation of a [`Value`]. Every payload is one integer or pointer wide, so that a value
+/// travels in two machine registers.
 #[derive(Clone, Default)]
 #[repr(u64)]
 pub(crate) enum Repr {
@@ -74,14 +80,14 @@ pub(crate) enum Repr {
     Builtin(&'static Builtin),
     /// The environment that stands for the innermost global layer of whichever state it is used in.
     Globals,
-    /// The environment that stands for the global layer so many levels above the root.
+    /// The environment that stands for the global layer at this level. The root is level 0.
     Layer(usize),
-    /// Why a variable has no value. Lisp code never holds one.
+    /// Marks a variable that has no value, and says why. Lisp code never holds one.
     Absent(Absence),
-    /// In a register: the running closure, which a caller keeps alive.
+    /// An uncounted reference to a closure that a caller keeps alive. It occurs only in registers.
     BorrowedClosure(BorrowedClosure),
-    /// From here on the tags have a bit in common, so that several values can be tested for it at
-    /// once.
+    /// This variant and those after it are reference counted. Their tags start at 16 so that they
+    /// have a bit in common, which lets one test cover several values.
     Pair(Arc<Pair>) = 16,
     Text(Arc<Text>),
     Closure(Arc<Closure>),
@@ -114,7 +120,7 @@ impl std::fmt::Debug for Float {
     }
 }
 
-/// A `char`, widened.
+/// A `char`, widened to 64 bits like every other payload.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Char(u64);
 
@@ -124,6 +130,7 @@ impl Char {
     }
 }
 
+/// The reason why a variable has no value.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(u64)]
 pub(crate) enum Absence {
@@ -133,7 +140,7 @@ pub(crate) enum Absence {
     Moved,
     /// It belongs to an enclosing function and was not captured.
     Uncaptured,
-    /// It was lent to a call that has ended.
+    /// It is reached through a frame that was made for one call, and that call has ended.
     Expired,
 }
 
@@ -223,7 +230,7 @@ impl Value {
         }
     }
 
-    /// What this does at the head of a list, if anything.
+    /// How this value acts at the head of a list, or `None` if it cannot be an operator.
     pub(crate) fn role(&self) -> Option<Role> {
         match &self.0 {
             Repr::Builtin(builtin) => Some(builtin.role),
@@ -276,7 +283,7 @@ impl Value {
         Self(Repr::Absent(why))
     }
 
-    /// Whether dropping this has anything to do.
+    /// Whether this value holds a reference count. If it does not, dropping it does nothing.
     #[inline(always)]
     pub(crate) fn is_counted(&self) -> bool {
         use Repr::{Cell, Closure, Object, Pair, Scope, Text};
@@ -286,7 +293,7 @@ impl Value {
         )
     }
 
-    /// A clone, with the commonest cases inline.
+    /// Clones the value. Unlike `clone`, this handles the commonest types inline.
     #[inline(always)]
     pub(crate) fn copy(&self) -> Self {
         if let Repr::Int(number) = self.0 {
@@ -334,8 +341,11 @@ impl Value {
         std::mem::take(self)
     }
 
-    /// The same for hot paths, except that a number may be left behind. Copied whole, one that was
-    /// just stored in two halves would stall the processor.
+    /// Moves the value out like [`take`](Self::take), except that an `Int` or a `Float` is copied
+    /// and stays in place.
+    ///
+    /// A number has often just been stored as two separate words, and loading both in one 16-byte
+    /// move would stall the processor.
     #[inline(always)]
     pub(crate) fn take_quickly(&mut self) -> Self {
         if let Repr::Int(number) = self.0 {
@@ -348,12 +358,13 @@ impl Value {
         }
     }
 
-    /// Assignment for hot paths: the common case, an old value with nothing to drop, is one test.
+    /// Overwrites this value. In the common case the old value has nothing to drop, and this costs
+    /// one test more than a plain store.
     #[inline(always)]
     pub(crate) fn set(&mut self, value: Self) {
         if self.is_counted() {
-            // It is not rare, but a call is dear anyway, and this keeps the other path free of its
-            // preparations.
+            // This branch is not rare, but it pays for a call anyway. Marking it cold keeps the
+            // setup for that call out of the other branch.
             std::hint::cold_path();
             release(std::mem::replace(self, value));
         } else {

@@ -70,6 +70,7 @@ impl<'a> Number<'a> {
         matches!(self, Self::Int(0) | Self::Float(0.0))
     }
 
+    /// The size in 64-bit words, by which arithmetic on the number is charged.
     pub fn words(self) -> usize {
         if let Self::Big(number) = self {
             number.bits().div_ceil(64) as usize
@@ -79,12 +80,14 @@ impl<'a> Number<'a> {
     }
 }
 
+/// Makes an integer value. One that fits in an `i64` is always stored as one.
 pub(crate) fn integer(number: BigInt) -> Value {
     number
         .to_i64()
         .map_or_else(|| Object::Big(number).into(), Value::from)
 }
 
+/// Makes a float value, or fails if the number is infinite or NaN.
 #[inline]
 pub(crate) fn float(number: f64) -> Result<Value> {
     Float::new(number)
@@ -217,11 +220,13 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
 
 /// The float nearest to a fraction whose parts may be too large to be floats themselves.
 fn ratio(dividend: &BigInt, divisor: &BigInt) -> f64 {
+    // Scale the fraction so that its integer quotient has at least 66 bits, well over the 53 that a
+    // float keeps.
     let shift = 66 - (dividend.bits() as i64 - divisor.bits() as i64);
     let top = dividend.abs() << shift.max(0);
     let bottom = divisor.abs() << (-shift).max(0);
-    // The lowest bit records that something was cut off, so that the one rounding goes the right
-    // way.
+    // Set the lowest bit if the division left a remainder. Otherwise a quotient just above the
+    // midpoint of two floats would look like a tie, and might be rounded down.
     let inexact = BigInt::from(u8::from(!(&top % &bottom).is_zero()));
     let scaled = ((top / bottom) | inexact).to_f64().unwrap_or(f64::INFINITY);
     let exponent = (-shift).clamp(-2_000, 2_000) as i32;

@@ -1,3 +1,5 @@
+//! The less common kinds of heap value, which share one tag of [`Value`].
+
 use std::any::Any;
 
 use num_bigint::BigInt;
@@ -62,8 +64,8 @@ impl From<Object> for Value {
 }
 
 impl Value {
-    /// The object, to change in place. If others hold it too, `copy` first makes one for this value
-    /// alone.
+    /// Gives mutable access to the object. If it is shared, this value first gets its own, made by
+    /// `copy`. The result is `None` if this is not an object or `copy` gives `None`.
     pub(crate) fn object_mut(
         &mut self,
         copy: impl FnOnce(&Object) -> Option<Object>,

@@ -1,3 +1,5 @@
+//! Pairs, the lists that are made of them, and the source positions that lists carry.
+
 use triomphe::{Arc, ThinArc};
 
 use super::heap::{bounded, release};
@@ -39,6 +41,7 @@ impl Pair {
     /// What one pair takes on the heap.
     pub const BYTES: usize = size_of::<Self>() + size_of::<usize>();
 
+    /// Takes the pair apart without running its destructor, which would have nothing left to do.
     #[inline(always)]
     pub fn into_parts(mut self) -> (Value, Value) {
         let parts = (self.car.take(), self.cdr.take());
@@ -107,8 +110,9 @@ impl Value {
             .rfold(tail, |rest, item| Self::cons(item, rest))
     }
 
-    /// What a [`Primitive::Cxr`](super::Primitive::Cxr) leads to, or the value on the way that is
-    /// no pair.
+    /// Follows the `car` and `cdr` steps of a [`Primitive::Cxr`](super::Primitive::Cxr). A list
+    /// that ends too early gives `()`. If a step meets any other value that is not a pair, or
+    /// `self` is `()`, that value is the error.
     #[inline(always)]
     pub(crate) fn follow(&self, mut path: u8) -> Result<&Self, &Self> {
         let mut at = self;
@@ -145,6 +149,7 @@ impl Value {
     }
 }
 
+/// An iterator over the items of a list.
 #[derive(Clone)]
 pub(crate) struct Items<'a> {
     /// What has not been visited. At the end it is `()` or the tail of a dotted list.

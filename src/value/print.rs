@@ -1,4 +1,8 @@
-//! Values as text.
+//! Printing values as text.
+//!
+//! The printer keeps its unfinished containers on a stack of [`Task`]s, so deep data cannot
+//! overflow the native stack. Shared structure can make a small value enormous to print, so the
+//! printer always has a bound on the length of its text.
 
 use std::fmt::{self, Write};
 
@@ -12,17 +16,18 @@ use crate::limits::Meter;
 
 const DISPLAY_BYTES: usize = 64 << 20;
 const BRIEF_BYTES: usize = 60;
-/// Longer text is weighed before it is printed.
+/// If the text grows past this size, the value is weighed before it is printed in full.
 const SMALL_BYTES: usize = 4 << 10;
 
 /// How a language writes values: the settings of the reader and the printer.
 #[derive(Clone, Copy)]
 pub(crate) struct Notation {
-    /// The only data are unsigned floats, symbols, `[lists]`, and strings that stand for lists of
-    /// characters.
+    /// Whether the only data are unsigned floats, symbols, `[lists]`, and strings that stand for
+    /// lists of characters.
     pub minimal: bool,
     /// A prefix that splices, besides `,@`.
     pub splice: Option<char>,
+    /// How the undefined value is printed.
     pub undefined: &'static str,
 }
 
@@ -43,17 +48,19 @@ pub(crate) struct Printer<'m> {
     meter: Option<&'m mut Meter>,
 }
 
+/// Something that remains to be printed.
 enum Task<'a> {
     Value(&'a Value),
     /// What follows an item of a list, and the closing bracket.
     Rest(&'a Value, char),
-    /// The parts, what precedes the next one, and the closing bracket.
+    /// The remaining parts of a container, the separator to print before the next one, and the
+    /// closing bracket.
     Parts(Box<dyn Iterator<Item = &'a Value> + 'a>, &'static str, char),
     Close(char),
 }
 
 impl<'m> Printer<'m> {
-    /// The whole printed form, within the limits.
+    /// Prints the whole value, or fails if that would exceed the meter's limits.
     pub fn print(value: &Value, notation: Notation, meter: &'m mut Meter) -> Result<String> {
         let mut printer = Printer {
             notation,

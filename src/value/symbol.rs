@@ -1,3 +1,12 @@
+//! Symbols, and the interner that gives each name a number.
+//!
+//! There is one interner for the process, behind a lock that threads would contend for. Two tables
+//! keep most uses away from it: [`RECENT`] maps names to symbols for one thread, and [`NAMES`] maps
+//! symbols back to names with no lock.
+//!
+//! A symbol's top bit says that `gensym` made it, and the next bit that it is a keyword. The other
+//! bits are its serial number or its index in the interner.
+
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -56,18 +65,20 @@ type Interner = StringInterner<StringBackend<SymbolUsize>>;
 static INTERNER: LazyLock<RwLock<Interner>> =
     LazyLock::new(|| RwLock::new(WELL_KNOWN.iter().collect()));
 
-/// The names again, in blocks of doubling size that never move. Ordering and printing symbols read
-/// them here without the interner's lock, which threads would otherwise contend for on every map
-/// lookup.
+/// A second copy of the interned names, in blocks of doubling size that never move. Ordering and
+/// printing symbols read them here without the interner's lock, which threads would otherwise
+/// contend for on every map lookup.
 static NAMES: [OnceLock<Box<[NameSlot]>>; 48] = [const { OnceLock::new() }; 48];
 type NameSlot = OnceLock<Box<str>>;
 
 thread_local! {
-    /// The names that this thread looked up last, which saves taking the lock for most.
+    /// A cache of the names that this thread looked up last. A hit avoids the interner's lock.
     static RECENT: [Cell<(&'static str, Symbol)>; 256] =
         const { [const { Cell::new((WELL_KNOWN[0], Symbol(0))) }; 256] };
 }
 
+/// The slot in [`NAMES`] for an index. Block `n` has `2^n` slots, and adding 256 to the index skips
+/// the blocks that are smaller than that.
 fn name_slot(index: usize) -> &'static NameSlot {
     let position = index + 256;
     let block = position.ilog2();
@@ -86,8 +97,8 @@ impl Symbol {
         })
     }
 
-    /// The symbol of that name if it was ever made. Asking for a name that was not leaves nothing
-    /// behind.
+    /// The symbol of that name, if it has been interned. Unlike [`new`](Self::new), this never adds
+    /// a name to the interner.
     pub fn existing(name: &str) -> Option<Self> {
         let hash = name.bytes().fold(0_usize, |hash, byte| {
             hash.wrapping_mul(31).wrapping_add(byte.into())
@@ -174,7 +185,8 @@ impl fmt::Display for Symbol {
     }
 }
 
-/// Hashes symbols, identities and addresses: numbers that no program can choose.
+/// A fast hasher for symbols, identities and addresses. A program cannot choose those numbers, so
+/// the hasher need not resist flooding.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct IdHasher(u64);
 

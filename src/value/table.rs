@@ -1,4 +1,7 @@
-//! The persistent map from symbols to values that every binding and scope is made of.
+//! The persistent map from symbols to values that every layer and scope is made of.
+//!
+//! A small table is a plain list, which a clone copies. A large one is a persistent hash map, whose
+//! clones share nodes.
 
 use std::hash::BuildHasherDefault;
 
@@ -7,9 +10,10 @@ use triomphe::Arc;
 use super::{Family, IdHasher, Symbol, Value};
 
 /// Up to this many names are kept in a plain list. A hash map's first node alone takes a kilobyte,
-/// and most frames and request layers are small.
+/// and most frames and per-request layers are small.
 const FEW: usize = 32;
 
+/// What a program may do with a binding.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Access {
     Variable,
@@ -22,11 +26,12 @@ pub(crate) enum Access {
     Copied,
 }
 
+/// What a table holds for one name.
 #[derive(Clone)]
 pub(crate) struct Slot {
     pub value: Value,
     pub access: Access,
-    /// Rises with the order of first binding.
+    /// Orders the slots of a table by when their names were first bound.
     pub rank: u32,
 }
 
@@ -43,8 +48,9 @@ impl Slot {
 pub(crate) struct Table {
     slots: Slots,
     next_rank: u32,
-    /// A bit for each name that has been bound, by its number, so that most misses cost no search.
-    sketch: u64,
+    /// A one-word Bloom filter: binding a name sets bit `id % 64`. If a name's bit is clear, the
+    /// name is not here, and no search is needed.
+    filter_bits: u64,
 }
 
 #[derive(Clone)]
@@ -75,7 +81,7 @@ fn bit(name: Symbol) -> u64 {
 impl Table {
     #[inline]
     pub fn get(&self, name: Symbol) -> Option<&Slot> {
-        if self.sketch & bit(name) == 0 {
+        if self.filter_bits & bit(name) == 0 {
             return None;
         }
         match &self.slots {
@@ -111,8 +117,8 @@ impl Table {
 
     #[inline]
     fn put(&mut self, name: Symbol, slot: Slot) {
-        let may_exist = self.sketch & bit(name) != 0;
-        self.sketch |= bit(name);
+        let may_exist = self.filter_bits & bit(name) != 0;
+        self.filter_bits |= bit(name);
         self.next_rank = self.next_rank.max(slot.rank.saturating_add(1));
         match &mut self.slots {
             Slots::Many(slots, _) => drop(slots.insert(name, Arc::new(slot))),
@@ -122,7 +128,8 @@ impl Table {
             {
                 Some(index) => slots[index].1 = slot,
                 None if slots.len() < FEW => {
-                    // Growing twice is cheaper than doubling.
+                    // Grow to 4 slots and then straight to `FEW`, which reallocates less often than
+                    // doubling.
                     if slots.len() == slots.capacity() {
                         slots.reserve_exact(if slots.len() < 4 { 4 } else { FEW } - slots.len());
                     }
@@ -187,7 +194,8 @@ impl Table {
             .map(|(name, _)| name)
     }
 
-    /// Set for a large table, whose copies share structure.
+    /// The token that the copies of a large table share. A small table shares no structure, so it
+    /// has none.
     pub fn family(&self) -> Option<&Family> {
         if let Slots::Many(_, family) = &self.slots {
             Some(family)

@@ -1,3 +1,5 @@
+//! The contents of a Lisp string.
+
 use std::ops::Deref;
 
 /// A string that knows its length in characters, so that ASCII text is indexed in O(1).

@@ -4,12 +4,13 @@ use rpds::VectorSync;
 
 use crate::value::{Family, Nested, Object, Repr, Value};
 
-/// `rpds` boxes each element, so an element here is this many items.
+/// `rpds` boxes each element, so items are stored in chunks of this many to save allocations.
 const CHUNK: usize = 16;
 
 #[derive(Clone, Default)]
 pub(crate) struct Vector {
-    /// `None` while it is empty or being dropped, where an `rpds` vector would have to allocate.
+    /// This is `None` while the vector is empty or being dropped, because even an empty `rpds`
+    /// vector allocates.
     chunks: Nested<Option<VectorSync<[Value; CHUNK]>>>,
     length: usize,
     pub family: Family,

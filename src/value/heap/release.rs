@@ -1,8 +1,11 @@
 //! Dropping values of any depth on a bounded native stack.
 //!
-//! Pairs are taken apart in a loop. Every other container holds its parts in a [`Nested`], which
-//! counts how deep the drop has gone and, past a bound, queues its contents for the outermost drop
-//! to finish.
+//! Rust drops a container by dropping its contents recursively, so a list of a million items, or a
+//! vector nested a million deep, would overflow the stack.
+//!
+//! To avoid that, pairs are taken apart in a loop. Every other container holds its parts in a
+//! [`Nested`], which counts how deep the drop has gone and, past a bound, queues its contents for
+//! the outermost drop to finish.
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
@@ -18,13 +21,13 @@ const MAX_CAR_DEPTH: u32 = 24;
 
 thread_local! {
     static DEPTH: Cell<u32> = const { Cell::new(0) };
-    /// Empty between drops. It has no destructor, so it still works while a thread's locals are
-    /// destroyed.
+    /// The contents that were too deep to drop at once. The queue is empty between drops. It has no
+    /// destructor, so it still works while a thread's locals are destroyed.
     static QUEUE: RefCell<ManuallyDrop<Vec<Box<dyn Any>>>> =
         const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }
 
-/// Contents that may hold containers in turn.
+/// Wraps contents that may hold containers in turn, so that they are dropped through [`bounded`].
 #[derive(Clone, Default)]
 pub(crate) struct Nested<T: Default + 'static>(pub T);
 
@@ -91,6 +94,8 @@ fn release_tree(value: Value) {
     }
 }
 
+/// Loops along the `cdr`s and recurses into the `car`s. Past [`MAX_CAR_DEPTH`], a `car` is left in
+/// `too_deep` for the caller.
 fn release_list(mut list: Value, depth: u32, too_deep: &mut Vec<Value>) {
     while let Repr::Pair(pair) = list.0 {
         let Ok(pair) = Arc::try_unwrap(pair) else {

@@ -6,7 +6,7 @@ use crate::value::{Cell, Closure, Map, Object, Pair, Repr, Slot, Table, Text, Va
 
 /// A block on the heap.
 pub(crate) trait Traced {
-    /// Its own size, without what it links to.
+    /// The size of the block itself, without what it links to.
     fn bytes(&self) -> usize;
 
     /// Reports each counted reference that it holds.
@@ -38,9 +38,9 @@ impl<'a> Link<'a> {
 
 /// A token that all versions of one collection hold.
 ///
-/// The collection crates hide their nodes, so an item's count of owners does not tell how many
-/// versions reach it. The family's count does tell whether a trace has met every version that
-/// could.
+/// Two versions of a collection share nodes, and the collection crates hide those nodes. An item in
+/// a shared node has one owner however many versions reach it, so its count cannot tell whether a
+/// trace has met them all. Each version holds one reference to the token, so the token's count can.
 #[derive(Clone, Default)]
 pub(crate) struct Family(Arc<FamilyToken>);
 
@@ -61,9 +61,10 @@ impl Traced for FamilyToken {
     fn trace<'a>(&'a self, _: &mut Links<'a>) {}
 }
 
-/// What one block reports.
+/// The references that one block reports when it is traced.
 #[derive(Default)]
 pub(crate) struct Links<'a> {
+    /// The references that the block holds directly.
     pub own: Vec<Link<'a>>,
     /// The items of a collection, which other members of its family may hold at the same addresses.
     pub items: Option<SharedItems<'a>>,
@@ -107,6 +108,7 @@ impl<'a> Links<'a> {
 }
 
 impl Value {
+    /// The counted reference that this value is, or `None` if it is not on the heap.
     pub(crate) fn link(&self) -> Option<Link<'_>> {
         match &self.0 {
             Repr::Pair(pair) => Some(Link::to(pair)),

@@ -11,19 +11,20 @@ use crate::value::{IdMap, Object, Repr, Value};
 pub(crate) struct Weight<'a> {
     /// A lower bound on the length of the printed form.
     pub bytes: usize,
-    /// A part that is not data, such as a function.
+    /// The first part that is not data, such as a function. A value with one cannot be a key.
     pub first_without_order: Option<&'a Value>,
 }
 
 enum Task<'a> {
     Visit(&'a Value),
     Parts(Box<dyn Iterator<Item = &'a Value> + 'a>),
-    /// The container at this address ends here; the total was this when it began.
+    /// Marks the end of a shared container, whose weight can now be remembered. The fields are its
+    /// address and the total weight when it began.
     Remember(usize, usize),
 }
 
-/// Weighs a value, in time that follows its size in memory. Fails if it is heavier than the memory
-/// limit.
+/// Weighs a value, in time proportional to its size in memory. Fails if it is heavier than the
+/// memory limit.
 pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
     let mut weight = Weight {
         bytes: 0,

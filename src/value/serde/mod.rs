@@ -58,7 +58,8 @@ impl<T: Serialize> TryFrom<Serde<T>> for Value {
     }
 }
 
-/// An error as serde wants it. A wrapper keeps serde's traits off the public type.
+/// An [`Error`] that implements serde's error traits. The wrapper keeps those traits off the public
+/// type.
 #[derive(Debug)]
 struct Failure(Error);
 

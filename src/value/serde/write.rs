@@ -130,6 +130,7 @@ impl ser::Serializer for Writer {
     }
 }
 
+/// Wraps the content of an enum variant as `{:Variant content}`. Other content is left as it is.
 fn tagged(variant: Option<&str>, content: Value) -> Written {
     match variant {
         Some(variant) => Value::map([(keyword(variant), content)]).map_err(Failure),
@@ -137,7 +138,7 @@ fn tagged(variant: Option<&str>, content: Value) -> Written {
     }
 }
 
-/// A list, or a map as its keys and values in turn.
+/// Collects the items of a list, or the alternating keys and values of a map.
 pub(super) struct Compound {
     writer: Writer,
     variant: Option<&'static str>,
