@@ -1,8 +1,11 @@
 //! The third pass: marks the last uses of variables, where a value can be moved instead of copied.
 //!
-//! Moving saves two atomic operations, and lets a vector or a map change in place. But a callee may look at its
-//! caller's variables by name, so a use counts as the last only if every call after it is to a function that
-//! is known not to. The pass walks each function backwards.
+//! In `(lambda (v) (vset v 0 1))` nothing needs `v` after the call. Moving it saves two atomic
+//! operations, and leaves the vector with one owner, so that it can change in place.
+//!
+//! This is the usual analysis of liveness, which walks each function backwards. There is one twist:
+//! a callee may look at its caller's variables by name. So a call needs every variable, unless its
+//! operator is *trusted*, that is, known at parse time not to do that.
 
 use std::sync::Arc;
 
@@ -31,7 +34,7 @@ struct Liveness<'a> {
     variables: &'a [Variable],
     /// Whether each variable may be used after the current node.
     is_needed: Vec<bool>,
-    /// The variables in the order in which they became needed, so that a branch can be taken back.
+    /// The variables in the order in which they became needed, so that a branch can be undone.
     trail: Vec<VarId>,
     /// A pseudo-variable: when it is needed, all are.
     everything: VarId,
@@ -64,7 +67,7 @@ impl Liveness<'_> {
         });
     }
 
-    /// Also tells the function how the variables that it captures are kept, which is only now known.
+    /// Also gives each captured variable the kind of its original, which is only now known.
     fn lambda(&mut self, function: &mut Arc<Function>, own_name: Option<VarId>) {
         let function = Arc::make_mut(function);
         for capture in &function.captures {
@@ -140,5 +143,115 @@ impl Liveness<'_> {
             }
             _ => false,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{CONSTRUCTORS, Evaluator, Grammar, OuterFrame, TABLES, parse};
+    use super::*;
+    use crate::error::{Result, Source};
+    use crate::limits::{Limits, Meter};
+    use crate::read::{Author, read_all};
+    use crate::state::{BoundIn, Resolved};
+    use crate::value::{Access, Notation, Symbol, Value};
+
+    /// Knows the special forms, and one trusted function named `f`.
+    struct FormsOnly(Meter);
+
+    impl Evaluator for FormsOnly {
+        fn meter(&mut self) -> &mut Meter {
+            &mut self.0
+        }
+
+        fn meaning(&mut self, name: Symbol, _: &Value) -> Result<Option<Resolved>> {
+            let form = TABLES
+                .into_iter()
+                .flatten()
+                .find(|form| form.name() == name.name());
+            let builtin = form.or((name.name() == "f").then_some(&CONSTRUCTORS[0]));
+            Ok(builtin.map(|builtin| Resolved {
+                value: builtin.value(),
+                access: Access::Constant,
+                bound_in: BoundIn::Layer(0),
+            }))
+        }
+
+        fn expand(&mut self, _: &Value, _: Vec<Value>) -> Result<Value> {
+            unreachable!("there are no macros")
+        }
+
+        fn executor(&self) -> Value {
+            unreachable!("there are no parsed expressions")
+        }
+    }
+
+    fn capitalise_moves(function: &Function, text: &mut String) {
+        for node in function.nodes() {
+            match &node.kind {
+                Kind::Take(_) => {
+                    text[node.location.as_ref().unwrap().range()].make_ascii_uppercase()
+                }
+                Kind::Lambda(inner) => capitalise_moves(inner, text),
+                _ => {}
+            }
+        }
+    }
+
+    /// Checks the body of a function of `a` and `b`, in which a capital letter marks each move.
+    #[track_caller]
+    fn assert_moves(body: &str) {
+        let wanted = format!("(lambda (a b) {body})");
+        let mut text = wanted.to_lowercase();
+        let mut evaluator = FormsOnly(Meter::new(Limits::default(), None));
+        let forms = read_all(
+            &Source::from(&text),
+            Notation::STANDARD,
+            Author::Host,
+            &mut evaluator.0,
+        )
+        .unwrap();
+        let top = OuterFrame::Known(Value::NIL);
+        let form = parse(
+            &forms[0].value,
+            None,
+            &top,
+            &Grammar::default(),
+            &mut evaluator,
+        )
+        .unwrap();
+        capitalise_moves(&form, &mut text);
+        assert_eq!(text, wanted);
+    }
+
+    #[test]
+    fn only_the_last_use_is_a_move() {
+        assert_moves("(f a B A)");
+        assert_moves("(f a) (f A) b");
+        assert_moves("(f a) a");
+    }
+
+    #[test]
+    fn each_branch_has_its_own_last_use() {
+        assert_moves("(if (f a B) (f A) (f A))");
+        assert_moves("(if (f a) (f A b) 0) b");
+    }
+
+    #[test]
+    fn an_unknown_callee_may_need_every_variable() {
+        assert_moves("(f a) (unknown b)");
+        assert_moves("(unknown a) (f B)");
+    }
+
+    #[test]
+    fn a_later_turn_or_a_handler_needs_what_it_uses() {
+        assert_moves("(while (f a) (f b))");
+        assert_moves("(try (f a) (catch e a))");
+    }
+
+    #[test]
+    fn what_a_closure_captures_stays_in_it() {
+        assert_moves("(f a) (lambda (c) (f a C))");
+        assert_moves("(lambda () (set! a 1)) (f a)");
     }
 }

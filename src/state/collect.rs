@@ -1,12 +1,20 @@
 //! Finding the cells that nothing can reach.
 //!
-//! A cell's content may hold a closure that holds the cell, so counting references never frees it. Nor can
-//! the collector start from roots, because the host keeps values that no state knows about. So it traces from
-//! the contents and counts the references that it meets. Whatever has more owners than that is held from
-//! outside, and so is everything that it reaches. The remaining cells are garbage.
+//! A cell's content may hold a closure that holds the cell, so counting references never frees it.
+//! Nor can the collector start from roots, because the host keeps values that no state knows about.
 //!
-//! A reference that goes uncounted only makes its target look alive, so any subset of the cells can be
-//! collected, and the trace can stop at any point.
+//! So it does what CPython does. It traces from the cells' contents and counts the references that
+//! it meets. A block with more owners than that is held from outside, and so is everything that it
+//! reaches. The remaining cells are garbage.
+//!
+//! ```text
+//!   store entry --> cell <-- closure <-- the entry's content      cell: 2 owners, 2 met
+//!                               ^                                 closure: 2 owners, 1 met
+//!                               '-- the host                      so both are alive
+//! ```
+//!
+//! A reference that goes uncounted only makes its target look alive. So any subset of the cells can
+//! be collected, and the trace can stop at any point.
 
 use triomphe::Arc;
 
@@ -14,7 +22,7 @@ use crate::value::{Cell, CellId, IdMap, IdSet, Link, Links, Traced, Value};
 
 pub(super) struct Garbage {
     pub cells: IdSet<CellId>,
-    /// How many live blocks and items were visited. Only these will cost the next collection anything again.
+    /// How many live blocks and items were visited. The next collection will visit these again.
     pub work: usize,
 }
 
@@ -132,5 +140,78 @@ impl<'a> Graph<'a> {
             self.nodes[node].unmet_owners = 1;
             held.append(&mut self.nodes[node].successors);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::{CellIds, Repr, Symbol};
+
+    type Entry = (Arc<Cell>, Value);
+
+    fn reference_to(cell: &Arc<Cell>) -> Value {
+        Value(Repr::Cell(cell.clone()))
+    }
+
+    /// Two cells whose contents hold each other, each inside what `wrap` makes.
+    fn ring(wrap: fn(Value) -> Value) -> [Entry; 2] {
+        let mut ids = CellIds::default();
+        let [a, b] = [(); 2].map(|()| ids.cell(Symbol::T, Value::NIL));
+        let to_a = wrap(reference_to(&a));
+        let to_b = wrap(reference_to(&b));
+        [(a, to_b), (b, to_a)]
+    }
+
+    fn dead_count(entries: &[Entry], budget: usize) -> usize {
+        garbage(
+            entries.iter().map(|(cell, content)| (cell, content)),
+            budget,
+        )
+        .cells
+        .len()
+    }
+
+    const WRAPPERS: [fn(Value) -> Value; 3] = [
+        |value| Value::list([value]),
+        |value| Value::vector(vec![value; 100]),
+        |value| Value::map((0..100).map(|key| (key, value.clone()))).unwrap(),
+    ];
+
+    #[test]
+    fn a_ring_that_nothing_holds_is_garbage() {
+        for wrap in WRAPPERS {
+            assert_eq!(dead_count(&ring(wrap), usize::MAX), 2);
+        }
+    }
+
+    #[test]
+    fn holding_any_part_of_a_ring_keeps_all_of_it() {
+        for wrap in WRAPPERS {
+            let entries = ring(wrap);
+            let cell = entries[0].0.clone();
+            assert_eq!(dead_count(&entries, usize::MAX), 0);
+            drop(cell);
+            let _content = entries[1].1.clone();
+            assert_eq!(dead_count(&entries, usize::MAX), 0);
+        }
+    }
+
+    #[test]
+    fn another_version_of_a_collection_keeps_the_items_that_it_shares() {
+        let entries =
+            ring(|value| Value::vector(std::iter::once(value).chain((0..99).map(Value::from))));
+        let mut version = entries[0].1.clone();
+        version.vector_mut().unwrap().put(99, Value::NIL);
+        assert_eq!(dead_count(&entries, usize::MAX), 0);
+        drop(version);
+        assert_eq!(dead_count(&entries, usize::MAX), 2);
+    }
+
+    #[test]
+    fn what_is_not_traced_counts_as_alive() {
+        let entries = ring(WRAPPERS[0]);
+        assert_eq!(dead_count(&entries, 0), 0);
+        assert_eq!(dead_count(&entries[..1], usize::MAX), 0);
     }
 }

@@ -1,14 +1,20 @@
+//! A small hash table for the caches on the machine's hot path.
+
 use crate::value::IdHasher;
 
+/// The key of a slot that has never been used. No symbol, cell or code has this number.
 const VACANT: u64 = u64::MAX;
 const FIRST_BITS: u32 = 4;
 
-/// A table keyed by numbers, for the caches on the machine's hot path. A hit is usually one multiplication and
-/// one comparison, and clearing costs what was used, not what was allocated.
+/// A table keyed by numbers. A hit is usually one multiplication and one comparison, and clearing
+/// or cloning it costs what is in use, not what was allocated.
 pub(crate) struct IdTable<T> {
-    /// Probing is linear and does not wrap around: the last slots overflow into new ones.
+    /// Probing is linear and does not wrap around: the last slots overflow into new ones. A removed
+    /// entry leaves its key behind, so that a probe for a later key does not stop short.
     slots: Vec<(u64, Option<T>)>,
+    /// The slots that have a key, in order of insertion.
     used: Vec<usize>,
+    /// How far a hash is shifted right to give an index. The capacity follows from it.
     shift: u32,
 }
 
@@ -22,7 +28,6 @@ impl<T> Default for IdTable<T> {
     }
 }
 
-/// A clone costs what is in use, too.
 impl<T: Clone> Clone for IdTable<T> {
     fn clone(&self) -> Self {
         let mut clone = Self::default();
@@ -132,5 +137,65 @@ impl<T> IdTable<T> {
             .collect();
         kept.into_iter()
             .for_each(|(key, value)| _ = self.insert(key, value));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    /// Keys that all start probing at the last slot of a new table.
+    fn keys_for_the_last_slot(count: usize) -> Vec<u64> {
+        let table = IdTable::<()>::default();
+        (0..)
+            .filter(|key| table.first_probe(*key) == table.capacity() - 1)
+            .take(count)
+            .collect()
+    }
+
+    #[test]
+    fn it_agrees_with_a_map_as_it_grows() {
+        let mut table = IdTable::default();
+        let mut model = BTreeMap::new();
+        for turn in 0..5_000_u64 {
+            let key = turn * turn % 701;
+            if turn % 3 == 0 {
+                assert_eq!(table.remove(key), model.remove(&key));
+            } else {
+                table.insert(key, turn);
+                model.insert(key, turn);
+            }
+        }
+        let clone = table.clone();
+        for key in 0..701 {
+            assert_eq!(table.get(key), model.get(&key));
+            assert_eq!(clone.get(key), model.get(&key));
+        }
+    }
+
+    #[test]
+    fn collisions_overflow_the_end_and_survive_a_removal() {
+        let keys = keys_for_the_last_slot(4);
+        let mut table = IdTable::default();
+        for key in &keys[..3] {
+            table.insert(*key, *key);
+        }
+        assert_eq!(table.remove(keys[0]), Some(keys[0]));
+        let found: Vec<_> = keys.iter().map(|key| table.get(*key).copied()).collect();
+        assert_eq!(found, [None, Some(keys[1]), Some(keys[2]), None]);
+    }
+
+    #[test]
+    fn entries_come_out_in_order_of_insertion() {
+        let mut table = IdTable::default();
+        (0..100).rev().for_each(|key| _ = table.insert(key, key));
+        table.retain(|key, _| key % 40 == 0);
+        assert_eq!(
+            table.drain().collect::<Vec<_>>(),
+            [(80, 80), (40, 40), (0, 0)]
+        );
+        assert_eq!((table.len(), table.get(40)), (0, None));
     }
 }
