@@ -1,4 +1,4 @@
-//! The builtin functions, with one file for each family and one table row for each function.
+//! The builtin functions, with one file for each topic and one table row for each function.
 //!
 //! A row gives the usage, the text for the manual and the implementation. In its closure, `a` is
 //! the slice of arguments, and `m` is the meter for a pure builtin or the machine for any other.
@@ -36,7 +36,7 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL};
 use crate::value::{Builtin, Value};
 
 /// The builtins of the main language under their headings in the manual.
-pub(crate) static FAMILIES: [(&str, &[&[Builtin]]); 13] = [
+pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 13] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
@@ -68,7 +68,7 @@ pub(crate) static FAMILIES: [(&str, &[&[Builtin]]); 13] = [
 
 /// Every builtin that the main language binds.
 pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
-    FAMILIES
+    TOPICS
         .iter()
         .flat_map(|(_, tables)| tables.iter().copied().flatten())
 }
@@ -155,7 +155,7 @@ are constants too.
                     .collect::<String>()
             )
         };
-        INTRODUCTION.to_owned() + &FAMILIES.iter().map(section).collect::<String>()
+        INTRODUCTION.to_owned() + &TOPICS.iter().map(section).collect::<String>()
     }
 
     #[test]

@@ -31,7 +31,8 @@ use crate::value::{IdSet, Repr, Symbol, Value};
 pub(super) const FIRST_REGISTERS: usize = NARROW as usize + 32;
 /// The callers that do not count against the depth limit: the routine that waits for the host.
 const FREE_CALLERS: usize = 1;
-/// Finished code is unpinned when more than this is pinned, besides a share for each caller.
+/// Finished code is unpinned when there are more pins than this. Unpinning walks all callers, so a
+/// deep stack raises the threshold.
 const FEW_PINS: usize = 256;
 /// How much code an idle machine keeps pinned, for the next evaluation to find at once.
 const IDLE_PINS: usize = 32;

@@ -8,7 +8,8 @@
 const LEAST_DEBT: u64 = 256 << 10;
 /// The allocation that pays for visiting one block in a full collection.
 const BYTES_PER_VISIT: u64 = 256;
-/// The allocation that pays for visiting one block among the cells that a run leaves behind.
+/// The allocation that pays for visiting one block in a young collection. That one comes at the end
+/// of a run, and looks only at the cells that the run has assigned.
 const BYTES_PER_YOUNG_VISIT: u64 = 16;
 
 /// The allocation that counts towards the next collection. It carries over from one evaluation to
