@@ -2,9 +2,10 @@
 //!
 //! A collection is changed in place when the argument is the only reference to it.
 
+use super::lists::count;
 use crate::error::Result;
 use crate::limits::Meter;
-use crate::value::{Builtin, Key, Map, Object, Pair, Primitive, Value, Vector};
+use crate::value::{Builtin, Pair, Primitive, Trie, Value, Vector};
 
 pub(super) static COLLECTIONS: &[Builtin] = &[
     Builtin::pure(
@@ -13,6 +14,11 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
         |a, m| new_vector(a.len(), a.iter_mut().map(Value::take), m),
     )
     .sx(),
+    Builtin::pure(
+        "make-vector n item",
+        "A vector that has the item n times.",
+        make_vector,
+    ),
     Builtin::pure(
         "vset vector index item",
         "The vector with another item at the index.",
@@ -45,7 +51,7 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
     Builtin::pure(
         "map-get map key [default]",
         "The value under the key, or else the default, or ().",
-        |a, m| Ok(find(a, m)?.or_else(|| a.get_mut(2).map(Value::take)).into()),
+        map_get,
     ),
     Builtin::pure(
         "map-has? map key",
@@ -83,13 +89,27 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
     ),
 ];
 
-fn new_vector(
+/// A vector of so many items, paid for first.
+pub(super) fn new_vector(
     length: usize,
     items: impl Iterator<Item = Value>,
     meter: &mut Meter,
 ) -> Result<Value> {
-    meter.reserve(Vector::CHANGE_BYTES + length * Vector::ITEM_BYTES)?;
+    meter.reserve(
+        length
+            .saturating_mul(Vector::ITEM_BYTES)
+            .saturating_add(Vector::OVERHEAD),
+    )?;
     Ok(Value::vector(items))
+}
+
+fn make_vector(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let length = count(&arguments[0])?;
+    new_vector(
+        length,
+        std::iter::repeat_n(arguments[1].take(), length),
+        meter,
+    )
 }
 
 fn vector_length(vector: &Value) -> Result<usize> {
@@ -100,25 +120,42 @@ fn vector_length(vector: &Value) -> Result<usize> {
         .ok_or_else(|| vector.unexpected("a vector"))
 }
 
-fn put(vector: &mut Value, index: usize, item: Value, meter: &mut Meter) -> Result<Value> {
-    meter.count(Vector::CHANGE_BYTES);
-    match vector.vector_mut() {
-        Some(own) => own.put(index, item),
-        None => *vector = Value::vector([item]),
-    }
-    Ok(vector.take())
+/// Changes a collection in a way that cannot fail, counts what that may have copied, and gives it.
+fn changed(
+    collection: &mut Value,
+    meter: &mut Meter,
+    change: impl FnOnce(&mut Value, &mut usize),
+) -> Value {
+    let mut copied = 0;
+    change(collection, &mut copied);
+    meter.count_copy(copied);
+    collection.take()
 }
 
 fn vector_set(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let index = vector_length(&arguments[0]).and_then(|length| arguments[1].index(length))?;
+    let index = arguments[1].index(vector_length(&arguments[0])?)?;
     let item = arguments[2].take();
-    put(&mut arguments[0], index, item, meter)
+    Ok(changed(&mut arguments[0], meter, |vector, copied| {
+        vector
+            .vector_mut()
+            .and_then(|vector| vector.update(index, copied, |old, _| old.set(item)));
+    }))
 }
 
 fn vector_push(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let index = vector_length(&arguments[0])?;
+    vector_length(&arguments[0])?;
     let item = arguments[1].take();
-    put(&mut arguments[0], index, item, meter)
+    Ok(changed(
+        &mut arguments[0],
+        meter,
+        |vector, copied| match vector.vector_mut() {
+            Some(vector) => vector.push(item, copied),
+            None => {
+                *copied += Vector::OVERHEAD + Vector::ITEM_BYTES;
+                *vector = Vector::single(item).into();
+            }
+        },
+    ))
 }
 
 fn sequence_to_list(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
@@ -133,66 +170,77 @@ fn sequence_to_list(arguments: &mut [Value], meter: &mut Meter) -> Result<Value>
     }
 }
 
-fn key(arguments: &mut [Value], meter: &mut Meter) -> Result<Key> {
-    let key = arguments[1].take();
-    arguments[0].entries()?.key(key, meter)
+fn find<'a>(arguments: &'a [Value], meter: &mut Meter) -> Result<Option<&'a Value>> {
+    let map = arguments[0].entries()?;
+    map.check_key(&arguments[1], meter)?;
+    Ok(map.get(&arguments[1]))
 }
 
-fn find(arguments: &mut [Value], meter: &mut Meter) -> Result<Option<Value>> {
-    let key = key(arguments, meter)?;
-    Ok(arguments[0].entries()?.get(&key).map(Value::copy))
+fn map_get(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let found = find(arguments, meter)?.map(Value::copy);
+    Ok(found
+        .or_else(|| arguments.get_mut(2).map(Value::take))
+        .into())
 }
 
-/// Implements `map-set` if there is a third argument, and `map-remove` if there is not.
+/// Sets a key if there is a value for it, and otherwise removes it.
 fn map_change(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let key = key(arguments, meter)?;
+    let key = arguments[1].take();
+    arguments[0].entries()?.check_key(&key, meter)?;
     let value = arguments.get_mut(2).map(Value::take);
-    meter.count(Map::CHANGE_BYTES);
-    match (arguments[0].map_mut(), value) {
-        (Some(map), Some(value)) => map.insert(key, value),
-        (Some(map), None) => map.remove(&key),
-        (None, _) => {}
-    }
-    Ok(arguments[0].take())
-}
-
-fn insert(map: &mut Map, (key, value): (&Value, &Value), meter: &mut Meter) -> Result<()> {
-    meter.reserve(2 * Map::ENTRY_BYTES)?;
-    map.insert(map.key(key.clone(), meter)?, value.clone());
-    Ok(())
-}
-
-fn map_merge(maps: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    meter.reserve(Object::BYTES)?;
-    let mut merged = maps
-        .first()
-        .map(Value::entries)
-        .transpose()?
-        .cloned()
-        .unwrap_or_default();
-    for map in maps.iter().skip(1) {
-        map.entries()?
-            .iter()
-            .try_for_each(|entry| insert(&mut merged, entry, meter))?;
-    }
-    Ok(merged.into())
-}
-
-fn listed(map: &Value, meter: &mut Meter, item: fn(&Value, &Value) -> Value) -> Result<Value> {
-    let map = map.entries()?;
-    meter.reserve_each(map.len(), 2 * Pair::BYTES)?;
-    Ok(Value::list_onto(
-        map.iter().map(|(key, value)| item(key, value)),
-        Value::NIL,
+    Ok(changed(
+        &mut arguments[0],
+        meter,
+        |map, copied| match value {
+            Some(value) => map.map_insert(&key, value, copied),
+            None => map.map_remove(&key, copied),
+        },
     ))
 }
 
+fn map_merge(maps: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    maps.iter().try_for_each(|map| map.entries().map(drop))?;
+    let Some((first, others)) = maps.split_first_mut() else {
+        return Ok(Value::empty_map());
+    };
+    let entries: Vec<_> = others
+        .iter()
+        .filter_map(Value::as_map)
+        .map(|map| {
+            meter.reserve_each(map.len(), 2 * Trie::ENTRY_BYTES)?;
+            map.charge_sorting(meter)?;
+            map.iter()
+                .try_for_each(|(key, _)| key.check_key(meter))
+                .map(|()| map.iter())
+        })
+        .collect::<Result<_>>()?;
+    // However many paths are copied, no node of the first map is copied twice.
+    let most_copied = first.entries()?.len() * Trie::ENTRY_BYTES;
+    Ok(changed(first, meter, |merged, copied| {
+        let mut paths = 0;
+        entries
+            .into_iter()
+            .flatten()
+            .for_each(|(key, value)| merged.map_insert(key, value.clone(), &mut paths));
+        *copied = paths.min(most_copied);
+        merged.unshare(copied);
+    }))
+}
+
+/// The list of what `item` makes of each entry, in key order.
+fn listed(map: &Value, meter: &mut Meter, item: fn(&Value, &Value) -> Value) -> Result<Value> {
+    let map = map.entries()?;
+    meter.reserve_each(map.len(), 2 * Pair::BYTES)?;
+    map.charge_sorting(meter)?;
+    Ok(Value::list(map.iter().map(|(key, value)| item(key, value))))
+}
+
 fn list_to_map(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    arguments[0].proper_length(meter)?;
-    meter.reserve(Object::BYTES)?;
-    let mut map = Map::default();
-    arguments[0]
-        .items()
-        .try_for_each(|entry| insert(&mut map, entry.pair()?, meter))?;
-    Ok(map.into())
+    let length = arguments[0].proper_length(meter)?;
+    meter.reserve_each(2 * length, size_of::<Value>())?;
+    let mut items = Vec::with_capacity(2 * length);
+    for entry in arguments[0].items() {
+        items.extend(<[_; 2]>::from(entry.pair()?).map(Value::copy));
+    }
+    Value::map_of_alternating(&mut items, meter)
 }

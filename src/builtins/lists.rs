@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::value::number::{self, Operation};
-use crate::value::{Builtin, Key, Pair, Primitive, Repr, Value, equal, order};
+use crate::value::{Builtin, Pair, Primitive, Repr, Value, equal, order};
 
 pub(super) static LISTS: &[Builtin] = &[
     Builtin::pure("cons car cdr", "A pair.", |a, m| {
@@ -168,7 +168,7 @@ fn advance<'a>(list: &'a Value, most: usize, meter: &mut Meter) -> Result<(usize
     Ok((passed, items.rest))
 }
 
-fn count(value: &Value) -> Result<usize> {
+pub(super) fn count(value: &Value) -> Result<usize> {
     let Ok(count) = usize::try_from(value.clamped_integer()?) else {
         bail!(Range, "the count {} is negative", value.brief())
     };
@@ -333,7 +333,7 @@ pub(super) fn sort_by_keys(
     meter.charge(keys.len() * comparisons / 4)?;
     meter.reserve_each(keys.len(), 3 * size_of::<Value>())?;
     keys.iter()
-        .try_for_each(|key| Key::check(key, comparisons, meter))?;
+        .try_for_each(|key| key.check_comparable(comparisons, meter))?;
     let mut entries: Vec<_> = keys.into_iter().zip(items).collect();
     entries.sort_by(|a, b| order(&a.0, &b.0));
     new_list(entries.into_iter().map(|(_, item)| item), meter)

@@ -4,6 +4,7 @@ use super::environments::{
     chosen, current_environment, define, or_nothing, outer_environment, search,
 };
 use super::prebind;
+use super::strings::whole;
 use crate::compute::{Import, Machine, Next};
 use crate::error::{Result, bail};
 use crate::read::new_symbol;
@@ -44,9 +45,9 @@ fn export(machine: &mut Machine, target: &Value, names: &Value) -> Result<Value>
 }
 
 fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    let path = arguments[0].text()?;
+    let path = whole(&arguments[0], &mut machine.meter)?;
     let environment = chosen(machine, arguments.get(1))?;
-    let source = machine.load_source(path)?;
+    let source = machine.load_source(&path)?;
     let cycle: Vec<_> = machine
         .loading()
         .map(|source| source.name())

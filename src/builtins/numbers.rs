@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
 
+use super::strings::whole;
 use crate::compute::Machine;
 use crate::error::{ErrorKind, Result, bail};
 use crate::limits::Meter;
@@ -268,8 +269,7 @@ fn power(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn parse(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let text = arguments[0].text()?;
-    meter.scan(text.len())?;
+    let text = whole(&arguments[0], meter)?;
     match number::parse(text.trim(), meter) {
         Err(error) if error.kind() == ErrorKind::Limit => Err(error),
         parsed => parsed.map(Value::from),

@@ -7,7 +7,7 @@ use crate::compute::Machine;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::limits::Meter;
 use crate::state::unbound;
-use crate::value::{Builtin, Notation, Printer, Value, weigh};
+use crate::value::{Builtin, Notation, Printer, Repr, Value, weigh};
 
 pub(super) static OUTPUT: &[Builtin] = &[
     Builtin::effect(
@@ -59,14 +59,11 @@ fn assert(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     }
 }
 
-fn print(machine: &mut Machine, values: &[Value]) -> Result<Value> {
+fn print<'a>(machine: &mut Machine, values: &'a [Value]) -> Result<Value> {
     let notation = machine.settings.language.notation;
-    let shown = |value| match Value::as_str(value) {
-        Some(text) => machine
-            .meter
-            .reserve(text.len())
-            .map(|()| Cow::Borrowed(text)),
-        None => Printer::print(value, notation, &mut machine.meter).map(Cow::Owned),
+    let shown = |value: &'a Value| match &value.0 {
+        Repr::Text(text) => machine.meter.reserve(text.len()).map(|()| text.to_str()),
+        _ => Printer::print(value, notation, &mut machine.meter).map(Cow::Owned),
     };
     let line = values
         .iter()

@@ -116,7 +116,7 @@ impl Prebinder<'_> {
             .map(|builtin| builtin.name());
         // A string label, or the name of a named `let`, moves the parameters one place right.
         let shift = usize::from(form.items().nth(1).is_some_and(|first| {
-            first.as_str().is_some() || special == Some("let") && first.to_symbol().is_some()
+            first.type_name() == "string" || special == Some("let") && first.to_symbol().is_some()
         }));
         self.rebuild(form, head, |index| {
             match (special.unwrap_or_default(), index) {

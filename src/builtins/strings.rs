@@ -36,7 +36,7 @@ pub(super) static STRINGS: &[Builtin] = &[
         |a, m| {
             m.reserve_each(a[0].text()?.char_count(), Pair::BYTES)?;
             Ok(Value::list_onto(
-                a[0].text()?.chars().map(Value::from),
+                a[0].text()?.pieces().flat_map(str::chars).map(Value::from),
                 Value::NIL,
             ))
         },
@@ -77,17 +77,17 @@ pub(super) static STRINGS: &[Builtin] = &[
     Builtin::pure(
         "contains? string part",
         "Whether the part occurs in the string.",
-        |a, m| search(a, m, |text, part| text.contains(part)),
+        contains,
     ),
     Builtin::pure(
         "starts-with? string part",
         "Whether the string starts with the part.",
-        |a, m| search(a, m, |text, part| text.starts_with(part)),
+        |a, m| has_at(a, m, |_| 0),
     ),
     Builtin::pure(
         "ends-with? string part",
         "Whether the string ends with the part.",
-        |a, m| search(a, m, |text, part| text.ends_with(part)),
+        |a, m| has_at(a, m, |latest| latest),
     ),
     Builtin::pure(
         "replace string old new",
@@ -102,39 +102,31 @@ pub(super) static STRINGS: &[Builtin] = &[
 ];
 
 fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
-    meter.reserve(bytes.saturating_add(Text::OVERHEAD))
+    meter.reserve(Text::bytes_for(bytes))
 }
 
-/// Appends to the first string in place if nothing else refers to it, so that building a long
-/// string piece by piece takes linear time.
+/// The result shares the first string's chunks, so only the others are copied and paid for. Building
+/// a long string by appending is therefore linear.
 fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let bytes = strings
+    let total = strings
         .iter()
         .map(|string| Ok(string.text()?.len()))
         .sum::<Result<usize>>()?;
-    reserve_text(bytes, meter)?;
-    let append = |text: &mut Text, strings: &[Value]| {
-        strings
-            .iter()
-            .flat_map(Value::text)
-            .for_each(|string| text.push(string))
+    let [Value(Repr::Text(first)), others @ ..] = strings else {
+        return Ok("".into());
     };
-    if let [Value(Repr::Text(first)), others @ ..] = strings
-        && let Some(text) = triomphe::Arc::get_mut(first)
-    {
-        append(text, others);
-        return Ok(strings[0].take());
-    }
-    let mut text = Text::with_capacity(bytes);
-    append(&mut text, strings);
-    Ok(text.into())
+    reserve_text(total - first.len(), meter)?;
+    let mut copied = 0;
+    Text::append(first, others.iter().flat_map(Value::text), &mut copied);
+    meter.count_copy(copied);
+    Ok(strings[0].take())
 }
 
 /// The text that `->string` gives: a string without quotes, a symbol or a package by its bare name,
 /// and anything else as it is printed.
 pub(super) fn bare<'a>(value: &'a Value, meter: &mut Meter) -> Result<Cow<'a, str>> {
     let text = match (&value.0, value.object()) {
-        (Repr::Text(text), _) => Cow::Borrowed(&***text),
+        (Repr::Text(text), _) => text.to_str(),
         (Repr::Symbol(symbol), _) => symbol.name()[usize::from(symbol.is_keyword())..]
             .to_owned()
             .into(),
@@ -164,26 +156,43 @@ fn substring(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     if from < 0 || from > to || to > length {
         bail!(Range, "{from} to {to} is out of range for length {length}");
     }
-    meter.scan(if text.is_ascii() { 0 } else { 8 * to as usize })?;
-    let part = &text[text.offset(from as usize)..text.offset(to as usize)];
+    let part = text.slice(from as usize..to as usize).into_owned();
     reserve_text(part.len(), meter).map(|()| part.into())
 }
 
 fn derived(string: &Value, meter: &mut Meter, derive: fn(&str) -> String) -> Result<Value> {
     let text = string.text()?;
-    reserve_text(text.len(), meter).map(|()| derive(text).into())
+    reserve_text(text.len(), meter).map(|()| derive(&text.to_str()).into())
 }
 
-fn search(arguments: &[Value], meter: &mut Meter, test: fn(&str, &str) -> bool) -> Result<Value> {
+fn contains(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let text = arguments[0].text()?;
     let part = arguments[1].text()?;
-    meter.scan(text.len()).map(|()| test(text, part).into())
+    meter.scan(text.len())?;
+    Ok((part.len() <= text.len() && text.to_str().contains(&*part.to_str())).into())
+}
+
+/// Whether a string has a part at one position, which `choose` picks given the latest that fits.
+fn has_at(arguments: &[Value], meter: &mut Meter, choose: fn(usize) -> usize) -> Result<Value> {
+    let text = arguments[0].text()?;
+    let part = arguments[1].text()?;
+    let Some(start) = text.char_count().checked_sub(part.char_count()).map(choose) else {
+        return Ok(Value::NIL);
+    };
+    meter.scan(part.len())?;
+    Ok((text.slice(start..start + part.char_count()) == part.to_str()).into())
+}
+
+/// A string in one piece, paid for.
+pub(super) fn whole<'a>(string: &'a Value, meter: &mut Meter) -> Result<Cow<'a, str>> {
+    let text = string.text()?;
+    meter.scan(text.len()).map(|()| text.to_str())
 }
 
 fn split(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let text = &**arguments[0].text()?;
-    let separator = &**arguments[1].text()?;
-    meter.reserve(text.len())?;
+    let text = whole(&arguments[0], meter)?;
+    let separator = &*whole(&arguments[1], meter)?;
+    reserve_text(text.len(), meter)?;
     let parts = text
         .split(separator)
         .filter(|part| !separator.is_empty() || !part.is_empty());
@@ -196,7 +205,7 @@ fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let separator = arguments[1].text()?;
     let parts = arguments[0]
         .items()
-        .map(|part| Ok(&**part.text()?))
+        .map(Value::text)
         .collect::<Result<Vec<_>>>()?;
     reserve_text(
         parts
@@ -206,17 +215,26 @@ fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
             .saturating_add(count.saturating_mul(separator.len())),
         meter,
     )?;
-    Ok(parts.join(separator).into())
+    let separator = if count > 1 {
+        separator.to_str()
+    } else {
+        "".into()
+    };
+    Ok(parts
+        .iter()
+        .map(|part| part.to_str())
+        .collect::<Vec<_>>()
+        .join(&separator)
+        .into())
 }
 
 fn replace(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let text = arguments[0].text()?;
-    let old = &**arguments[1].text()?;
-    let new = arguments[2].text()?;
+    let text = whole(&arguments[0], meter)?;
+    let old = &*whole(&arguments[1], meter)?;
+    let new = &*whole(&arguments[2], meter)?;
     if old.is_empty() {
         bail!(Range, "the text to replace must not be empty");
     }
-    meter.scan(text.len())?;
     let count = text.matches(old).count();
     meter.charge(count / 4)?;
     reserve_text(
@@ -231,7 +249,7 @@ fn read_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     reserve_text(text.len(), meter)?;
     meter.charge(text.len() / 4)?;
     let forms = read_all(
-        &Source::verbatim("<string>", text),
+        &Source::verbatim("<string>", &text.to_str()),
         Notation::STANDARD,
         Author::Program,
         meter,

@@ -1,6 +1,7 @@
 //! Builtins for symbols, their own values and packages.
 
 use super::lists::new_list;
+use super::strings::whole;
 use crate::compute::Machine;
 use crate::error::{Result, bail};
 use crate::limits::Meter;
@@ -51,7 +52,7 @@ pub(super) static SYMBOLS: &[Builtin] = &[
     Builtin::pure(
         "find-package name",
         "The package of that name, or ().",
-        |a, _| Ok(find_package(a[0].text()?).into()),
+        |a, m| Ok(find_package(&whole(&a[0], m)?).into()),
     )
     .sx(),
     Builtin::pure("current-package", "The package INIT.", |_, _| {
@@ -73,10 +74,15 @@ pub(super) static SYMBOLS: &[Builtin] = &[
 fn intern(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     match &arguments[0].0 {
         Repr::Symbol(symbol) => Ok((*symbol).into()),
-        Repr::Text(name) if name.starts_with('\0') => {
+        Repr::Text(name)
+            if name
+                .pieces()
+                .next()
+                .is_some_and(|start| start.starts_with('\0')) =>
+        {
             bail!(Range, "a name cannot start with a NUL character")
         }
-        _ => new_symbol(arguments[0].text()?, meter).map(Value::from),
+        _ => new_symbol(&whole(&arguments[0], meter)?, meter).map(Value::from),
     }
 }
 

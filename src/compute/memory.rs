@@ -11,7 +11,7 @@ use super::guards::{Guard, Transaction};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::State;
-use crate::value::{Cell, IdSet, Link, Links, Value};
+use crate::value::{Cell, IdSet, Link, Links, Slot, Value};
 
 impl Machine {
     #[inline]
@@ -198,7 +198,7 @@ impl<'a> Measurement<'a> {
             for item in items.values {
                 let is_new = is_alone || self.shared(item);
                 self.values(is_alone.then_some(item));
-                self.bytes += if is_new { items.bytes_each } else { 0 };
+                self.bytes += if is_new { Slot::BYTES } else { 0 };
                 self.repeated += usize::from(!is_new);
             }
         }

@@ -47,7 +47,7 @@ use crate::error::{Error, ErrorKind, Location, Result, error};
 use crate::limits::{Meter, with_stack};
 use crate::state::{State, WorkingState};
 use crate::value::forward::{Later, MachineTypes};
-use crate::value::{Map, Text, Value};
+use crate::value::{Text, Value};
 use call_stack::CallStack;
 use dispatch::Exit;
 use guards::{Guard, Guards};
@@ -211,13 +211,13 @@ impl Machine {
     fn describe(&mut self, error: &Error) -> Result<Value> {
         self.meter.reserve(Text::OVERHEAD + error.message().len())?;
         let kind = Value::symbol(&format!(":{}", error.kind()));
-        let entries = [
+        let mut entries = [
             Value::symbol(":kind"),
             kind,
             Value::symbol(":message"),
             error.message().into(),
         ];
-        Map::from_alternating(&entries, &mut self.meter).map(Value::from)
+        Value::map_of_alternating(&mut entries, &mut self.meter)
     }
 
     /// The innermost expression in progress that has a place in the source.

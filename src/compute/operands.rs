@@ -105,7 +105,7 @@ impl<'a> Registers<'a> {
         meter: &mut Meter,
     ) -> Result<()> {
         let first = arguments.start;
-        if arguments.is_empty() || !matches!(self.get(first).0, Repr::Object(_) | Repr::Text(_)) {
+        if arguments.is_empty() || !self.get(first).is_changeable_in_place() {
             return self.call_pure(builtin, arguments, meter);
         }
         let address = self.get(first).address();

@@ -6,7 +6,7 @@
 
 use super::Machine;
 use crate::error::Result;
-use crate::value::{Links, Object, Value, Vector};
+use crate::value::{Object, Repr, Text, Value};
 
 /// The effects of one run, in order. Those that gave the undefined value, such as output, take no
 /// room.
@@ -122,29 +122,23 @@ pub(super) struct Ownership {
     shares_identity: bool,
 }
 
+/// Looks through the data that nothing else holds, and stops wherever something else does.
 pub(super) fn ownership_of(value: &Value) -> Ownership {
     let mut ownership = Ownership::default();
     let mut pending = vec![value];
     while let Some(value) = pending.pop() {
         let Some(link) = value.link() else { continue };
-        let mut links = Links::default();
-        link.target.trace(&mut links);
-        let is_shared = link.owners > 1
-            || links
-                .items
-                .as_ref()
-                .is_some_and(|items| items.family.link().owners > 1);
-        if is_shared || value.closure().is_some() {
+        if link.owners > 1 || value.closure().is_some() {
             ownership.shares_identity |= value.has_identity()
                 && !matches!(value.object(), Some(Object::Opaque(..) | Object::Host(_)));
             continue;
         }
-        ownership.fresh_bytes += link.target.bytes();
+        ownership.fresh_bytes += match &value.0 {
+            Repr::Text(text) => Text::bytes_for(text.len()),
+            _ => link.target.bytes(),
+        };
         pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
-        for item in links.items.into_iter().flat_map(|items| items.values) {
-            ownership.fresh_bytes += Vector::ITEM_BYTES;
-            pending.push(item);
-        }
+        pending.extend(value.in_root_node());
     }
     ownership
 }

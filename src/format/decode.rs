@@ -19,8 +19,7 @@ use crate::expr::Function;
 use crate::limits::Meter;
 use crate::lower::lower;
 use crate::value::{
-    CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Scope, Slot, Symbol, Table, Value,
-    number,
+    CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
 };
 
 pub(crate) struct Decoder {
@@ -30,7 +29,7 @@ pub(crate) struct Decoder {
     pub nested: IdSet<usize>,
     host_functions: HashMap<Box<str>, Value>,
     pub ids: CellIds,
-    meter: Meter,
+    pub(super) meter: Meter,
 }
 
 impl Decoder {
@@ -178,7 +177,7 @@ impl Decoder {
         })
     }
 
-    fn numbered_value(&self, number: usize) -> Result<Value> {
+    pub(super) fn numbered_value(&self, number: usize) -> Result<Value> {
         if let Some(FileObject::Value(value)) = self.objects.get(number) {
             Ok(value.clone())
         } else {
@@ -248,62 +247,6 @@ impl Decoder {
                 value: self.value(input)?,
             }),
         ))
-    }
-
-    /// Reads the reference to the earlier collection, if any, that the following changes apply to.
-    fn base(&self, input: &mut ByteReader<'_>) -> Result<Option<Value>> {
-        input
-            .optional()?
-            .map(|number| self.numbered_value(number))
-            .transpose()
-    }
-
-    fn vector(&self, input: &mut ByteReader<'_>) -> Result<Value> {
-        let base = self.base(input)?;
-        let changes = input.many(|input| Ok((input.index()?, self.value(input)?)))?;
-        let Some(mut vector) = base else {
-            ensure(!changes.is_empty())?;
-            return Ok(Value::vector(changes.into_iter().map(|(_, item)| item)));
-        };
-        let items = vector.vector_mut().ok_or_else(malformed)?;
-        changes
-            .into_iter()
-            .for_each(|(index, item)| items.put(index, item));
-        Ok(vector)
-    }
-
-    fn map(&mut self, input: &mut ByteReader<'_>) -> Result<Value> {
-        let mut map = self
-            .base(input)?
-            .map_or(Some(Default::default()), |base| base.as_map().cloned())
-            .ok_or_else(malformed)?;
-        for key in input.many(|input| self.value(input))? {
-            map.remove(&map.key(key, &mut self.meter)?);
-        }
-        for (key, value) in input.many(|input| Ok((self.value(input)?, self.value(input)?)))? {
-            map.insert(map.key(key, &mut self.meter)?, value);
-        }
-        Ok(map.into())
-    }
-
-    fn scope(&self, input: &mut ByteReader<'_>) -> Result<Value> {
-        let mut table = self
-            .base(input)?
-            .map_or(Some(Table::default()), |base| {
-                Some(base.as_scope()?.table.0.clone())
-            })
-            .ok_or_else(malformed)?;
-        let parent = self.value(input)?;
-        let continues = input.tag()?;
-        input
-            .many(|input| self.slot(input))?
-            .into_iter()
-            .for_each(|(name, slot)| table.restore(name, slot));
-        Ok(Object::Scope(Scope {
-            continues,
-            ..Scope::new(table, parent)
-        })
-        .into())
     }
 }
 

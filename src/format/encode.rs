@@ -6,14 +6,12 @@
 //! away, and tries again once the parts are written. For the list `(a b)`, the order is `b`, `(b)`,
 //! `a`, `(a b)`.
 
-use std::cmp::Ordering;
-
 use super::object_table::{FileObject, Identity, ObjectTable};
 use super::wire::{ByteWriter, ObjectTag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
 
-use crate::value::{Map, Object, Repr, Scope, Slot, Symbol, Value, Vector, order};
+use crate::value::{Map, Object, Repr, Slot, Symbol, Value};
 
 pub(crate) struct Encoder<'a> {
     table: &'a mut ObjectTable,
@@ -168,7 +166,10 @@ impl Encoder<'_> {
         match &value.0 {
             Repr::Symbol(symbol) => self.named(ObjectTag::Symbol, &symbol.name()),
             Repr::Builtin(builtin) => self.named(ObjectTag::Builtin, &saved_name(builtin)),
-            Repr::Text(text) => self.named(ObjectTag::Text, text),
+            Repr::Text(text) => self.named(ObjectTag::Text, &text.to_str()),
+            Repr::Vector(vector) => self.vector(vector, &self.table.bases_for(value)),
+            Repr::Record(record) => self.map(Map::Record(record), &[]),
+            Repr::Trie(trie) => self.map(Map::Trie(trie), &self.table.bases_for(value)),
             Repr::Pair(pair) => {
                 self.out.tag(ObjectTag::Pair);
                 self.value(&pair.car);
@@ -195,30 +196,20 @@ impl Encoder<'_> {
                 self.symbol(cell.name);
                 self.value(&cell.initial);
             }
-            Repr::Object(object) => return self.define_object(object, self.table.relative(value)),
+            Repr::Object(object) => return self.define_object(object, value),
             _ => {}
         }
         Ok(())
     }
 
-    fn define_object(&mut self, object: &Object, relative: Option<(usize, Value)>) -> Result<()> {
-        let (base_number, base) =
-            relative.map_or((None, Value::NIL), |(number, base)| (Some(number), base));
+    fn define_object(&mut self, object: &Object, value: &Value) -> Result<()> {
         match object {
             Object::Big(number) => {
                 self.out.tag(ObjectTag::Big);
                 self.out.bytes(&number.to_signed_bytes_le());
             }
-            Object::Vector(vector) => {
-                self.vector(
-                    vector,
-                    base_number
-                        .zip(base.as_vector())
-                        .filter(|(_, base)| base.len() <= vector.len()),
-                );
-            }
-            Object::Map(map) => self.map(map, base_number.zip(base.as_map())),
-            Object::Scope(scope) => self.scope(scope, base_number.zip(base.as_scope())),
+
+            Object::Scope(scope) => self.scope(scope, &self.table.bases_for(value)),
             Object::Parsed(code) => {
                 self.out.tag(ObjectTag::Parsed);
                 self.object(FileObject::Code(code.clone()));
@@ -232,68 +223,5 @@ impl Encoder<'_> {
             Object::Opaque(name, _) => bail!(Host, "a host object of type {name} cannot be saved"),
         }
         Ok(())
-    }
-
-    /// Writes the items that differ from those of `base`, or all items if there is no base.
-    fn vector(&mut self, vector: &Vector, base: Option<(usize, &Vector)>) {
-        self.out.tag(ObjectTag::Vector);
-        self.out.optional(base.map(|(number, _)| number));
-        let mut old = base.into_iter().flat_map(|(_, base)| base.iter());
-        let changed: Vec<_> = vector
-            .iter()
-            .enumerate()
-            .filter(|(_, item)| !old.next().is_some_and(|old| old.is(item)))
-            .collect();
-        self.many(changed, |this, (index, item)| {
-            this.out.count(index);
-            this.value(item);
-        });
-    }
-
-    /// Writes the keys that were removed from `base`, and then the entries that are new or changed.
-    /// Both maps are in key order, so one merging pass finds them.
-    fn map(&mut self, map: &Map, base: Option<(usize, &Map)>) {
-        self.out.tag(ObjectTag::Map);
-        self.out.optional(base.map(|(number, _)| number));
-        let mut old = base
-            .into_iter()
-            .flat_map(|(_, base)| base.iter())
-            .peekable();
-        let mut removed = Vec::new();
-        let mut changed = Vec::new();
-        for (key, value) in map.iter() {
-            removed.extend(
-                std::iter::from_fn(|| old.next_if(|(old, _)| order(old, key) == Ordering::Less))
-                    .map(|(key, _)| key),
-            );
-            if !old
-                .next_if(|(old, _)| order(old, key).is_eq())
-                .is_some_and(|old| old.0.is(key) && old.1.is(value))
-            {
-                changed.push([key, value]);
-            }
-        }
-        removed.extend(old.map(|(key, _)| key));
-        self.many(removed, Self::value);
-        self.many(changed, |this, entry| {
-            entry.into_iter().for_each(|half| this.value(half))
-        });
-    }
-
-    fn scope(&mut self, scope: &Scope, base: Option<(usize, &Scope)>) {
-        self.out.tag(ObjectTag::Contents);
-        self.out.optional(base.map(|(number, _)| number));
-        self.value(&scope.parent);
-        self.out.tag(scope.continues);
-        let names: Vec<_> = match base {
-            Some((_, base)) => scope.table.differences(&base.table).collect(),
-            None => scope
-                .table
-                .ordered()
-                .into_iter()
-                .map(|(name, _)| name)
-                .collect(),
-        };
-        self.many(names, |this, name| this.slot(name, scope.table.get(name)));
     }
 }

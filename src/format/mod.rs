@@ -1,6 +1,8 @@
 //! Writes values and states as bytes, and reads them back. `docs/file-format.md` describes the
 //! format.
 
+mod bases;
+mod collections;
 mod decode;
 mod encode;
 mod functions;

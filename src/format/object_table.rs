@@ -7,10 +7,11 @@
 
 use std::sync::Arc;
 
+use super::bases::Bases;
 use crate::bytecode::Code;
 use crate::error::Source;
 use crate::expr::Function;
-use crate::value::{IdMap, Object, Repr, Value};
+use crate::value::{IdMap, Repr, Value};
 
 /// Anything that has a number in the file's table of objects.
 #[derive(Clone)]
@@ -60,24 +61,12 @@ impl FileObject {
     }
 }
 
-/// The address of the token that all versions of a collection share.
-pub(crate) fn family(value: &Value) -> Option<usize> {
-    let family = match value.object()? {
-        Object::Vector(vector) => &vector.family,
-        Object::Map(map) => &map.family,
-        Object::Scope(scope) => scope.table.family()?,
-        _ => return None,
-    };
-    Some(family.link().address)
-}
-
 #[derive(Default)]
 pub(crate) struct ObjectTable {
     /// The objects with their numbers, in rising order. Parts come before what holds them.
     objects: Vec<(usize, FileObject)>,
     numbers: IdMap<Identity, usize>,
-    /// For each family of collections, the number of the member that was written last.
-    latest: IdMap<usize, usize>,
+    bases: Bases,
     count: usize,
     /// An estimate of how many objects have been added or let go since the last sweep.
     churn: usize,
@@ -97,8 +86,9 @@ impl ObjectTable {
 
     pub fn add(&mut self, object: FileObject) {
         if let FileObject::Value(value) = &object {
-            self.latest
-                .extend(family(value).map(|family| (family, self.count)));
+            let known = self.bases.len();
+            self.bases.add(value, self.count);
+            self.churn += self.bases.len() - known;
         }
         self.numbers.insert(object.identity(), self.count);
         self.objects.push((self.count, object));
@@ -106,21 +96,24 @@ impl ObjectTable {
         self.churn += 1;
     }
 
-    /// Finds the last written version of the same collection, with its number, so that `value` can
-    /// be written as changes to it.
-    pub fn relative(&self, value: &Value) -> Option<(usize, Value)> {
-        let number = *self.latest.get(&family(value)?)?;
-        match &self.objects[self
-            .objects
-            .binary_search_by_key(&number, |(own, _)| *own)
-            .ok()?]
-        .1
-        {
-            FileObject::Value(relative) if family(relative) == family(value) => {
-                Some((number, relative.clone()))
-            }
-            _ => None,
-        }
+    /// The written values that `value` may be a small change to, with their numbers.
+    pub fn bases_for(&self, value: &Value) -> Vec<(usize, Value)> {
+        let written = |number| {
+            let index = self
+                .objects
+                .binary_search_by_key(&number, |(own, _)| *own)
+                .ok()?;
+            let FileObject::Value(base) = &self.objects[index].1 else {
+                return None;
+            };
+            Some((number, base.clone()))
+        };
+        self.bases
+            .candidates(value)
+            .into_iter()
+            .flatten()
+            .filter_map(written)
+            .collect()
     }
 
     /// Forgets the objects numbered `count` and above, because their record could not be written.
@@ -147,12 +140,10 @@ impl ObjectTable {
             }
         }
         kept.reverse();
-        self.latest.retain(|_, latest| {
-            kept.binary_search_by_key(latest, |(number, _)| *number)
-                .is_ok()
-        });
+        self.bases
+            .sweep(|number| kept.binary_search_by_key(&number, |(own, _)| *own).is_ok());
         self.churn = 0;
-        self.survivors = kept.len();
+        self.survivors = kept.len() + self.bases.len();
         self.objects = kept;
     }
 }

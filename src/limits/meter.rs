@@ -26,6 +26,8 @@ const SLICE: u64 = 1 << 14;
 const HOUSEKEEPING_BYTES: u64 = 256 << 10;
 /// Copying or scanning this many bytes counts as one step.
 const BYTES_PER_STEP: usize = 64;
+/// Of the bytes that changes to collections may copy, one in so many is thought to be copied.
+const COPIED_SHARE: usize = 64;
 /// What the interner spends on a name besides its two copies of the text.
 const NAME_OVERHEAD: usize = 64;
 
@@ -138,6 +140,12 @@ impl Meter {
         self.charge(bytes / BYTES_PER_STEP)
     }
 
+    /// Whether scanning so many bytes costs no step.
+    #[inline(always)]
+    pub fn is_free_to_scan(bytes: usize) -> bool {
+        bytes < BYTES_PER_STEP
+    }
+
     /// Fails if the run has been interrupted.
     #[inline]
     pub fn poll(&self) -> Result<()> {
@@ -154,6 +162,16 @@ impl Meter {
         if self.needs_housekeeping() {
             self.end_slice();
         }
+    }
+
+    /// Counts what a change to a collection allocates if the collection is shared.
+    ///
+    /// The memory limit has to assume that it was. But most such changes are made in place, so only
+    /// a small share is reported to the collector of cells, which would otherwise run far too often.
+    #[inline(always)]
+    pub fn count_copy(&mut self, bytes: usize) {
+        self.reported += (bytes - bytes / COPIED_SHARE) as u64;
+        self.count(bytes);
     }
 
     /// Pays for an allocation that is about to be made. Between two measurements, no more than the

@@ -6,7 +6,7 @@ use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail, error};
 use crate::expr::{Function, Group, Kind, Node, VarId, VarRef};
-use crate::value::{Builtin, IdMap, Symbol, Value};
+use crate::value::{Builtin, IdMap, Repr, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
@@ -187,8 +187,10 @@ impl Parser<'_> {
 }
 
 fn anonymous(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Subform<'_>]) -> Result<Kind> {
-    match (parts[0].value.as_str(), parts) {
-        (Some(label), [_, parameters, body @ ..]) => parser.lambda(kind, label, *parameters, body),
+    match (&parts[0].value.0, parts) {
+        (Repr::Text(label), [_, parameters, body @ ..]) => {
+            parser.lambda(kind, &label.to_str(), *parameters, body)
+        }
         _ => parser.lambda(kind, &parts[0].value.brief(), parts[0], &parts[1..]),
     }
 }

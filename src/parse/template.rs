@@ -5,7 +5,7 @@ use crate::error::{Result, bail};
 use crate::expr::{Kind, Node};
 use crate::limits::Meter;
 use crate::read::{LIST_LITERAL, MAP_LITERAL, literal_data};
-use crate::value::{Builtin, Map, Pair, Symbol, Value};
+use crate::value::{Builtin, Pair, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
@@ -52,7 +52,7 @@ pub(crate) static CONSTRUCTORS: [Builtin; 3] = [
     Builtin::pure(
         "alternating->map list",
         "The map of a list of keys and values in turn.",
-        |arguments, meter| Ok(Map::from_alternating(&arguments[0].to_vec(meter)?, meter)?.into()),
+        |arguments, meter| Value::map_of_alternating(&mut arguments[0].to_vec(meter)?, meter),
     ),
 ];
 

@@ -6,7 +6,7 @@
 
 use crate::error::Result;
 use crate::limits::{Meter, with_stack};
-use crate::value::{Builtin, IdSet, Map, Pair, Value};
+use crate::value::{Builtin, IdSet, Pair, Value};
 
 pub(crate) static LIST_LITERAL: Builtin =
     Builtin::pure("[] item...", "The list of the items.", |items, meter| {
@@ -20,7 +20,7 @@ pub(crate) static LIST_LITERAL: Builtin =
 pub(crate) static MAP_LITERAL: Builtin = Builtin::pure(
     "{} key-or-value...",
     "The map of the entries.",
-    |items, meter| Ok(Map::from_alternating(items, meter)?.into()),
+    Value::map_of_alternating,
 );
 
 fn is_literal(head: &Value) -> bool {
@@ -68,7 +68,7 @@ fn rebuild(form: &Value, meter: &mut Meter) -> Result<Value> {
     let list = with_stack(|| rebuild_items(if is_literal(head) { parts } else { form }, meter));
     meter.leave();
     if head.is_builtin(&MAP_LITERAL) {
-        return Ok(Map::from_alternating(&list?.to_vec(meter)?, meter)?.into());
+        return Value::map_of_alternating(&mut list?.to_vec(meter)?, meter);
     }
     Ok(list?.written_at(form.origin().filter(|_| !is_literal(head)).cloned()))
 }

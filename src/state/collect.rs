@@ -202,7 +202,7 @@ mod tests {
         let entries =
             ring(|value| Value::vector(std::iter::once(value).chain((0..99).map(Value::from))));
         let mut version = entries[0].1.clone();
-        version.vector_mut().unwrap().put(99, Value::NIL);
+        version.vector_mut().unwrap().push(Value::NIL, &mut 0);
         assert_eq!(dead_count(&entries, usize::MAX), 0);
         drop(version);
         assert_eq!(dead_count(&entries, usize::MAX), 2);

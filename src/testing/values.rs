@@ -29,7 +29,7 @@ impl Arbitrary for Value {
                         .chain(cdrs.map(move |cdr| Self::cons(&car, cdr))),
                 )
             }
-            (Repr::Text(text), ..) => Box::new(text.to_string().shrink().map(Self::from)),
+            (Repr::Text(text), ..) => Box::new(text.to_str().into_owned().shrink().map(Self::from)),
             (_, Some(Number::Int(number)), _) => Box::new(number.shrink().map(Self::from)),
             (_, Some(Number::Big(big)), _) => {
                 Box::new([0.into(), number::integer(big / 2)].into_iter())

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{IdSet, Object, Repr, Value, number};
+use super::{IdSet, Map, Object, Repr, Value, number};
 use crate::error::Result;
 use crate::limits::Meter;
 
@@ -41,11 +41,16 @@ impl Value {
             (Repr::Symbol(_), _) => Class::Symbol,
             (Repr::Nil, _) => Class::Nil,
             (Repr::Pair(_), _) => Class::Pair,
-            (_, Some(Object::Vector(_))) => Class::Vector,
-            (_, Some(Object::Map(_))) => Class::Map,
+            (Repr::Vector(_), _) => Class::Vector,
+            (Repr::Record(_) | Repr::Trie(_), _) => Class::Map,
             (_, Some(Object::Tagged(..))) => Class::Tagged,
             _ => Class::Other,
         }
+    }
+
+    /// A number for the class, to hash.
+    pub(super) fn class_number(&self) -> u64 {
+        self.class() as u64
     }
 
     pub(super) fn has_order(&self) -> bool {
@@ -69,7 +74,7 @@ impl Value {
             (Repr::Absent(a), Repr::Absent(b)) => a == b,
             (Repr::Scope(a), Repr::Scope(b)) | (Repr::Cell(a), Repr::Cell(b)) => a.id == b.id,
             _ if self.is_counted() && self.address() == other.address() => true,
-            (Repr::Text(a), Repr::Text(b)) => ***a == ***b,
+            (Repr::Text(a), Repr::Text(b)) => a.len() == b.len() && a.compare(b).is_eq(),
             (Repr::Object(a), Repr::Object(b)) => match (&**a, &**b) {
                 (Object::Big(a), Object::Big(b)) => a == b,
                 (Object::Package(a), Object::Package(b)) => a == b,
@@ -115,7 +120,7 @@ pub(crate) fn identical(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool>
 
 #[inline(never)]
 fn equal_structure(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
-    compare(a, b, |bytes| meter.scan(bytes)).map(Ordering::is_eq)
+    compare(a, b, Goal::Equality, |bytes| meter.scan(bytes)).map(Ordering::is_eq)
 }
 
 /// The order of keys. Values that have none come out unequal, in no meaningful order.
@@ -123,71 +128,104 @@ fn equal_structure(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool> {
 pub(crate) fn order(a: &Value, b: &Value) -> Ordering {
     match (&a.0, &b.0) {
         (Repr::Int(a), Repr::Int(b)) => a.cmp(b),
-        (Repr::Text(a), Repr::Text(b)) => str::cmp(a, b),
+        (Repr::Text(a), Repr::Text(b)) => a.compare(b),
         (Repr::Symbol(a), Repr::Symbol(b)) if a.is_keyword() == b.is_keyword() => a.by_name(*b),
         _ => {
-            let Ok(ordering) = compare(a, b, |_| Ok::<_, std::convert::Infallible>(()));
+            let Ok(ordering) =
+                compare(a, b, Goal::Order, |_| Ok::<_, std::convert::Infallible>(()));
             ordering
         }
     }
 }
 
-type Parts<'a> = Box<dyn Iterator<Item = &'a Value> + 'a>;
-
-enum Pending<'a> {
-    Tails(&'a Value, &'a Value),
-    Parts(Parts<'a>, Parts<'a>),
+#[derive(Clone, Copy, PartialEq)]
+enum Goal {
+    Order,
+    /// Only whether the values are equal matters, so the entries of maps may come in any order.
+    Equality,
 }
 
-/// Compares two values depth first. `scan` is told the cost of each step in bytes, and can stop the
-/// comparison by failing.
+/// The parts of two containers side by side. A missing part is less than any other.
+type Parts<'a> = Box<dyn Iterator<Item = (Option<&'a Value>, Option<&'a Value>)> + 'a>;
+
+enum Pending<'a> {
+    /// The rests of two lists, and whether the pairs before them can be met only once.
+    Tails(&'a Value, &'a Value, bool),
+    Parts(Parts<'a>),
+}
+
+/// The parts that decide between two containers of one class, without those in shared nodes.
+fn parts_to_compare<'a>(a: &'a Value, b: &'a Value, goal: Goal) -> Option<Parts<'a>> {
+    let unequal = || Box::new(std::iter::once((None, Some(b))));
+    let lengths = [a, b].map(|value| value.as_map().map(Map::len));
+    Some(match (&a.0, &b.0) {
+        (Repr::Vector(a), Repr::Vector(b)) if goal == Goal::Equality && a.len() != b.len() => {
+            unequal()
+        }
+        (Repr::Vector(a), Repr::Vector(b)) => Box::new(a.unshared(b).map(|(_, a, b)| (a, b))),
+        _ if goal == Goal::Equality && lengths[0] != lengths[1] => unequal(),
+        (Repr::Trie(a), Repr::Trie(b)) if goal == Goal::Equality => match a.side_by_side(b) {
+            Some(parts) => Box::new(parts.map(|(a, b)| (Some(a), Some(b)))),
+            None => unequal(),
+        },
+        _ => {
+            let [a, b] = [a.parts()?, b.parts()?].map(|parts| parts.map(Some).chain([None]));
+            Box::new(a.zip(b).filter(|(a, b)| a.is_some() || b.is_some()))
+        }
+    })
+}
+
+/// Compares depth first. `scan` is told the work in bytes, and may end it.
+///
+/// Values have no cycles and the first difference ends the comparison, so two containers that are
+/// met a second time were equal. Remembering them makes shared structure linear to compare.
 fn compare<'a, E>(
     mut a: &'a Value,
     mut b: &'a Value,
+    goal: Goal,
     mut scan: impl FnMut(usize) -> Result<(), E>,
 ) -> Result<Ordering, E> {
     let mut pending = Vec::new();
-    // Values have no cycles and the first difference ends the comparison, so two containers that
-    // are met a second time were equal the first time.
     let mut met = IdSet::default();
-    let mut is_tail = false;
+    // Whether `a` and `b` are halves of two pairs that cannot be met again.
+    let mut is_met_once = false;
     for step in 0.. {
         let ordering = shallow(a, b);
         scan(a.comparison_bytes().min(b.comparison_bytes()) + 64 * usize::from(step > 0))?;
         if ordering.is_ne() {
             return Ok(ordering);
         }
-        let remember = step > STEPS_BEFORE_REMEMBERING && !is_tail;
-        if a.has_identity()
-            && a.address() != b.address()
-            && (!remember || met.insert((a.address(), b.address())))
-        {
+        let remembers = step > STEPS_BEFORE_REMEMBERING;
+        let mut is_new = || {
+            let has_one_owner = |value: &Value| value.link().is_some_and(|link| link.owners == 1);
+            is_met_once && has_one_owner(a) && has_one_owner(b)
+                || met.insert((a.address(), b.address()))
+        };
+        if a.has_identity() && a.address() != b.address() && (!remembers || is_new()) {
             if let (Some(left), Some(right)) = (a.as_pair(), b.as_pair()) {
-                pending.push(Pending::Tails(left.1, right.1));
-                (a, b) = (left.0, right.0);
-                is_tail = false;
+                is_met_once = remembers;
+                if left.0.is_counted() || !left.0.is(right.0) {
+                    pending.push(Pending::Tails(left.1, right.1, remembers));
+                    (a, b) = (left.0, right.0);
+                } else {
+                    (a, b) = (left.1, right.1);
+                }
                 continue;
             }
-            pending.extend(
-                a.parts()
-                    .zip(b.parts())
-                    .map(|(left, right)| Pending::Parts(left, right)),
-            );
+            pending.extend(parts_to_compare(a, b, goal).map(Pending::Parts));
         }
-        (a, b, is_tail) = loop {
+        (a, b, is_met_once) = loop {
             match pending.pop() {
                 None => return Ok(Ordering::Equal),
-                Some(Pending::Tails(left, right)) => break (left, right, true),
-                Some(Pending::Parts(mut lefts, mut rights)) => {
-                    match (lefts.next(), rights.next()) {
-                        (None, None) => {}
-                        (Some(left), Some(right)) => {
-                            pending.push(Pending::Parts(lefts, rights));
-                            break (left, right, false);
-                        }
-                        (left, right) => return Ok(left.is_some().cmp(&right.is_some())),
+                Some(Pending::Tails(left, right, is_met_once)) => break (left, right, is_met_once),
+                Some(Pending::Parts(mut parts)) => match parts.next() {
+                    None => {}
+                    Some((Some(left), Some(right))) => {
+                        pending.push(Pending::Parts(parts));
+                        break (left, right, false);
                     }
-                }
+                    Some((left, right)) => return Ok(left.is_some().cmp(&right.is_some())),
+                },
             }
         };
     }
@@ -199,7 +237,7 @@ fn compare<'a, E>(
 fn shallow(a: &Value, b: &Value) -> Ordering {
     let class = a.class();
     class.cmp(&b.class()).then_with(|| match (&a.0, &b.0) {
-        (Repr::Text(a), Repr::Text(b)) => str::cmp(a, b),
+        (Repr::Text(a), Repr::Text(b)) => a.compare(b),
         (Repr::Symbol(a), Repr::Symbol(b)) => a.by_name(*b),
         (Repr::Char(a), Repr::Char(b)) => a.get().cmp(&b.get()),
         _ => match (class, a.object(), b.object()) {

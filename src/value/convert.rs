@@ -7,7 +7,7 @@ use num_bigint::BigInt;
 use triomphe::Arc;
 
 use super::number::{self, Number};
-use super::{Char, Key, Map, Repr, Symbol, Text, Value};
+use super::{Char, Repr, Symbol, Text, Value};
 use crate::error::{Result, bail, error};
 
 /// A Rust type that a [`Value`] can convert to, and so one that a host function can take.
@@ -156,7 +156,7 @@ impl From<&str> for Value {
 
 impl FromValue for String {
     fn from_value(value: &Value) -> Result<Self> {
-        Ok(value.text()?.to_string())
+        Ok(value.text()?.to_str().into_owned())
     }
 }
 
@@ -250,11 +250,11 @@ tuples! {
 /// Builds a map without checking its keys. The callers require `Hash` or `Ord` of a key, which
 /// [`Value`] does not implement, so the keys are taken to be plain data.
 fn map_of<K: Into<Value>, V: Into<Value>>(entries: impl IntoIterator<Item = (K, V)>) -> Value {
-    let mut map = Map::default();
+    let mut map = Value::empty_map();
     entries
         .into_iter()
-        .for_each(|(key, value)| map.insert(Key(key.into()), value.into()));
-    map.into()
+        .for_each(|(key, value)| map.map_insert(&key.into(), value.into(), &mut 0));
+    map
 }
 
 fn entries_of<K: FromValue, V: FromValue, M: FromIterator<(K, V)>>(value: &Value) -> Result<M> {

@@ -38,7 +38,7 @@ impl Value {
         self.as_pair().ok_or_else(|| self.unexpected("a pair"))
     }
 
-    pub(crate) fn entries(&self) -> Result<&Map> {
+    pub(crate) fn entries(&self) -> Result<Map<'_>> {
         self.as_map().ok_or_else(|| self.unexpected("a map"))
     }
 

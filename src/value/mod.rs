@@ -12,7 +12,6 @@ mod collections;
 mod compare;
 mod convert;
 mod expect;
-
 pub(crate) mod forward;
 mod heap;
 mod layout;
@@ -20,7 +19,6 @@ pub(crate) mod number;
 mod object;
 mod pair;
 mod print;
-
 #[cfg(feature = "serde")]
 mod serde;
 mod symbol;
@@ -38,16 +36,14 @@ pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
-pub(crate) use collections::{Key, Map, Text, Vector};
+pub(crate) use collections::{Map, Record, Text, Trie, Vector};
 pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
-
 pub(crate) use heap::{Family, Link, Links, Nested, Traced, release, weigh};
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
 pub(crate) use pair::{Origin, Pair};
 pub(crate) use print::{Notation, Printer, is_graphic};
-
 pub(crate) use symbol::{IdHasher, IdMap, IdSet, Symbol};
 pub(crate) use table::{Access, Slot, Table};
 
@@ -96,6 +92,11 @@ pub(crate) enum Repr {
     /// A frame or a first-class environment: a cell whose content is a [`Scope`].
     Scope(Arc<Cell>),
     Object(Arc<Object>),
+    Vector(Vector),
+    /// A small map whose keys are all symbols.
+    Record(Record),
+    /// Any other map.
+    Trie(Trie),
 }
 
 /// A finite `f64`, kept as its bits.
@@ -193,7 +194,7 @@ impl Value {
 
     /// The text of a string.
     pub fn as_str(&self) -> Option<&str> {
-        self.text().ok().map(|text| &**text)
+        self.text().ok().map(Text::as_str)
     }
 
     /// The name of a symbol; that of a keyword starts with `:`. A symbol from `gensym` has none.
@@ -223,6 +224,8 @@ impl Value {
             Repr::Symbol(_) => "symbol",
             Repr::False | Repr::True => "boolean",
             Repr::Text(_) => "string",
+            Repr::Vector(_) => "vector",
+            Repr::Record(_) | Repr::Trie(_) => "map",
             Repr::Builtin(_) | Repr::Closure(_) => self.role().map_or("function", Role::type_name),
             Repr::Scope(cell) if cell.name == Symbol::FRAME => "frame",
             Repr::Globals | Repr::Layer(_) | Repr::Scope(_) => "environment",
@@ -286,10 +289,18 @@ impl Value {
     /// Whether this value holds a reference count. If it does not, dropping it does nothing.
     #[inline(always)]
     pub(crate) fn is_counted(&self) -> bool {
-        use Repr::{Cell, Closure, Object, Pair, Scope, Text};
+        use Repr::{Cell, Closure, Object, Pair, Record, Scope, Text, Trie, Vector};
         matches!(
             self.0,
-            Pair(_) | Text(_) | Closure(_) | Cell(_) | Scope(_) | Object(_)
+            Pair(_)
+                | Text(_)
+                | Closure(_)
+                | Cell(_)
+                | Scope(_)
+                | Object(_)
+                | Vector(_)
+                | Record(_)
+                | Trie(_)
         )
     }
 

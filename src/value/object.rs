@@ -6,16 +6,14 @@ use num_bigint::BigInt;
 use triomphe::Arc;
 
 use super::forward::HostBody;
-use super::{Arity, Map, Nested, Repr, Role, Scope, Value, Vector};
+use super::{Arity, Nested, Repr, Role, Scope, Value};
 use crate::bytecode::Code;
 
 /// The heap values that the machine's fast paths do not need to tell apart.
 pub(crate) enum Object {
     /// An integer that does not fit in an `i64`.
     Big(BigInt),
-    /// Never empty: the empty vector is `()`.
-    Vector(Vector),
-    Map(Map),
+
     /// The content of a frame or an environment. Lisp code holds only the cell that names it.
     Scope(Scope),
     /// A parsed expression.
@@ -45,8 +43,7 @@ impl Object {
     pub fn type_name(&self) -> &'static str {
         match self {
             Self::Big(_) => "integer",
-            Self::Vector(_) => "vector",
-            Self::Map(_) => "map",
+
             Self::Scope(_) => "environment",
             Self::Parsed(_) => "expression",
             Self::Package(_) => "package",

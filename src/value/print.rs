@@ -9,13 +9,14 @@ use std::fmt::{self, Write};
 use unicode_general_category::{GeneralCategory, get_general_category};
 
 use super::number::{Number, charge_product};
-use super::{Object, Repr, Role, Value, weigh};
+use super::{Object, Repr, Role, Text, Value, weigh};
 use crate::bytecode::FunctionKind;
 use crate::error::Result;
 use crate::limits::Meter;
 
 const DISPLAY_BYTES: usize = 64 << 20;
 const BRIEF_BYTES: usize = 60;
+const SHORTEST_ENTRY_BYTES: usize = "1 2 ".len();
 /// If the text grows past this size, the value is weighed before it is printed in full.
 const SMALL_BYTES: usize = 4 << 10;
 
@@ -140,9 +141,9 @@ impl<'m> Printer<'m> {
         self.meter.as_ref().map_or(Ok(()), |meter| meter.poll())?;
         if let Some((head, rest)) = value.as_pair() {
             self.open_list(value, head, rest, tasks);
-        } else if let Some(parts) = value.parts() {
+        } else if let Some(parts) = self.parts_of(value) {
             let (opening, separator, bracket) = match value.object() {
-                Some(Object::Vector(_)) => ("(vector".to_owned(), " ", ')'),
+                _ if value.as_vector().is_some() => ("(vector".to_owned(), " ", ')'),
                 Some(Object::Tagged(name, _)) => (format!("<{name}"), " ", '>'),
                 _ => ("{".to_owned(), "", '}'),
             };
@@ -163,6 +164,16 @@ impl<'m> Printer<'m> {
             let _ = self.atom(value);
         }
         Ok(())
+    }
+
+    /// What a container holds. A large map is not sorted if only its first entries have room.
+    fn parts_of<'a>(&self, value: &'a Value) -> Option<Box<dyn Iterator<Item = &'a Value> + 'a>> {
+        match value.as_map() {
+            Some(map) if self.room / SHORTEST_ENTRY_BYTES < map.len() => {
+                Some(Box::new(map.first_entries().flat_map(<[_; 2]>::from)))
+            }
+            _ => value.parts(),
+        }
     }
 
     fn open_list<'a>(
@@ -272,9 +283,9 @@ fn character(out: &mut String, char: char) -> fmt::Result {
     }
 }
 
-fn string(out: &mut String, text: &str, room: usize) -> fmt::Result {
+fn string(out: &mut String, text: &Text, room: usize) -> fmt::Result {
     out.push('"');
-    for char in text.chars() {
+    for char in text.pieces().flat_map(str::chars) {
         match (char, u32::from(char)) {
             _ if out.len() > room => break,
             ('"' | '\\', _) => write!(out, "\\{char}")?,

@@ -81,7 +81,22 @@ pub(crate) fn release(value: Value) {
         Repr::Pair(pair) if !pair.is_unique() => drop(pair),
         Repr::Pair(_) => release_tree(value),
         Repr::Closure(closure) => drop(closure),
+        Repr::Vector(vector) => drop(vector),
+        Repr::Record(record) => drop(record),
         _ => drop(value),
+    }
+}
+
+/// Drops what is on the heap among the values in a node, and leaves `()` in its place.
+#[inline]
+pub(crate) fn release_all<'a>(values: impl Iterator<Item = &'a mut Value>) {
+    let mut counted = values.filter(|value| value.is_counted()).map(Value::take);
+    let Some(first) = counted.next() else { return };
+    let all = std::iter::once(first).chain(counted);
+    if DEPTH.get() < MAX_CONTAINER_DEPTH {
+        bounded((), |()| all.for_each(release));
+    } else {
+        bounded(all.collect::<Vec<_>>(), drop);
     }
 }
 

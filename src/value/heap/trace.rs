@@ -2,7 +2,7 @@
 
 use triomphe::Arc;
 
-use crate::value::{Cell, Closure, Map, Object, Pair, Repr, Slot, Table, Text, Value, Vector};
+use crate::value::{Cell, Closure, Object, Pair, Repr, Table, Value};
 
 /// A block on the heap.
 pub(crate) trait Traced {
@@ -36,11 +36,11 @@ impl<'a> Link<'a> {
     }
 }
 
-/// A token that all versions of one collection hold.
+/// A token that all copies of one large [`Table`] hold.
 ///
-/// Two versions of a collection share nodes, and the collection crates hide those nodes. An item in
-/// a shared node has one owner however many versions reach it, so its count cannot tell whether a
-/// trace has met them all. Each version holds one reference to the token, so the token's count can.
+/// Two copies share nodes, and the `im` crate hides those nodes. A value in a shared node has one
+/// owner however many copies reach it, so its count cannot tell whether a trace has met them all.
+/// Each copy holds one reference to the token, so the token's count can.
 #[derive(Clone, Default)]
 pub(crate) struct Family(Arc<FamilyToken>);
 
@@ -66,13 +66,13 @@ impl Traced for FamilyToken {
 pub(crate) struct Links<'a> {
     /// The references that the block holds directly.
     pub own: Vec<Link<'a>>,
-    /// The items of a collection, which other members of its family may hold at the same addresses.
+    /// The values of a large table, which other members of its family may hold at the same addresses.
     pub items: Option<SharedItems<'a>>,
 }
 
 pub(crate) struct SharedItems<'a> {
     pub family: &'a Family,
-    pub bytes_each: usize,
+
     pub values: Box<dyn Iterator<Item = &'a Value> + 'a>,
 }
 
@@ -88,22 +88,14 @@ impl<'a> Links<'a> {
     pub fn table(&mut self, table: &'a Table) {
         let values = table.unordered().map(|(_, slot)| &slot.value);
         match table.family() {
-            Some(family) => self.shared(family, Slot::BYTES, values),
+            Some(family) => {
+                self.items = Some(SharedItems {
+                    family,
+                    values: Box::new(values),
+                })
+            }
             None => self.values(values),
         }
-    }
-
-    fn shared(
-        &mut self,
-        family: &'a Family,
-        bytes_each: usize,
-        values: impl Iterator<Item = &'a Value> + 'a,
-    ) {
-        self.items = Some(SharedItems {
-            family,
-            bytes_each,
-            values: Box::new(values),
-        });
     }
 }
 
@@ -116,6 +108,9 @@ impl Value {
             Repr::Closure(closure) => Some(Link::to(closure)),
             Repr::Cell(cell) | Repr::Scope(cell) => Some(Link::to(cell)),
             Repr::Object(object) => Some(Link::to(object)),
+            Repr::Vector(vector) => Some(vector.link()),
+            Repr::Record(record) => Some(record.link()),
+            Repr::Trie(trie) => Some(trie.link()),
             _ => None,
         }
     }
@@ -139,14 +134,6 @@ impl Traced for Pair {
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         links.values([&self.cdr, &self.car]);
     }
-}
-
-impl Traced for Text {
-    fn bytes(&self) -> usize {
-        Self::OVERHEAD + self.len()
-    }
-
-    fn trace<'a>(&'a self, _: &mut Links<'a>) {}
 }
 
 impl Traced for Closure {
@@ -179,9 +166,7 @@ impl Traced for Object {
         Self::BYTES
             + match self {
                 Self::Big(number) => (number.bits() / 8) as usize,
-                // The nodes that one version of a collection has to itself.
-                Self::Vector(_) => Vector::CHANGE_BYTES - Self::BYTES,
-                Self::Map(map) => (map.len() * 8).min(Map::CHANGE_BYTES),
+
                 Self::Scope(scope) => scope.table.len().min(32) * 32,
                 Self::Tagged(name, _) => name.len(),
                 _ => 0,
@@ -190,12 +175,6 @@ impl Traced for Object {
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         match self {
-            Self::Vector(vector) => links.shared(&vector.family, Vector::ITEM_BYTES, vector.iter()),
-            Self::Map(map) => links.shared(
-                &map.family,
-                Map::ENTRY_BYTES / 2,
-                map.iter().flat_map(<[_; 2]>::from),
-            ),
             Self::Scope(scope) => {
                 links.value(&scope.parent);
                 links.table(&scope.table);

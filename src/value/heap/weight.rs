@@ -42,10 +42,10 @@ pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
             }
             Task::Visit(value) => {
                 let pair = value.as_pair();
-                let parts = value.parts();
+
                 let shared = value
                     .link()
-                    .filter(|link| link.owners > 1 && (pair.is_some() || parts.is_some()));
+                    .filter(|link| link.owners > 1 && value.has_identity() && value.has_order());
                 if let Some(link) = shared {
                     if let Some(bytes) = known.get(&link.address) {
                         weight.bytes += bytes;
@@ -58,7 +58,7 @@ pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
                     tasks.push(Task::Visit(cdr));
                     first = Some(Task::Visit(car));
                 }
-                tasks.extend(parts.map(Task::Parts));
+                tasks.extend(value.parts().map(Task::Parts));
                 weight.add(value);
                 meter.afford(weight.bytes)?;
                 meter.poll()?;

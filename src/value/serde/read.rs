@@ -25,7 +25,7 @@ impl<'a> Reader<'a> {
 
     fn entries(
         self,
-        map: &'a Map,
+        map: Map<'a>,
     ) -> MapDeserializer<'a, impl Iterator<Item = (Self, Self)>, Failure> {
         MapDeserializer::new(
             map.iter()

@@ -1,0 +1,142 @@
+//! The block that vectors and maps are made of: a header and its slots in one counted allocation.
+
+use triomphe::{Arc, HeaderSliceWithLengthProtected, ThinArc};
+
+use crate::value::heap::release_all;
+use crate::value::{Link, Traced, Value};
+
+/// What a node can hold.
+pub(super) trait Slot: Default {
+    fn copy(&self) -> Self;
+
+    /// The values in it that may be on the heap.
+    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value>;
+}
+
+impl Slot for Value {
+    #[inline(always)]
+    fn copy(&self) -> Self {
+        Value::copy(self)
+    }
+
+    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
+        std::iter::once(self)
+    }
+}
+
+/// A node is copied on write: a change is made in place if it has one owner, and otherwise in a
+/// copy that replaces it for this owner alone.
+pub(super) struct Node<H, S: Slot>(ThinArc<H, S>);
+
+impl<H: Clone, S: Slot> Node<H, S> {
+    #[inline]
+    pub fn new(header: H, slots: impl ExactSizeIterator<Item = S>) -> Self {
+        Self(ThinArc::from_header_and_iter(header, slots))
+    }
+
+    /// What a node with so many slots takes on the heap, with its count and its length.
+    pub const fn bytes_with(slots: usize) -> usize {
+        2 * size_of::<usize>() + size_of::<H>() + slots * size_of::<S>()
+    }
+
+    #[inline(always)]
+    pub fn bytes(&self) -> usize {
+        Self::bytes_with(self.slots().len())
+    }
+
+    #[inline(always)]
+    pub fn header(&self) -> &H {
+        &self.0.header.header
+    }
+
+    #[inline(always)]
+    pub fn slots(&self) -> &[S] {
+        &self.0.slice
+    }
+
+    #[inline(always)]
+    pub fn address(&self) -> usize {
+        self.0.as_ptr().addr()
+    }
+
+    /// A link to this node, which `wrapper` stands for in a trace.
+    pub fn link<'a>(&self, wrapper: &'a dyn Traced) -> Link<'a> {
+        Link {
+            address: self.address(),
+            owners: ThinArc::strong_count(&self.0),
+            target: wrapper,
+        }
+    }
+
+    /// Changes the node for this owner alone.
+    #[inline(always)]
+    pub fn edit<R>(
+        &mut self,
+        change: impl FnOnce(&mut HeaderSliceWithLengthProtected<H, S>) -> R,
+    ) -> R {
+        if !self.0.with_arc(Arc::is_unique) {
+            self.replace_by_copy();
+        }
+        self.0.with_arc_mut(|node| {
+            change(Arc::get_mut(node).expect("the node has just been unshared"))
+        })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn replace_by_copy(&mut self) {
+        *self = Self::new(self.header().clone(), self.slots().iter().map(S::copy));
+    }
+
+    /// Replaces the node by one with `length` slots. `source` says which old slot each new one is,
+    /// and a slot for which it gives `None` is left empty.
+    pub fn rearrange(&mut self, length: usize, source: impl Fn(usize) -> Option<usize>) {
+        let header = self.header().clone();
+        *self = self.0.with_arc_mut(|node| {
+            let sources = (0..length).map(source);
+            match Arc::get_mut(node).map(|own| own.slice_mut()) {
+                Some(slots) => Self::new(
+                    header,
+                    sources
+                        .map(|at| at.map_or_else(S::default, |at| std::mem::take(&mut slots[at]))),
+                ),
+                None => Self::new(
+                    header,
+                    sources.map(|at| at.map_or_else(S::default, |at| node.slice()[at].copy())),
+                ),
+            }
+        });
+    }
+
+    /// Puts an empty slot before the one at `position`.
+    pub fn insert_slot(&mut self, position: usize) {
+        self.rearrange(self.slots().len() + 1, |at| {
+            (at != position).then(|| at - usize::from(at > position))
+        });
+    }
+
+    pub fn remove_slot(&mut self, position: usize) {
+        self.rearrange(self.slots().len() - 1, |at| {
+            Some(at + usize::from(at >= position))
+        });
+    }
+}
+
+impl<H, S: Slot> Clone for Node<H, S> {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+/// The last owner empties the slots first, so that deep nesting does not overflow the stack.
+impl<H, S: Slot> Drop for Node<H, S> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.with_arc_mut(|node| {
+            if let Some(own) = Arc::get_mut(node) {
+                release_all(own.slice_mut().iter_mut().flat_map(S::values_mut));
+            }
+        });
+    }
+}
