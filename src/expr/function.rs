@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Kind, Node};
 use crate::bytecode::FunctionKind;
+use crate::error::Location;
 use crate::value::forward::{Later, TreeTypes};
 use crate::value::{Link, Links, Symbol, Traced, Value};
 
@@ -30,6 +31,8 @@ pub(crate) struct Function {
     /// form uses first-class frames, because those hold the names.
     pub enclosing: Value,
     pub body: Node,
+    /// The form that made it, for a diff to show. Files of format 1 do not have it.
+    pub location: Option<Location>,
 }
 
 #[derive(Clone)]

@@ -5,7 +5,7 @@ use super::decode::Decoder;
 use super::encode::Encoder;
 use super::wire::{ByteReader, ObjectTag, ensure, malformed};
 use crate::error::Result;
-use crate::value::{Map, Object, Scope, Table, Value, Vector};
+use crate::value::{Map, Object, Scope, Table, Text, Value, Vector};
 
 /// The base that takes the fewest changes, with those. `changes_from` gives `None` for a base that
 /// cannot be used. No later base is examined further than it takes to see that it is no better.
@@ -30,6 +30,24 @@ fn closest<'a, Changes: Iterator>(
 }
 
 impl Encoder<'_> {
+    /// Writes a string, as the continuation of a base if it has grown from one.
+    pub(super) fn text(&mut self, text: &Text, bases: &[(usize, Value)]) {
+        let continued = bases.iter().find_map(|(number, base)| {
+            let base = base.text().ok()?;
+            let kept = base.common_prefix(text);
+            base.can_end_with(kept, text.char_count() - kept)
+                .then_some((*number, kept))
+        });
+        let Some((base, kept)) = continued else {
+            self.out.tag(ObjectTag::Text);
+            return self.out.text(&text.to_str());
+        };
+        self.out.tag(ObjectTag::Continuation);
+        self.out.count(base);
+        self.out.count(kept);
+        self.out.text(&text.slice(kept..text.char_count()));
+    }
+
     /// Writes the items that differ from those of a base, or all items if there is none.
     pub(super) fn vector(&mut self, vector: &Vector, bases: &[(usize, Value)]) {
         let (base, items) = closest(bases, |base| {
@@ -121,6 +139,14 @@ impl Decoder {
             ..Scope::new(table, parent)
         })
         .into())
+    }
+
+    pub(super) fn continuation(&self, input: &mut ByteReader<'_>) -> Result<Value> {
+        let base = self.numbered_value(input.index()?)?;
+        let base = base.text().map_err(|_| malformed())?;
+        base.with_ending(input.index()?, input.text()?)
+            .map(Value::from)
+            .ok_or_else(malformed)
     }
 
     pub(super) fn vector(&self, input: &mut ByteReader<'_>) -> Result<Value> {

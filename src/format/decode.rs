@@ -81,6 +81,13 @@ impl Decoder {
                 ObjectTag::Function => {
                     FileObject::Function(Arc::new(self.function_definition(input)?))
                 }
+                ObjectTag::LocatedFunction => {
+                    let location = self.location(input)?;
+                    FileObject::Function(Arc::new(Function {
+                        location,
+                        ..self.function_definition(input)?
+                    }))
+                }
                 ObjectTag::Code => {
                     let code = lower(&self.function(input.index()?)?);
                     let home = self.value(input)?;
@@ -128,6 +135,7 @@ impl Decoder {
                     Repr::Cell(cell)
                 })
             }
+            ObjectTag::Continuation => self.continuation(input)?,
             ObjectTag::Vector => self.vector(input)?,
             ObjectTag::Map => self.map(input)?,
             ObjectTag::Contents => self.scope(input)?,
@@ -151,7 +159,11 @@ impl Decoder {
                     )
                 })?
             }
-            ObjectTag::End | ObjectTag::Source | ObjectTag::Function | ObjectTag::Code => {
+            ObjectTag::End
+            | ObjectTag::Source
+            | ObjectTag::Function
+            | ObjectTag::LocatedFunction
+            | ObjectTag::Code => {
                 return Err(malformed());
             }
         })

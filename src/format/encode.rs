@@ -140,7 +140,8 @@ impl Encoder<'_> {
                 self.out.text(source.text());
             }
             FileObject::Function(function) => {
-                self.out.tag(ObjectTag::Function);
+                self.out.tag(ObjectTag::LocatedFunction);
+                self.location(function.location.as_ref());
                 self.function(function);
             }
             FileObject::Code(code) => {
@@ -166,7 +167,7 @@ impl Encoder<'_> {
         match &value.0 {
             Repr::Symbol(symbol) => self.named(ObjectTag::Symbol, &symbol.name()),
             Repr::Builtin(builtin) => self.named(ObjectTag::Builtin, &saved_name(builtin)),
-            Repr::Text(text) => self.named(ObjectTag::Text, &text.to_str()),
+            Repr::Text(text) => self.text(text, &self.table.bases_for(value)),
             Repr::Vector(vector) => self.vector(vector, &self.table.bases_for(value)),
             Repr::Record(record) => self.map(Map::Record(record), &[]),
             Repr::Trie(trie) => self.map(Map::Trie(trie), &self.table.bases_for(value)),

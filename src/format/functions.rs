@@ -168,6 +168,7 @@ impl Decoder {
             outer_frame,
             enclosing,
             body,
+            location: None,
         })
     }
 }

@@ -4,7 +4,8 @@ use crate::error::{Result, bail, error};
 
 /// The high bit and the line ends show at once if something has treated the file as text.
 const MAGIC: &[u8; 12] = b"\x89everlisp\r\n\x1a";
-const FORMAT: u32 = 1;
+/// The format that is written. Each only adds tags to the one before, so all are read alike.
+const FORMAT: u32 = 2;
 
 /// Gives the bytes followed by their checksum.
 fn checked(bytes: &[u8]) -> Vec<u8> {
@@ -12,7 +13,11 @@ fn checked(bytes: &[u8]) -> Vec<u8> {
 }
 
 pub(crate) fn header() -> Vec<u8> {
-    checked(&[&MAGIC[..], &FORMAT.to_le_bytes()].concat())
+    header_of(FORMAT)
+}
+
+fn header_of(format: u32) -> Vec<u8> {
+    checked(&[&MAGIC[..], &format.to_le_bytes()].concat())
 }
 
 /// Makes a record: the length, then the payload. The length has a checksum of its own, so that a
@@ -62,12 +67,12 @@ pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
         payloads: Vec::new(),
         length: 0,
     };
-    if header().starts_with(file) {
+    if (1..=FORMAT).any(|format| header_of(format).starts_with(file)) {
         return Ok(records);
     }
     match take_checked(&mut rest, MAGIC.len() + 4) {
         _ if !file.starts_with(MAGIC) => bail!(Host, "it is not an everlisp timeline"),
-        Checked::Whole(header) if number(header) == FORMAT => {}
+        Checked::Whole(header) if (1..=FORMAT).contains(&number(header)) => {}
         _ if file
             .get(..MAGIC.len() + 4)
             .is_some_and(|header| number(header) > FORMAT) =>

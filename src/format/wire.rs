@@ -27,7 +27,7 @@ tags! {
     /// What an entry of the file's table of objects is. `End` ends a record's new entries.
     ObjectTag {
         End, Symbol, Source, Function, Code, Pair, Text, Closure, Cell, Scope, Big, Vector, Map,
-        Contents, Parsed, Package, Tagged, Host, Builtin,
+        Contents, Parsed, Package, Tagged, Host, Builtin, Continuation, LocatedFunction,
     }
     ValueTag {
         Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object,

@@ -177,6 +177,7 @@ impl Parser<'_> {
         self.facts.needs_frames |= signature.kind == FunctionKind::Dynamic;
         let outer = std::mem::replace(&mut self.function, signature);
         self.open_group(parameters, Vec::new())?;
+        self.function.location = self.location.clone();
         self.function.body = self.body(body)?;
         self.function.parameters = self.close_group();
         Ok(Kind::Lambda(Arc::new(std::mem::replace(

@@ -18,6 +18,8 @@ pub(super) struct Log {
     length: u64,
     /// Whether a failed write may have left bytes in the file after `length`.
     has_debris: bool,
+    /// Whether the header still names an earlier format than the records that would be added.
+    has_old_header: bool,
     table: ObjectTable,
 }
 
@@ -39,6 +41,7 @@ impl Log {
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.remove_debris()?;
+        self.update_header()?;
         let written = self
             .file
             .seek(SeekFrom::Start(self.length))
@@ -48,6 +51,17 @@ impl Log {
         // If this fails too, the next write or the next opening deals with it.
         let _ = self.remove_debris();
         written.map(|()| self.length += bytes.len() as u64)
+    }
+
+    /// An earlier release must call the file newer, not damaged, once it has a record of ours.
+    fn update_header(&mut self) -> io::Result<()> {
+        if self.has_old_header {
+            self.file.rewind()?;
+            self.file.write_all(&records::header())?;
+            self.file.sync_data()?;
+            self.has_old_header = false;
+        }
+        Ok(())
     }
 
     fn remove_debris(&mut self) -> io::Result<()> {
@@ -67,8 +81,8 @@ impl Log {
 }
 
 impl Timeline {
-    /// Opens a timeline that lives in a file, or starts one there with `environment` as its version
-    /// 0.
+    /// Opens a timeline that lives in a file, or starts one there with `environment` as its first
+    /// version.
     ///
     /// An existing file takes only the settings and the host functions from `environment`, and
     /// keeps its own dialect. A last record whose writing was interrupted is dropped, and
@@ -100,6 +114,7 @@ impl Timeline {
             path: path.to_owned(),
             length: records.length as u64,
             has_debris: torn > 0,
+            has_old_header: start.is_none() && !bytes.starts_with(&records::header()),
             table,
         };
         match start {
