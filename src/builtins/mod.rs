@@ -14,6 +14,7 @@ mod macros;
 mod modules;
 mod numbers;
 mod output;
+mod paths;
 mod patterns;
 mod prebind;
 mod predicates;
@@ -33,10 +34,10 @@ pub(crate) use {numbers::next_random, properties::GENERATOR};
 
 use crate::parse;
 use crate::read::{LIST_LITERAL, MAP_LITERAL};
-use crate::value::{Builtin, Value};
+use crate::value::{Builtin, SET_IN, Value};
 
 /// The builtins of the main language under their headings in the manual.
-pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 13] = [
+pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 14] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
@@ -51,6 +52,7 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 13] = [
     ),
     ("Functions on lists", &[functions::FUNCTIONS]),
     ("Vectors and maps", &[collections::COLLECTIONS]),
+    ("Paths", &[std::slice::from_ref(&SET_IN), paths::PATHS]),
     ("Strings", &[strings::STRINGS]),
     ("Symbols and packages", &[symbols::SYMBOLS]),
     ("Output and errors", &[output::OUTPUT]),

@@ -157,6 +157,8 @@ pub(crate) enum Instruction {
     Iterate,
     /// Parses and starts the next form of a source, or jumps to `done`.
     Load { done: u32 },
+    /// Returns from the routine of `update-in`, and calls `set-in` on its registers.
+    FinishUpdate,
     /// Gives control back to Rust.
     Halt,
 }

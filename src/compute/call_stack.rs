@@ -256,6 +256,12 @@ impl CallStack {
         Ok(())
     }
 
+    /// Goes back to the caller, and gives its register where those of the ended call begin.
+    pub fn pop(&mut self) -> Option<Register> {
+        let ended = std::mem::replace(&mut self.at, self.callers.pop()?);
+        Some(ended.base - self.at.base)
+    }
+
     /// Starts `code` in place of the running call, on the same registers.
     pub fn replace(&mut self, code: &Arc<Code>) {
         debug_assert!(self.at.index_of(code.registers.max(NARROW)) <= self.registers.len());

@@ -27,6 +27,12 @@ pub(crate) enum Next {
         restore: Option<Value>,
     },
     Import(Import),
+    /// Call the function, and then `set-in` on the data, the path and its result.
+    Update {
+        data_and_path: [Value; 2],
+        function: Value,
+        arguments: Vec<Value>,
+    },
 }
 
 /// The forms of a file, to be run all or nothing.
@@ -121,8 +127,19 @@ impl Machine {
                 _ if count == 0 => Next::Value(callee),
                 _ => bail!(Arity, "an environment takes no arguments, but got {count}"),
             };
-            let Next::Call(function, arguments) = next else {
-                return self.proceed(next, first);
+            let (function, arguments) = match next {
+                Next::Call(function, arguments) => (function, arguments),
+                Next::Update {
+                    data_and_path,
+                    function,
+                    arguments,
+                } => {
+                    let kept = self.place_arguments(first, data_and_path)?;
+                    self.enter_routine(Routine::Update, first)?;
+                    first = kept;
+                    (function, arguments)
+                }
+                _ => return self.proceed(next, first),
             };
             self.meter.charge(1)?;
             callee = function;
@@ -228,7 +245,9 @@ impl Machine {
     fn proceed(&mut self, next: Next, mut first: Register) -> Result<()> {
         match next {
             Next::Value(value) => self.calls.register(first).set(value),
-            Next::Call(..) => return Err(internal_error("a call was not made")),
+            Next::Call(..) | Next::Update { .. } => {
+                return Err(internal_error("a call was not made"));
+            }
             Next::Iteration(function, iteration) => {
                 self.guards
                     .push(Guard::Iteration(Box::new(iteration)), &mut self.meter);

@@ -637,7 +637,11 @@ impl Machine {
                     break Exit::Uncommon;
                 }
                 I::Halt => break Exit::Halted,
-                I::Define { .. } | I::Frame { .. } | I::Enter { .. } | I::Leave => {
+                I::Define { .. }
+                | I::Frame { .. }
+                | I::Enter { .. }
+                | I::Leave
+                | I::FinishUpdate => {
                     break Exit::Uncommon;
                 }
                 I::GetNamed { .. }

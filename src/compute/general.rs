@@ -10,7 +10,7 @@ use crate::bytecode::{FunctionKind, Instruction, Protection, Register};
 use crate::error::{Error, Result};
 use crate::limits::Meter;
 use crate::state::{Fallback, WorkingState, absence_error, unbound};
-use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, Symbol, Value};
+use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, SET_IN, Symbol, Value};
 
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {
@@ -92,6 +92,7 @@ impl Machine {
                 Ok(())
             }
             Instruction::Iterate => self.iteration(),
+            Instruction::FinishUpdate => self.finish_update(),
             Instruction::Load { done } => self.load_next(done),
             _ => match instruction.arguments() {
                 Some((first, count)) => self.call_instruction(instruction, first, count, home),
@@ -117,6 +118,29 @@ impl Machine {
         };
         self.guards.push(guard, &mut self.meter);
         Ok(())
+    }
+
+    /// Ends an `update-in` as if its caller had called `set-in`, so that the variable which is about
+    /// to be assigned the result lets go of the old data.
+    fn finish_update(&mut self) -> Result<()> {
+        let first = self
+            .calls
+            .pop()
+            .ok_or_else(|| internal_error("a routine has no caller"))?;
+        let code = self.calls.code().clone();
+        let next = code
+            .instructions
+            .get(self.calls.at().pc as usize)
+            .filter(|_| self.moves);
+        self.calls.registers().call_before(
+            next,
+            &SET_IN,
+            first..first + 3,
+            &code,
+            &mut self.state,
+            &mut self.meter,
+        )?;
+        self.housekeep()
     }
 
     /// The error for reading a cell that holds no value.

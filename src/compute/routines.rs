@@ -22,19 +22,22 @@ pub(super) enum Routine {
     Program,
     /// Runs the forms of a source for `import`.
     Import,
+    /// Waits for the function of `update-in`. Registers 0 to 2 are the data, the path and its result.
+    Update,
 }
 
 impl Routine {
     pub fn code(self) -> &'static Arc<Code> {
-        use Instruction::{Halt, Iterate, Jump, Leave, Load, Return};
-        static CODES: LazyLock<[Arc<Code>; 5]> = LazyLock::new(|| {
+        use Instruction::{FinishUpdate, Halt, Iterate, Jump, Leave, Load, Return};
+        static CODES: LazyLock<[Arc<Code>; 6]> = LazyLock::new(|| {
             let back = Return { from: 0, used: 5 };
-            let routines: [&[Instruction]; 5] = [
+            let routines: [&[Instruction]; 6] = [
                 &[Halt],
                 &[Leave, back],
                 &[Iterate, back],
                 &[Load { done: 2 }, Jump { target: 0 }, Halt],
                 &[Load { done: 2 }, Jump { target: 0 }, back],
+                &[FinishUpdate],
             ];
             routines.map(|instructions| {
                 Arc::new(Code {

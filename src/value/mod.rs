@@ -36,7 +36,7 @@ pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
-pub(crate) use collections::{Map, Record, Text, Trie, Vector};
+pub(crate) use collections::{Accessor, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
 pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
 pub(crate) use heap::{Family, Link, Links, Nested, Traced, release, weigh};

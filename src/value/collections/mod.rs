@@ -19,12 +19,14 @@ mod key;
 mod map;
 mod node;
 mod ordering;
+mod path;
 mod record;
 mod text;
 mod trie;
 mod vector;
 
 pub(crate) use map::Map;
+pub(crate) use path::{Accessor, SET_IN, SET_PART};
 pub(crate) use record::Record;
 pub(crate) use text::Text;
 pub(crate) use trie::Trie;
