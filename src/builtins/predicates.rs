@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::value::number::Number;
-use crate::value::{Builtin, Primitive, Repr, Symbol, Value, equal, identical};
+use crate::value::{Builtin, Primitive, Repr, Value, equal, identical};
 
 /// A row for a test of one value.
 macro_rules! predicate {
@@ -90,8 +90,7 @@ pub(super) static PREDICATES: &[Builtin] = &[
     .sx()
     .primitive(Primitive::IsSymbol),
     predicate!("keyword?", "Whether the value is a keyword.", |v| v
-        .to_symbol()
-        .is_some_and(Symbol::is_keyword))
+        .is_keyword())
     .sx(),
     predicate!(
         "callable?",

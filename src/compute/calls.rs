@@ -124,6 +124,11 @@ impl Machine {
                         this.call_host(host, arguments, first)
                     })?)
                 }
+                (Repr::Symbol(_), _) => {
+                    Next::Value(self.with_arguments(first, count, |this, arguments| {
+                        callee.call_keyword(arguments, &mut this.meter)
+                    })?)
+                }
                 _ if count == 0 => Next::Value(callee),
                 _ => bail!(Arity, "an environment takes no arguments, but got {count}"),
             };
@@ -159,6 +164,7 @@ impl Machine {
                 callee.brief()
             ),
             None if callee.is_scope() && !callee.is_frame() => Ok(()),
+            None if callee.is_keyword() && !self.settings.language.grammar.scopes_by_name => Ok(()),
             None if callee.is_scope() && self.settings.language.grammar.scopes_by_name => Ok(()),
             _ => bail!(
                 Type,

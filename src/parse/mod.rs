@@ -410,6 +410,6 @@ fn is_local(resolved: &Resolved) -> bool {
 fn is_trusted(value: &Value) -> bool {
     match value.builtin() {
         Some(builtin) => matches!(builtin.action, Action::Pure(_)),
-        None => value.is_callable() && !value.reads_frames(),
+        None => value.is_keyword() || value.is_callable() && !value.reads_frames(),
     }
 }

@@ -43,7 +43,7 @@ impl Value {
     }
 
     pub(crate) fn function(&self) -> Result<&Self> {
-        if self.is_callable() {
+        if self.is_callable() || self.is_keyword() {
             Ok(self)
         } else {
             Err(self.unexpected("a function"))

@@ -312,6 +312,9 @@ impl Reference {
         {
             return self.run(procedure, arguments, frame);
         }
+        if function.is_keyword() {
+            return function.call_keyword(&arguments, &mut self.meter);
+        }
         let Some(builtin) = function.function()?.builtin() else {
             return self.library.clone().call(function, arguments);
         };

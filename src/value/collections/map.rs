@@ -7,7 +7,7 @@ use super::record::Record;
 use super::trie::Trie;
 use crate::error::{Result, bail};
 use crate::limits::Meter;
-use crate::value::{Repr, Traced, Value, order};
+use crate::value::{Repr, Symbol, Traced, Value, order};
 
 /// A value that is known to be a map.
 #[derive(Clone, Copy)]
@@ -156,6 +156,27 @@ impl Value {
             Repr::Trie(trie) => Some(Map::Trie(trie)),
             _ => None,
         }
+    }
+
+    pub(crate) fn is_keyword(&self) -> bool {
+        self.to_symbol().is_some_and(Symbol::is_keyword)
+    }
+
+    /// Calls this keyword: `(:key map [default])` is `(map-get map :key [default])`.
+    pub(crate) fn call_keyword(&self, arguments: &[Self], meter: &mut Meter) -> Result<Self> {
+        let (map, default) = match arguments {
+            [map] => (map, None),
+            [map, default] => (map, Some(default)),
+            _ => bail!(
+                Arity,
+                "{} takes a map and perhaps a default, but got {} arguments",
+                self.brief(),
+                arguments.len()
+            ),
+        };
+        let map = map.entries().map_err(|error| error.within(&self.brief()))?;
+        map.check_key(self, meter)?;
+        Ok(map.get(self).or(default).into())
     }
 
     /// Gives `change` the value under a checked key, or gives `None` if this is no map with that
