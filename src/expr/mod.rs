@@ -11,7 +11,7 @@ pub(crate) use function::{Capture, Function, Group, VarId, Variable, VariableKin
 use crate::bytecode::{Code, Protection};
 use crate::error::Location;
 use crate::limits::with_stack;
-use crate::value::{Symbol, Value};
+use crate::value::{Accessor, Symbol, Value};
 
 /// A parsed form. It can be computed many times, in any environment and on any thread, and is
 /// lowered to instructions only once. Cloning is O(1).
@@ -60,6 +60,9 @@ pub(crate) enum Kind {
     /// A local variable at its last use, whose value may be moved.
     Take(VarId),
     Set(VarRef, Box<Node>),
+    /// Assigns to a place inside a variable. The nodes are the keys from the variable outwards, and
+    /// then the value. The variable is read after all of them.
+    SetPart(Box<PartRef>, Vec<Node>),
     /// Gives a name its value. The name is either a local variable that its group left undefined,
     /// or a new binding in the current layer or frame.
     Define(VarRef, Box<Node>),
@@ -91,6 +94,14 @@ pub(crate) enum VarRef {
     Global(Symbol),
     /// A name that is searched for when the code runs, starting from the innermost frame.
     Named(Symbol),
+}
+
+/// A part of the data in a variable, without the keys that lead to it.
+#[derive(Clone)]
+pub(crate) struct PartRef {
+    pub variable: VarRef,
+    /// One for each key.
+    pub accessors: Vec<Accessor>,
 }
 
 impl Default for Kind {
@@ -133,7 +144,8 @@ impl Node {
             | Kind::Begin1(nodes)
             | Kind::And(nodes)
             | Kind::Or(nodes)
-            | Kind::Call(nodes) => (&[], nodes),
+            | Kind::Call(nodes)
+            | Kind::SetPart(_, nodes) => (&[], nodes),
             Kind::While(nodes) | Kind::Try(_, nodes) => (&[], &**nodes),
             Kind::Let(groups, body) => (groups, std::slice::from_ref(body)),
             Kind::Literal(_)
@@ -156,7 +168,8 @@ impl Node {
             | Kind::Begin1(nodes)
             | Kind::And(nodes)
             | Kind::Or(nodes)
-            | Kind::Call(nodes) => (&mut [], nodes),
+            | Kind::Call(nodes)
+            | Kind::SetPart(_, nodes) => (&mut [], nodes),
             Kind::While(nodes) | Kind::Try(_, nodes) => (&mut [], &mut **nodes),
             Kind::Let(groups, body) => (groups, std::slice::from_mut(body)),
             Kind::Literal(_)

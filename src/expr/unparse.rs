@@ -82,6 +82,14 @@ impl Function {
                 (_, VarRef::Global(name)) => form("defvar", [(*name).into(), self.node(value)]),
                 _ => form("define", [self.var_ref(*var_ref), self.node(value)]),
             },
+            Kind::SetPart(part, nodes) => {
+                let mut forms = self.nodes_as_forms(nodes).into_iter();
+                let steps = part.accessors.iter().zip(&mut forms);
+                let place = steps.fold(self.var_ref(part.variable), |inner, (accessor, key)| {
+                    form(accessor.name(), [inner, key])
+                });
+                form("set!", std::iter::once(place).chain(forms))
+            }
             Kind::DefineConstant(name, value) => {
                 form("defconst", [(*name).into(), self.node(value)])
             }

@@ -9,7 +9,7 @@ use super::object_table::FileObject;
 use super::wire::{ByteReader, NodeTag, VarRefTag, ensure, malformed};
 use crate::bytecode::FunctionKind;
 use crate::error::Result;
-use crate::expr::{Capture, Function, Group, Kind, Node, VarId, VarRef, Variable};
+use crate::expr::{Capture, Function, Group, Kind, Node, PartRef, VarId, VarRef, Variable};
 
 impl Encoder<'_> {
     pub fn function(&mut self, function: &Function) {
@@ -73,6 +73,10 @@ impl Encoder<'_> {
             Kind::Get(var_ref) | Kind::Set(var_ref, _) | Kind::Define(var_ref, _) => {
                 self.var_ref(*var_ref)
             }
+            Kind::SetPart(part, _) => {
+                self.var_ref(part.variable);
+                self.many(&part.accessors, |this, accessor| this.out.tag(*accessor));
+            }
             Kind::Take(variable) => self.out.count(*variable),
             Kind::DefineConstant(name, _) => self.symbol(*name),
             Kind::Let(groups, _) => self.many(groups, Self::group),
@@ -98,6 +102,7 @@ fn tag_of(kind: &Kind) -> NodeTag {
         Kind::Get(_) => NodeTag::Get,
         Kind::Take(_) => NodeTag::Take,
         Kind::Set(..) => NodeTag::Set,
+        Kind::SetPart(..) => NodeTag::SetPart,
         Kind::Define(..) => NodeTag::Define,
         Kind::DefineConstant(..) => NodeTag::DefineConstant,
         Kind::If(_) => NodeTag::If,
@@ -254,6 +259,18 @@ impl FunctionReader<'_, '_> {
             NodeTag::Get => Kind::Get(self.var_ref()?),
             NodeTag::Take => Kind::Take(self.variable()?),
             NodeTag::Set => Kind::Set(self.var_ref()?, self.child()?.into()),
+            NodeTag::SetPart => {
+                let variable = self.var_ref()?;
+                let accessors = self.input.many(ByteReader::tag)?;
+                ensure(!accessors.is_empty() && accessors.len() + 1 == self.children.len())?;
+                Kind::SetPart(
+                    Box::new(PartRef {
+                        variable,
+                        accessors,
+                    }),
+                    self.children.by_ref().collect(),
+                )
+            }
             NodeTag::Define => Kind::Define(self.var_ref()?, self.child()?.into()),
             NodeTag::DefineConstant => {
                 Kind::DefineConstant(self.decoder.symbol(self.input)?, self.child()?.into())

@@ -34,8 +34,7 @@ tags! {
     }
     NodeTag {
         End, Literal, Constant, Get, Take, Set, Define, DefineConstant, If, Begin, Begin1, And, Or,
-        While, Let, Lambda, Call, Try, Guard,
-    }
+        While, Let, Lambda, Call, Try, Guard, SetPart }
     VarRefTag { Local, Global, Named }
     ChangeTag { Global, Own, Cell, Member }
 }
@@ -44,10 +43,14 @@ mod model {
     use super::Tag;
     use crate::bytecode::{FunctionKind, Protection};
     use crate::expr::VariableKind;
-    use crate::value::{Absence, Access};
+    use crate::value::{Absence, Access, Accessor};
 
     impl Tag for bool {
         const ALL: &[Self] = &[false, true];
+    }
+
+    impl Tag for Accessor {
+        const ALL: &[Self] = &Self::ALL;
     }
 
     impl Tag for Access {

@@ -56,6 +56,25 @@ impl<'a> Lowerer<'a> {
         self.deliver(first, destination);
     }
 
+    /// Calls a pure builtin on the registers from `first` on.
+    pub(super) fn call_pure(&mut self, builtin: &'static Builtin, first: Register) {
+        let count = self.free - first;
+        if let Ok(count) = u16::try_from(count) {
+            self.emit(Instruction::CallPure {
+                first,
+                count,
+                builtin,
+            });
+        } else {
+            self.literal(&builtin.value(), Destination::Next);
+            self.emit(Instruction::Call {
+                first,
+                count,
+                callee: self.free,
+            });
+        }
+    }
+
     fn is_own_closure(&self, operator: &Node, count: usize) -> bool {
         self.takes_exactly(count)
             && operator

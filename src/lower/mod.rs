@@ -172,6 +172,13 @@ impl<'a> Lowerer<'a> {
         self.reserve()
     }
 
+    /// Lowers something into a register that was reserved for it before those that are in use now.
+    fn fill(&mut self, register: Register, lower: impl FnOnce(&mut Self)) {
+        let free = std::mem::replace(&mut self.free, register);
+        lower(self);
+        self.free = free;
+    }
+
     /// Lowers one node with its location as the current one, and frees the registers that it
     /// reserved.
     fn within<T>(&mut self, node: &'a Node, lower: impl FnOnce(&mut Self) -> T) -> T {
@@ -196,6 +203,7 @@ impl<'a> Lowerer<'a> {
             Kind::Get(var_ref) => this.get(*var_ref, destination),
             Kind::Take(variable) => this.take(*variable, destination),
             Kind::Set(var_ref, value) => this.set(*var_ref, value, destination),
+            Kind::SetPart(part, nodes) => this.set_part(part, nodes, destination),
             Kind::Define(VarRef::Local(variable), value) => {
                 this.set(VarRef::Local(*variable), value, destination)
             }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Destination, Lowerer, lower};
 use crate::bytecode::{FunctionKind, Instruction, Local, Register, Storage};
-use crate::expr::{Function, Group, Kind, Node, VarId, VarRef, VariableKind};
-use crate::value::{Absence, Value};
+use crate::expr::{Function, Group, Kind, Node, PartRef, VarId, VarRef, VariableKind};
+use crate::value::{Absence, SET_PART, Value};
 
 /// How many nodes [`Lowerer::stable_register`] examines before it gives up, so that the variable is
 /// copied to a temporary.
@@ -172,6 +172,7 @@ impl<'a> Lowerer<'a> {
                 {
                     break;
                 }
+                Kind::SetPart(part, _) if part.variable == VarRef::Local(variable) => break,
                 // Any other callee might assign the variable by name.
                 Kind::Call(nodes)
                     if nodes.last().and_then(super::calls::pure_builtin).is_none() =>
@@ -277,6 +278,35 @@ impl<'a> Lowerer<'a> {
         self.deliver(from, destination);
     }
 
+    /// Lowers an assignment to a place, as an assignment of what [`SET_PART`] makes of the variable.
+    pub(super) fn set_part(&mut self, part: &PartRef, nodes: &'a [Node], destination: Destination) {
+        self.check_assignable(part.variable);
+        let result = (destination != Destination::Nowhere).then(|| self.reserve());
+        let first = self.reserve();
+        let accessors = self.reserve();
+        nodes.iter().for_each(|node| _ = self.push(node));
+        if let Some(to) = result {
+            self.emit(Instruction::Copy {
+                to,
+                from: self.free - 1,
+            });
+        }
+        self.fill(first, |this| this.get(part.variable, Destination::Next));
+        let numbers = Value::list(part.accessors.iter().map(|accessor| *accessor as u8));
+        self.fill(accessors, |this| this.literal(&numbers, Destination::Next));
+        self.call_pure(&SET_PART, first);
+        self.emit_stop(self.store(part.variable, first, true));
+        self.deliver(result.unwrap_or(first), destination);
+    }
+
+    fn check_assignable(&mut self, var_ref: VarRef) {
+        match var_ref {
+            VarRef::Global(name) => _ = self.emit(Instruction::CheckGlobal { name }),
+            VarRef::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
+            VarRef::Local(_) => {}
+        }
+    }
+
     /// Computes the value of an assignment, after a check that the variable can be assigned, so
     /// that a bad assignment fails first. If the value starts by reading the same global, one
     /// instruction both checks and reads.
@@ -288,10 +318,8 @@ impl<'a> Lowerer<'a> {
         let first_step = std::iter::successors(Some(value), first_argument).last();
         let is_merged =
             first_step.is_some_and(|node| matches!(node.kind, Kind::Get(read) if read == var_ref));
-        match var_ref {
-            VarRef::Global(name) if !is_merged => _ = self.emit(Instruction::CheckGlobal { name }),
-            VarRef::Named(name) => _ = self.emit(Instruction::CheckNamed { name }),
-            _ => {}
+        if !is_merged || matches!(var_ref, VarRef::Named(_)) {
+            self.check_assignable(var_ref);
         }
         let start = self.code.instructions.len();
         let register = self.push(value);

@@ -1,5 +1,6 @@
 //! The special forms that define and assign names.
 
+use super::places::assignment;
 use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail};
@@ -42,8 +43,8 @@ pub(super) static FORMS: &[Builtin] = &[
         define,
     ),
     Builtin::special(
-        "set! name value",
-        "Assigns to the nearest binding of the name, and gives the value.",
+        "set! place value",
+        "Assigns to the nearest binding of a name, or to a part of its data, and gives the value.",
         assignment,
     )
     .sx(),
@@ -135,17 +136,5 @@ fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     Ok(Kind::Define(
         local.map_or(outside, VarRef::Local),
         value.into(),
-    ))
-}
-
-fn assignment(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
-    let name = parts[0]
-        .value
-        .to_symbol()
-        .ok_or_else(|| parts[0].refuse("a name"))?;
-    let resolved = parser.meaning(name)?;
-    Ok(Kind::Set(
-        parser.var_ref(name, resolved.as_ref()),
-        parser.node(parts[1])?.into(),
     ))
 }

@@ -11,6 +11,7 @@
 mod control;
 mod definitions;
 mod moves;
+mod places;
 mod resolve;
 mod scopes;
 mod template;

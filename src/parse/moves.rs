@@ -55,6 +55,12 @@ impl Liveness<'_> {
                 _ => self.node(value),
             },
             Kind::Lambda(function) => self.lambda(function, None),
+            Kind::SetPart(part, nodes) => {
+                if let VarRef::Local(variable) = part.variable {
+                    self.need(variable);
+                }
+                nodes.iter_mut().rev().for_each(|node| self.node(node));
+            }
             Kind::If(nodes) => self.conditional(nodes),
             Kind::Call(nodes) => self.call(nodes),
             kind => {

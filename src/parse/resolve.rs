@@ -318,6 +318,10 @@ impl Resolver<'_> {
                 *var_ref = self.var_ref(*var_ref, true);
                 self.node(value, false);
             }
+            Kind::SetPart(part, nodes) => {
+                part.variable = self.var_ref(part.variable, true);
+                nodes.iter_mut().for_each(|node| self.node(node, false));
+            }
             Kind::Define(var_ref @ VarRef::Local(_), value) if self.by_name => {
                 if let VarRef::Local(variable) = *var_ref {
                     *var_ref = VarRef::Named(self.current().variables[variable].name);
