@@ -187,7 +187,12 @@ impl<'a> Lowerer<'a> {
 
     /// A register with the node's value that stays valid while the `later` nodes run.
     pub(super) fn operand(&mut self, node: &'a Node, later: &[Node]) -> Register {
-        self.stable_register(node, later)
+        // A later operand that is just a variable is read in the same way, and so is never moved.
+        let plain_reads = later
+            .iter()
+            .take_while(|node| node.variable().is_some())
+            .count();
+        self.stable_register(node, &later[plain_reads..])
             .unwrap_or_else(|| match node.variable() {
                 // Copy the variable even at its last use. Otherwise whether it is moved would
                 // depend on what reworking made of the later nodes.

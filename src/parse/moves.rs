@@ -7,81 +7,138 @@
 //! a callee may look at its caller's variables by name. So a call needs every variable, unless its
 //! operator is *trusted*, that is, known at parse time not to do that.
 
+use std::ops::BitOrAssign;
 use std::sync::Arc;
 
 use super::{Facts, is_trusted};
-use crate::expr::{Function, Kind, Node, VarId, VarRef, Variable, VariableKind};
+use crate::expr::{Function, Group, Kind, Node, VarId, VarRef, Variable, VariableKind};
 use crate::limits::with_stack;
 
 pub(super) fn mark(function: &mut Function, facts: &Facts) {
-    let everything = function.variables.len();
     let mut liveness = Liveness {
         facts,
         variables: &function.variables,
-        is_needed: vec![false; everything + 1],
-        trail: Vec::new(),
-        everything,
+        live: VarSet::NONE,
+        pinned: VarSet::NONE,
     };
+    // A closure keeps its captures for its next call.
     function
         .captures
         .iter()
-        .for_each(|capture| liveness.need(capture.inner));
+        .for_each(|capture| liveness.pinned.insert(capture.inner));
     liveness.node(&mut function.body);
+}
+
+/// A set of a function's variables, cheap enough to copy at each branch. The few functions that have
+/// more than it can tell apart never move the others: those are in every set.
+#[derive(Clone, Copy)]
+struct VarSet([u64; 8]);
+
+impl VarSet {
+    const NONE: Self = Self([0; _]);
+    const ALL: Self = Self([u64::MAX; _]);
+
+    fn contains(&self, variable: VarId) -> bool {
+        self.0
+            .get(variable / 64)
+            .is_none_or(|word| word >> (variable % 64) & 1 == 1)
+    }
+
+    fn insert(&mut self, variable: VarId) {
+        if let Some(word) = self.0.get_mut(variable / 64) {
+            *word |= 1 << (variable % 64);
+        }
+    }
+
+    fn remove(&mut self, variable: VarId) {
+        if let Some(word) = self.0.get_mut(variable / 64) {
+            *word &= !(1 << (variable % 64));
+        }
+    }
+}
+
+impl BitOrAssign for VarSet {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0
+            .iter_mut()
+            .zip(other.0)
+            .for_each(|(word, other)| *word |= other);
+    }
 }
 
 struct Liveness<'a> {
     facts: &'a Facts,
     variables: &'a [Variable],
-    /// Whether each variable may be used after the current node.
-    is_needed: Vec<bool>,
-    /// The variables in the order in which they became needed, so that a branch can be undone.
-    trail: Vec<VarId>,
-    /// A pseudo-variable: when it is needed, all are.
-    everything: VarId,
+    /// The variables whose values may be read after the current node, if that succeeds.
+    live: VarSet,
+    /// The variables that may be read after any failure here, by a handler or what follows it.
+    pinned: VarSet,
 }
 
 impl Liveness<'_> {
-    fn need(&mut self, variable: VarId) {
-        if !std::mem::replace(&mut self.is_needed[variable], true) {
-            self.trail.push(variable);
-        }
-    }
-
     fn node(&mut self, node: &mut Node) {
+        let after = self.live;
         with_stack(|| match &mut node.kind {
-            Kind::Get(VarRef::Local(variable)) => self.need(*variable),
+            Kind::Get(VarRef::Local(variable)) => self.live.insert(*variable),
+            Kind::Set(VarRef::Local(variable), value) => {
+                self.live.remove(*variable);
+                self.node(value);
+            }
+            Kind::SetPart(part, nodes) => {
+                if let VarRef::Local(variable) = part.variable {
+                    self.live.insert(variable);
+                }
+                nodes.iter_mut().rev().for_each(|node| self.node(node));
+            }
             Kind::Define(VarRef::Local(variable), value) => match &mut value.kind {
                 Kind::Lambda(function) => self.lambda(function, Some(*variable)),
                 _ => self.node(value),
             },
             Kind::Lambda(function) => self.lambda(function, None),
-            Kind::SetPart(part, nodes) => {
-                if let VarRef::Local(variable) = part.variable {
-                    self.need(variable);
-                }
-                nodes.iter_mut().rev().for_each(|node| self.node(node));
-            }
             Kind::If(nodes) => self.conditional(nodes),
             Kind::Call(nodes) => self.call(nodes),
-            kind => {
-                // These run their parts again, or go on from the middle of one.
-                if matches!(kind, Kind::While(_) | Kind::Try(..) | Kind::Guard(..)) {
-                    self.need(self.everything);
-                }
-                node.children_mut().rev().for_each(|child| self.node(child));
+            // Any operand may be the last to run.
+            Kind::And(nodes) | Kind::Or(nodes) => nodes.iter_mut().rev().for_each(|node| {
+                self.live |= after;
+                self.node(node);
+            }),
+            // The next turn is taken to need every variable from outside the loop.
+            Kind::While(parts) => parts.iter_mut().for_each(|part| {
+                self.live = VarSet::ALL;
+                self.node(part);
+                self.live = VarSet::ALL;
+            }),
+            Kind::Let(groups, body) => {
+                groups.iter().for_each(|group| self.end_scope(group));
+                self.node(body);
+                let values = groups.iter_mut().flat_map(|group| &mut group.values);
+                values.rev().for_each(|value| self.node(value));
             }
+            Kind::Try(group, parts) => self.try_catch(group, parts),
+            // A rollback undoes the assignments in the body.
+            Kind::Guard(_, body) => {
+                self.node(body);
+                self.live |= after;
+            }
+            _ => node.children_mut().rev().for_each(|child| self.node(child)),
         });
+    }
+
+    /// Nothing can read a group's variables once their scope has ended, not even by name.
+    fn end_scope(&mut self, group: &Group) {
+        for &variable in &group.variables {
+            self.live.remove(variable);
+            self.pinned.remove(variable);
+        }
     }
 
     /// Also gives each captured variable the kind of its original, which is only now known.
     fn lambda(&mut self, function: &mut Arc<Function>, own_name: Option<VarId>) {
         let function = Arc::make_mut(function);
         for capture in &function.captures {
-            self.need(capture.outer);
-            let (outer, inner) = (
-                &self.variables[capture.outer],
-                &mut function.variables[capture.inner],
-            );
+            self.live.insert(capture.outer);
+            let outer = &self.variables[capture.outer];
+            let inner = &mut function.variables[capture.inner];
             inner.is_copied = outer.is_copied;
             inner.kind = match outer.kind {
                 _ if outer.is_copied && own_name == Some(capture.outer) => VariableKind::OwnClosure,
@@ -93,22 +150,29 @@ impl Liveness<'_> {
     }
 
     fn conditional(&mut self, nodes: &mut [Node]) {
-        let start = self.trail.len();
-        let mut needs_of_results = Vec::new();
-        for result in nodes.chunks_mut(2).filter_map(<[Node]>::last_mut) {
+        let after = self.live;
+        for clause in nodes.chunks_mut(2).rev() {
+            let [test, result] = clause else {
+                self.node(&mut clause[0]);
+                continue;
+            };
+            let if_false = std::mem::replace(&mut self.live, after);
             self.node(result);
-            let needs = self.trail.split_off(start);
-            needs
-                .iter()
-                .for_each(|&variable| self.is_needed[variable] = false);
-            needs_of_results.push(needs);
+            self.live |= if_false;
+            self.node(test);
         }
-        for (clause, needs) in nodes.chunks_mut(2).zip(needs_of_results).rev() {
-            needs.into_iter().for_each(|variable| self.need(variable));
-            if let [test, _] = clause {
-                self.node(test);
-            }
-        }
+    }
+
+    fn try_catch(&mut self, group: &Group, [body, handler]: &mut [Node; 2]) {
+        let after = self.live;
+        self.end_scope(group);
+        self.node(handler);
+        let for_handler = std::mem::replace(&mut self.live, after);
+        let outer = self.pinned;
+        self.pinned |= for_handler;
+        self.node(body);
+        self.pinned = outer;
+        self.live |= for_handler;
     }
 
     fn call(&mut self, nodes: &mut [Node]) {
@@ -116,16 +180,15 @@ impl Liveness<'_> {
             return;
         };
         if !self.is_trusted(operator) {
-            self.need(self.everything);
+            self.live = VarSet::ALL;
         }
         self.node(operator);
         for argument in arguments.iter_mut().rev() {
-            let is_last = |variable: &VarId| {
-                self.variables[*variable].kind == VariableKind::Plain
-                    && !self.is_needed[*variable]
-                    && !self.is_needed[self.everything]
-            };
-            let last_use = argument.variable().filter(is_last);
+            let last_use = argument.variable().filter(|&variable| {
+                self.variables[variable].kind == VariableKind::Plain
+                    && !self.live.contains(variable)
+                    && !self.pinned.contains(variable)
+            });
             self.node(argument);
             if let Some(variable) = last_use {
                 argument.kind = Kind::Take(variable);
@@ -252,7 +315,27 @@ mod tests {
     #[test]
     fn a_later_turn_or_a_handler_needs_what_it_uses() {
         assert_moves("(while (f a) (f b))");
+        assert_moves("(try (f a B) (catch e 0)) a");
         assert_moves("(try (f a) (catch e a))");
+    }
+
+    #[test]
+    fn a_value_that_is_about_to_be_replaced_is_moved() {
+        assert_moves("(while b (set! a (f a A)) (unknown))");
+        assert_moves("(while b (let ((c (f A))) (f C) (set! a 1)))");
+        assert_moves("(set! a (if b (f A) (f A))) a");
+        assert_moves("(set! a (f a (unknown))) a");
+        assert_moves("(set! (nth a (f a)) (f B))");
+    }
+
+    #[test]
+    fn an_assignment_that_may_not_last_replaces_nothing() {
+        assert_moves("(f a) (and b (set! a 1)) a");
+        assert_moves("(f a) (if b (set! a 1)) a");
+        assert_moves("(f a) (while b (set! a 1)) a");
+        assert_moves("(f a) (speculate (set! a 1)) a");
+        assert_moves("(try (set! a (f a B)) (catch e 0)) a");
+        assert_moves("(try (let ((c a)) (f C)) (catch e (unknown)))");
     }
 
     #[test]
