@@ -21,22 +21,22 @@ const SECTIONS: [(&str, fn()); 13] = [
     ("threads", threads),
     ("reading", reading),
     ("program-1MB", || {
-        growth("a program of 1 MB", &program(1 << 20))
+        growth("a program of 1 MB", &program(1 << 20));
     }),
     ("program-10MB", || {
-        growth("a program of 10 MB", &program(10 << 20))
+        growth("a program of 10 MB", &program(10 << 20));
     }),
     ("list-100000", || {
-        growth("a list of 100,000 items", &list(100_000))
+        growth("a list of 100,000 items", &list(100_000));
     }),
     ("list-1000000", || {
-        growth("a list of 1,000,000 items", &list(1_000_000))
+        growth("a list of 1,000,000 items", &list(1_000_000));
     }),
     ("definitions-100000", || {
-        growth("100,000 definitions", &definitions(100_000))
+        growth("100,000 definitions", &definitions(100_000));
     }),
     ("definitions-1000000", || {
-        growth("1,000,000 definitions", &definitions(1_000_000))
+        growth("1,000,000 definitions", &definitions(1_000_000));
     }),
 ];
 

@@ -14,10 +14,10 @@ fn environments(criterion: &mut Criterion) {
     for size in [100, 1_000_000] {
         let env = with_bindings(size);
         criterion.bench_function(&format!("snapshot/{size}"), |bencher| {
-            bencher.iter(|| black_box(&env).snapshot())
+            bencher.iter(|| black_box(&env).snapshot());
         });
         criterion.bench_function(&format!("child/{size}"), |bencher| {
-            bencher.iter(|| black_box(&env).child())
+            bencher.iter(|| black_box(&env).child());
         });
     }
 }

@@ -179,7 +179,7 @@ are constants too.
             assert!(
                 std::ptr::eq(find(builtin.name()).unwrap(), builtin),
                 "{builtin:?}"
-            )
+            );
         });
         assert_eq!(EXECUTOR.name(), "execute-expression");
     }

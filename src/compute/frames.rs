@@ -136,7 +136,7 @@ impl Machine {
         let own: Vec<_> = code.locals_at(at.current()).take(count as usize).collect();
         let mut table = Table::default();
         own.iter().rev().for_each(|local| {
-            table.bind(local.name, self.calls.stored(at, local), Access::Variable)
+            table.bind(local.name, self.calls.stored(at, local), Access::Variable);
         });
         let parent = Some(self.calls.frame_at(at))
             .filter(|frame| !frame.is_nil())

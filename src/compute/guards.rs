@@ -120,7 +120,7 @@ impl Guards {
         );
         match self.pop() {
             Some(Guard::Transaction(transaction)) if !transaction.is_speculation => {
-                state.commit(&transaction.savepoint)
+                state.commit(&transaction.savepoint);
             }
             Some(guard) => guard.abandon(calls, state),
             None => {}

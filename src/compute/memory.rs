@@ -145,7 +145,7 @@ impl<'a> Measurement<'a> {
             self.pending.push(Link::to(&state.globals));
             self.values([&state.current]);
             state.own.unordered().for_each(|(_, slot)| {
-                self.bytes += usize::from(self.shared(&slot.value)) * size_of_val(slot)
+                self.bytes += usize::from(self.shared(&slot.value)) * size_of_val(slot);
             });
         }
     }

@@ -51,7 +51,7 @@ pub(super) fn backtrace(calls: &CallStack, positions: impl Iterator<Item = Posit
     {
         match lines.last_mut() {
             Some((last, count)) if (last.code, last.pc) == (position.code, position.pc) => {
-                *count += 1
+                *count += 1;
             }
             _ => lines.push((position, 1)),
         }

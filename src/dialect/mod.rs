@@ -172,7 +172,7 @@ fn open_root(builtins: impl IntoIterator<Item = &'static Builtin>) -> Layer {
             Symbol::new(builtin.name()),
             builtin.value(),
             Access::Variable,
-        )
+        );
     });
     root
 }

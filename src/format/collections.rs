@@ -85,7 +85,7 @@ impl Encoder<'_> {
                 [key]
                     .into_iter()
                     .chain(new)
-                    .for_each(|part| this.value(part))
+                    .for_each(|part| this.value(part));
             });
         }
     }

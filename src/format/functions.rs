@@ -71,7 +71,7 @@ impl Encoder<'_> {
                 self.value(value);
             }
             Kind::Get(var_ref) | Kind::Set(var_ref, _) | Kind::Define(var_ref, _) => {
-                self.var_ref(*var_ref)
+                self.var_ref(*var_ref);
             }
             Kind::SetPart(part, _) => {
                 self.var_ref(part.variable);

@@ -39,7 +39,7 @@ impl<'a> Lowerer<'a> {
     pub(super) fn branch(&mut self, node: &'a Node, when: bool, label: &mut Label) {
         self.within(node, |this| match &node.kind {
             Kind::Literal(value) | Kind::Constant(_, value) if value.is_true() == when => {
-                this.jump(label)
+                this.jump(label);
             }
             Kind::Literal(_) | Kind::Constant(..) => {}
             Kind::And(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, false, when, label),

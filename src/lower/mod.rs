@@ -205,7 +205,7 @@ impl<'a> Lowerer<'a> {
             Kind::Set(var_ref, value) => this.set(*var_ref, value, destination),
             Kind::SetPart(part, nodes) => this.set_part(part, nodes, destination),
             Kind::Define(VarRef::Local(variable), value) => {
-                this.set(VarRef::Local(*variable), value, destination)
+                this.set(VarRef::Local(*variable), value, destination);
             }
             Kind::Define(VarRef::Global(name), value) => {
                 this.define(value, destination, |from| Instruction::Define {
@@ -284,7 +284,7 @@ impl<'a> Lowerer<'a> {
             Repr::Int(value) => self.produce(destination, |to| Instruction::Int { to, value }),
             Repr::Float(value) => self.produce(destination, |to| Instruction::Float { to, value }),
             Repr::Symbol(symbol) => {
-                self.produce(destination, |to| Instruction::Symbol { to, symbol })
+                self.produce(destination, |to| Instruction::Symbol { to, symbol });
             }
             _ => {
                 self.code.constants.push(value.clone());

@@ -198,7 +198,7 @@ impl<'a> Lowerer<'a> {
                 // depend on what reworking made of the later nodes.
                 Some(variable) => {
                     self.within(node, |this| {
-                        this.get(VarRef::Local(variable), Destination::Next)
+                        this.get(VarRef::Local(variable), Destination::Next);
                     });
                     self.reserve()
                 }

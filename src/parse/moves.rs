@@ -259,7 +259,7 @@ mod tests {
         for node in function.nodes() {
             match &node.kind {
                 Kind::Take(_) => {
-                    text[node.location.as_ref().unwrap().range()].make_ascii_uppercase()
+                    text[node.location.as_ref().unwrap().range()].make_ascii_uppercase();
                 }
                 Kind::Lambda(inner) => capitalise_moves(inner, text),
                 _ => {}

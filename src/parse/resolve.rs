@@ -329,7 +329,7 @@ impl Resolver<'_> {
                 self.node(value, false);
             }
             Kind::Define(VarRef::Local(variable), value) => {
-                self.definition(*variable, value, is_straight)
+                self.definition(*variable, value, is_straight);
             }
             Kind::Begin(nodes) => nodes
                 .iter_mut()

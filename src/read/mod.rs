@@ -87,7 +87,7 @@ impl Reader<'_> {
             match token {
                 Token::Atom(value) => self.deliver(value, range)?,
                 Token::Open(bracket) => {
-                    self.begin(Some(bracket), self.literal_head(bracket), range)?
+                    self.begin(Some(bracket), self.literal_head(bracket), range)?;
                 }
                 Token::Prefix(name) => self.begin(None, Some(name.into()), range)?,
                 Token::Close(bracket) => self.close(bracket, range)?,

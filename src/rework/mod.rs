@@ -86,7 +86,7 @@ impl Reworker<'_> {
             Kind::And(nodes) => prune_operands(nodes, false),
             Kind::Or(nodes) => prune_operands(nodes, true),
             Kind::While(parts) if truth(&parts[0]) == Some(false) => {
-                node.kind = Kind::Literal(Value::NIL)
+                node.kind = Kind::Literal(Value::NIL);
             }
             _ => {}
         }

@@ -104,7 +104,7 @@ impl WorkingState {
         self.write_back_globals();
         self.shortcuts.clear();
         self.change_scope(cell, Symbol::ENVIRONMENT, |scope| {
-            *scope.parent = Value::UNDEFINED
+            *scope.parent = Value::UNDEFINED;
         });
     }
 

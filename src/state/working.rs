@@ -92,11 +92,11 @@ impl WorkingState {
             BoundIn::Layer(level) => {
                 self.base_mut()
                     .layer_mut(level, name)
-                    .bind(name, value, Access::Variable)
+                    .bind(name, value, Access::Variable);
             }
             BoundIn::Scope(cell) => {
                 self.change_scope(&cell, name, |scope| {
-                    scope.table.bind(name, value, Access::Variable)
+                    scope.table.bind(name, value, Access::Variable);
                 });
             }
             BoundIn::Variable(cell) => self.cells.set(&cell, value),

@@ -57,7 +57,7 @@ impl Encoder<'_> {
             Event::Versions(versions) => {
                 self.out.tag(RecordTag::Versions);
                 self.many(*versions, |this, version| {
-                    this.version(version, &version.changes)
+                    this.version(version, &version.changes);
                 });
             }
             Event::Visit(number) => {

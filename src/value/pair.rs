@@ -55,7 +55,7 @@ impl Drop for Pair {
     fn drop(&mut self) {
         if self.car.is_counted() || self.cdr.is_counted() {
             bounded([self.car.take(), self.cdr.take()], |parts| {
-                parts.into_iter().for_each(release)
+                parts.into_iter().for_each(release);
             });
         }
     }

@@ -39,7 +39,7 @@ fn cases() -> Vec<Case> {
             match line.strip_prefix("> ") {
                 Some(input) => steps.push((input.into(), String::new())),
                 None if line.starts_with(' ') => {
-                    steps.last_mut().unwrap().0 += &format!("\n{line}")
+                    steps.last_mut().unwrap().0 += &format!("\n{line}");
                 }
                 None => steps.last_mut().unwrap().1 = line.into(),
             }

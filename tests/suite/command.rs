@@ -148,7 +148,7 @@ fn every_builtin_is_documented() {
     let replies = replies_to(&[], names.iter().map(|name| format!(",doc {name}")));
     assert!(names.len() > 200 && replies.len() == names.len());
     names.iter().zip(replies).for_each(|(name, reply)| {
-        assert!(reply["value"].as_str().unwrap().contains(name), "{reply}")
+        assert!(reply["value"].as_str().unwrap().contains(name), "{reply}");
     });
 }
 

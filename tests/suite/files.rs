@@ -259,7 +259,7 @@ fn every_acknowledged_version_survives_a_kill() {
     (1..=500).for_each(|n| {
         input
             .write_all(request(&format!("(defvar x {n})")).as_bytes())
-            .unwrap()
+            .unwrap();
     });
     let mut acknowledged = output.lines();
     assert_eq!(acknowledged.by_ref().take(40).count(), 40);

@@ -212,7 +212,7 @@ fn each_limit_holds_from_both_sides() {
             printed(&mut env, &spin(9_900)),
             "9900",
             "each evaluation gets a fresh budget"
-        )
+        );
     });
     assert_eq!(failure(&mut env, &spin(10_000)), ErrorKind::Limit);
 

@@ -114,9 +114,9 @@ fn feed(value: &Value, hasher: &mut impl Hasher) {
     while let Some((item, after)) = rest.as_pair() {
         hasher.write_u64(item.class_number());
         if item.has_identity() {
-            with_stack(|| feed(item, hasher))
+            with_stack(|| feed(item, hasher));
         } else {
-            feed(item, hasher)
+            feed(item, hasher);
         }
         hasher.write_u64(after.class_number());
         rest = after;
@@ -216,7 +216,7 @@ impl Hasher for QuickHasher {
     #[inline(always)]
     fn finish(&self) -> u64 {
         let size = u64::from(self.words.max(1).ilog2()).min(31);
-        self.state % (1 << CONTENT_BITS) | size << CONTENT_BITS
+        (self.state % (1 << CONTENT_BITS)) | (size << CONTENT_BITS)
     }
 }
 

@@ -242,7 +242,7 @@ impl Text {
                     chunks: Vector::single(chunk),
                     bytes,
                     whole: OnceLock::new(),
-                }))
+                }));
             }
         }
     }

@@ -92,7 +92,7 @@ impl<'a> Links<'a> {
                 self.items = Some(SharedItems {
                     family,
                     values: Box::new(values),
-                })
+                });
             }
             None => self.values(values),
         }
