@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use triomphe::Arc;
 
-use super::{Instruction, Register};
+use super::{Instruction, Read, Register, Write};
 use crate::error::Location;
 use crate::limits::with_stack;
 use crate::value::forward::FunctionTree;
@@ -43,6 +43,9 @@ pub(crate) struct Code {
     pub kind: FunctionKind,
     pub name: Option<std::sync::Arc<str>>,
     pub constants: Nested<Box<[Value]>>,
+    /// What the instructions `Read` and `Write` do.
+    pub reads: Box<[Read]>,
+    pub writes: Box<[Write]>,
     /// The code of the closures that this function makes.
     pub children: Nested<Box<[Arc<Code>]>>,
     /// The pushed layer that the function was defined in and searches first, or `()`.
@@ -111,6 +114,7 @@ impl Code {
     }
 
     /// The register after the parameters, which holds the running closure or the parent frame.
+    #[inline(always)]
     pub fn closure_register(&self) -> Register {
         self.required + u32::from(self.has_rest)
     }
@@ -159,6 +163,8 @@ impl Traced for Code {
             + size_of_val(&*self.instructions)
             + size_of_val(&*self.sites)
             + size_of_val(&*self.locals)
+            + size_of_val(&*self.reads)
+            + size_of_val(&*self.writes)
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {

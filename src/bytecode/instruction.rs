@@ -15,6 +15,7 @@
 //! IfEqualInt
 //! ```
 
+use super::{Numeric, Operand};
 use crate::value::{Builtin, Float, Symbol};
 
 pub(crate) type Register = u32;
@@ -63,6 +64,18 @@ pub(crate) enum Instruction {
     // small integers, they add in place and jump over the next `skip` instructions.
     IncreaseGlobal { name: Symbol, by: Amount, skip: u8 },
     IncreaseCapturedCell { closure: Register, index: u32, by: Amount, skip: u8 },
+
+    // Fused instructions for calls on collections and numbers. `names` are the library's names that
+    // must have their usual meanings, as in `Calls`.
+    Read { to: Register, index: u32, skip: u8 },
+    /// `first` is the register that the ordinary instructions would begin with.
+    Write { first: Register, index: u32, skip: u8 },
+    /// The commonest read: one field of a record in a register, which may be at its last use.
+    GetField { to: u8, from: u8, is_moved: bool, skip: u8, names: u16, name: Symbol },
+    /// Makes a record like the constant `template`, each of whose values is the register to take.
+    MakeRecord { to: Register, template: u32, skip: u8 },
+    /// A function of one argument has it in both `a` and `b`.
+    Numeric { function: Numeric, to: u8, a: u8, b: u8, names: u16, skip: u8 },
 
     // Variables by name. The frame is the innermost one in scope at the instruction.
     /// Makes a frame of the `count` innermost variables in scope.
@@ -179,6 +192,32 @@ pub(crate) enum Protection {
 }
 
 impl Instruction {
+    /// How many of the instructions after it a fusion skips when it applies.
+    pub fn skip_mut(&mut self) -> Option<&mut u8> {
+        match self {
+            Self::IncreaseGlobal { skip, .. }
+            | Self::IncreaseCapturedCell { skip, .. }
+            | Self::Read { skip, .. }
+            | Self::Write { skip, .. }
+            | Self::GetField { skip, .. }
+            | Self::MakeRecord { skip, .. }
+            | Self::Numeric { skip, .. } => Some(skip),
+            _ => None,
+        }
+    }
+
+    /// The variable that this assigns to, and the register with its new value.
+    #[inline(always)]
+    pub fn assignment(self) -> Option<(Operand, Register)> {
+        Some(match self {
+            Self::Copy { to, from } | Self::Move { to, from } => (Operand::Register(to), from),
+            Self::SetGlobal { name, from, .. } => (Operand::Global(name), from),
+            Self::SetCell { cell, from, .. } => (Operand::Cell(cell), from),
+            Self::SetCapturedCell { index, from, .. } => (Operand::CapturedCell(index), from),
+            _ => return None,
+        })
+    }
+
     /// The instruction that this one may jump to. For the `Enter` of a `try`, that is its handler.
     pub fn target_mut(&mut self) -> Option<&mut u32> {
         match self {

@@ -1,10 +1,12 @@
 //! The instruction set and the compiled form of a function, which lowering makes and the machine
 //! runs.
 
+mod access;
 mod code;
 mod instruction;
 mod listing;
 
+pub(crate) use access::{Calls, Lookup, Numeric, Operand, Read, Selector, Spent, Write};
 pub(crate) use code::{Code, FunctionKind, Local, Site, Storage};
 pub(crate) use instruction::{Amount, Instruction, NARROW, Protection, Register};
 pub(crate) use listing::listing;

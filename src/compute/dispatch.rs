@@ -18,10 +18,13 @@ use std::hint::cold_path;
 
 use triomphe::Arc;
 
+use super::access::may_fuse;
 use super::call_stack::{Parts, Position};
-use super::operands::{Registers, Window, compare_with, increase, is_less, is_multiple, present};
+use super::operands::{
+    Registers, Window, compare_with, increase, is_less, is_multiple, numeric, present,
+};
 use super::{Machine, internal_error, iteration};
-use crate::bytecode::{Code, Instruction as I, NARROW};
+use crate::bytecode::{Calls, Code, Instruction as I, NARROW};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
@@ -270,6 +273,31 @@ impl Machine {
                 };
             }
 
+            /// Tries a fusion that stands for `$calls`. If it applies, pays their steps and skips them.
+            /// One that allocates gives its bytes, which the meter's method `$count` then gets.
+            macro_rules! fuse {
+                ($calls:expr, $skip:expr, $attempt:expr) => {
+                    let calls: Calls = $calls;
+                    if !SINGLE && may_fuse(calls, code, state, meter) && $attempt.is_some() {
+                        meter.fuel -= u64::from(calls.steps);
+                        pc += usize::from($skip);
+                    }
+                };
+                ($calls:expr, $skip:expr, $attempt:expr, then $count:ident) => {
+                    let mut bytes = None;
+                    if meter.is_far_from_measuring() {
+                        fuse!(
+                            $calls,
+                            $skip,
+                            $attempt.map(|allocated| bytes = Some(allocated))
+                        );
+                    }
+                    if let Some(bytes) = bytes {
+                        meter.$count(bytes);
+                    }
+                };
+            }
+
             match *common!(instructions.get(pc)) {
                 I::Nil { to } => r.set(to, Value::NIL),
                 I::Int { to, value } => r.set(to, value.into()),
@@ -347,6 +375,47 @@ impl Machine {
                     if !SINGLE && increase(content, r.amount(by)).is_some() {
                         pc += usize::from(skip);
                     }
+                }
+                I::Read { to, index, skip } => {
+                    let read = &code.reads[index as usize];
+                    fuse!(read.calls, skip, r.read(read, to, code, state, *moves));
+                }
+                I::Write { first, index, skip } => {
+                    let write = &code.writes[index as usize];
+                    let next = instructions.get(pc + usize::from(skip) + 1);
+                    fuse!(write.calls, skip, r.reborrow().write(write, first, next, code, state, *moves), then count_copy);
+                }
+                I::GetField {
+                    to,
+                    from,
+                    is_moved,
+                    skip,
+                    names,
+                    name,
+                } => {
+                    fuse!(
+                        Calls { names, steps: 1 },
+                        skip,
+                        r.get_field(to.into(), from.into(), name, is_moved && *moves)
+                    );
+                }
+                I::MakeRecord { to, template, skip } => {
+                    fuse!(Calls::default(), skip, r.reborrow().make_record(to, &code.constants[template as usize]), then count);
+                }
+                I::Numeric {
+                    function,
+                    to,
+                    a,
+                    b,
+                    names,
+                    skip,
+                } => {
+                    fuse!(
+                        Calls { names, steps: 1 },
+                        skip,
+                        numeric(function, r.get(a.into()), r.get(b.into()))
+                            .map(|result| r.set(to.into(), result))
+                    );
                 }
                 I::GetGlobal { to, name, .. } => {
                     r.set(to, common!(state.globals.get(name, code.home_id)).copy());

@@ -10,6 +10,7 @@
 //! instruction. For anything else it returns, and [`general`] finishes the instruction with the
 //! whole machine at hand.
 
+mod access;
 mod call_stack;
 mod calls;
 mod compile;

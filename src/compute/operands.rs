@@ -13,13 +13,14 @@ use std::ops::Range;
 
 use triomphe::Arc;
 
-use crate::bytecode::{Amount, Code, Instruction, NARROW, Register};
+use crate::bytecode::{Amount, Code, Instruction, NARROW, Numeric, Register};
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::WorkingState;
 use crate::value::number::{Number, Operation};
 use crate::value::{
-    Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Value,
+    Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Symbol, Traced,
+    Value,
 };
 
 /// A view of the stack from the running function's register 0 on.
@@ -109,14 +110,13 @@ impl<'a> Registers<'a> {
             return self.call_pure(builtin, arguments, meter);
         }
         let address = self.get(first).address();
-        let held = self
-            .assigned_by(next, first, state, code)
-            .filter(|held| held.address() == address);
-        let has_let_go = held.map(|held| held.set(Value::NIL)).is_some();
+        let emptied = next.and_then(|next| self.empty_assignee(next, first, address, code, state));
         self.call_pure(builtin, arguments, meter).inspect_err(|_| {
             let argument = self.get(first).clone();
-            if has_let_go && let Some(held) = self.assigned_by(next, first, state, code) {
-                *held = argument;
+            if let Some(variable) =
+                emptied.and_then(|emptied| self.assignable(emptied, code, state))
+            {
+                *variable = argument;
             }
         })
     }
@@ -142,36 +142,6 @@ impl<'a> Registers<'a> {
         self.clear(arguments.start + 1..arguments.end);
         Ok(())
     }
-
-    /// The variable that `instruction` assigns the register `source` to, if it is a register, a
-    /// cached global or a cached cell.
-    #[inline(always)]
-    fn assigned_by<'s>(
-        &'s mut self,
-        instruction: Option<&Instruction>,
-        source: Register,
-        state: &'s mut WorkingState,
-        code: &Code,
-    ) -> Option<&'s mut Value> {
-        match *instruction? {
-            Instruction::Copy { to, from } | Instruction::Move { to, from } if from == source => {
-                Some(self.slot(to))
-            }
-            Instruction::SetGlobal { name, from, .. } if from == source => {
-                state.globals.get_mut(name, code.home_id)
-            }
-            Instruction::SetCell { cell, from, .. } if from == source => {
-                state.cells.get_mut(self.get(cell).cell()?)
-            }
-            Instruction::SetCapturedCell {
-                closure,
-                index,
-                from,
-                ..
-            } if from == source => state.cells.get_mut(self.captured_cell(closure, index)?),
-            _ => None,
-        }
-    }
 }
 
 impl<'a, W: Window + ?Sized> Registers<'a, W> {
@@ -192,6 +162,16 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         }
     }
 
+    /// A copy to give to a function that is not inlined. Giving it a reference to these registers
+    /// would keep the hot loop from holding them in the processor's own.
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> Registers<'_, W> {
+        Registers {
+            below: self.below,
+            own: self.own,
+        }
+    }
+
     #[inline(always)]
     pub fn base(&self) -> usize {
         self.below.len()
@@ -203,7 +183,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     }
 
     #[inline(always)]
-    fn slot(&mut self, register: Register) -> &mut Value {
+    pub fn slot(&mut self, register: Register) -> &mut Value {
         &mut self.own.values_mut()[W::index(register)]
     }
 
@@ -355,6 +335,41 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         self.set(to, pair);
     }
 
+    /// Reads a field of a record. A missing one gives `()`.
+    #[inline(always)]
+    pub fn get_field(
+        &mut self,
+        to: Register,
+        from: Register,
+        name: Symbol,
+        is_moved: bool,
+    ) -> Option<()> {
+        let value = self
+            .get(from)
+            .as_record()?
+            .get(name)
+            .map_or(Value::NIL, Value::copy);
+        if is_moved {
+            self.set(from, Value::absent(Absence::Moved));
+        }
+        self.set(to, value);
+        Some(())
+    }
+
+    /// Makes a record from the registers that the template's values name, and gives its size.
+    #[inline(never)]
+    pub fn make_record(mut self, to: Register, template: &Value) -> Option<usize> {
+        let take = |register: &Value| {
+            register
+                .as_index()
+                .map_or(Value::NIL, |register| self.take(register as Register))
+        };
+        let record = template.as_record()?.with_values(take);
+        let bytes = record.bytes();
+        self.set(to, record.into());
+        Some(bytes)
+    }
+
     #[inline(always)]
     pub fn arithmetic(
         &mut self,
@@ -472,6 +487,29 @@ pub(super) fn is_less(a: &Value, b: &Value) -> Option<bool> {
     }
     std::hint::cold_path();
     Some(exact_float(a)? < exact_float(b)?)
+}
+
+/// One of the library's functions on numbers of ordinary size. `b` is `a` again if it takes one.
+#[inline(always)]
+pub(super) fn numeric(function: Numeric, a: &Value, b: &Value) -> Option<Value> {
+    match (function, &a.0, &b.0) {
+        (Numeric::Divide, Repr::Int(a), Repr::Int(b)) if a.checked_rem(*b)? == 0 => {
+            Some((a / b).into())
+        }
+        (Numeric::Divide, ..) => finite(exact_float(a)? / exact_float(b)?),
+        (Numeric::Min, ..) => Some(if is_less(b, a)? { b } else { a }.copy()),
+        (Numeric::Max, ..) => Some(if is_less(a, b)? { b } else { a }.copy()),
+        (Numeric::Sqrt, ..) => finite(exact_float(a)?.sqrt()),
+        (Numeric::Abs, Repr::Int(a), _) => a.checked_abs().map(Value::from),
+        (Numeric::Abs, ..) => finite(exact_float(a)?.abs()),
+        (Numeric::Floor, ..) => exact_float(a)
+            .filter(|a| a.abs() < 1e18)
+            .map(|a| (a.floor() as i64).into()),
+        (Numeric::IsEven, Repr::Int(a), _) => Some((a % 2 == 0).into()),
+        (Numeric::IsOdd, Repr::Int(a), _) => Some((a % 2 != 0).into()),
+        (Numeric::IsEven | Numeric::IsOdd, ..) => None,
+        (Numeric::IsZero, ..) => compare_with(a, 0, Ordering::Equal).map(Value::from),
+    }
 }
 
 /// Whether `a` compares with `b` as `wanted`, or `None` if `a` is neither a small integer nor a

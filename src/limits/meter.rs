@@ -243,6 +243,13 @@ impl Meter {
         self.allocated > self.measure_at
     }
 
+    /// Whether a few more changes to collections cannot make a measurement due. A fusion applies only
+    /// then, so that memory is measured at the same instruction whether or not fusions are used.
+    #[inline(always)]
+    pub fn is_far_from_measuring(&self) -> bool {
+        self.allocated + (128 << 10) < self.measure_at
+    }
+
     /// Records a measurement of live memory, and fails if it is over the limit. The next one is due
     /// after at least an eighth of the limit has been allocated, so that a run close to its limit
     /// does not spend its time measuring.

@@ -21,12 +21,11 @@ impl<'a> Lowerer<'a> {
         let Some((operator, arguments)) = nodes.split_last() else {
             return self.sequence(nodes, destination);
         };
-        if self.primitive(call, destination) {
+        if self.fused_call(call, nodes, destination) || self.primitive(call, destination) {
             return;
         }
         let first = self.next();
-        let is_tail =
-            destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel;
+        let is_tail = self.is_tail(destination);
         let count = u8::try_from(arguments.len())
             .ok()
             .filter(|count| is_tail && u32::from(*count) <= u16::BITS);
@@ -54,6 +53,16 @@ impl<'a> Lowerer<'a> {
         self.used = self.used.max(first + 1);
         self.emit_stop(instruction);
         self.deliver(first, destination);
+    }
+
+    pub(super) fn is_tail(&self, destination: Destination) -> bool {
+        destination == Destination::Caller && self.function.kind != FunctionKind::TopLevel
+    }
+
+    /// Calls the operator on the arguments that have been computed from `first` on.
+    pub(super) fn emit_call(&mut self, operator: &'a Node, first: Register, is_tail: bool) {
+        let instruction = self.invocation(operator, first, is_tail);
+        self.emit_stop(instruction);
     }
 
     /// Calls a pure builtin on the registers from `first` on.

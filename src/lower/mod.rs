@@ -16,12 +16,17 @@
 
 mod branches;
 mod calls;
+mod fusions;
+mod operands;
+mod patterns;
 mod primitives;
 mod variables;
 
 use std::sync::Arc;
 
-use crate::bytecode::{Code, FunctionKind, Instruction, Local, NARROW, Register, Site, Storage};
+use crate::bytecode::{
+    Code, FunctionKind, Instruction, Local, NARROW, Read, Register, Site, Storage, Write,
+};
 use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
 use crate::limits::with_stack;
@@ -43,6 +48,7 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
         used: 1,
         location: function.body.location.as_ref(),
         unpaid: 0,
+        is_in_fusion: false,
     };
     lowerer.prologue();
     lowerer.node(&function.body, Destination::Caller);
@@ -64,6 +70,8 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
         kind: function.kind,
         name: function.name.clone(),
         constants: Nested(code.constants.into()),
+        reads: code.reads.into(),
+        writes: code.writes.into(),
         children: Nested(code.children.into()),
         sites: code.sites.into(),
         locals: code.locals.into(),
@@ -80,6 +88,8 @@ struct Assembly {
     instructions: Vec<Instruction>,
     sites: Vec<Site>,
     constants: Vec<Value>,
+    reads: Vec<Read>,
+    writes: Vec<Write>,
     children: Vec<triomphe::Arc<Code>>,
     locals: Vec<Local>,
 }
@@ -129,6 +139,8 @@ struct Lowerer<'a> {
     location: Option<&'a Location>,
     /// The most instructions that can have run, on any path to here, since a step was charged.
     unpaid: u32,
+    /// Whether the instructions being emitted are ones that a fusion skips.
+    is_in_fusion: bool,
 }
 
 impl<'a> Lowerer<'a> {
@@ -185,7 +197,7 @@ impl<'a> Lowerer<'a> {
         let location = self.location;
         let free = self.free;
         self.location = node.location.as_ref().or(location);
-        if self.unpaid >= INSTRUCTIONS_PER_STEP {
+        if self.unpaid >= INSTRUCTIONS_PER_STEP && !self.is_in_fusion {
             self.emit(Instruction::Loop {
                 target: self.here() + 1,
             });

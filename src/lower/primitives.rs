@@ -131,10 +131,7 @@ impl<'a> Lowerer<'a> {
     /// Takes apart an addition that could be fused. Gives the first operand, and either `Ok` with
     /// the constant that is added or `Err` with the second operand. `(- x 1)` counts as adding -1.
     fn addition<'n>(&self, node: &'n Node) -> Option<(&'n Node, Result<i32, &'n Node>)> {
-        // A step must not be among the instructions that are skipped.
-        let (_, Primitive::Arithmetic(operation), [a, b]) =
-            primitive_call(node).filter(|_| !self.is_step_near())?
-        else {
+        let (_, Primitive::Arithmetic(operation), [a, b]) = primitive_call(node)? else {
             return None;
         };
         match (operation, small_integer(b)) {
@@ -144,13 +141,21 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// Splits an index such as `(- i 1)` into a simple node and the constant that is added to it.
+    pub(super) fn index_and_offset<'n>(&self, index: &'n Node) -> (&'n Node, i32) {
+        match self.addition(index) {
+            Some((base, Ok(offset))) if self.is_simple(base) => (base, offset),
+            _ => (index, 0),
+        }
+    }
+
     /// The constant `n`, if the node is `(+ x n)` and `x` is the variable in `register`. A
     /// subtraction gives `-n`.
     pub(super) fn counted_by(&self, node: &Node, register: Register) -> Option<i32> {
         let (variable, amount) = self.addition(node)?;
-        amount
-            .ok()
-            .filter(|_| self.stable_register(variable, &[]) == Some(register))
+        amount.ok().filter(|_| {
+            self.stable_register(variable, &[]) == Some(register) && !self.is_step_near()
+        })
     }
 
     /// The fused instruction for an assignment that adds a constant or a register to a global or a

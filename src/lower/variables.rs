@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::patterns::Access;
 use super::{Destination, Lowerer, lower};
 use crate::bytecode::{FunctionKind, Instruction, Local, Register, Storage};
 use crate::expr::{Function, Group, Kind, Node, PartRef, VarId, VarRef, VariableKind};
@@ -261,25 +262,15 @@ impl<'a> Lowerer<'a> {
         {
             return self.get(var_ref, destination);
         }
-        let fusion = self
+        let from = self.next();
+        let increase = self
             .increase(var_ref, value)
-            .filter(|_| destination == Destination::Nowhere)
-            .map(|fusion| {
-                self.emit(fusion);
-                self.code.instructions.len() - 1
-            });
-        let from = self.assigned_value(var_ref, value);
-        self.emit_stop(self.store(var_ref, from, destination == Destination::Nowhere));
-        if let Some(
-            [
-                Instruction::IncreaseGlobal { skip, .. }
-                | Instruction::IncreaseCapturedCell { skip, .. },
-                usual @ ..,
-            ],
-        ) = fusion.map(|at| &mut self.code.instructions[at..])
-        {
-            *skip = usual.len() as u8;
-        }
+            .filter(|_| destination == Destination::Nowhere);
+        let fusion = increase.or_else(|| self.assignment_fusion(var_ref, value, destination));
+        self.fused(fusion, |this| {
+            this.assigned_value(var_ref, value);
+            this.emit_stop(this.store(var_ref, from, destination == Destination::Nowhere));
+        });
         self.deliver(from, destination);
     }
 
@@ -289,18 +280,23 @@ impl<'a> Lowerer<'a> {
         let result = (destination != Destination::Nowhere).then(|| self.reserve());
         let first = self.reserve();
         let accessors = self.reserve();
-        nodes.iter().for_each(|node| _ = self.push(node));
-        if let Some(to) = result {
-            self.emit(Instruction::Copy {
-                to,
-                from: self.free - 1,
-            });
+        let arguments =
+            self.compute_arguments(nodes.iter().collect(), result.map_or(0, |_| nodes.len()));
+        if let (Some(to), Some(value)) = (result, nodes.last()) {
+            match arguments.temporary(nodes.len() - 1) {
+                Some(from) => _ = self.emit(Instruction::Copy { to, from }),
+                None => self.fill(to, |this| this.node(value, Destination::Next)),
+            }
         }
-        self.fill(first, |this| this.get(part.variable, Destination::Next));
-        let numbers = Value::list(part.accessors.iter().map(|accessor| *accessor as u8));
-        self.fill(accessors, |this| this.literal(&numbers, Destination::Next));
-        self.call_pure(&SET_PART, first);
-        self.emit_stop(self.store(part.variable, first, true));
+        let fusion = self.place_fusion(part, &arguments, first);
+        self.fused(fusion, |this| {
+            this.finish_arguments(&arguments);
+            this.fill(first, |this| this.get(part.variable, Destination::Next));
+            let numbers = Value::list(part.accessors.iter().map(|accessor| *accessor as u8));
+            this.fill(accessors, |this| this.literal(&numbers, Destination::Next));
+            this.call_pure(&SET_PART, first);
+            this.emit_stop(this.store(part.variable, first, true));
+        });
         self.deliver(result.unwrap_or(first), destination);
     }
 
@@ -315,8 +311,10 @@ impl<'a> Lowerer<'a> {
     /// Computes the value of an assignment, after a check that the variable can be assigned, so
     /// that a bad assignment fails first. If the value starts by reading the same global, one
     /// instruction both checks and reads.
-    fn assigned_value(&mut self, var_ref: VarRef, value: &'a Node) -> Register {
+    fn assigned_value(&mut self, var_ref: VarRef, value: &'a Node) {
         let first_argument = |node: &&'a Node| match &node.kind {
+            // A fused read may skip the instruction that gets its collection.
+            _ if Access::of(node).is_some_and(|access| access.verb.is_read()) => None,
             Kind::Call(nodes) if nodes.len() > 1 => nodes.first(),
             _ => None,
         };
@@ -327,7 +325,7 @@ impl<'a> Lowerer<'a> {
             self.check_assignable(var_ref);
         }
         let start = self.code.instructions.len();
-        let register = self.push(value);
+        self.push(value);
         let first = self.code.instructions[start..]
             .iter()
             .position(|first| !matches!(first, Instruction::Loop { .. }));
@@ -338,7 +336,6 @@ impl<'a> Lowerer<'a> {
         {
             *read = Instruction::CheckAndGetGlobal { to, name };
         }
-        register
     }
 
     /// The instruction that assigns the register `from` to a variable.

@@ -20,7 +20,7 @@
 //! [`discard`]: GlobalCache::discard
 
 use super::{IdTable, Resolved};
-use crate::value::{CellId, Symbol, Value};
+use crate::value::{Access, CellId, Symbol, Value};
 
 /// The cache is emptied at this size, so that it does not grow into a second copy of the state.
 const CAPACITY: usize = 1 << 16;
@@ -31,6 +31,10 @@ const CAPACITY: usize = 1 << 16;
 pub(crate) struct GlobalCache {
     entries: IdTable<Entry>,
     has_dirty_entries: bool,
+    /// The [`Symbol::library_bit`] of each name whose entry is the library's own function.
+    library: u16,
+    /// Those of them whose entry is for code without a home.
+    library_without_home: u16,
 }
 
 #[derive(Clone)]
@@ -54,6 +58,20 @@ impl GlobalCache {
     pub fn get_mut(&mut self, name: Symbol, home: CellId) -> Option<&mut Value> {
         let entry = self.entries.get_mut(name.id())?;
         (entry.home == home && entry.is_dirty).then_some(&mut entry.binding.value)
+    }
+
+    /// Whether the names with these [`Symbol::library_bit`]s are known to mean the library's own
+    /// functions, for code with this home.
+    #[inline(always)]
+    pub fn has_library_meanings(&self, names: u16, home: CellId) -> bool {
+        home | u64::from(names & !self.library_without_home) == 0
+            || self.has_library_meanings_at_home(names, home)
+    }
+
+    #[cold]
+    fn has_library_meanings_at_home(&self, names: u16, home: CellId) -> bool {
+        names & !self.library == 0
+            && Symbol::with_library_bits(names).all(|name| self.get(name, home).is_some())
     }
 
     #[inline(always)]
@@ -90,6 +108,10 @@ impl GlobalCache {
             self.any_binding(name).is_none(),
             "an assignment to {name} could be lost"
         );
+        if name.library_bit() != 0 && is_library_function(name, &binding) {
+            self.library |= name.library_bit();
+            self.library_without_home |= if home == 0 { name.library_bit() } else { 0 };
+        }
         &self
             .entries
             .insert(
@@ -115,6 +137,7 @@ impl GlobalCache {
     #[must_use]
     pub(super) fn evict(&mut self, name: Symbol) -> Option<Resolved> {
         let entry = self.entries.remove(name.id())?;
+        self.forget_library(name.library_bit());
         entry.is_dirty.then_some(entry.binding)
     }
 
@@ -122,6 +145,7 @@ impl GlobalCache {
     #[must_use]
     pub(super) fn evict_all(&mut self) -> Vec<(Symbol, Resolved)> {
         self.has_dirty_entries = false;
+        self.forget_library(u16::MAX);
         let dirty = self.entries.drain().filter(|(_, entry)| entry.is_dirty);
         dirty
             .map(|(id, entry)| (Symbol::from_id(id), entry.binding))
@@ -131,6 +155,21 @@ impl GlobalCache {
     /// Forgets all names, and with them the assignments that were not written back.
     pub(super) fn discard(&mut self) {
         self.has_dirty_entries = false;
+        self.forget_library(u16::MAX);
         self.entries.clear();
     }
+
+    fn forget_library(&mut self, names: u16) {
+        self.library &= !names;
+        self.library_without_home &= !names;
+    }
+}
+
+/// Whether a binding is the builtin of that name, and cannot be assigned.
+fn is_library_function(name: Symbol, binding: &Resolved) -> bool {
+    let builtin = binding
+        .value
+        .builtin()
+        .filter(|_| binding.access == Access::ReadOnly);
+    builtin.is_some_and(|builtin| Some(builtin.name()) == name.interned_name())
 }

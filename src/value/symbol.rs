@@ -58,6 +58,21 @@ well_known! {
     PUSHED = "\0pushed",
     TEMPORARY = "\0temporary",
     TESTS = "\0tests",
+    // The library's names that fusions know, from `MAP_GET` to `IS_ZERO`.
+    MAP_GET = "map-get",
+    MAP_HAS = "map-has?",
+    MAP_SET = "map-set",
+    VSET = "vset",
+    VPUSH = "vpush",
+    DIVIDE = "/",
+    MIN = "min",
+    MAX = "max",
+    ABS = "abs",
+    SQRT = "sqrt",
+    FLOOR = "floor",
+    IS_EVEN = "even?",
+    IS_ODD = "odd?",
+    IS_ZERO = "zero?",
 }
 
 type Interner = StringInterner<StringBackend<SymbolUsize>>;
@@ -143,6 +158,23 @@ impl Symbol {
 
     pub fn is_keyword(self) -> bool {
         self.0 & KEYWORD != 0
+    }
+
+    /// A bit of its own for each of the library's names that fusions know, and 0 for any other.
+    #[inline]
+    pub fn library_bit(self) -> u16 {
+        if (Self::MAP_GET..=Self::IS_ZERO).contains(&self) {
+            1 << (self.0 - Self::MAP_GET.0)
+        } else {
+            0
+        }
+    }
+
+    /// The names whose [`library_bit`](Self::library_bit)s are set.
+    pub fn with_library_bits(bits: u16) -> impl Iterator<Item = Self> {
+        (Self::MAP_GET.0..=Self::IS_ZERO.0)
+            .map(Self)
+            .filter(move |name| name.library_bit() & bits != 0)
     }
 
     /// Whether this is a name for the implementation's own bookkeeping.
