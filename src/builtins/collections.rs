@@ -41,7 +41,8 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
         "The vector of a list's items.",
         |a, m| new_vector(a[0].spine(m)?.0, a[0].items().cloned(), m),
     )
-    .sx(),
+    .sx()
+    .primitive(Primitive::ListToVector),
     Builtin::pure(
         "seq->list sequence",
         "The list of a vector's items. A list gives itself.",

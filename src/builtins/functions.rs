@@ -5,7 +5,7 @@
 use super::lists::{new_list, sort_by_keys};
 use crate::compute::{Iteration, Machine, Next};
 use crate::error::Result;
-use crate::value::{Builtin, Pair, Value};
+use crate::value::{Builtin, Pair, Primitive, Value};
 
 pub(super) static FUNCTIONS: &[Builtin] = &[
     Builtin::control(
@@ -19,19 +19,22 @@ pub(super) static FUNCTIONS: &[Builtin] = &[
         "The list of the function's results. A dotted tail is mapped too.",
         map,
     )
-    .sx(),
+    .sx()
+    .primitive(Primitive::Iterating),
     Builtin::control(
         "fold function initial list",
         "Calls (function item result) on each item from the left.",
         |m, a| fold(m, a, false),
     )
-    .sx(),
+    .sx()
+    .primitive(Primitive::Iterating),
     Builtin::control(
         "fold-reverse function initial list",
         "The same as fold, from the right.",
         |m, a| fold(m, a, true),
     )
-    .sx(),
+    .sx()
+    .primitive(Primitive::Iterating),
     Builtin::control(
         "filter function list",
         "The items for which the function is true.",
@@ -73,10 +76,7 @@ fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     let function = arguments[0].function()?.clone();
     let (mut items, end) = arguments[1].unpack(&mut machine.meter)?;
     if end.is_nil() {
-        return Ok(Next::Iteration(
-            function,
-            Iteration::transform(items, |results, _, meter| new_list(results, meter)),
-        ));
+        return Ok(Next::Iteration(function, Iteration::list(items)));
     }
     items.push(end.clone());
     Ok(Next::Iteration(

@@ -23,6 +23,23 @@ pub(crate) enum Operand {
     Global(Symbol),
 }
 
+/// A register or a capture, in an instruction that has no room for an [`Operand`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ShortOperand {
+    Register(u8),
+    Capture(u8),
+}
+
+/// The value that an instruction stores in a collection.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Stored {
+    Variable(u8),
+    /// A variable at its last use.
+    Moved(u8),
+    Temporary(u8),
+    Constant(u8),
+}
+
 /// How to get from a collection to one of its parts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Selector {

@@ -15,7 +15,7 @@
 //! IfEqualInt
 //! ```
 
-use super::{Numeric, Operand};
+use super::{Calls, Numeric, Operand, ShortOperand, Stored};
 use crate::value::{Builtin, Float, Symbol};
 
 pub(crate) type Register = u32;
@@ -70,8 +70,14 @@ pub(crate) enum Instruction {
     Read { to: Register, index: u32, skip: u8 },
     /// `first` is the register that the ordinary instructions would begin with.
     Write { first: Register, index: u32, skip: u8 },
-    /// The commonest read: one field of a record in a register, which may be at its last use.
+    /// The commonest reads and writes need no description. The record may be at its last use.
     GetField { to: u8, from: u8, is_moved: bool, skip: u8, names: u16, name: Symbol },
+    GetItem { to: u8, closure: u8, vector: ShortOperand, index: ShortOperand, offset: i16, skip: u8 },
+    GetNestedItem { to: u8, closure: u8, vector: ShortOperand, indexes: [(ShortOperand, i8); 2], skip: u8 },
+    SetField { first: u8, record: u8, value: Stored, skip: u8, is_place: bool, name: Symbol },
+    SetItem { first: u8, vector: u8, index: u8, value: Stored, skip: u8, calls: Calls },
+    /// Calls `range` for `map` or its like, which can do with the bounds in place of the list.
+    Range { first: u8, count: u8, names: u16, skip: u8 },
     /// Makes a record like the constant `template`, each of whose values is the register to take.
     MakeRecord { to: Register, template: u32, skip: u8 },
     /// A function of one argument has it in both `a` and `b`.
@@ -200,6 +206,11 @@ impl Instruction {
             | Self::Read { skip, .. }
             | Self::Write { skip, .. }
             | Self::GetField { skip, .. }
+            | Self::GetItem { skip, .. }
+            | Self::GetNestedItem { skip, .. }
+            | Self::SetField { skip, .. }
+            | Self::SetItem { skip, .. }
+            | Self::Range { skip, .. }
             | Self::MakeRecord { skip, .. }
             | Self::Numeric { skip, .. } => Some(skip),
             _ => None,

@@ -6,7 +6,9 @@ mod code;
 mod instruction;
 mod listing;
 
-pub(crate) use access::{Calls, Lookup, Numeric, Operand, Read, Selector, Spent, Write};
+pub(crate) use access::{
+    Calls, Lookup, Numeric, Operand, Read, Selector, ShortOperand, Spent, Stored, Write,
+};
 pub(crate) use code::{Code, FunctionKind, Local, Site, Storage};
 pub(crate) use instruction::{Amount, Instruction, NARROW, Protection, Register};
 pub(crate) use listing::listing;

@@ -140,6 +140,13 @@ impl CallStack {
         self.at.pc = pc;
     }
 
+    /// Makes the running call return to one instruction later than it would.
+    pub fn skip_in_caller(&mut self) {
+        if let Some(caller) = self.callers.last_mut() {
+            caller.pc += 1;
+        }
+    }
+
     pub fn is_idle(&self) -> bool {
         self.at.code == 0
     }

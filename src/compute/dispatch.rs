@@ -28,7 +28,7 @@ use crate::bytecode::{Calls, Code, Instruction as I, NARROW};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
-use crate::value::{Repr, Value, equal, identical};
+use crate::value::{Repr, Symbol, Value, equal, identical};
 
 /// Why the hot loop returned.
 pub(super) enum Exit {
@@ -285,7 +285,7 @@ impl Machine {
                 };
                 ($calls:expr, $skip:expr, $attempt:expr, then $count:ident) => {
                     let mut bytes = None;
-                    if meter.is_far_from_measuring() {
+                    if meter.is_far_from_measuring(0) {
                         fuse!(
                             $calls,
                             $skip,
@@ -294,6 +294,19 @@ impl Machine {
                     }
                     if let Some(bytes) = bytes {
                         meter.$count(bytes);
+                    }
+                };
+            }
+
+            /// Empties the variable, if any, that is assigned a write's result after `$skip`
+            /// instructions, in case it is the other owner of the collection in `$first`.
+            macro_rules! unshare {
+                ($first:expr, $skip:expr) => {
+                    |registers: Registers<'_, W>| {
+                        let next = instructions
+                            .get(pc + usize::from($skip) + 1)
+                            .filter(|_| *moves);
+                        registers.unshare_from_assignee(next, $first.into(), code, state);
                     }
                 };
             }
@@ -378,12 +391,16 @@ impl Machine {
                 }
                 I::Read { to, index, skip } => {
                     let read = &code.reads[index as usize];
-                    fuse!(read.calls, skip, r.read(read, to, code, state, *moves));
+                    fuse!(
+                        read.calls,
+                        skip,
+                        r.reborrow().read(read, to, code, state, *moves)
+                    );
                 }
                 I::Write { first, index, skip } => {
                     let write = &code.writes[index as usize];
                     let next = instructions.get(pc + usize::from(skip) + 1);
-                    fuse!(write.calls, skip, r.reborrow().write(write, first, next, code, state, *moves), then count_copy);
+                    fuse!(write.calls, skip, r.reborrow().write(write, first, next, code, state, *moves), then count_copy_far_from_measuring);
                 }
                 I::GetField {
                     to,
@@ -398,6 +415,79 @@ impl Machine {
                         skip,
                         r.get_field(to.into(), from.into(), name, is_moved && *moves)
                     );
+                }
+                I::GetItem {
+                    to,
+                    closure,
+                    vector,
+                    index,
+                    offset,
+                    skip,
+                } => {
+                    if !SINGLE
+                        && r.get_item(to, closure, vector, [(index, offset.into())])
+                            .is_some()
+                    {
+                        pc += usize::from(skip);
+                    }
+                }
+                I::GetNestedItem {
+                    to,
+                    closure,
+                    vector,
+                    indexes: [outer, inner],
+                    skip,
+                } => {
+                    let indexes = [(outer.0, outer.1.into()), (inner.0, inner.1.into())];
+                    if !SINGLE && r.get_item(to, closure, vector, indexes).is_some() {
+                        pc += usize::from(skip);
+                    }
+                }
+                I::SetItem {
+                    first,
+                    vector,
+                    index,
+                    value,
+                    skip,
+                    calls,
+                } => {
+                    fuse!(calls, skip, r.set_item([first, vector, index], value, code, *moves, unshare!(first, skip)), then count_copy_far_from_measuring);
+                }
+                I::SetField {
+                    first,
+                    record,
+                    value,
+                    skip,
+                    is_place,
+                    name,
+                } => {
+                    let calls = if is_place {
+                        Calls::default()
+                    } else {
+                        Calls {
+                            names: Symbol::MAP_SET.library_bit(),
+                            steps: 1,
+                        }
+                    };
+                    fuse!(calls, skip, r.set_field([first, record], name, value, code, *moves, unshare!(first, skip)), then count_copy_far_from_measuring);
+                }
+                I::Range {
+                    first,
+                    count,
+                    names,
+                    skip,
+                } => {
+                    let mut bytes = 0;
+                    fuse!(
+                        Calls { names, steps: 1 },
+                        skip,
+                        r.reborrow()
+                            .range(first.into(), count, meter)
+                            .map(|list| bytes = list)
+                    );
+                    if bytes > 0 {
+                        fallible!(meter.reserve(bytes));
+                    }
                 }
                 I::MakeRecord { to, template, skip } => {
                     fuse!(Calls::default(), skip, r.reborrow().make_record(to, &code.constants[template as usize]), then count);

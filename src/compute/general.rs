@@ -399,11 +399,40 @@ impl Machine {
         let Some(Guard::Iteration(iteration)) = self.guards.pop() else {
             return Err(fault());
         };
+        if iteration.gives_list() && self.skip_list_to_vector() {
+            let vector = iteration.finish_as_vector(&mut self.meter)?;
+            self.calls.register(0).set(vector);
+            return self.housekeep();
+        }
         let result = iteration.finish(
             self.calls.register(iteration::FIRST_ARGUMENT + 1).take(),
             &mut self.meter,
         )?;
         self.calls.register(0).set(result);
         self.housekeep()
+    }
+
+    /// If the caller's next instruction calls `list->vector` on the result of the running routine,
+    /// makes it skip that, and says so. A debugger or a hook would miss the call, so not for them.
+    fn skip_list_to_vector(&mut self) -> bool {
+        let Some(&caller) = self.calls.callers().last() else {
+            return false;
+        };
+        let next = self
+            .calls
+            .code_at(caller)
+            .instructions
+            .get(caller.pc as usize);
+        let Some(&Instruction::CallPure { first, builtin, .. }) = next else {
+            return false;
+        };
+        let is_skipped = builtin.primitive == Some(Primitive::ListToVector)
+            && caller.base + first == self.calls.at().base
+            && self.moves
+            && self.settings.hooks.is_none();
+        if is_skipped {
+            self.calls.skip_in_caller();
+        }
+        is_skipped
     }
 }

@@ -14,7 +14,7 @@
 use super::guards::{Guard, Guards};
 use crate::error::Result;
 use crate::limits::Meter;
-use crate::value::Value;
+use crate::value::{Pair, Value, Vector};
 
 /// The register that holds the function to call.
 pub(super) const FUNCTION: u32 = 1;
@@ -41,6 +41,8 @@ enum Style {
         originals: Vec<Value>,
         finish: Finish,
     },
+    /// The results become a list.
+    List,
     Ignore,
 }
 
@@ -61,7 +63,7 @@ pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u3
             second.set(if index == 0 { initial } else { &mut *first }.take_quickly());
             2
         }
-        Style::Collect { .. } if index > 0 => {
+        Style::Collect { .. } | Style::List if index > 0 => {
             items.get_mut(index - 1)?.set(first.take_quickly());
             1
         }
@@ -88,6 +90,28 @@ impl Iteration {
             next: 0,
             style: Style::Ignore,
         }
+    }
+
+    /// An iteration whose value is the list of its results.
+    pub fn list(items: Vec<Value>) -> Self {
+        Self {
+            items,
+            next: 0,
+            style: Style::List,
+        }
+    }
+
+    pub(super) fn gives_list(&self) -> bool {
+        matches!(self.style, Style::List)
+    }
+
+    /// What `list->vector` would make of the list of results, paid for as that would be.
+    pub(super) fn finish_as_vector(self, meter: &mut Meter) -> Result<Value> {
+        let length = self.items.len();
+        meter.reserve_each(length, Pair::BYTES)?;
+        meter.charge(length / 4)?;
+        meter.reserve(length * Vector::ITEM_BYTES + Vector::OVERHEAD)?;
+        Ok(Value::vector(self.items))
     }
 
     /// Collects the result of each call for `finish`, without keeping the items.
@@ -132,6 +156,10 @@ impl Iteration {
         match self.style {
             Style::Fold(_) => Ok(second),
             Style::Collect { originals, finish } => finish(self.items, originals, meter),
+            Style::List => {
+                meter.reserve_each(self.items.len(), Pair::BYTES)?;
+                Ok(Value::list_onto(self.items, Value::NIL))
+            }
             Style::Ignore => Ok(Value::UNDEFINED),
         }
     }
@@ -141,7 +169,7 @@ impl Iteration {
         match &self.style {
             Style::Fold(initial) => [&self.items, std::slice::from_ref(initial)],
             Style::Collect { originals, .. } => [&self.items, originals],
-            Style::Ignore => [&self.items, &[]],
+            Style::List | Style::Ignore => [&self.items, &[]],
         }
     }
 }

@@ -19,8 +19,7 @@ use crate::limits::Meter;
 use crate::state::WorkingState;
 use crate::value::number::{Number, Operation};
 use crate::value::{
-    Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Symbol, Traced,
-    Value,
+    Absence, Action, BorrowedClosure, Builtin, Cell, Closure, Float, Pair, Repr, Value,
 };
 
 /// A view of the stack from the running function's register 0 on.
@@ -109,8 +108,9 @@ impl<'a> Registers<'a> {
         if arguments.is_empty() || !self.get(first).is_changeable_in_place() {
             return self.call_pure(builtin, arguments, meter);
         }
-        let address = self.get(first).address();
-        let emptied = next.and_then(|next| self.empty_assignee(next, first, address, code, state));
+        let emptied = self
+            .reborrow()
+            .unshare_from_assignee(next, first, code, state);
         self.call_pure(builtin, arguments, meter).inspect_err(|_| {
             let argument = self.get(first).clone();
             if let Some(variable) =
@@ -335,41 +335,6 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         self.set(to, pair);
     }
 
-    /// Reads a field of a record. A missing one gives `()`.
-    #[inline(always)]
-    pub fn get_field(
-        &mut self,
-        to: Register,
-        from: Register,
-        name: Symbol,
-        is_moved: bool,
-    ) -> Option<()> {
-        let value = self
-            .get(from)
-            .as_record()?
-            .get(name)
-            .map_or(Value::NIL, Value::copy);
-        if is_moved {
-            self.set(from, Value::absent(Absence::Moved));
-        }
-        self.set(to, value);
-        Some(())
-    }
-
-    /// Makes a record from the registers that the template's values name, and gives its size.
-    #[inline(never)]
-    pub fn make_record(mut self, to: Register, template: &Value) -> Option<usize> {
-        let take = |register: &Value| {
-            register
-                .as_index()
-                .map_or(Value::NIL, |register| self.take(register as Register))
-        };
-        let record = template.as_record()?.with_values(take);
-        let bytes = record.bytes();
-        self.set(to, record.into());
-        Some(bytes)
-    }
-
     #[inline(always)]
     pub fn arithmetic(
         &mut self,
@@ -484,6 +449,9 @@ fn on_floats(operation: Operation, a: &Value, b: &Value) -> Option<Value> {
 pub(super) fn is_less(a: &Value, b: &Value) -> Option<bool> {
     if let (Repr::Int(a), Repr::Int(b)) = (&a.0, &b.0) {
         return Some(a < b);
+    }
+    if let (Repr::Float(a), Repr::Float(b)) = (&a.0, &b.0) {
+        return Some(a.get() < b.get());
     }
     std::hint::cold_path();
     Some(exact_float(a)? < exact_float(b)?)

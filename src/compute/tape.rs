@@ -138,7 +138,7 @@ pub(super) fn ownership_of(value: &Value) -> Ownership {
             _ => link.target.bytes(),
         };
         pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
-        pending.extend(value.in_root_node());
+        pending.extend(value.in_node());
     }
     ownership
 }

@@ -221,6 +221,7 @@ impl Encoder<'_> {
                 self.named(ObjectTag::Tagged, name);
                 self.value(content);
             }
+            Object::Range(_) => bail!(Host, "a range that is about to be iterated cannot be saved"),
             Object::Opaque(name, _) => bail!(Host, "a host object of type {name} cannot be saved"),
         }
         Ok(())

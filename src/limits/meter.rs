@@ -27,7 +27,7 @@ const HOUSEKEEPING_BYTES: u64 = 256 << 10;
 /// Copying or scanning this many bytes counts as one step.
 const BYTES_PER_STEP: usize = 64;
 /// Of the bytes that changes to collections may copy, one in so many is thought to be copied.
-const COPIED_SHARE: usize = 64;
+const COPIED_SHARE: u64 = 64;
 /// What the interner spends on a name besides its two copies of the text.
 const NAME_OVERHEAD: usize = 64;
 
@@ -45,6 +45,8 @@ pub(crate) struct Meter {
     nesting: usize,
     /// The bytes allocated so far. Freeing memory does not lower it.
     allocated: u64,
+    /// The part of `allocated` that changes to collections may or may not have copied.
+    copied: u64,
     /// The part of `allocated` that [`take_allocation`](Self::take_allocation) has given out.
     reported: u64,
     /// Housekeeping is due once `allocated` passes this.
@@ -70,6 +72,7 @@ impl Meter {
             work: 0,
             nesting: 0,
             allocated: 0,
+            copied: 0,
             reported: 0,
             housekeeping_at: measure_at.min(HOUSEKEEPING_BYTES),
             measure_at,
@@ -170,8 +173,15 @@ impl Meter {
     /// a small share is reported to the collector of cells, which would otherwise run far too often.
     #[inline(always)]
     pub fn count_copy(&mut self, bytes: usize) {
-        self.reported += (bytes - bytes / COPIED_SHARE) as u64;
-        self.count(bytes);
+        self.count_copy_far_from_measuring(bytes);
+        self.count(0);
+    }
+
+    /// Does what [`count_copy`](Self::count_copy) does, but leaves housekeeping to the next occasion.
+    #[inline(always)]
+    pub fn count_copy_far_from_measuring(&mut self, bytes: usize) {
+        self.allocated += bytes as u64;
+        self.copied += bytes as u64;
     }
 
     /// Pays for an allocation that is about to be made. Between two measurements, no more than the
@@ -225,9 +235,10 @@ impl Meter {
         Ok(())
     }
 
-    /// The bytes allocated since this was last asked.
+    /// The bytes that are thought to have been allocated since this was last asked.
     pub fn take_allocation(&mut self) -> u64 {
-        self.allocated - std::mem::replace(&mut self.reported, self.allocated)
+        let likely = self.allocated - self.copied + self.copied / COPIED_SHARE;
+        likely - std::mem::replace(&mut self.reported, likely)
     }
 
     pub fn allocated(&self) -> u64 {
@@ -243,11 +254,11 @@ impl Meter {
         self.allocated > self.measure_at
     }
 
-    /// Whether a few more changes to collections cannot make a measurement due. A fusion applies only
+    /// Whether so many more bytes and a few changes to collections cannot make a measurement due. A fusion applies only
     /// then, so that memory is measured at the same instruction whether or not fusions are used.
     #[inline(always)]
-    pub fn is_far_from_measuring(&self) -> bool {
-        self.allocated + (128 << 10) < self.measure_at
+    pub fn is_far_from_measuring(&self, bytes: u64) -> bool {
+        self.allocated + bytes + (128 << 10) < self.measure_at
     }
 
     /// Records a measurement of live memory, and fails if it is over the limit. The next one is due

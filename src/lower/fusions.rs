@@ -11,9 +11,9 @@ use super::{Destination, Lowerer};
 use crate::bytecode::{
     Calls, Instruction, Lookup, Numeric, Operand, Read, Register, Selector, Spent, Write,
 };
-use crate::expr::{Node, PartRef, VarRef};
+use crate::expr::{Kind, Node, PartRef, VarRef};
 use crate::read::MAP_LITERAL;
-use crate::value::{Accessor, Record, Value};
+use crate::value::{Accessor, Primitive, Record, Symbol, Value};
 
 impl<'a> Lowerer<'a> {
     /// Lowers a call with a fusion, if it has one, and says whether it had.
@@ -33,7 +33,11 @@ impl<'a> Lowerer<'a> {
                 self.path_read(access, is_tail) || self.map_read(access, is_tail)
             }
             Some(access) => self.changes(access, is_tail),
-            None => self.numeric(operator, arguments, is_tail) || self.record(operator, arguments),
+            None => {
+                self.iteration(operator, arguments, is_tail)
+                    || self.numeric(operator, arguments, is_tail)
+                    || self.record(operator, arguments)
+            }
         };
         if is_fused {
             self.deliver(first, destination);
@@ -311,38 +315,6 @@ impl<'a> Lowerer<'a> {
         Some(self.write_instruction(write, first))
     }
 
-    fn read_instruction(&mut self, read: Read, to: Register) -> Instruction {
-        if let (Operand::Register(from), &[Selector::Field(name)], Lookup::Part) =
-            (read.root, &*read.path, read.outcome)
-            && let (Ok(to), Ok(from)) = (u8::try_from(to), u8::try_from(from))
-        {
-            let is_moved = !read.spent.variables.is_empty();
-            return Instruction::GetField {
-                to,
-                from,
-                is_moved,
-                names: read.calls.names,
-                name,
-                skip: 0,
-            };
-        }
-        self.code.reads.push(read);
-        Instruction::Read {
-            to,
-            index: self.code.reads.len() as u32 - 1,
-            skip: 0,
-        }
-    }
-
-    fn write_instruction(&mut self, write: Write, first: Register) -> Instruction {
-        self.code.writes.push(write);
-        Instruction::Write {
-            first,
-            index: self.code.writes.len() as u32 - 1,
-            skip: 0,
-        }
-    }
-
     fn numeric(&mut self, operator: &'a Node, nodes: &'a [Node], is_tail: bool) -> bool {
         let Some((name, function)) = library_name(operator)
             .and_then(|name| Some((name, Numeric::named(name, nodes.len())?)))
@@ -384,6 +356,44 @@ impl<'a> Lowerer<'a> {
                 .for_each(|node| _ = this.push(node));
             this.emit_call(operator, first, is_tail);
         });
+        true
+    }
+
+    /// Fuses the call to `range` in `(map f (range n))` and its like, so that it builds no list.
+    fn iteration(&mut self, operator: &'a Node, nodes: &'a [Node], is_tail: bool) -> bool {
+        let is_for_each = library_name(operator) == Some(Symbol::FOR_EACH);
+        let builtin = operator.constant().and_then(Value::builtin);
+        let iterates = is_for_each && nodes.len() == 2
+            || builtin.is_some_and(|builtin| builtin.primitive == Some(Primitive::Iterating));
+        let Some((list, others)) = nodes.split_last().filter(|_| iterates) else {
+            return false;
+        };
+        let Kind::Call(call) = &list.kind else {
+            return false;
+        };
+        let Some((range, bounds @ ([_] | [_, _]))) = call.split_last() else {
+            return false;
+        };
+        if library_name(range) != Some(Symbol::RANGE) {
+            return false;
+        }
+        let first = self.next();
+        others.iter().for_each(|node| _ = self.push(node));
+        self.within(list, |this| {
+            let at = this.next();
+            bounds.iter().for_each(|bound| _ = this.push(bound));
+            let names =
+                Symbol::RANGE.library_bit() | library_name(operator).map_or(0, Symbol::library_bit);
+            let fusion = u8::try_from(this.free).ok().map(|_| Instruction::Range {
+                first: at as u8,
+                count: bounds.len() as u8,
+                names,
+                skip: 0,
+            });
+            this.fused(fusion, |this| this.emit_call(range, at, false));
+        });
+        self.reserve();
+        self.emit_call(operator, first, is_tail);
         true
     }
 

@@ -16,6 +16,7 @@
 
 mod branches;
 mod calls;
+mod compact;
 mod fusions;
 mod operands;
 mod patterns;

@@ -87,6 +87,9 @@ pub(crate) enum Primitive {
     Nth,
     /// `vset!`, which also assigns to its first argument.
     Assigning,
+    /// `map` or a fold, which only unpacks the list that is its last argument.
+    Iterating,
+    ListToVector,
 }
 
 /// How many arguments a function takes. `max` is `usize::MAX` if there is no upper bound.

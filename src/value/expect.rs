@@ -2,7 +2,7 @@
 
 use super::number::Number;
 use super::pair::Items;
-use super::{Map, Repr, Symbol, Text, Value};
+use super::{Map, Object, Repr, Symbol, Text, Value};
 use crate::error::{Error, Result, error};
 use crate::limits::Meter;
 
@@ -106,6 +106,13 @@ impl Value {
     /// Copies the items of a list, and gives its final tail too. The copy is smaller than the list,
     /// so it is safe to make it first and charge the meter afterwards.
     pub(crate) fn unpack(&self, meter: &mut Meter) -> Result<(Vec<Self>, &Self)> {
+        if let Some(Object::Range(range)) = self.object() {
+            const END: &Value = &Value::NIL;
+            let all: Vec<_> = range.clone().map(Self::from).collect();
+            return meter
+                .reserve_each(all.len(), 2 * size_of::<Self>())
+                .map(|()| (all, END));
+        }
         let mut items = self.list_items()?;
         let mut all = Vec::with_capacity(if self.is_nil() { 0 } else { 16 });
         items.by_ref().for_each(|item| all.push(item.copy()));

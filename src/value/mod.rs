@@ -36,10 +36,10 @@ pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
 pub(crate) use cell::{Cell, CellId, CellIds, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
-pub(crate) use collections::{Accessor, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
+pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
 pub(crate) use compare::{equal, identical, order};
 pub use convert::{FromValue, Rest};
-pub(crate) use heap::{Family, Link, Links, Nested, Traced, release, weigh};
+pub(crate) use heap::{Family, Held, Link, Links, Nested, Traced, release, weigh};
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
 pub(crate) use pair::{Origin, Pair};
@@ -55,12 +55,19 @@ pub(crate) use table::{Access, Slot, Table};
 /// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`,
 /// cuts the text short at that many bytes; without one it is cut at 64 MiB, because shared
 /// structure can make a small value endless to print.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Value(pub(crate) Repr);
+
+impl Clone for Value {
+    #[inline]
+    fn clone(&self) -> Self {
+        self.copy()
+    }
+}
 
 /// The representation of a [`Value`]. Every payload is one integer or pointer wide, so that a value
 /// travels in two machine registers.
-#[derive(Clone, Default)]
+#[derive(Default)]
 #[repr(u64)]
 pub(crate) enum Repr {
     #[default]
@@ -97,6 +104,40 @@ pub(crate) enum Repr {
     Record(Record),
     /// Any other map.
     Trie(Trie),
+    /// A node below the root of a vector. Lisp code never holds one.
+    Block(Arc<Block>),
+}
+
+impl Repr {
+    /// What a derived `clone` would do, but sure to be inlined.
+    #[inline(always)]
+    fn clone_inline(&self) -> Self {
+        match self {
+            Self::Nil => Self::Nil,
+            Self::Undefined => Self::Undefined,
+            Self::False => Self::False,
+            Self::True => Self::True,
+            Self::Globals => Self::Globals,
+            Self::Int(number) => Self::Int(*number),
+            Self::Float(number) => Self::Float(*number),
+            Self::Char(char) => Self::Char(*char),
+            Self::Symbol(symbol) => Self::Symbol(*symbol),
+            Self::Layer(level) => Self::Layer(*level),
+            Self::Absent(why) => Self::Absent(*why),
+            Self::BorrowedClosure(closure) => Self::BorrowedClosure(*closure),
+            Self::Builtin(builtin) => Self::Builtin(builtin),
+            Self::Pair(pair) => Self::Pair(pair.clone()),
+            Self::Text(text) => Self::Text(text.clone()),
+            Self::Closure(closure) => Self::Closure(closure.clone()),
+            Self::Cell(cell) => Self::Cell(cell.clone()),
+            Self::Scope(scope) => Self::Scope(scope.clone()),
+            Self::Object(object) => Self::Object(object.clone()),
+            Self::Vector(vector) => Self::Vector(vector.clone()),
+            Self::Record(record) => Self::Record(record.clone()),
+            Self::Trie(trie) => Self::Trie(trie.clone()),
+            Self::Block(block) => Self::Block(block.clone()),
+        }
+    }
 }
 
 /// A finite `f64`, kept as its bits.
@@ -224,7 +265,7 @@ impl Value {
             Repr::Symbol(_) => "symbol",
             Repr::False | Repr::True => "boolean",
             Repr::Text(_) => "string",
-            Repr::Vector(_) => "vector",
+            Repr::Vector(_) | Repr::Block(_) => "vector",
             Repr::Record(_) | Repr::Trie(_) => "map",
             Repr::Builtin(_) | Repr::Closure(_) => self.role().map_or("function", Role::type_name),
             Repr::Scope(cell) if cell.name == Symbol::FRAME => "frame",
@@ -289,7 +330,7 @@ impl Value {
     /// Whether this value holds a reference count. If it does not, dropping it does nothing.
     #[inline(always)]
     pub(crate) fn is_counted(&self) -> bool {
-        use Repr::{Cell, Closure, Object, Pair, Record, Scope, Text, Trie, Vector};
+        use Repr::{Block, Cell, Closure, Object, Pair, Record, Scope, Text, Trie, Vector};
         matches!(
             self.0,
             Pair(_)
@@ -301,22 +342,28 @@ impl Value {
                 | Vector(_)
                 | Record(_)
                 | Trie(_)
+                | Block(_)
         )
     }
 
-    /// Clones the value. Unlike `clone`, this handles the commonest types inline.
+    /// A clone for hot paths. The test comes first so that the compiler sees that all values which
+    /// are not counted can be copied alike, as two words.
     #[inline(always)]
     pub(crate) fn copy(&self) -> Self {
-        if let Repr::Int(number) = self.0 {
-            return Self(Repr::Int(number));
+        if !self.is_counted() {
+            return Self(self.0.clone_inline());
         }
         std::hint::cold_path();
-        match &self.0 {
-            Repr::Pair(pair) => Self(Repr::Pair(pair.clone())),
-            Repr::Float(number) => Self(Repr::Float(*number)),
-            Repr::Symbol(symbol) => Self(Repr::Symbol(*symbol)),
-            _ => self.clone(),
+        if let Repr::Pair(pair) = &self.0 {
+            Self(Repr::Pair(pair.clone()))
+        } else {
+            self.clone_counted()
         }
+    }
+
+    #[inline(never)]
+    fn clone_counted(&self) -> Self {
+        Self(self.0.clone_inline())
     }
 
     #[inline(always)]

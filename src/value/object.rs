@@ -19,6 +19,9 @@ pub(crate) enum Object {
     /// A parsed expression.
     Parsed(Arc<Code>),
     Package(&'static str),
+    /// Stands for the list of these integers, on its way from `range` to a builtin that only
+    /// [unpacks](Value::unpack) it. Lisp code never holds one.
+    Range(std::ops::Range<i64>),
     /// A value wrapped in a type that the program named.
     Tagged(Box<str>, Nested<Value>),
     Host(HostFunction),
@@ -47,6 +50,7 @@ impl Object {
             Self::Scope(_) => "environment",
             Self::Parsed(_) => "expression",
             Self::Package(_) => "package",
+            Self::Range(_) => "list",
             Self::Tagged(..) => "datum",
             Self::Host(function) => function.role.type_name(),
             Self::Opaque(..) => "opaque",

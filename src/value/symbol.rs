@@ -64,6 +64,8 @@ well_known! {
     MAP_SET = "map-set",
     VSET = "vset",
     VPUSH = "vpush",
+    RANGE = "range",
+    FOR_EACH = "for-each",
     DIVIDE = "/",
     MIN = "min",
     MAX = "max",

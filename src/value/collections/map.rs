@@ -3,8 +3,10 @@
 //! A map starts as a record, and becomes a trie for good when it gets a key that is no symbol, or
 //! one key too many.
 
+use std::mem::ManuallyDrop;
+
 use super::record::Record;
-use super::trie::Trie;
+use super::trie::{Slot, Trie};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::value::{Repr, Symbol, Traced, Value, order};
@@ -60,7 +62,7 @@ impl<'a> Map<'a> {
     pub fn iter(self) -> Entries<'a> {
         match self {
             Self::Record(record) => Box::new(record.iter()),
-            Self::Trie(trie) => Box::new(trie.sorted().map(|entry| (&entry.key, &entry.value))),
+            Self::Trie(trie) => Box::new(trie.sorted().map(Slot::parts)),
         }
     }
 
@@ -75,7 +77,7 @@ impl<'a> Map<'a> {
     pub fn first_entries(self) -> Entries<'a> {
         match self {
             Self::Record(record) => Box::new(record.iter()),
-            Self::Trie(trie) => Box::new(trie.ascending().map(|entry| (&entry.key, &entry.value))),
+            Self::Trie(trie) => Box::new(trie.ascending().map(Slot::parts)),
         }
     }
 
@@ -88,10 +90,7 @@ impl<'a> Map<'a> {
         };
         match self {
             Self::Record(record) => Box::new(record.iter()),
-            Self::Trie(trie) => Box::new(
-                trie.entries_not_shared_with(other)
-                    .map(|entry| (&entry.key, &entry.value)),
-            ),
+            Self::Trie(trie) => Box::new(trie.entries_not_shared_with(other).map(Slot::parts)),
         }
     }
 
@@ -197,14 +196,15 @@ impl Value {
 
     /// Puts a value under a checked key in this map, adding to `copied` as an update does.
     #[inline]
-    pub(crate) fn map_insert(&mut self, key: &Self, mut value: Self, copied: &mut usize) {
+    pub(crate) fn map_insert(&mut self, key: &Self, value: Self, copied: &mut usize) {
         let before = *copied;
+        let mut value = ManuallyDrop::new(value);
         if self
-            .map_update(key, copied, |old, _| std::mem::swap(old, &mut value))
+            .map_update(key, copied, |old, _| old.set(value.take()))
             .is_none()
         {
             *copied = before;
-            self.map_add(key, value, copied);
+            self.map_add(key, value.take(), copied);
         }
     }
 

@@ -8,7 +8,7 @@
 //! | Iterate in order | O(n) | O(n) | O(n log n), then O(n) | O(n) |
 //! | Compare two versions | what differs | O(1) | what differs | what differs |
 //!
-//! The logarithms are to base 32, and a record has at most 16 fields.
+//! The logarithms are to base 64 or 32, and a record has at most 16 fields.
 //!
 //! A node with one owner is changed in place, and any other is copied first. Whether a node has one
 //! owner can depend on what other threads hold, so the limits must not see the difference. Each
@@ -30,7 +30,7 @@ pub(crate) use path::{Accessor, SET_IN, SET_PART};
 pub(crate) use record::Record;
 pub(crate) use text::Text;
 pub(crate) use trie::Trie;
-pub(crate) use vector::Vector;
+pub(crate) use vector::{Block, Vector};
 
 use super::{Object, Repr, Value};
 
@@ -68,24 +68,28 @@ impl Value {
         }
     }
 
-    /// What the root node of a vector or a map holds: its items, or the nodes below it.
-    pub(crate) fn in_root_node(&self) -> Box<dyn Iterator<Item = &Self> + '_> {
+    /// What one node of a vector or a map holds: items, or the nodes below it.
+    pub(crate) fn in_node(&self) -> Box<dyn Iterator<Item = &Self> + '_> {
         match &self.0 {
-            Repr::Vector(vector) => Box::new(vector.slots().iter()),
+            Repr::Vector(vector) => Box::new(vector.slots().iter().map(|slot| &**slot)),
+            Repr::Block(block) => Box::new(block.slots().iter().map(|slot| &**slot)),
             Repr::Record(record) => Box::new(record.iter().map(|(_, value)| value)),
             Repr::Trie(trie) => Box::new(
                 trie.slots()
                     .iter()
-                    .flat_map(|slot| [&slot.key, &slot.value]),
+                    .flat_map(|slot| [&*slot.key, &slot.value]),
             ),
             _ => Box::new(std::iter::empty()),
         }
     }
 
-    /// The nodes directly below the root of a large vector or map. Each is a vector or map itself.
+    /// The nodes directly below this node of a large vector or map.
     pub(crate) fn child_nodes(&self) -> Box<dyn Iterator<Item = &Self> + '_> {
         match &self.0 {
-            Repr::Vector(vector) => Box::new(vector.children()),
+            Repr::Vector(_) | Repr::Block(_) => Box::new(
+                self.in_node()
+                    .take_while(|slot| matches!(slot.0, Repr::Block(_))),
+            ),
             Repr::Trie(trie) => Box::new(trie.children()),
             _ => Box::new(std::iter::empty()),
         }

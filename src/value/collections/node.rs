@@ -2,33 +2,13 @@
 
 use triomphe::{Arc, HeaderSliceWithLengthProtected, ThinArc};
 
-use crate::value::heap::release_all;
-use crate::value::{Link, Traced, Value};
-
-/// What a node can hold.
-pub(super) trait Slot: Default {
-    fn copy(&self) -> Self;
-
-    /// The values in it that may be on the heap.
-    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value>;
-}
-
-impl Slot for Value {
-    #[inline(always)]
-    fn copy(&self) -> Self {
-        Value::copy(self)
-    }
-
-    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
-        std::iter::once(self)
-    }
-}
+use crate::value::{Link, Traced};
 
 /// A node is copied on write: a change is made in place if it has one owner, and otherwise in a
 /// copy that replaces it for this owner alone.
-pub(super) struct Node<H, S: Slot>(ThinArc<H, S>);
+pub(super) struct Node<H, S>(ThinArc<H, S>);
 
-impl<H: Clone, S: Slot> Node<H, S> {
+impl<H: Clone, S: Clone + Default> Node<H, S> {
     #[inline]
     pub fn new(header: H, slots: impl ExactSizeIterator<Item = S>) -> Self {
         Self(ThinArc::from_header_and_iter(header, slots))
@@ -74,18 +54,24 @@ impl<H: Clone, S: Slot> Node<H, S> {
         &mut self,
         change: impl FnOnce(&mut HeaderSliceWithLengthProtected<H, S>) -> R,
     ) -> R {
-        if !self.0.with_arc(Arc::is_unique) {
+        if self.is_shared() {
             self.replace_by_copy();
         }
-        self.0.with_arc_mut(|node| {
-            change(Arc::get_mut(node).expect("the node has just been unshared"))
-        })
+        self.0.with_arc_mut(
+            #[inline(always)]
+            |node| change(Arc::get_mut(node).expect("the node has just been copied")),
+        )
+    }
+
+    #[inline(always)]
+    pub fn is_shared(&self) -> bool {
+        !self.0.with_arc(Arc::is_unique)
     }
 
     #[cold]
     #[inline(never)]
     fn replace_by_copy(&mut self) {
-        *self = Self::new(self.header().clone(), self.slots().iter().map(S::copy));
+        *self = Self::new(self.header().clone(), self.slots().iter().cloned());
     }
 
     /// Replaces the node by one with `length` slots. `source` says which old slot each new one is,
@@ -102,7 +88,7 @@ impl<H: Clone, S: Slot> Node<H, S> {
                 ),
                 None => Self::new(
                     header,
-                    sources.map(|at| at.map_or_else(S::default, |at| node.slice()[at].copy())),
+                    sources.map(|at| at.map_or_else(S::default, |at| node.slice()[at].clone())),
                 ),
             }
         });
@@ -122,21 +108,9 @@ impl<H: Clone, S: Slot> Node<H, S> {
     }
 }
 
-impl<H, S: Slot> Clone for Node<H, S> {
+impl<H, S> Clone for Node<H, S> {
     #[inline(always)]
     fn clone(&self) -> Self {
         Self(self.0.clone())
-    }
-}
-
-/// The last owner empties the slots first, so that deep nesting does not overflow the stack.
-impl<H, S: Slot> Drop for Node<H, S> {
-    #[inline]
-    fn drop(&mut self) {
-        self.0.with_arc_mut(|node| {
-            if let Some(own) = Arc::get_mut(node) {
-                release_all(own.slice_mut().iter_mut().flat_map(S::values_mut));
-            }
-        });
     }
 }

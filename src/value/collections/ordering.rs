@@ -42,7 +42,7 @@ impl Trie {
         let mut entries = Vec::with_capacity(self.len());
         entries.extend(self.entries());
         let sorted = self.known_order().sorted.get_or_init(|| {
-            let mut keys: Vec<_> = entries.iter().map(|entry| &entry.key).zip(0..).collect();
+            let mut keys: Vec<_> = entries.iter().map(|entry| &*entry.key).zip(0..).collect();
             // Comparing keys that hold maps comes back here.
             with_stack(|| keys.sort_by(|a, b| order(a.0, b.0)));
             ThinArc::from_header_and_iter((), keys.into_iter().map(|(_, number)| number))

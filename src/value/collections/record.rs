@@ -3,30 +3,36 @@
 //! The fields lie side by side in one node, in key order. A field is found by its symbol's number,
 //! so names are compared only when a field is added.
 
-use super::node::{Node, Slot};
-use crate::value::{Link, Links, Repr, Symbol, Traced, Value, order};
+use std::mem::ManuallyDrop;
+
+use super::node::Node;
+use crate::value::{Held, Link, Links, Repr, Symbol, Traced, Value, order};
 
 #[derive(Clone)]
 pub(crate) struct Record(Node<Hints, Field>);
 
 #[derive(Default)]
 struct Field {
-    /// Always a symbol. It is stored as a value so that it can be borrowed as one.
-    key: Value,
-    value: Value,
+    /// Always a symbol, and so with nothing to drop. It is stored as a value so that it can be borrowed as one.
+    key: ManuallyDrop<Value>,
+    value: Held,
 }
 
-impl Slot for Field {
+impl Field {
     #[inline(always)]
-    fn copy(&self) -> Self {
+    fn new(key: &Value, value: Value) -> Self {
+        debug_assert!(key.to_symbol().is_some());
         Self {
-            key: self.key.to_symbol().into(),
-            value: self.value.copy(),
+            key: ManuallyDrop::new(key.copy()),
+            value: value.into(),
         }
     }
+}
 
-    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
-        std::iter::once(&mut self.value)
+impl Clone for Field {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        Self::new(&self.key, self.value.copy())
     }
 }
 
@@ -65,7 +71,7 @@ impl Record {
 
     /// A record of these fields, whose keys are distinct symbols in key order.
     pub(super) fn of_sorted(fields: impl ExactSizeIterator<Item = (Value, Value)>) -> Self {
-        let fields = fields.map(|(key, value)| Field { key, value });
+        let fields = fields.map(|(key, value)| Field::new(&key, value));
         let mut record = Self(Node::new(Hints::default(), fields));
         record.update_hints();
         record
@@ -74,10 +80,11 @@ impl Record {
     /// A record with the same names, whose values are what `value_at` makes of the values here.
     #[inline]
     pub fn with_values(&self, mut value_at: impl FnMut(&Value) -> Value) -> Self {
-        let fields = self.0.slots().iter().map(|field| Field {
-            key: field.key.to_symbol().into(),
-            value: value_at(&field.value),
-        });
+        let fields = self
+            .0
+            .slots()
+            .iter()
+            .map(|field| Field::new(&field.key, value_at(&field.value)));
         Self(Node::new(*self.0.header(), fields))
     }
 
@@ -110,7 +117,21 @@ impl Record {
 
     #[inline(always)]
     pub fn get(&self, name: Symbol) -> Option<&Value> {
-        self.find(name).map(|(_, field)| &field.value)
+        self.find(name).map(|(_, field)| &*field.value)
+    }
+
+    #[inline(always)]
+    pub fn position(&self, name: Symbol) -> Option<usize> {
+        self.find(name).map(|(position, _)| position)
+    }
+
+    #[inline(always)]
+    pub fn set_at(&mut self, position: usize, value: Value) {
+        let mut value = ManuallyDrop::new(value);
+        self.0.edit(
+            #[inline(always)]
+            |node| node.slice_mut()[position].value.set(value.take()),
+        );
     }
 
     /// Gives `change` the value of a field, or gives `None` if there is no such field. The record's
@@ -124,12 +145,15 @@ impl Record {
     ) -> Option<R> {
         let (position, _) = self.find(name)?;
         *copied += self.0.bytes();
-        self.0.edit(|node| {
-            Some(change(
-                &mut node.slice_mut().get_mut(position)?.value,
-                copied,
-            ))
-        })
+        self.0.edit(
+            #[inline(always)]
+            |node| {
+                Some(change(
+                    &mut node.slice_mut().get_mut(position)?.value,
+                    copied,
+                ))
+            },
+        )
     }
 
     /// Adds a field that the record does not have, and has room for.
@@ -142,7 +166,7 @@ impl Record {
             .partition_point(|field| order(&field.key, &key).is_lt());
         self.0.insert_slot(position);
         self.0
-            .edit(|node| node.slice_mut()[position] = Field { key, value });
+            .edit(|node| node.slice_mut()[position] = Field::new(&key, value));
         self.update_hints();
     }
 
@@ -151,6 +175,11 @@ impl Record {
             self.0.remove_slot(position);
             self.update_hints();
         }
+    }
+
+    #[inline(always)]
+    pub fn is_shared(&self) -> bool {
+        self.0.is_shared()
     }
 
     pub(super) fn unshare(&mut self) {
@@ -162,9 +191,10 @@ impl Record {
         self.0
             .slots()
             .iter()
-            .map(|field| (&field.key, &field.value))
+            .map(|field| (&*field.key, &*field.value))
     }
 
+    #[inline]
     pub fn link(&self) -> Link<'_> {
         self.0.link(self)
     }

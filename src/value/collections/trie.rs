@@ -15,9 +15,9 @@
 //! Programs see a map in key order, which [`super::ordering`] works out when it is asked for.
 
 use super::key::{HASH_BITS, quick_hash, strong_hash};
-use super::node::{self, Node};
+use super::node::Node;
 use super::ordering::KnownOrder;
-use crate::value::{Absence, Link, Links, Repr, Traced, Value, order};
+use crate::value::{Absence, Held, Link, Links, Repr, Traced, Value, order};
 
 const BITS: u32 = 5;
 const WIDTH: usize = 1 << BITS;
@@ -37,17 +37,22 @@ struct Header {
     order: KnownOrder,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Slot {
     pub hash: u64,
-    pub key: Value,
-    pub value: Value,
+    pub key: Held,
+    pub value: Held,
 }
 
 impl Slot {
     #[inline(always)]
+    pub fn parts(&self) -> (&Value, &Value) {
+        (&self.key, &self.value)
+    }
+
+    #[inline(always)]
     pub fn child(&self) -> Option<&Trie> {
-        match (&self.key.0, &self.value.0) {
+        match (&(*self.key).0, &(*self.value).0) {
             (Repr::Absent(_), Repr::Trie(child)) => Some(child),
             _ => None,
         }
@@ -55,25 +60,10 @@ impl Slot {
 
     #[inline(always)]
     fn child_mut(&mut self) -> Option<&mut Trie> {
-        match (&self.key.0, &mut self.value.0) {
+        match (&(*self.key).0, &mut (*self.value).0) {
             (Repr::Absent(_), Repr::Trie(child)) => Some(child),
             _ => None,
         }
-    }
-}
-
-impl node::Slot for Slot {
-    #[inline(always)]
-    fn copy(&self) -> Self {
-        Self {
-            hash: self.hash,
-            key: self.key.copy(),
-            value: self.value.copy(),
-        }
-    }
-
-    fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
-        [&mut self.key, &mut self.value].into_iter()
     }
 }
 
@@ -116,7 +106,10 @@ impl<'a> Probe<'a> {
 
     #[inline(always)]
     fn matches(self, entry: &Slot) -> bool {
-        entry.hash == self.hash && order(&entry.key, self.key).is_eq()
+        match (&(*entry.key).0, &self.key.0) {
+            (Repr::Int(a), Repr::Int(b)) => a == b,
+            _ => entry.hash == self.hash && order(&entry.key, self.key).is_eq(),
+        }
     }
 }
 
@@ -165,10 +158,9 @@ impl Trie {
     }
 
     /// The entry whose key is equal to this one.
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, key: &Value) -> Option<(&Value, &Value)> {
-        self.find(Probe::new(key))
-            .map(|entry| (&entry.key, &entry.value))
+        self.find(Probe::new(key)).map(Slot::parts)
     }
 
     /// Gives `change` the value under a key, or gives `None` if there is none. The key takes the
@@ -181,30 +173,42 @@ impl Trie {
         copied: &mut usize,
         change: impl FnOnce(&mut Value, &mut usize) -> R,
     ) -> Option<R> {
-        self.update_within(Probe::new(key), copied, change)
+        let mut change = Some(change);
+        let mut outcome = None;
+        self.update_within(&mut Probe::new(key), copied, &mut |value, copied| {
+            outcome = change.take().map(|change| change(value, copied))
+        });
+        outcome
     }
 
-    fn update_within<R>(
+    /// It recurses because a node lends its slots only to a closure. All that it passes down are
+    /// references, so that a level costs little.
+    fn update_within(
         &mut self,
-        probe: Probe<'_>,
+        probe: &mut Probe<'_>,
         copied: &mut usize,
-        change: impl FnOnce(&mut Value, &mut usize) -> R,
-    ) -> Option<R> {
+        change: &mut impl FnMut(&mut Value, &mut usize),
+    ) {
         let position = self.position(probe.digit());
         *copied += self.0.bytes();
-        self.0.edit(|node| {
-            let slot = node.slice_mut().get_mut(position)?;
-            if let Some(child) = slot.child_mut() {
-                return child.update_within(probe.descend(), copied, change);
-            }
-            probe.matches(slot).then(|| {
-                // Equal strings cannot be told apart, but `1` and `1.0` can.
-                if !matches!(probe.key.0, Repr::Text(_)) {
-                    slot.key.set(probe.key.copy());
+        self.0.edit(
+            #[inline(always)]
+            |node| {
+                let Some(slot) = node.slice_mut().get_mut(position) else {
+                    return;
+                };
+                if let Some(child) = slot.child_mut() {
+                    *probe = probe.descend();
+                    child.update_within(probe, copied, change);
+                } else if probe.matches(slot) {
+                    // Equal strings cannot be told apart, but `1` and `1.0` can.
+                    if !matches!(probe.key.0, Repr::Text(_)) {
+                        slot.key.set(probe.key.copy());
+                    }
+                    change(&mut slot.value, copied);
                 }
-                change(&mut slot.value, copied)
-            })
-        })
+            },
+        );
     }
 
     /// Adds an entry whose key the trie does not have.
@@ -212,8 +216,8 @@ impl Trie {
         self.add_within(
             Slot {
                 hash: quick_hash(&key),
-                key,
-                value,
+                key: key.into(),
+                value: value.into(),
             },
             0,
             copied,
@@ -247,8 +251,8 @@ impl Trie {
                 child.add_within(entry, used + BITS, copied);
                 *slot = Slot {
                     hash: 0,
-                    key: CHILD,
-                    value: child.into(),
+                    key: CHILD.into(),
+                    value: Value::from(child).into(),
                 };
             }
         });
@@ -301,7 +305,7 @@ impl Trie {
             };
             child.remove_within(probe.descend(), copied);
             if child.len() == 1 {
-                *slot = node::Slot::copy(&child.slots()[0]);
+                *slot = child.slots()[0].clone();
             }
             false
         });
@@ -356,7 +360,7 @@ impl Trie {
         let is_alike =
             self.len() == other.len() && self.0.header().positions == other.0.header().positions;
         let slots = self.slots().iter().zip(other.slots());
-        is_alike.then(|| slots.flat_map(|(a, b)| [(&a.key, &b.key), (&a.value, &b.value)]))
+        is_alike.then(|| slots.flat_map(|(a, b)| [(&*a.key, &*b.key), (&*a.value, &*b.value)]))
     }
 
     /// The nodes directly below this one.
@@ -364,9 +368,10 @@ impl Trie {
         self.slots()
             .iter()
             .filter(|slot| slot.child().is_some())
-            .map(|slot| &slot.value)
+            .map(|slot| &*slot.value)
     }
 
+    #[inline]
     pub fn link(&self) -> Link<'_> {
         self.0.link(self)
     }
@@ -381,7 +386,7 @@ impl Traced for Trie {
         links.values(
             self.slots()
                 .iter()
-                .flat_map(|slot| [&slot.key, &slot.value]),
+                .flat_map(|slot| [&*slot.key, &slot.value]),
         );
     }
 }

@@ -1,7 +1,8 @@
 //! Persistent vectors: a shallow trie whose leaves hold the items inline.
 //!
 //! An index is read as digits in base [`WIDTH`], and each digit chooses a slot on the way down. The
-//! slots of a branch are smaller vectors, all full but the last. With a width of 4, this would be
+//! root has only the slots that it needs, so a short vector is one small allocation. The nodes below
+//! it are [`Block`]s of one size, which need no check of bounds. With a width of 4, this would be
 //! the vector of `a` to `f`:
 //!
 //! ```text
@@ -12,66 +13,98 @@
 //!
 //! A change copies the nodes on its path that another version shares, and no others.
 
-use super::node::Node;
-use crate::value::{Link, Links, Repr, Traced, Value};
+use triomphe::Arc;
 
-const BITS: u32 = 5;
+use super::node::Node;
+use crate::value::{Held, Link, Links, Repr, Traced, Value};
+
+const BITS: u32 = 6;
 const WIDTH: usize = 1 << BITS;
 
 /// A vector is never empty: the empty one is `()`.
 #[derive(Clone)]
-pub(crate) struct Vector(Node<Header, Value>);
+pub(crate) struct Vector(Node<Header, Held>);
 
 #[derive(Clone, Copy)]
 struct Header {
-    /// The number of items. The last node of each level may have spare slots, which hold `()`.
+    /// The number of items. The slots past the last hold `()`.
     len: usize,
-    /// How far an index is shifted right to give its digit for this node. It is 0 in a leaf.
+    /// How far an index is shifted right to give its slot in the root. It is 0 if the root holds the
+    /// items themselves.
     shift: u32,
+}
+
+/// Items, or the blocks of the next level.
+#[derive(Clone)]
+pub(crate) struct Block([Held; WIDTH]);
+
+impl Block {
+    const BYTES: usize = size_of::<Self>() + size_of::<usize>();
+
+    /// A block of as many of the slots as fit.
+    fn of(slots: &mut impl Iterator<Item = Held>) -> Held {
+        Value(Repr::Block(Arc::new(Self(std::array::from_fn(|_| {
+            slots.next().unwrap_or_default()
+        })))))
+        .into()
+    }
+
+    pub(super) fn slots(&self) -> &[Held] {
+        &self.0
+    }
+
+    /// Changes a block for this owner alone.
+    #[inline(always)]
+    fn edit(block: &mut Arc<Self>) -> Option<&mut [Held; WIDTH]> {
+        if !block.is_unique() {
+            Self::replace_by_copy(block);
+        }
+        Arc::get_mut(block).map(|block| &mut block.0)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn replace_by_copy(block: &mut Arc<Self>) {
+        *block = Arc::new(Self::clone(block));
+    }
+}
+
+/// The slots of the block that is in a slot.
+#[inline(always)]
+fn below(slot: &Value) -> Option<&[Held; WIDTH]> {
+    if let Repr::Block(block) = &slot.0 {
+        Some(&block.0)
+    } else {
+        None
+    }
 }
 
 impl Vector {
     /// What one item takes on the heap, with its share of the nodes.
     pub const ITEM_BYTES: usize = size_of::<Value>() + 2;
     /// What a vector takes besides its items.
-    pub const OVERHEAD: usize = Node::<Header, Value>::bytes_with(0);
+    pub const OVERHEAD: usize = Node::<Header, Held>::bytes_with(0);
 
     /// The vector of the items, unless there are none.
     pub fn new(items: impl Iterator<Item = Value>) -> Option<Self> {
-        let mut items = items.fuse();
-        let mut buffer = Vec::with_capacity(items.size_hint().0.min(WIDTH));
-        let mut next_leaf = || {
-            buffer.extend(items.by_ref().take(WIDTH));
-            let len = buffer.len();
-            (len > 0).then(|| Self(Node::new(Header { len, shift: 0 }, buffer.drain(..))))
+        let mut slots: Vec<_> = items.map(Held::from).collect();
+        let mut header = Header {
+            len: slots.len(),
+            shift: 0,
         };
-        let first = next_leaf()?;
-        let Some(second) = next_leaf() else {
-            return Some(first);
-        };
-        let mut level: Vec<_> = [first, second]
-            .into_iter()
-            .chain(std::iter::from_fn(next_leaf))
-            .collect();
-        while level.len() > 1 {
-            level = level.chunks(WIDTH).map(Self::branch).collect();
+        while slots.len() > WIDTH {
+            let blocks = 0..slots.len().div_ceil(WIDTH);
+            let mut level = slots.into_iter();
+            slots = blocks.map(|_| Block::of(&mut level)).collect();
+            header.shift += BITS;
         }
-        level.pop()
+        (header.len > 0).then(|| Self(Node::new(header, slots.into_iter())))
     }
 
     pub fn single(item: Value) -> Self {
         Self(Node::new(
             Header { len: 1, shift: 0 },
-            std::iter::once(item),
-        ))
-    }
-
-    fn branch(children: &[Self]) -> Self {
-        let len = children.iter().map(Self::len).sum();
-        let shift = children[0].shift() + BITS;
-        Self(Node::new(
-            Header { len, shift },
-            children.iter().cloned().map(Value::from),
+            std::iter::once(item.into()),
         ))
     }
 
@@ -81,44 +114,51 @@ impl Vector {
     }
 
     #[inline(always)]
-    fn shift(&self) -> u32 {
-        self.0.header().shift
+    pub fn is_shared(&self) -> bool {
+        self.0.is_shared()
     }
 
-    /// The slot that an index leads to in this node.
+    /// The most that a change to one item can have to copy.
     #[inline(always)]
-    fn slot_for(&self, index: usize) -> Option<&Value> {
-        self.0.slots().get((index >> self.shift()) % WIDTH)
-    }
-
-    /// The leaf that holds an index, which must be in range.
-    #[inline(always)]
-    fn leaf_for(&self, index: usize) -> Option<&Self> {
-        let mut node = self;
-        while node.shift() != 0 {
-            node = node.slot_for(index)?.as_vector()?;
-        }
-        Some(node)
+    pub fn path_bytes(&self) -> usize {
+        self.0.bytes() + self.0.header().shift as usize * (Block::BYTES / BITS as usize)
     }
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> Option<&Value> {
-        if index >= self.len() {
-            return None;
+        let Header { len, mut shift } = *self.0.header();
+        let mut slot = self.0.slots().get(index >> shift).filter(|_| index < len)?;
+        while shift != 0 {
+            shift -= BITS;
+            slot = &below(slot)?[(index >> shift) % WIDTH];
         }
-        self.leaf_for(index)?.0.slots().get(index % WIDTH)
+        Some(slot)
     }
 
-    /// The items of a leaf.
-    fn leaf_items(&self) -> &[Value] {
-        &self.0.slots()[..self.len()]
+    /// The slots of the node on the way to an index whose own digit is at this shift.
+    fn node_for(&self, index: usize, wanted: u32) -> Option<&[Held]> {
+        let Header { len, mut shift } = *self.0.header();
+        let mut slots = Some(self.0.slots()).filter(|_| index < len && wanted <= shift)?;
+        while shift > wanted {
+            slots = below(slots.get((index >> shift) % WIDTH)?)?;
+            shift -= BITS;
+        }
+        Some(slots)
+    }
+
+    /// The items of the leaf that begins at an index. There are none past the end.
+    fn leaf(&self, start: usize) -> impl DoubleEndedIterator<Item = &Value> + Clone {
+        let slots = self.node_for(start, 0).unwrap_or_default();
+        slots
+            .iter()
+            .take(self.len().saturating_sub(start))
+            .map(|item| &**item)
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Value> + Clone {
         (0..self.len())
             .step_by(WIDTH)
-            .filter_map(|start| self.leaf_for(start))
-            .flat_map(Self::leaf_items)
+            .flat_map(|start| self.leaf(start))
     }
 
     /// Gives `change` the item at an index, or gives `None` if there is none. The size of the path
@@ -130,82 +170,69 @@ impl Vector {
         copied: &mut usize,
         change: impl FnOnce(&mut Value, &mut usize) -> R,
     ) -> Option<R> {
-        if index >= self.len() {
+        let Header { len, mut shift } = *self.0.header();
+        if index >= len {
             return None;
         }
-        self.update_within(index, copied, change)
-    }
-
-    fn update_within<R>(
-        &mut self,
-        index: usize,
-        copied: &mut usize,
-        change: impl FnOnce(&mut Value, &mut usize) -> R,
-    ) -> Option<R> {
-        let shift = self.shift();
-        *copied += self.0.bytes();
+        *copied += self.path_bytes();
         self.0.edit(
-            |node| match node.slice_mut().get_mut((index >> shift) % WIDTH)? {
-                item if shift == 0 => Some(change(item, copied)),
-                Value(Repr::Vector(child)) => child.update_within(index, copied, change),
-                _ => None,
+            #[inline(always)]
+            |root| {
+                let mut slot: &mut Value = root.slice_mut().get_mut(index >> shift)?;
+                while shift != 0 {
+                    shift -= BITS;
+                    let Repr::Block(block) = &mut slot.0 else {
+                        return None;
+                    };
+                    slot = &mut Block::edit(block)?[(index >> shift) % WIDTH];
+                }
+                Some(change(slot, copied))
             },
         )
     }
 
     /// Adds an item at the end. The size of the path to it is added to `copied`.
     pub fn push(&mut self, item: Value, copied: &mut usize) {
-        if self.len() >> self.shift() == WIDTH {
-            *self = Self::branch(std::slice::from_ref(self));
+        let Header { len, mut shift } = *self.0.header();
+        if len >> shift == WIDTH {
+            shift += BITS;
+            let block = Block::of(&mut self.0.slots().iter().cloned());
+            self.0 = Node::new(Header { len, shift }, std::iter::once(block));
         }
-        let Header { len, shift } = *self.0.header();
         let position = len >> shift;
         if position == self.0.slots().len() {
             self.0.rearrange((2 * position).clamp(4, WIDTH), |at| {
                 (at < position).then_some(at)
             });
         }
-        *copied += self.0.bytes();
-        self.0.edit(|node| {
-            node.header_mut().len += 1;
-            match &mut node.slice_mut()[position] {
-                Value(Repr::Vector(child)) if shift > 0 => child.push(item, copied),
-                spare => *spare = (0..shift / BITS).fold(item, Self::wrap),
+        *copied += self.path_bytes();
+        self.0.edit(|root| {
+            root.header_mut().len += 1;
+            let mut slot = &mut root.slice_mut()[position];
+            while shift != 0 {
+                shift -= BITS;
+                if slot.is_nil() {
+                    *slot = Block::of(&mut std::iter::empty());
+                }
+                let Repr::Block(block) = &mut (**slot).0 else {
+                    return;
+                };
+                let Some(slots) = Block::edit(block) else {
+                    return;
+                };
+                slot = &mut slots[(len >> shift) % WIDTH];
             }
+            slot.set(item);
         });
-    }
-
-    /// The most that a change to one item can have to copy.
-    pub fn path_bytes(&self) -> usize {
-        self.0.bytes() + (self.shift() / BITS) as usize * Node::<Header, Value>::bytes_with(WIDTH)
-    }
-
-    /// A node at so many levels above the leaves, whose only slot is `content`.
-    fn wrap(content: Value, level: u32) -> Value {
-        Self(Node::new(
-            Header {
-                len: 1,
-                shift: level * BITS,
-            },
-            std::iter::once(content),
-        ))
-        .into()
     }
 
     pub(super) fn unshare(&mut self) {
         self.0.edit(|_| ());
     }
 
-    pub(super) fn slots(&self) -> &[Value] {
+    /// What the root holds: the items, or blocks.
+    pub(super) fn slots(&self) -> &[Held] {
         self.0.slots()
-    }
-
-    /// The nodes directly below this one.
-    pub(super) fn children(&self) -> impl Iterator<Item = &Value> {
-        self.0
-            .slots()
-            .iter()
-            .take_while(|slot| self.shift() > 0 && !slot.is_nil())
     }
 
     /// Each index at which two vectors do not share a leaf, in order, with the items there. One item
@@ -216,38 +243,33 @@ impl Vector {
     ) -> impl Iterator<Item = (usize, Option<&'a Value>, Option<&'a Value>)> {
         let mut next = 0;
         let leaves = std::iter::from_fn(move || {
-            while let Some(shared) = self.shared_node_at(next, other) {
-                next += shared.len().next_multiple_of(WIDTH);
+            while let Some(span) = self.shared_span_at(next, other) {
+                next += span;
             }
             let start = next;
             next += WIDTH;
             (start < self.len().max(other.len())).then_some(start)
         });
         leaves.flat_map(move |start| {
-            let [ours, theirs] = [self, other].map(|vector| {
-                let leaf = vector.leaf_for(start).filter(|_| start < vector.len());
-                leaf.map_or(&[][..], Self::leaf_items)
-            });
-            (0..ours.len().max(theirs.len()))
-                .map(move |at| (start + at, ours.get(at), theirs.get(at)))
+            let [mut ours, mut theirs] = [self, other].map(|vector| vector.leaf(start));
+            let side_by_side = (start..).map(move |index| (index, ours.next(), theirs.next()));
+            side_by_side.take_while(|(_, ours, theirs)| ours.is_some() || theirs.is_some())
         })
     }
 
-    /// The highest node on the way to an index that both vectors have.
-    fn shared_node_at<'a>(&'a self, index: usize, other: &'a Self) -> Option<&'a Self> {
-        if index >= self.len().min(other.len()) {
-            return None;
-        }
-        let mut nodes = [self, other];
-        while nodes[0].0.address() != nodes[1].0.address() {
-            let highest = nodes[0].shift().max(nodes[1].shift());
-            for node in nodes.iter_mut().filter(|node| node.shift() == highest) {
-                *node = node.slot_for(index).filter(|_| highest > 0)?.as_vector()?;
-            }
-        }
-        Some(nodes[0])
+    /// How many indexes the highest node covers that both vectors have on the way to an index.
+    fn shared_span_at(&self, index: usize, other: &Self) -> Option<usize> {
+        let mut shifts = (0..=self.0.header().shift).rev().step_by(BITS as usize);
+        let is_shared = |shift: &u32| {
+            let nodes = self
+                .node_for(index, *shift)
+                .zip(other.node_for(index, *shift));
+            nodes.is_some_and(|(ours, theirs)| std::ptr::eq(ours, theirs))
+        };
+        shifts.find(is_shared).map(|shift| WIDTH << shift)
     }
 
+    #[inline]
     pub fn link(&self) -> Link<'_> {
         self.0.link(self)
     }
@@ -259,7 +281,17 @@ impl Traced for Vector {
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
-        links.values(self.0.slots());
+        links.values(self.slots().iter().map(|slot| &**slot));
+    }
+}
+
+impl Traced for Block {
+    fn bytes(&self) -> usize {
+        Self::BYTES
+    }
+
+    fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        links.values(self.0.iter().map(|slot| &**slot));
     }
 }
 

@@ -4,6 +4,6 @@ mod release;
 mod trace;
 mod weight;
 
-pub(crate) use release::{Nested, bounded, release, release_all};
+pub(crate) use release::{Held, Nested, bounded, release};
 pub(crate) use trace::{Family, Link, Links, Traced};
 pub(crate) use weight::weigh;

@@ -4,7 +4,7 @@
 //! vector nested a million deep, would overflow the stack.
 //!
 //! To avoid that, pairs are taken apart in a loop. Every other container holds its parts in a
-//! [`Nested`], which counts how deep the drop has gone and, past a bound, queues its contents for
+//! [`Nested`] or a [`Held`], which counts how deep the drop has gone and, past a bound, queues its contents for
 //! the outermost drop to finish.
 
 use std::any::Any;
@@ -83,20 +83,61 @@ pub(crate) fn release(value: Value) {
         Repr::Closure(closure) => drop(closure),
         Repr::Vector(vector) => drop(vector),
         Repr::Record(record) => drop(record),
+        Repr::Text(text) => drop(text),
         _ => drop(value),
     }
 }
 
-/// Drops what is on the heap among the values in a node, and leaves `()` in its place.
-#[inline]
-pub(crate) fn release_all<'a>(values: impl Iterator<Item = &'a mut Value>) {
-    let mut counted = values.filter(|value| value.is_counted()).map(Value::take);
-    let Some(first) = counted.next() else { return };
-    let all = std::iter::once(first).chain(counted);
-    if DEPTH.get() < MAX_CONTAINER_DEPTH {
-        bounded((), |()| all.for_each(release));
+/// A value in a node of a collection. It is dropped through [`bounded`] if it may be the last owner
+/// of anything, and otherwise at the cost of one test.
+#[derive(Default)]
+pub(crate) struct Held(ManuallyDrop<Value>);
+
+impl From<Value> for Held {
+    #[inline(always)]
+    fn from(value: Value) -> Self {
+        Self(ManuallyDrop::new(value))
+    }
+}
+
+impl Clone for Held {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        self.copy().into()
+    }
+}
+
+impl Deref for Held {
+    type Target = Value;
+
+    #[inline(always)]
+    fn deref(&self) -> &Value {
+        &self.0
+    }
+}
+
+impl DerefMut for Held {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Value {
+        &mut self.0
+    }
+}
+
+impl Drop for Held {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if self.is_counted() {
+            release_held(self.take());
+        }
+    }
+}
+
+#[inline(never)]
+fn release_held(value: Value) {
+    if value.link().is_some_and(|link| link.owners > 1) {
+        release(value)
     } else {
-        bounded(all.collect::<Vec<_>>(), drop);
+        bounded(value, release)
     }
 }
 

@@ -101,6 +101,7 @@ impl<'a> Links<'a> {
 
 impl Value {
     /// The counted reference that this value is, or `None` if it is not on the heap.
+    #[inline]
     pub(crate) fn link(&self) -> Option<Link<'_>> {
         match &self.0 {
             Repr::Pair(pair) => Some(Link::to(pair)),
@@ -111,6 +112,7 @@ impl Value {
             Repr::Vector(vector) => Some(vector.link()),
             Repr::Record(record) => Some(record.link()),
             Repr::Trie(trie) => Some(trie.link()),
+            Repr::Block(block) => Some(Link::to(block)),
             _ => None,
         }
     }
@@ -119,6 +121,12 @@ impl Value {
     #[inline]
     pub(crate) fn address(&self) -> usize {
         self.link().map_or(0, |link| link.address)
+    }
+
+    /// Whether both values are references to one block on the heap.
+    #[inline]
+    pub(crate) fn is_same_block(&self, other: &Self) -> bool {
+        self.is_counted() && self.address() == other.address()
     }
 }
 
@@ -181,7 +189,8 @@ impl Traced for Object {
             }
             Self::Parsed(code) => links.own.push(Link::to(code)),
             Self::Tagged(_, content) => links.value(content),
-            Self::Big(_) | Self::Package(_) | Self::Host(_) | Self::Opaque(..) => {}
+            Self::Big(_) | Self::Range(_) | Self::Package(_) | Self::Host(_) | Self::Opaque(..) => {
+            }
         }
     }
 }
