@@ -117,7 +117,7 @@ fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
     };
     reserve_text(total - first.len(), meter)?;
     let mut copied = 0;
-    Text::append(first, others.iter().flat_map(Value::text), &mut copied);
+    Text::append(first, others.iter().filter_map(Value::as_text), &mut copied);
     meter.count_copy(copied);
     Ok(strings[0].take())
 }

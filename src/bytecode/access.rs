@@ -25,18 +25,20 @@ pub(crate) enum Operand {
 
 /// A register or a capture, in an instruction that has no room for an [`Operand`].
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum ShortOperand {
-    Register(u8),
-    Capture(u8),
+pub(crate) struct ShortOperand {
+    /// The register with the value, or with the closure that has captured it.
+    pub register: u8,
+    pub capture: Option<u8>,
 }
+
+/// An index into a vector, and a constant to add to it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Index(pub ShortOperand, pub i8);
 
 /// The value that an instruction stores in a collection.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Stored {
-    Variable(u8),
-    /// A variable at its last use.
-    Moved(u8),
-    Temporary(u8),
+    Register(u8),
     Constant(u8),
 }
 
@@ -85,6 +87,8 @@ pub(crate) enum Lookup {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Write {
+    /// The register in which the ordinary instructions would change the collection.
+    pub first: Register,
     /// The variable or the temporary whose value is changed.
     pub root: Operand,
     /// The way to the innermost collection.

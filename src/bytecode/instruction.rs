@@ -15,7 +15,7 @@
 //! IfEqualInt
 //! ```
 
-use super::{Calls, Numeric, Operand, ShortOperand, Stored};
+use super::{Index, Numeric, Operand, ShortOperand, Stored};
 use crate::value::{Builtin, Float, Symbol};
 
 pub(crate) type Register = u32;
@@ -68,14 +68,15 @@ pub(crate) enum Instruction {
     // Fused instructions for calls on collections and numbers. `names` are the library's names that
     // must have their usual meanings, as in `Calls`.
     Read { to: Register, index: u32, skip: u8 },
-    /// `first` is the register that the ordinary instructions would begin with.
-    Write { first: Register, index: u32, skip: u8 },
-    /// The commonest reads and writes need no description. The record may be at its last use.
+    Write { index: u32, skip: u8 },
+    /// The commonest reads need no description. `is_moved` says that the
+    /// collection is in a variable at its last use.
     GetField { to: u8, from: u8, is_moved: bool, skip: u8, names: u16, name: Symbol },
-    GetItem { to: u8, closure: u8, vector: ShortOperand, index: ShortOperand, offset: i16, skip: u8 },
-    GetNestedItem { to: u8, closure: u8, vector: ShortOperand, indexes: [(ShortOperand, i8); 2], skip: u8 },
-    SetField { first: u8, record: u8, value: Stored, skip: u8, is_place: bool, name: Symbol },
-    SetItem { first: u8, vector: u8, index: u8, value: Stored, skip: u8, calls: Calls },
+    GetItem { to: u8, vector: ShortOperand, is_moved: bool, index: Index, skip: u8 },
+    GetNestedItem { to: u8, vector: ShortOperand, is_moved: bool, indexes: [Index; 2], skip: u8 },
+    /// These two first try to overwrite one number or the like by another, and then act as `Write`.
+    SetField { record: u8, value: Stored, write: u16, skip: u8, name: Symbol },
+    SetItem { vector: u8, index: u8, value: Stored, write: u16, skip: u8 },
     /// Calls `range` for `map` or its like, which can do with the bounds in place of the list.
     Range { first: u8, count: u8, names: u16, skip: u8 },
     /// Makes a record like the constant `template`, each of whose values is the register to take.
@@ -98,6 +99,7 @@ pub(crate) enum Instruction {
     Multiply { to: Register, a: Register, b: Register },
     Quotient { to: Register, a: Register, b: Register },
     Remainder { to: Register, a: Register, b: Register },
+    Negate { to: Register, a: Register },
     AddInt { to: Register, a: Register, b: i32 },
     SubtractInt { to: Register, a: Register, b: i32 },
     MultiplyInt { to: Register, a: Register, b: i32 },
@@ -113,7 +115,7 @@ pub(crate) enum Instruction {
     TakeCdr { to: Register, from: Register, is_variable: bool },
     /// `cadr` and its like. `path` is encoded as in `Primitive::Cxr`.
     Cxr { to: Register, from: Register, path: u8 },
-    Nth { to: Register, a: Register, b: Register },
+    Nth { to: Register, a: Register, b: Register, is_moved: bool },
     Cons { to: Register, car: Register, cdr: Register, take_car: bool, take_cdr: bool },
 
     // Jumps.
@@ -264,6 +266,7 @@ impl Instruction {
             | Self::Multiply { to, .. }
             | Self::Quotient { to, .. }
             | Self::Remainder { to, .. }
+            | Self::Negate { to, .. }
             | Self::AddInt { to, .. }
             | Self::SubtractInt { to, .. }
             | Self::MultiplyInt { to, .. }

@@ -9,8 +9,8 @@ use std::mem::ManuallyDrop;
 
 use super::operands::{Registers, Window};
 use crate::bytecode::{
-    Calls, Code, Instruction, Lookup, Operand, Read, Register, Selector, ShortOperand, Spent,
-    Stored, Write,
+    Calls, Code, Index, Instruction, Lookup, Operand, Read, Register, Selector, ShortOperand,
+    Spent, Stored, Write,
 };
 use crate::limits::Meter;
 use crate::state::WorkingState;
@@ -91,53 +91,70 @@ impl<'a, W: Window + ?Sized> Operands<'a, W> {
             Some(&Selector::Entry(key)) => collection.as_map()?.is_free_key(self.get(key)?),
         })
     }
+}
 
-    /// Makes a write that has been checked, from a collection on its path on.
+/// The second half of a write, which makes the change that the first has checked.
+struct Store<'a, W: ?Sized> {
+    operands: Operands<'a, W>,
+    last: Option<&'a Selector>,
+    value: &'a mut Value,
+}
+
+impl<W: Window + ?Sized> Store<'_, W> {
+    /// Goes on from a collection that the rest of the path starts at.
     #[inline(always)]
-    fn store(
-        &self,
+    fn follow(
+        &mut self,
         collection: &mut Value,
         path: &[Selector],
-        last: Option<&Selector>,
-        value: Value,
         copied: &mut usize,
     ) -> Option<()> {
         if let [selector, rest @ ..] = path {
-            return self.store_below(collection, selector, rest, last, value, copied);
+            return self.descend(collection, selector, rest, copied);
         }
-        match last {
-            None => collection.vector_mut()?.push(value, copied),
+        match self.last {
+            None => collection.vector_mut()?.push(self.value.take(), copied),
             Some(&Selector::Item(index, offset)) => {
+                let index = self.operands.index(index, offset)?;
                 collection
                     .vector_mut()?
-                    .update(self.index(index, offset)?, copied, |old, _| old.set(value))?
+                    .update(index, copied, |old, _| old.set(self.value.take()))?;
             }
-            Some(&Selector::Field(name)) => collection.map_insert(&key_of(name), value, copied),
-            Some(&Selector::Entry(key)) => collection.map_insert(self.get(key)?, value, copied),
+            Some(&Selector::Field(name)) => {
+                collection.map_insert(&key_of(name), self.value.take(), copied)
+            }
+            Some(&Selector::Entry(key)) => {
+                collection.map_insert(self.operands.get(key)?, self.value.take(), copied)
+            }
         }
         Some(())
     }
 
-    fn store_below(
-        &self,
+    fn descend(
+        &mut self,
         collection: &mut Value,
         selector: &Selector,
         rest: &[Selector],
-        last: Option<&Selector>,
-        value: Value,
         copied: &mut usize,
     ) -> Option<()> {
-        let go_on =
-            |part: &mut Value, copied: &mut usize| self.store(part, rest, last, value, copied);
-        match *selector {
+        let field;
+        let key = match *selector {
             Selector::Item(index, offset) => {
-                collection
-                    .vector_mut()?
-                    .update(self.index(index, offset)?, copied, go_on)?
+                let index = self.operands.index(index, offset)?;
+                return collection.vector_mut()?.update(
+                    index,
+                    copied,
+                    #[inline(always)]
+                    |part, copied| self.follow(part, rest, copied),
+                )?;
             }
-            Selector::Field(name) => collection.map_update(&key_of(name), copied, go_on)?,
-            Selector::Entry(key) => collection.map_update(self.get(key)?, copied, go_on)?,
-        }
+            Selector::Field(name) => {
+                field = key_of(name);
+                &field
+            }
+            Selector::Entry(key) => self.operands.get(key)?,
+        };
+        collection.map_update(key, copied, |part, copied| self.follow(part, rest, copied))?
     }
 }
 
@@ -177,13 +194,21 @@ impl<W: Window + ?Sized> Registers<'_, W> {
         }
     }
 
+    /// Does what moving a variable and dropping its value would, if it is at its last use and the
+    /// machine `moves` such variables.
+    #[inline(always)]
+    pub fn forget_if(&mut self, is_last_use: bool, moves: &bool, variable: Register) {
+        if is_last_use && *moves && self.get(variable).is_counted() {
+            self.set(variable, Value::absent(Absence::Moved));
+        }
+    }
+
     #[inline(always)]
     fn spend(&mut self, spent: &Spent, moves: bool) {
-        for &variable in &spent.variables {
-            if self.get(variable).is_counted() && moves {
-                self.set(variable, Value::absent(Absence::Moved));
-            }
-        }
+        spent
+            .variables
+            .iter()
+            .for_each(|&variable| self.forget_if(true, &moves, variable));
         self.clear(spent.temporaries.clone());
     }
 
@@ -215,20 +240,41 @@ impl<W: Window + ?Sized> Registers<'_, W> {
         Some(())
     }
 
-    /// Makes a write, and gives the bytes that it may have copied. `first` is the register for its
-    /// result, and `next` the instruction that follows those which it skips.
+    /// Makes a write, and gives the bytes that it may have copied. `next` is the instruction that
+    /// follows those which it skips.
     #[inline(never)]
     pub fn write(
         mut self,
         write: &Write,
-        first: Register,
         next: Option<&Instruction>,
         code: &Code,
         state: &mut WorkingState,
         moves: bool,
     ) -> Option<usize> {
+        // The root is out of its variable for the duration, so that the keys can be borrowed.
+        let mut root = ManuallyDrop::new(self.assignable(write.root, code, state)?.take());
+        let copied = self.write_into(&mut root, write, next.filter(|_| moves), code, state);
+        if copied.is_some() {
+            self.spend(&write.spent, moves);
+            if write.has_result && write.root != Operand::Register(write.first) {
+                self.set(write.first, root.copy());
+            }
+        }
+        self.assignable(write.root, code, state)?.set(root.take());
+        copied
+    }
+
+    #[inline(always)]
+    fn write_into(
+        &mut self,
+        root: &mut Value,
+        write: &Write,
+        next: Option<&Instruction>,
+        code: &Code,
+        state: &mut WorkingState,
+    ) -> Option<usize> {
         let operands = self.operands(code, state);
-        let mut collection = operands.get(write.root)?;
+        let mut collection = &*root;
         for (level, selector) in write.path.iter().enumerate() {
             collection = operands.select(collection, selector)??;
             if write
@@ -242,39 +288,30 @@ impl<W: Window + ?Sized> Registers<'_, W> {
         operands
             .can_change(collection, write.last.as_ref())?
             .then_some(())?;
-        operands.get(write.value)?;
-        self.assignable(write.root, code, state)?;
+        let mut value = ManuallyDrop::new(match write.value {
+            Operand::Register(temporary) if temporary > write.first => self.take(temporary),
+            value => operands.get(value)?.copy(),
+        });
 
         // Nothing can fail from here on. Whatever else holds the collections lets go of them first.
-
-        let value = match write.value {
-            Operand::Register(temporary) if temporary > first => self.take(temporary),
-            value => self.operands(code, state).get(value)?.copy(),
-        };
-        let mut root = self.assignable(write.root, code, state)?.take();
-        let is_temporary = write.root == Operand::Register(first);
+        // That includes `first`, which may still hold the result of an earlier write.
         write
             .parts
             .iter()
             .for_each(|part| self.set(*part, Value::NIL));
-        self.set(first, Value::NIL);
-        if let Some(next) = next.filter(|_| is_temporary && moves) {
-            self.empty_assignee(next, first, &root, code, state);
+        if write.root != Operand::Register(write.first) {
+            self.set(write.first, Value::NIL);
+        } else if let Some(next) = next {
+            self.empty_assignee(next, write.first, root, code, state);
         }
         let mut copied = 0;
-        let stored = self.operands(code, state).store(
-            &mut root,
-            &write.path,
-            write.last.as_ref(),
-            value,
-            &mut copied,
-        );
+        let mut store = Store {
+            operands: self.operands(code, state),
+            last: write.last.as_ref(),
+            value: &mut value,
+        };
+        let stored = store.follow(root, &write.path, &mut copied);
         debug_assert!(stored.is_some(), "a write failed after it had been checked");
-        self.spend(&write.spent, moves);
-        if write.has_result && !is_temporary {
-            self.set(first, root.clone());
-        }
-        self.assignable(write.root, code, state)?.set(root);
         Some(copied)
     }
 
@@ -298,15 +335,15 @@ impl<W: Window + ?Sized> Registers<'_, W> {
     }
 
     /// Does what [`empty_assignee`](Self::empty_assignee) does for the value in `source` itself.
-    #[inline(never)]
+    #[inline(always)]
     pub fn unshare_from_assignee(
-        mut self,
-        next: Option<&Instruction>,
+        &mut self,
+        next: &Instruction,
         source: Register,
         code: &Code,
         state: &mut WorkingState,
     ) -> Option<Operand> {
-        let next = next.filter(|next| next.assignment().is_some())?;
+        next.assignment()?;
         let value = self.take(source);
         let emptied = self.empty_assignee(next, source, &value, code, state);
         self.set(source, value);
@@ -321,11 +358,13 @@ impl<W: Window + ?Sized> Registers<'_, W> {
         from: Register,
         name: Symbol,
         is_moved: bool,
+        moves: &bool,
     ) -> Option<()> {
-        let value = copy_or_nil(self.get(from).as_record()?.get(name));
-        if is_moved {
-            self.set(from, Value::absent(Absence::Moved));
-        }
+        let value = match self.get(from).as_record()?.get(name) {
+            Some(value) => value.copy(),
+            None => Value::NIL,
+        };
+        self.forget_if(is_moved, moves, from);
         self.set(to, value);
         Some(())
     }
@@ -342,10 +381,10 @@ impl<W: Window + ?Sized> Registers<'_, W> {
     }
 
     #[inline(always)]
-    fn short_operand(&self, variable: ShortOperand, closure: u8) -> Option<&Value> {
-        match variable {
-            ShortOperand::Register(register) => Some(self.get(register.into())),
-            ShortOperand::Capture(index) => self.capture(closure.into(), index.into()),
+    fn short_operand(&self, operand: ShortOperand) -> Option<&Value> {
+        match operand.capture {
+            None => Some(self.get(operand.register.into())),
+            Some(index) => self.capture(operand.register.into(), index.into()),
         }
     }
 
@@ -354,100 +393,61 @@ impl<W: Window + ?Sized> Registers<'_, W> {
     pub fn get_item<const N: usize>(
         &mut self,
         to: u8,
-        closure: u8,
         vector: ShortOperand,
-        indexes: [(ShortOperand, i64); N],
+        indexes: [Index; N],
+        is_moved: bool,
+        moves: &bool,
     ) -> Option<()> {
-        let mut part = self.short_operand(vector, closure)?;
-        for (index, offset) in indexes {
+        let mut part = self.short_operand(vector)?;
+        for Index(index, offset) in indexes {
             part = part
                 .as_vector()?
-                .get(index_plus(self.short_operand(index, closure)?, offset)?)?;
+                .get(index_plus(self.short_operand(index)?, offset.into())?)?;
         }
-        self.set(to.into(), part.copy());
+        let item = part.copy();
+        self.forget_if(is_moved, moves, vector.register.into());
+        self.set(to.into(), item);
         Some(())
     }
 
-    /// Gets the value for a write that has been checked. `first` is emptied unless it holds the
-    /// collection, since it may still hold an earlier result and with that a second reference.
     #[inline(always)]
-    fn value_to_store(
-        &mut self,
-        value: Stored,
-        first: u8,
-        collection: u8,
-        code: &Code,
-        moves: bool,
-    ) -> Value {
-        if first != collection {
-            self.set(first.into(), Value::NIL);
-        }
-        match value {
-            Stored::Temporary(register) => self.slot(register.into()).take_quickly(),
-            Stored::Moved(register) if moves && self.get(register.into()).is_counted() => {
-                std::mem::replace(self.slot(register.into()), Value::absent(Absence::Moved))
-            }
-            Stored::Moved(register) | Stored::Variable(register) => {
-                self.get(register.into()).copy()
-            }
-            Stored::Constant(index) => code.constants[usize::from(index)].copy(),
-        }
+    fn stored(&self, value: Stored, code: &Code) -> Option<ManuallyDrop<Value>> {
+        let value = match value {
+            Stored::Register(register) => self.get(register.into()),
+            Stored::Constant(index) => code.constants.get(usize::from(index))?,
+        };
+        (!value.is_counted()).then(|| ManuallyDrop::new(value.copy()))
     }
 
-    /// Sets an item of the vector in a register, and gives the bytes that it may have copied.
-    /// `if_shared` is called first if the vector is a temporary that has another owner.
+    /// The quick way to make a write, which involves no count of references.
     #[inline(always)]
-    pub fn set_item(
+    pub fn overwrite_item(
         &mut self,
-        [first, vector, index]: [u8; 3],
+        vector: u8,
+        index: u8,
         value: Stored,
         code: &Code,
-        moves: bool,
-        if_shared: impl FnOnce(Registers<'_, W>),
     ) -> Option<usize> {
-        let items = self.get(vector.into()).as_vector()?;
-        let index = self
-            .get(index.into())
-            .as_index()
-            .filter(|index| *index < items.len())?;
-        let is_shared = items.is_shared();
-        let mut value = ManuallyDrop::new(self.value_to_store(value, first, vector, code, moves));
-        if is_shared && first == vector {
-            if_shared(self.reborrow());
-        }
-        let mut copied = 0;
-        self.slot(vector.into()).vector_mut()?.update(
-            index,
-            &mut copied,
-            #[inline(always)]
-            |old, _| old.set(value.take()),
-        );
-        Some(copied)
+        let index = self.get(index.into()).as_index()?;
+        let value = self.stored(value, code)?;
+        self.slot(vector.into())
+            .vector_mut()?
+            .overwrite(index, &value)
     }
 
-    /// Does what [`set_item`](Self::set_item) does for a field that a record already has.
     #[inline(always)]
-    pub fn set_field(
+    pub fn overwrite_field(
         &mut self,
-        [first, record]: [u8; 2],
+        record: u8,
         name: Symbol,
         value: Stored,
         code: &Code,
-        moves: bool,
-        if_shared: impl FnOnce(Registers<'_, W>),
     ) -> Option<usize> {
-        let fields = self.get(record.into()).as_record()?;
-        let position = fields.position(name)?;
-        let is_shared = fields.is_shared();
-        let value = self.value_to_store(value, first, record, code, moves);
-        if is_shared && first == record {
-            if_shared(self.reborrow());
-        }
-        let Repr::Record(fields) = &mut self.slot(record.into()).0 else {
+        let value = self.stored(value, code)?;
+        let Repr::Record(record) = &mut self.slot(record.into()).0 else {
             return None;
         };
-        fields.set_at(position, value);
-        Some(fields.bytes())
+        record.overwrite(name, &value)
     }
 
     /// Replaces the integer bounds at `first` by a range, and gives the bytes of the list that it

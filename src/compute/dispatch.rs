@@ -28,7 +28,7 @@ use crate::bytecode::{Calls, Code, Instruction as I, NARROW};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
-use crate::value::{Repr, Symbol, Value, equal, identical};
+use crate::value::{Repr, Value, equal, identical};
 
 /// Why the hot loop returned.
 pub(super) enum Exit {
@@ -274,7 +274,6 @@ impl Machine {
             }
 
             /// Tries a fusion that stands for `$calls`. If it applies, pays their steps and skips them.
-            /// One that allocates gives its bytes, which the meter's method `$count` then gets.
             macro_rules! fuse {
                 ($calls:expr, $skip:expr, $attempt:expr) => {
                     let calls: Calls = $calls;
@@ -283,30 +282,28 @@ impl Machine {
                         pc += usize::from($skip);
                     }
                 };
-                ($calls:expr, $skip:expr, $attempt:expr, then $count:ident) => {
-                    let mut bytes = None;
-                    if meter.is_far_from_measuring(0) {
-                        fuse!(
-                            $calls,
-                            $skip,
-                            $attempt.map(|allocated| bytes = Some(allocated))
-                        );
-                    }
-                    if let Some(bytes) = bytes {
-                        meter.$count(bytes);
-                    }
-                };
             }
 
-            /// Empties the variable, if any, that is assigned a write's result after `$skip`
-            /// instructions, in case it is the other owner of the collection in `$first`.
-            macro_rules! unshare {
-                ($first:expr, $skip:expr) => {
-                    |registers: Registers<'_, W>| {
-                        let next = instructions
-                            .get(pc + usize::from($skip) + 1)
-                            .filter(|_| *moves);
-                        registers.unshare_from_assignee(next, $first.into(), code, state);
+            /// Tries the write with this index: first in the `$quick` way, then in the general one.
+            macro_rules! try_write {
+                ($index:expr, $skip:expr, $quick:expr) => {
+                    let write = &code.writes[$index as usize];
+                    if !SINGLE
+                        && meter.is_far_from_measuring(0)
+                        && may_fuse(write.calls, code, state, meter)
+                    {
+                        let copied = match $quick {
+                            None => {
+                                let next = instructions.get(pc + usize::from($skip) + 1);
+                                r.reborrow().write(write, next, code, state, *moves)
+                            }
+                            copied => copied,
+                        };
+                        if let Some(copied) = copied {
+                            meter.count_copy_far_from_measuring(copied);
+                            meter.fuel -= u64::from(write.calls.steps);
+                            pc += usize::from($skip);
+                        }
                     }
                 };
             }
@@ -397,11 +394,6 @@ impl Machine {
                         r.reborrow().read(read, to, code, state, *moves)
                     );
                 }
-                I::Write { first, index, skip } => {
-                    let write = &code.writes[index as usize];
-                    let next = instructions.get(pc + usize::from(skip) + 1);
-                    fuse!(write.calls, skip, r.reborrow().write(write, first, next, code, state, *moves), then count_copy_far_from_measuring);
-                }
                 I::GetField {
                     to,
                     from,
@@ -413,63 +405,51 @@ impl Machine {
                     fuse!(
                         Calls { names, steps: 1 },
                         skip,
-                        r.get_field(to.into(), from.into(), name, is_moved && *moves)
+                        r.get_field(to.into(), from.into(), name, is_moved, moves)
                     );
                 }
                 I::GetItem {
                     to,
-                    closure,
                     vector,
+                    is_moved,
                     index,
-                    offset,
                     skip,
                 } => {
-                    if !SINGLE
-                        && r.get_item(to, closure, vector, [(index, offset.into())])
-                            .is_some()
-                    {
+                    if !SINGLE && r.get_item(to, vector, [index], is_moved, moves).is_some() {
                         pc += usize::from(skip);
                     }
                 }
                 I::GetNestedItem {
                     to,
-                    closure,
                     vector,
-                    indexes: [outer, inner],
+                    is_moved,
+                    indexes,
                     skip,
                 } => {
-                    let indexes = [(outer.0, outer.1.into()), (inner.0, inner.1.into())];
-                    if !SINGLE && r.get_item(to, closure, vector, indexes).is_some() {
+                    if !SINGLE && r.get_item(to, vector, indexes, is_moved, moves).is_some() {
                         pc += usize::from(skip);
                     }
                 }
                 I::SetItem {
-                    first,
                     vector,
                     index,
                     value,
+                    write,
                     skip,
-                    calls,
                 } => {
-                    fuse!(calls, skip, r.set_item([first, vector, index], value, code, *moves, unshare!(first, skip)), then count_copy_far_from_measuring);
+                    try_write!(write, skip, r.overwrite_item(vector, index, value, code));
                 }
                 I::SetField {
-                    first,
                     record,
                     value,
+                    write,
                     skip,
-                    is_place,
                     name,
                 } => {
-                    let calls = if is_place {
-                        Calls::default()
-                    } else {
-                        Calls {
-                            names: Symbol::MAP_SET.library_bit(),
-                            steps: 1,
-                        }
-                    };
-                    fuse!(calls, skip, r.set_field([first, record], name, value, code, *moves, unshare!(first, skip)), then count_copy_far_from_measuring);
+                    try_write!(write, skip, r.overwrite_field(record, name, value, code));
+                }
+                I::Write { index, skip } => {
+                    try_write!(index, skip, None);
                 }
                 I::Range {
                     first,
@@ -490,7 +470,15 @@ impl Machine {
                     }
                 }
                 I::MakeRecord { to, template, skip } => {
-                    fuse!(Calls::default(), skip, r.reborrow().make_record(to, &code.constants[template as usize]), then count);
+                    if !SINGLE
+                        && meter.is_far_from_measuring(0)
+                        && let Some(bytes) = r
+                            .reborrow()
+                            .make_record(to, &code.constants[template as usize])
+                    {
+                        meter.count(bytes);
+                        pc += usize::from(skip);
+                    }
                 }
                 I::Numeric {
                     function,
@@ -526,6 +514,7 @@ impl Machine {
                 I::Multiply { to, a, b } => common!(r.arithmetic(Multiply, to, a, b)),
                 I::Quotient { to, a, b } => common!(r.arithmetic(Quotient, to, a, b)),
                 I::Remainder { to, a, b } => common!(r.arithmetic(Remainder, to, a, b)),
+                I::Negate { to, a } => common!(r.arithmetic_with(Multiply, to, a, -1)),
                 I::AddInt { to, a, b } => common!(r.arithmetic_with(Add, to, a, b)),
                 I::SubtractInt { to, a, b } => common!(r.arithmetic_with(Subtract, to, a, b)),
                 I::MultiplyInt { to, a, b } => common!(r.arithmetic_with(Multiply, to, a, b)),
@@ -553,7 +542,11 @@ impl Machine {
                 I::Cxr { to, from, path } => {
                     r.set(to, common!(r.get(from).follow(path).ok()).copy());
                 }
-                I::Nth { to, a, b } => r.set(to, common!(r.get(a).vector_item(r.get(b))).copy()),
+                I::Nth { to, a, b, is_moved } => {
+                    let item = common!(r.get(a).vector_item(r.get(b))).copy();
+                    r.forget_if(is_moved, moves, a);
+                    r.set(to, item);
+                }
                 I::Cons {
                     to,
                     car,

@@ -290,7 +290,8 @@ impl Machine {
             I::QuotientPower { a, shift, .. } | I::RemainderPower { a, shift, .. } => {
                 (a, Some((1_i64 << shift).into()))
             }
-            I::Cxr { from, .. }
+            I::Negate { a: from, .. }
+            | I::Cxr { from, .. }
             | I::Car { from, .. }
             | I::Cdr { from, .. }
             | I::TakeCar { from, .. }
@@ -303,6 +304,9 @@ impl Machine {
             &mut self.meter,
         )
         .map_err(|error| error.within(builtin.name()))?;
+        if let I::Nth { a, is_moved, .. } = instruction {
+            self.calls.registers().forget_if(is_moved, &self.moves, a);
+        }
         match instruction {
             I::IfLess { when, .. }
             | I::IfGreater { when, .. }

@@ -108,9 +108,7 @@ impl<'a> Registers<'a> {
         if arguments.is_empty() || !self.get(first).is_changeable_in_place() {
             return self.call_pure(builtin, arguments, meter);
         }
-        let emptied = self
-            .reborrow()
-            .unshare_from_assignee(next, first, code, state);
+        let emptied = next.and_then(|next| self.unshare_from_assignee(next, first, code, state));
         self.call_pure(builtin, arguments, meter).inspect_err(|_| {
             let argument = self.get(first).clone();
             if let Some(variable) =
@@ -226,12 +224,12 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         self.set(to, value);
     }
 
-    /// Drops the values in these registers that are on the heap. The others may stay as they are.
     #[inline(always)]
     pub fn clear(&mut self, registers: Range<Register>) {
-        for register in registers {
-            if self.get(register).is_counted() {
-                self.set(register, Value::NIL);
+        let range = registers.start as usize..registers.end as usize;
+        for register in self.own.values_mut().get_mut(range).unwrap_or_default() {
+            if register.is_counted() {
+                register.set(Value::NIL);
             }
         }
     }

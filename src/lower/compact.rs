@@ -1,11 +1,11 @@
 //! Choosing the instruction for a fused read or write.
 //!
 //! The commonest shapes fit into an instruction of their own, which the hot loop runs inline. Any
-//! other goes into a table of the code, and takes about twice as long.
+//! other is run from its description, and takes about twice as long.
 
 use super::Lowerer;
 use crate::bytecode::{
-    Instruction, Lookup, Operand, Read, Register, Selector, ShortOperand, Stored, Write,
+    Index, Instruction, Lookup, Operand, Read, Register, Selector, ShortOperand, Stored, Write,
 };
 
 impl Lowerer<'_> {
@@ -20,15 +20,10 @@ impl Lowerer<'_> {
         })
     }
 
-    pub(super) fn write_instruction(&mut self, write: Write, first: Register) -> Instruction {
-        compact_write(&write, first).unwrap_or_else(|| {
-            self.code.writes.push(write);
-            Instruction::Write {
-                first,
-                index: self.code.writes.len() as u32 - 1,
-                skip: 0,
-            }
-        })
+    pub(super) fn write_instruction(&mut self, write: Write) -> Instruction {
+        let index = self.code.writes.len() as u32;
+        compact_write(self.code.writes.push_mut(write), index)
+            .unwrap_or(Instruction::Write { index, skip: 0 })
     }
 }
 
@@ -44,32 +39,47 @@ fn register(operand: Operand) -> Option<u8> {
     }
 }
 
-fn short_operand(operand: Operand) -> Option<ShortOperand> {
-    match operand {
-        Operand::Capture(index) => narrow(index).map(ShortOperand::Capture),
-        _ => register(operand).map(ShortOperand::Register),
-    }
+fn short_operand(operand: Operand, closure: Register) -> Option<ShortOperand> {
+    Some(match operand {
+        Operand::Capture(index) => ShortOperand {
+            register: narrow(closure)?,
+            capture: Some(narrow(index)?),
+        },
+        _ => ShortOperand {
+            register: register(operand)?,
+            capture: None,
+        },
+    })
 }
 
 fn compact_read(read: &Read, to: Register, closure: Register) -> Option<Instruction> {
     let to = narrow(to).filter(|_| read.outcome == Lookup::Part)?;
-    let closure = narrow(closure)?;
-    let index = |operand, offset: i32| Some((short_operand(operand)?, offset.try_into().ok()?));
+    let is_moved = read
+        .spent
+        .variables
+        .iter()
+        .any(|moved| Operand::Register(*moved) == read.root);
+    let vector = short_operand(read.root, closure)?;
+    let index = |operand, offset: i32| {
+        Some(Index(
+            short_operand(operand, closure)?,
+            offset.try_into().ok()?,
+        ))
+    };
     Some(match *read.path {
         [Selector::Field(name)] => Instruction::GetField {
             to,
             from: register(read.root)?,
-            is_moved: !read.spent.variables.is_empty(),
+            is_moved,
             names: read.calls.names,
             name,
             skip: 0,
         },
-        [Selector::Item(index, offset)] => Instruction::GetItem {
+        [Selector::Item(item, offset)] => Instruction::GetItem {
             to,
-            closure,
-            vector: short_operand(read.root)?,
-            index: short_operand(index)?,
-            offset: offset.try_into().ok()?,
+            vector,
+            is_moved,
+            index: index(item, offset)?,
             skip: 0,
         },
         [
@@ -77,8 +87,8 @@ fn compact_read(read: &Read, to: Register, closure: Register) -> Option<Instruct
             Selector::Item(inner, inner_offset),
         ] => Instruction::GetNestedItem {
             to,
-            closure,
-            vector: short_operand(read.root)?,
+            vector,
+            is_moved,
             indexes: [index(outer, outer_offset)?, index(inner, inner_offset)?],
             skip: 0,
         },
@@ -86,36 +96,28 @@ fn compact_read(read: &Read, to: Register, closure: Register) -> Option<Instruct
     })
 }
 
-fn compact_write(write: &Write, first: Register) -> Option<Instruction> {
-    let root = register(write.root)?;
-    let needs_copy = write.has_result && write.root != Operand::Register(first);
-    if !write.path.is_empty() || needs_copy || write.value == write.root {
-        return None;
-    }
+fn compact_write(write: &Write, index: u32) -> Option<Instruction> {
+    let needs_copy = write.has_result && write.root != Operand::Register(write.first);
+    let root = register(write.root).filter(|_| write.path.is_empty() && !needs_copy)?;
     let value = match write.value {
         Operand::Constant(index) => Stored::Constant(narrow(index)?),
-        Operand::Register(from) if from > first => Stored::Temporary(narrow(from)?),
-        Operand::Register(from) if write.spent.variables.contains(&from) => {
-            Stored::Moved(narrow(from)?)
-        }
-        other => Stored::Variable(register(other)?),
+        other => Stored::Register(register(other)?),
     };
-    let first = narrow(first)?;
-    Some(match write.last? {
+    let last = write.last?;
+    let write = index.try_into().ok()?;
+    Some(match last {
         Selector::Field(name) => Instruction::SetField {
-            first,
             record: root,
             value,
-            is_place: write.calls.steps == 0,
+            write,
             name,
             skip: 0,
         },
         Selector::Item(index, 0) => Instruction::SetItem {
-            first,
             vector: root,
             index: register(index)?,
             value,
-            calls: write.calls,
+            write,
             skip: 0,
         },
         _ => return None,

@@ -53,10 +53,9 @@ impl<'a> Lowerer<'a> {
             .collect()
     }
 
-    /// The variables that some reads or changes move. `nth` reads its operands in place.
+    /// The variables that some reads or changes move.
     fn moved_by(&self, accesses: &[Access<'_>]) -> Box<[Register]> {
-        let calls = accesses.iter().filter(|access| access.verb != Verb::Nth);
-        self.moved_among(calls.flat_map(|access| access.arguments))
+        self.moved_among(accesses.iter().flat_map(|access| access.arguments))
     }
 
     /// Fuses reads such as `(map-get (nth units i) :x)`, which start at a variable.
@@ -184,6 +183,7 @@ impl<'a> Lowerer<'a> {
                 )
             };
             Some(Write {
+                first: arguments.first,
                 root: Operand::Register(arguments.first),
                 path: (0..depth).map(&mut selector).collect::<Option<_>>()?,
                 last: if innermost.verb == Verb::Push {
@@ -199,7 +199,7 @@ impl<'a> Lowerer<'a> {
                 spent: self.spent_by(&arguments),
             })
         };
-        let fusion = describe().map(|write| self.write_instruction(write, arguments.first));
+        let fusion = describe().map(|write| self.write_instruction(write));
         self.fused(fusion, |this| {
             this.finish_arguments(&arguments);
             for (level, change) in changes.iter().enumerate().rev() {
@@ -244,6 +244,7 @@ impl<'a> Lowerer<'a> {
             .into_iter()
             .filter(|moved| Operand::Register(*moved) != root);
         let write = Write {
+            first: self.next(),
             root,
             path,
             last: match innermost.key() {
@@ -259,8 +260,7 @@ impl<'a> Lowerer<'a> {
                 ..Spent::default()
             },
         };
-        let first = self.next();
-        Some(self.write_instruction(write, first))
+        (write.value != root).then(|| self.write_instruction(write))
     }
 
     /// Whether two accesses have the same simple key.
@@ -300,6 +300,7 @@ impl<'a> Lowerer<'a> {
             self.argument_selector(arguments, index, part.accessors[index] == Accessor::Nth)
         };
         let write = Write {
+            first,
             root,
             path: (0..count - 1).map(&mut selector).collect::<Option<_>>()?,
             last: Some(selector(count - 1)?),
@@ -312,7 +313,7 @@ impl<'a> Lowerer<'a> {
                 ..Spent::default()
             },
         };
-        Some(self.write_instruction(write, first))
+        (write.value != root).then(|| self.write_instruction(write))
     }
 
     fn numeric(&mut self, operator: &'a Node, nodes: &'a [Node], is_tail: bool) -> bool {

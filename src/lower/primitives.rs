@@ -90,10 +90,10 @@ impl<'a> Lowerer<'a> {
                 from: self.operand(pair, &[]),
                 path,
             },
-            (Primitive::Nth, [a, b]) => Instruction::Nth {
+            (Primitive::Nth, [sequence, index]) => self.nth(sequence, index, to),
+            (Primitive::Arithmetic(Operation::Subtract), [a]) => Instruction::Negate {
                 to,
-                a: self.operand(a, &arguments[1..]),
-                b: self.operand(b, &[]),
+                a: self.operand(a, &[]),
             },
             (Primitive::Cons, [car, cdr]) => {
                 let (car, take_car) = self.consumed(car, &arguments[1..]);
@@ -250,6 +250,20 @@ impl<'a> Lowerer<'a> {
             },
             (true, false) => Instruction::Car { to, from },
             (false, false) => Instruction::Cdr { to, from },
+        }
+    }
+
+    /// A sequence at its last use is moved, since a change to it may be waiting for its only owner,
+    /// as in `(vset v i (+ (nth v i) 1))`.
+    fn nth(&mut self, sequence: &'a Node, index: &'a Node, to: Register) -> Instruction {
+        let in_place = self.stable_register(sequence, std::slice::from_ref(index));
+        let a = in_place.unwrap_or_else(|| self.push(sequence));
+        let is_moved = in_place.is_some() && matches!(sequence.kind, Kind::Take(_));
+        Instruction::Nth {
+            to,
+            a,
+            b: self.operand(index, &[]),
+            is_moved,
         }
     }
 

@@ -14,11 +14,7 @@ impl Value {
 
     #[inline]
     pub(crate) fn text(&self) -> Result<&Text> {
-        if let Repr::Text(text) = &self.0 {
-            Ok(text)
-        } else {
-            Err(self.unexpected("a string"))
-        }
+        self.as_text().ok_or_else(|| self.unexpected("a string"))
     }
 
     pub(crate) fn name(&self) -> Result<Symbol> {

@@ -67,7 +67,7 @@ impl Clone for Value {
 
 /// The representation of a [`Value`]. Every payload is one integer or pointer wide, so that a value
 /// travels in two machine registers.
-#[derive(Default)]
+#[derive(Clone, Default)]
 #[repr(u64)]
 pub(crate) enum Repr {
     #[default]
@@ -109,33 +109,34 @@ pub(crate) enum Repr {
 }
 
 impl Repr {
-    /// What a derived `clone` would do, but sure to be inlined.
-    #[inline(always)]
-    fn clone_inline(&self) -> Self {
-        match self {
-            Self::Nil => Self::Nil,
+    /// Copies a value that is not counted. The compiler turns this into a copy of two words, but
+    /// only if it is left to inline it by itself.
+    #[inline]
+    fn copy_plain(&self) -> Self {
+        match *self {
             Self::Undefined => Self::Undefined,
             Self::False => Self::False,
             Self::True => Self::True,
             Self::Globals => Self::Globals,
-            Self::Int(number) => Self::Int(*number),
-            Self::Float(number) => Self::Float(*number),
-            Self::Char(char) => Self::Char(*char),
-            Self::Symbol(symbol) => Self::Symbol(*symbol),
-            Self::Layer(level) => Self::Layer(*level),
-            Self::Absent(why) => Self::Absent(*why),
-            Self::BorrowedClosure(closure) => Self::BorrowedClosure(*closure),
+            Self::Int(number) => Self::Int(number),
+            Self::Float(number) => Self::Float(number),
+            Self::Char(char) => Self::Char(char),
+            Self::Symbol(symbol) => Self::Symbol(symbol),
             Self::Builtin(builtin) => Self::Builtin(builtin),
-            Self::Pair(pair) => Self::Pair(pair.clone()),
-            Self::Text(text) => Self::Text(text.clone()),
-            Self::Closure(closure) => Self::Closure(closure.clone()),
-            Self::Cell(cell) => Self::Cell(cell.clone()),
-            Self::Scope(scope) => Self::Scope(scope.clone()),
-            Self::Object(object) => Self::Object(object.clone()),
-            Self::Vector(vector) => Self::Vector(vector.clone()),
-            Self::Record(record) => Self::Record(record.clone()),
-            Self::Trie(trie) => Self::Trie(trie.clone()),
-            Self::Block(block) => Self::Block(block.clone()),
+            Self::Layer(level) => Self::Layer(level),
+            Self::Absent(why) => Self::Absent(why),
+            Self::BorrowedClosure(closure) => Self::BorrowedClosure(closure),
+            Self::Nil
+            | Self::Pair(_)
+            | Self::Text(_)
+            | Self::Closure(_)
+            | Self::Cell(_)
+            | Self::Scope(_)
+            | Self::Object(_)
+            | Self::Vector(_)
+            | Self::Record(_)
+            | Self::Trie(_)
+            | Self::Block(_) => Self::Nil,
         }
     }
 }
@@ -147,7 +148,8 @@ pub(crate) struct Float(u64);
 impl Float {
     #[inline]
     pub fn new(number: f64) -> Option<Self> {
-        number.is_finite().then_some(Self(number.to_bits()))
+        // This is `is_finite`, in fewer instructions.
+        (!(number * 0.0).is_nan()).then_some(Self(number.to_bits()))
     }
 
     #[inline]
@@ -235,7 +237,7 @@ impl Value {
 
     /// The text of a string.
     pub fn as_str(&self) -> Option<&str> {
-        self.text().ok().map(Text::as_str)
+        self.as_text().map(Text::as_str)
     }
 
     /// The name of a symbol; that of a keyword starts with `:`. A symbol from `gensym` has none.
@@ -307,6 +309,15 @@ impl Value {
     }
 
     #[inline]
+    pub(crate) fn as_text(&self) -> Option<&Text> {
+        if let Repr::Text(text) = &self.0 {
+            Some(text)
+        } else {
+            None
+        }
+    }
+
+    #[inline]
     pub(crate) fn object(&self) -> Option<&Object> {
         if let Repr::Object(object) = &self.0 {
             Some(object)
@@ -346,12 +357,11 @@ impl Value {
         )
     }
 
-    /// A clone for hot paths. The test comes first so that the compiler sees that all values which
-    /// are not counted can be copied alike, as two words.
+    /// A clone that is sure to be inlined, for hot paths.
     #[inline(always)]
     pub(crate) fn copy(&self) -> Self {
         if !self.is_counted() {
-            return Self(self.0.clone_inline());
+            return Self(self.0.copy_plain());
         }
         std::hint::cold_path();
         if let Repr::Pair(pair) = &self.0 {
@@ -363,7 +373,7 @@ impl Value {
 
     #[inline(never)]
     fn clone_counted(&self) -> Self {
-        Self(self.0.clone_inline())
+        Self(self.0.clone())
     }
 
     #[inline(always)]
@@ -399,21 +409,21 @@ impl Value {
         std::mem::take(self)
     }
 
-    /// Moves the value out like [`take`](Self::take), except that an `Int` or a `Float` is copied
-    /// and stays in place.
-    ///
-    /// A number has often just been stored as two separate words, and loading both in one 16-byte
-    /// move would stall the processor.
+    /// Moves the value out on a hot path. One that is not counted is left behind as well, because
+    /// reading it whole just after it was stored in two halves would stall the processor.
     #[inline(always)]
     pub(crate) fn take_quickly(&mut self) -> Self {
-        if let Repr::Int(number) = self.0 {
-            return Self(Repr::Int(number));
-        }
-        if let Repr::Float(number) = self.0 {
-            Self(Repr::Float(number))
-        } else {
+        if self.is_counted() {
             self.take()
+        } else {
+            Self(self.0.copy_plain())
         }
+    }
+
+    /// Becomes a copy of another value, if neither is counted.
+    #[inline(always)]
+    pub(crate) fn overwrite(&mut self, other: &Self) -> Option<()> {
+        (!self.is_counted() && !other.is_counted()).then(|| self.set(other.copy()))
     }
 
     /// Overwrites this value. In the common case the old value has nothing to drop, and this costs

@@ -13,7 +13,7 @@ use std::hash::{DefaultHasher, Hasher};
 use crate::error::{Result, bail};
 use crate::limits::{Meter, with_stack};
 use crate::value::number::Number;
-use crate::value::{IdHasher, Object, Repr, Value, weigh};
+use crate::value::{IdHasher, Object, Repr, Text, Value, weigh};
 
 /// How many bits of a quick hash depend on the key's contents. The five above them give its size.
 const CONTENT_BITS: u32 = 55;
@@ -30,9 +30,8 @@ impl Value {
     pub(crate) fn is_small_key(&self) -> bool {
         match &self.0 {
             Repr::Int(_) | Repr::Float(_) | Repr::Char(_) => true,
-            Repr::Text(_) | Repr::Symbol(_) => {
-                Meter::is_free_to_scan(self.comparison_bytes() * READS_PER_LOOKUP)
-            }
+            Repr::Text(text) => Meter::is_free_to_scan(text.len() * READS_PER_LOOKUP),
+            Repr::Symbol(_) => Meter::is_free_to_scan(self.comparison_bytes() * READS_PER_LOOKUP),
             _ => false,
         }
     }
@@ -89,7 +88,10 @@ pub(super) fn quick_hash(key: &Value) -> u64 {
 
 fn quick_hash_of_any(key: &Value) -> u64 {
     let mut hasher = QuickHasher::default();
-    feed(key, &mut hasher);
+    match &key.0 {
+        Repr::Text(text) => feed_text(text, &mut hasher),
+        _ => feed(key, &mut hasher),
+    }
     hasher.finish()
 }
 
@@ -125,11 +127,7 @@ fn feed(value: &Value, hasher: &mut impl Hasher) {
         return feed_number(number, hasher);
     }
     match &rest.0 {
-        Repr::Text(text) => {
-            hasher.write_u64(text.len() as u64);
-            text.pieces()
-                .for_each(|piece| hasher.write(piece.as_bytes()));
-        }
+        Repr::Text(text) => feed_text(text, hasher),
         Repr::Symbol(symbol) => {
             hasher.write_u64(symbol.serial().map_or(0, |serial| serial + 1));
             feed_name(symbol.interned_name().unwrap_or_default(), hasher);
@@ -138,6 +136,17 @@ fn feed(value: &Value, hasher: &mut impl Hasher) {
         Repr::True => hasher.write_u64(1),
         Repr::Nil | Repr::Undefined | Repr::False => {}
         _ => feed_container(rest, hasher),
+    }
+}
+
+#[inline(always)]
+fn feed_text(text: &Text, hasher: &mut impl Hasher) {
+    hasher.write_u64(text.len() as u64);
+    match text.as_short() {
+        Some(short) => hasher.write(short.as_bytes()),
+        None => text
+            .pieces()
+            .for_each(|piece| hasher.write(piece.as_bytes())),
     }
 }
 

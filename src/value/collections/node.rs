@@ -64,14 +64,28 @@ impl<H: Clone, S: Clone + Default> Node<H, S> {
     }
 
     #[inline(always)]
-    pub fn is_shared(&self) -> bool {
+    fn is_shared(&self) -> bool {
         !self.0.with_arc(Arc::is_unique)
     }
 
     #[cold]
     #[inline(never)]
     fn replace_by_copy(&mut self) {
-        *self = Self::new(self.header().clone(), self.slots().iter().cloned());
+        let slots = self.slots();
+        // `cloned` would leave a call for each slot.
+        *self = Self::new(
+            self.header().clone(),
+            (0..slots.len()).map(|at| slots[at].clone()),
+        );
+    }
+
+    /// Changes the slots if the node has one owner.
+    #[inline(always)]
+    pub fn edit_in_place<R>(&mut self, change: impl FnOnce(&mut [S]) -> Option<R>) -> Option<R> {
+        self.0.with_arc_mut(
+            #[inline(always)]
+            |node| change(Arc::get_mut(node)?.slice_mut()),
+        )
     }
 
     /// Replaces the node by one with `length` slots. `source` says which old slot each new one is,

@@ -120,18 +120,22 @@ impl Record {
         self.find(name).map(|(_, field)| &*field.value)
     }
 
+    /// Replaces a value that is not counted by a copy of another such, if the record has one owner.
+    /// Gives what [`update`](Self::update) would add to `copied`.
     #[inline(always)]
-    pub fn position(&self, name: Symbol) -> Option<usize> {
-        self.find(name).map(|(position, _)| position)
-    }
-
-    #[inline(always)]
-    pub fn set_at(&mut self, position: usize, value: Value) {
-        let mut value = ManuallyDrop::new(value);
-        self.0.edit(
+    pub fn overwrite(&mut self, name: Symbol, value: &Value) -> Option<usize> {
+        let (position, _) = self.find(name)?;
+        let bytes = self.0.bytes();
+        self.0.edit_in_place(
             #[inline(always)]
-            |node| node.slice_mut()[position].value.set(value.take()),
-        );
+            |fields| {
+                fields
+                    .get_mut(position)?
+                    .value
+                    .overwrite(value)
+                    .map(|()| bytes)
+            },
+        )
     }
 
     /// Gives `change` the value of a field, or gives `None` if there is no such field. The record's
@@ -175,11 +179,6 @@ impl Record {
             self.0.remove_slot(position);
             self.update_hints();
         }
-    }
-
-    #[inline(always)]
-    pub fn is_shared(&self) -> bool {
-        self.0.is_shared()
     }
 
     pub(super) fn unshare(&mut self) {

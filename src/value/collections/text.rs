@@ -129,6 +129,12 @@ impl Text {
         (self.chars - index * CHUNK).min(CHUNK)
     }
 
+    /// The whole string, if it is short enough to have no chunks.
+    #[inline(always)]
+    pub fn as_short(&self) -> Option<&str> {
+        self.head.is_none().then_some(&self.tail)
+    }
+
     /// The chunks and the tail.
     pub fn pieces(&self) -> impl DoubleEndedIterator<Item = &str> {
         (0..self.chunk_count() + 1).map(|index| self.piece(index))
@@ -136,7 +142,8 @@ impl Text {
 
     /// The string in one piece, which for a long one is a copy.
     pub fn to_str(&self) -> Cow<'_, str> {
-        self.slice(0..self.chars)
+        self.as_short()
+            .map_or_else(|| self.slice(0..self.chars), Cow::Borrowed)
     }
 
     /// The string in one piece, for a host to borrow. A long one keeps the copy that this makes,
@@ -194,6 +201,11 @@ impl Text {
             return;
         };
         for other in others {
+            if text.chars + other.chars <= CHUNK {
+                text.tail.push_str(&other.tail);
+                text.chars += other.chars;
+                continue;
+            }
             for (index, piece) in other.pieces().enumerate() {
                 text.push_counted(piece, other.chars_in_piece(index));
             }

@@ -108,6 +108,9 @@ impl<'a> Probe<'a> {
     fn matches(self, entry: &Slot) -> bool {
         match (&(*entry.key).0, &self.key.0) {
             (Repr::Int(a), Repr::Int(b)) => a == b,
+            (Repr::Text(a), Repr::Text(b)) if let Some(short) = a.as_short() => {
+                Some(short) == b.as_short()
+            }
             _ => entry.hash == self.hash && order(&entry.key, self.key).is_eq(),
         }
     }

@@ -113,11 +113,6 @@ impl Vector {
         self.0.header().len
     }
 
-    #[inline(always)]
-    pub fn is_shared(&self) -> bool {
-        self.0.is_shared()
-    }
-
     /// The most that a change to one item can have to copy.
     #[inline(always)]
     pub fn path_bytes(&self) -> usize {
@@ -187,6 +182,28 @@ impl Vector {
                     slot = &mut Block::edit(block)?[(index >> shift) % WIDTH];
                 }
                 Some(change(slot, copied))
+            },
+        )
+    }
+
+    /// Replaces an item that is not counted by a copy of another such, if that needs no node to be
+    /// copied. Gives what [`update`](Self::update) would add to `copied`.
+    #[inline(always)]
+    pub fn overwrite(&mut self, index: usize, item: &Value) -> Option<usize> {
+        let Header { len, mut shift } = *self.0.header();
+        let bytes = self.path_bytes();
+        self.0.edit_in_place(
+            #[inline(always)]
+            |root| {
+                let mut slot: &mut Value = root.get_mut(index >> shift).filter(|_| index < len)?;
+                while shift != 0 {
+                    shift -= BITS;
+                    let Repr::Block(block) = &mut slot.0 else {
+                        return None;
+                    };
+                    slot = &mut Arc::get_mut(block)?.0[(index >> shift) % WIDTH];
+                }
+                slot.overwrite(item).map(|()| bytes)
             },
         )
     }
