@@ -1,7 +1,7 @@
 //! An embeddable Lisp whose whole state is a persistent, immutable value.
 //!
-//! Copying an [`Environment`] is a snapshot. It is O(1) and misses nothing, not even the variables that
-//! closures have captured:
+//! Copying an [`Environment`] is a snapshot. It is O(1) and misses nothing, not even the variables
+//! that closures have captured:
 //!
 //! ```
 //! use everlisp::Environment;
@@ -32,8 +32,8 @@
 //! | run a stranger's code | [`Limits`], [`Interrupt`] |
 //! | run Beagle, lisp-rs or ChrysaLisp programs | [`Dialect`] |
 //!
-//! The feature `cli`, on by default, builds the `everlisp` command; a library user turns it off. `serde` adds
-//! conversions for any serde type, and `testing` adds the module of that name.
+//! The feature `cli`, on by default, builds the `everlisp` command; a library user turns it off.
+//! `serde` adds conversions for any serde type, and `testing` adds the module of that name.
 
 #![forbid(unsafe_code)]
 
@@ -51,6 +51,8 @@ mod read;
 mod state;
 
 mod expr;
+
+mod difference;
 
 mod parse;
 
@@ -77,12 +79,12 @@ pub mod testing;
 
 pub use compute::{Context, Hooks, HostFn, HostResult};
 pub use dialect::Dialect;
+pub use difference::{ChangedPart, Difference, Place};
 pub use environment::Environment;
 pub use error::{Call, Error, ErrorKind, Location, Result, Source};
 pub use expr::Expr;
 pub use limits::{Interrupt, Limits};
 pub use run::{Direction, Moment, Recording, Run, Status};
-pub use state::{Difference, Place};
 pub use timeline::{Timeline, Version};
 #[cfg(feature = "serde")]
 pub use value::Serde;

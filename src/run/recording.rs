@@ -16,9 +16,9 @@ use std::fmt;
 use super::Moment;
 use super::checkpoints::{Checkpoints, FIRST_SPACING};
 use crate::compute::{Machine, Outcome, Tape, Watched};
+use crate::difference::{Difference, Place};
 use crate::environment::Environment;
 use crate::error::{Location, Result, Source};
-use crate::state::{Difference, Place};
 use crate::value::{CellIds, Symbol, Value};
 
 /// How many cell identities a recording reserves. With a range of its own, every replay gives each

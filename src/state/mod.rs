@@ -7,7 +7,7 @@ mod cell_cache;
 mod collect;
 mod debt;
 mod definitions;
-mod difference;
+
 mod errors;
 mod global_cache;
 mod id_table;
@@ -20,7 +20,7 @@ mod store;
 mod working;
 
 pub(crate) use debt::Debt;
-pub use difference::{Difference, Place};
+
 pub(crate) use errors::{absence_error, unbound};
 pub(crate) use id_table::IdTable;
 pub(crate) use journal::{Change, Journal};

@@ -1,6 +1,7 @@
 //! Finds what differs between two states, given the places where they may differ.
 
-use crate::state::{Change, Difference, Place, State};
+use crate::difference::{Difference, Place};
+use crate::state::{Change, State};
 use crate::value::{CellId, Repr, Slot, Symbol, Value};
 
 /// Two states, and the first identity of the cells that were made after they parted.

@@ -10,9 +10,10 @@ use std::fmt;
 
 pub use tree::Version;
 
+use crate::difference::Difference;
 use crate::environment::Environment;
 use crate::error::{Result, Source, bail, error};
-use crate::state::{Change, Difference, Journal};
+use crate::state::{Change, Journal};
 use crate::value::{CellId, CellIds, Value};
 use diff::Comparison;
 use file::Log;

@@ -6,6 +6,7 @@ mod checks;
 mod command;
 mod debugger;
 mod diagnostics;
+mod differences;
 mod embedding;
 mod files;
 mod layers;

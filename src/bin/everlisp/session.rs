@@ -204,8 +204,9 @@ impl Session {
             .into_iter()
             .filter_map(|(number, difference)| {
                 Some(format!(
-                    "{}\n    {difference}",
-                    tree::label(&self.timeline, self.timeline.version(number).ok()?)
+                    "{}\n    {}",
+                    tree::label(&self.timeline, self.timeline.version(number).ok()?),
+                    difference.to_string().replace('\n', "\n    ")
                 ))
             });
         lines(

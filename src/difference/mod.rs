@@ -1,0 +1,66 @@
+//! One difference between two states, as a host sees it.
+
+mod display;
+mod parts;
+
+pub use parts::ChangedPart;
+
+use crate::value::Value;
+
+/// A name that was added, removed or changed.
+///
+/// It displays as `+ x = 1`, `- x = 1` or `~ x = 1 -> 2`, with long values cut short. A changed
+/// collection takes a line for each of its first [parts](Self::parts), such as
+/// `~ world[:units][3] = 1 -> 2`. A redefined function shows its two sources.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The name.
+    pub name: String,
+    /// What kind of name it is.
+    pub place: Place,
+    /// The value before, or `None` if the name was added.
+    pub before: Option<Value>,
+    /// The value after, or `None` if the name was removed.
+    pub after: Option<Value>,
+}
+
+/// Where a name is bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Place {
+    /// In a global layer.
+    Global,
+    /// In a first-class environment: a module or a property set.
+    Environment,
+    /// It is a variable that a closure or a frame has captured.
+    Captured,
+    /// It is a variable of a running function.
+    Local,
+    /// It is a symbol's own value.
+    SymbolValue,
+    /// It is a part of the state that has no name in Lisp, such as the random seed.
+    Internal,
+}
+
+impl Difference {
+    /// The innermost parts of the value that differ, in the order of their paths.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, Timeline, Value};
+    /// let mut timeline = Timeline::new(Environment::new());
+    /// timeline.eval("(defvar world {:turn 1 :units (vector {:hp 10} {:hp 7})})")?;
+    /// timeline.eval("(set! (:hp (nth (:units world) 1)) 5)")?;
+    ///
+    /// let parts: Vec<_> = timeline.diff(1, 2)?[0].parts().collect();
+    /// assert_eq!(Value::list(&parts[0].path).to_string(), "(:units 1 :hp)");
+    /// assert_eq!(parts[0].after, Some(5.into()));
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    ///
+    /// What the two values share costs nothing to pass. Unless both are maps, vectors or lists, the
+    /// one part is the whole value. There is no part if a collection was replaced by an equal one.
+    pub fn parts(&self) -> impl Iterator<Item = ChangedPart> {
+        parts::Walk::new(self.before.as_ref(), self.after.as_ref())
+    }
+}
