@@ -2,7 +2,7 @@
 //!
 //! A key's hash is read as digits in base 32, and each digit chooses a slot on the way down. A slot
 //! holds one entry, or a smaller trie if several keys have the same digits so far. A node has slots
-//! only for the digits that are in use.
+//! for the digits that are in use, and a few spare ones, so that it is seldom moved as it grows.
 //!
 //! ```text
 //!   digits in use   3       17      30
@@ -34,6 +34,8 @@ struct Header {
     positions: [u8; WIDTH],
     /// The number of entries in this node and below it.
     len: usize,
+    /// How many slots are in use. The number of spare ones follows from it.
+    used: u8,
     order: KnownOrder,
 }
 
@@ -118,12 +120,13 @@ impl<'a> Probe<'a> {
 
 impl Trie {
     /// What one entry takes on the heap, with its share of the nodes.
-    pub const ENTRY_BYTES: usize = 96;
+    pub const ENTRY_BYTES: usize = 104;
 
     pub(super) fn empty() -> Self {
         let header = Header {
             positions: [UNUSED; WIDTH],
             len: 0,
+            used: 0,
             order: KnownOrder::default(),
         };
         Self(Node::new(header, std::iter::empty()))
@@ -135,7 +138,7 @@ impl Trie {
     }
 
     pub(super) fn slots(&self) -> &[Slot] {
-        self.0.slots()
+        &self.0.slots()[..self.0.header().used.into()]
     }
 
     pub(super) fn known_order(&self) -> &KnownOrder {
@@ -267,8 +270,11 @@ impl Trie {
             .iter()
             .filter(|position| **position != UNUSED)
             .count();
-        self.0.insert_slot(position);
+        let used = self.slots().len();
+        self.make_room_for(used + 1);
         self.0.edit(|node| {
+            node.slice_mut()[position..=used].rotate_right(1);
+            node.header_mut().used += 1;
             let positions = &mut node.header_mut().positions;
             positions[digit..]
                 .iter_mut()
@@ -278,14 +284,27 @@ impl Trie {
     }
 
     fn close_slot(&mut self, digit: usize) {
-        self.0.remove_slot(self.position(digit));
+        let (position, used) = (self.position(digit), self.slots().len());
         self.0.edit(|node| {
+            node.slice_mut()[position] = Slot::default();
+            node.slice_mut()[position..used].rotate_left(1);
+            node.header_mut().used -= 1;
             let positions = &mut node.header_mut().positions;
             positions[digit] = UNUSED;
             positions[digit..]
                 .iter_mut()
                 .for_each(|later| *later -= u8::from(*later != UNUSED));
         });
+        self.make_room_for(used - 1);
+    }
+
+    /// Gives the node as many slots as one has when it uses so many.
+    fn make_room_for(&mut self, used: usize) {
+        let room = used.next_multiple_of(if used <= 4 { 2 } else { 4 });
+        if room != self.0.slots().len() {
+            let kept = self.slots().len();
+            self.0.rearrange(room, |at| (at < kept).then_some(at));
+        }
     }
 
     pub(super) fn remove(&mut self, key: &Value, copied: &mut usize) {
