@@ -23,17 +23,9 @@ pub(crate) enum Operand {
     Global(Symbol),
 }
 
-/// A register or a capture, in an instruction that has no room for an [`Operand`].
+/// The register with an index into a vector, and a constant to add to the index.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct ShortOperand {
-    /// The register with the value, or with the closure that has captured it.
-    pub register: u8,
-    pub capture: Option<u8>,
-}
-
-/// An index into a vector, and a constant to add to it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Index(pub ShortOperand, pub i8);
+pub(crate) struct Index(pub u8, pub i8);
 
 /// The value that an instruction stores in a collection.
 #[derive(Clone, Copy, Debug)]
@@ -58,11 +50,22 @@ pub(crate) enum Selector {
 /// Unlike the constant builtins, a function such as `map-get` is looked up when it is called, since
 /// a program may define its own. So each call is a step, and a fusion applies only while the names
 /// mean what the library made them mean.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Calls {
     /// The [`Symbol::library_bit`] of each name.
     pub names: u16,
     pub steps: u8,
+}
+
+impl Calls {
+    /// The one call of the function with this bit, or none if it is 0.
+    #[inline(always)]
+    pub fn single(name: u16) -> Self {
+        Self {
+            names: name,
+            steps: u8::from(name != 0),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

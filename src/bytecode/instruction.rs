@@ -15,7 +15,7 @@
 //! IfEqualInt
 //! ```
 
-use super::{Index, Numeric, Operand, ShortOperand, Stored};
+use super::{Index, Numeric, Operand, Stored};
 use crate::value::{Builtin, Float, Symbol};
 
 pub(crate) type Register = u32;
@@ -72,11 +72,14 @@ pub(crate) enum Instruction {
     /// The commonest reads need no description. `is_moved` says that the
     /// collection is in a variable at its last use.
     GetField { to: u8, from: u8, is_moved: bool, skip: u8, names: u16, name: Symbol },
-    GetItem { to: u8, vector: ShortOperand, is_moved: bool, index: Index, skip: u8 },
-    GetNestedItem { to: u8, vector: ShortOperand, is_moved: bool, indexes: [Index; 2], skip: u8 },
-    /// These two first try to overwrite one number or the like by another, and then act as `Write`.
-    SetField { record: u8, value: Stored, write: u16, skip: u8, name: Symbol },
-    SetItem { vector: u8, index: u8, value: Stored, write: u16, skip: u8 },
+    GetItem { to: u8, vector: u8, is_moved: bool, index: Index, skip: u8 },
+        GetGlobalItem { to: u8, index: Index, skip: u8, name: Symbol },
+    GetEntry { to: u8, map: u8, key: u8, is_moved: bool, skip: u8, names: u16 },
+    GetNestedItem { to: u8, vector: u8, is_moved: bool, indexes: [Index; 2], skip: u8 },
+    /// These first try to overwrite one number or the like by another, and then act as `Write`.
+    SetField { record: u8, value: Stored, write: u8, skip: u8, names: u16, name: Symbol },
+    SetItem { vector: u8, index: u8, value: Stored, write: u8, skip: u8, names: u16 },
+        SetGlobalItem { index: u8, value: Stored, write: u8, skip: u8, names: u16, name: Symbol },
     /// Calls `range` for `map` or its like, which can do with the bounds in place of the list.
     Range { first: u8, count: u8, names: u16, skip: u8 },
     /// Makes a record like the constant `template`, each of whose values is the register to take.
@@ -108,6 +111,9 @@ pub(crate) enum Instruction {
     /// Divides by two to the power of `shift`, using shifts and masks.
     QuotientPower { to: Register, a: Register, shift: u8 },
     RemainderPower { to: Register, a: Register, shift: u8 },
+        /// A fusion of the two instructions after it, which add `a` times `b` to `c` or subtract
+        /// it.
+    MultiplyAdd { to: u8, a: u8, b: u8, c: u8, subtracts: bool },
     Car { to: Register, from: Register },
     Cdr { to: Register, from: Register },
     /// Like `Car`, but `from` is at its last use, so an unshared pair can be taken apart.
@@ -122,6 +128,10 @@ pub(crate) enum Instruction {
     Jump { target: u32 },
     /// A jump that counts as a step.
     Loop { target: u32 },
+        /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the
+        /// test
+    /// that the loop starts with. `body` is the instruction after that test.
+    CountAndLoop { counter: u8, is_inclusive: bool, by: Amount, limit: Amount, body: u32 },
     IfTrue { a: Register, when: bool, target: u32 },
     IfNil { a: Register, when: bool, target: u32 },
     IfPair { a: Register, when: bool, target: u32 },
@@ -152,14 +162,17 @@ pub(crate) enum Instruction {
     /// Acts as `CallSelf` if the global holds the running function, and as `CallGlobal` otherwise.
     CallSelfGlobal { first: Register, count: u16, name: Symbol },
     /// A tail call to the running closure. Bit `i` of `changed` is set if argument `i` was
-    /// computed. If it is clear, parameter `i` keeps its value.
-    TailCallSelf { first: Register, count: u8, changed: u16 },
+    /// computed. If it is clear, parameter `i` keeps its value. It may go on at `start`, since the
+    /// instructions before that only copy captures into registers.
+    TailCallSelf { first: Register, count: u8, changed: u16, start: u8 },
     /// Acts as `TailCallSelf` if the global holds the running function, and as an ordinary tail
     /// call otherwise.
     TailCallSelfGlobal { first: Register, count: u8, changed: u16, name: Symbol },
     /// A fusion of the two instructions after it, which add `by` to the parameter `counter` and
     /// make a self tail call with the sum in its place.
-    CountAndTailCallSelf { first: Register, changed: u16, counter: u8, by: i32, is_global: bool },
+    CountAndTailCallSelf {
+        first: Register, changed: u16, counter: u8, by: i32, start: u8, is_global: bool,
+    },
     /// Calls a pure builtin that was known at lowering. Unlike other calls, it is not a step.
     CallPure { first: Register, count: u16, builtin: &'static Builtin },
     /// Moves the result to register 0, clears the other registers below `used`, and returns.
@@ -184,7 +197,7 @@ pub(crate) enum Instruction {
     Halt,
 }
 
-/// What a fused instruction adds to a variable: a constant, or the value in a register.
+/// An integer that a fused instruction counts by or up to: a constant, or the value in a register.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Amount {
     Fixed(i16),
@@ -209,6 +222,9 @@ impl Instruction {
             | Self::Write { skip, .. }
             | Self::GetField { skip, .. }
             | Self::GetItem { skip, .. }
+            | Self::GetGlobalItem { skip, .. }
+            | Self::GetEntry { skip, .. }
+            | Self::SetGlobalItem { skip, .. }
             | Self::GetNestedItem { skip, .. }
             | Self::SetField { skip, .. }
             | Self::SetItem { skip, .. }

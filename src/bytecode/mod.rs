@@ -7,7 +7,7 @@ mod instruction;
 mod listing;
 
 pub(crate) use access::{
-    Calls, Index, Lookup, Numeric, Operand, Read, Selector, ShortOperand, Spent, Stored, Write,
+    Calls, Index, Lookup, Numeric, Operand, Read, Selector, Spent, Stored, Write,
 };
 pub(crate) use code::{Code, FunctionKind, Local, Site, Storage};
 pub(crate) use instruction::{Amount, Instruction, NARROW, Protection, Register};

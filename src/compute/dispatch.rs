@@ -23,6 +23,7 @@ use super::call_stack::{Parts, Position};
 use super::operands::{
     Registers, Window, compare_with, increase, is_less, is_multiple, numeric, present,
 };
+use super::routines::Routine;
 use super::{Machine, internal_error, iteration};
 use crate::bytecode::{Calls, Code, Instruction as I, NARROW};
 use crate::error::Error;
@@ -112,6 +113,7 @@ impl Machine {
         // The code that ran before this. Calls and returns mostly go back to it, and then need not
         // search the pins.
         let mut previous = code;
+        let iterating = Routine::Iteration.code().id;
         let is_hooked = SINGLE && settings.hooks.is_some();
         // The code whose own global name was last seen to hold it. Its calls to itself by that name
         // skip the lookup, until an assignment to any global resets this.
@@ -273,7 +275,8 @@ impl Machine {
                 };
             }
 
-            /// Tries a fusion that stands for `$calls`. If it applies, pays their steps and skips them.
+            /// Tries a fusion that stands for `$calls`. If it applies, pays their steps and skips
+            /// them.
             macro_rules! fuse {
                 ($calls:expr, $skip:expr, $attempt:expr) => {
                     let calls: Calls = $calls;
@@ -286,14 +289,15 @@ impl Machine {
 
             /// Tries the write with this index: first in the `$quick` way, then in the general one.
             macro_rules! try_write {
-                ($index:expr, $skip:expr, $quick:expr) => {
-                    let write = &code.writes[$index as usize];
+                ($index:expr, $calls:expr, $skip:expr, $quick:expr) => {
+                    let calls: Calls = $calls;
                     if !SINGLE
                         && meter.is_far_from_measuring(0)
-                        && may_fuse(write.calls, code, state, meter)
+                        && may_fuse(calls, code, state, meter)
                     {
                         let copied = match $quick {
                             None => {
+                                let write = &code.writes[$index as usize];
                                 let next = instructions.get(pc + usize::from($skip) + 1);
                                 r.reborrow().write(write, next, code, state, *moves)
                             }
@@ -301,7 +305,7 @@ impl Machine {
                         };
                         if let Some(copied) = copied {
                             meter.count_copy_far_from_measuring(copied);
-                            meter.fuel -= u64::from(write.calls.steps);
+                            meter.fuel -= u64::from(calls.steps);
                             pc += usize::from($skip);
                         }
                     }
@@ -314,7 +318,7 @@ impl Machine {
                 I::Float { to, value } => r.set(to, Value(Repr::Float(value))),
                 I::Symbol { to, symbol } => r.set(to, symbol.into()),
                 I::Constant { to, index } => r.set(to, code.constants[index as usize].copy()),
-                I::Copy { to, from } => r.set(to, r.get(from).copy()),
+                I::Copy { to, from } => r.set(to, r.get(from).copy_list()),
                 I::Move { to, from } => r.shift(to, from),
                 I::Take { to, from } => r.take_variable(to, from, *moves),
                 I::Clear { first, count } => r.clear(first..first + count),
@@ -412,18 +416,47 @@ impl Machine {
                     to,
                     vector,
                     is_moved,
-                    index,
+                    ref index,
                     skip,
                 } => {
-                    if !SINGLE && r.get_item(to, vector, [index], is_moved, moves).is_some() {
+                    if !SINGLE
+                        && r.get_item(to, vector, std::array::from_ref(index), is_moved, moves)
+                            .is_some()
+                    {
                         pc += usize::from(skip);
                     }
+                }
+                I::GetGlobalItem {
+                    to,
+                    ref index,
+                    skip,
+                    name,
+                } => {
+                    let vector = state.globals.get(name, code.home_id);
+                    if !SINGLE && let Some(item) = vector.and_then(|vector| r.item(vector, index)) {
+                        r.set(to.into(), item.copy());
+                        pc += usize::from(skip);
+                    }
+                }
+                I::GetEntry {
+                    to,
+                    map,
+                    key,
+                    is_moved,
+                    skip,
+                    names,
+                } => {
+                    fuse!(
+                        Calls { names, steps: 1 },
+                        skip,
+                        r.get_entry(to, map, key, is_moved, moves)
+                    );
                 }
                 I::GetNestedItem {
                     to,
                     vector,
                     is_moved,
-                    indexes,
+                    ref indexes,
                     skip,
                 } => {
                     if !SINGLE && r.get_item(to, vector, indexes, is_moved, moves).is_some() {
@@ -433,23 +466,59 @@ impl Machine {
                 I::SetItem {
                     vector,
                     index,
-                    value,
+                    ref value,
                     write,
                     skip,
+                    names,
                 } => {
-                    try_write!(write, skip, r.overwrite_item(vector, index, value, code));
+                    try_write!(
+                        write,
+                        Calls::single(names),
+                        skip,
+                        r.item_to_store(index, value, code)
+                            .and_then(|(index, item)| r
+                                .slot(vector.into())
+                                .vector_mut()?
+                                .overwrite(index, &item))
+                    );
+                }
+                I::SetGlobalItem {
+                    index,
+                    ref value,
+                    write,
+                    skip,
+                    names,
+                    name,
+                } => {
+                    try_write!(
+                        write,
+                        Calls::single(names),
+                        skip,
+                        r.item_to_store(index, value, code)
+                            .and_then(|(index, item)| state
+                                .globals
+                                .get_mut(name, code.home_id)?
+                                .vector_mut()?
+                                .overwrite(index, &item))
+                    );
                 }
                 I::SetField {
                     record,
-                    value,
+                    ref value,
                     write,
                     skip,
+                    names,
                     name,
                 } => {
-                    try_write!(write, skip, r.overwrite_field(record, name, value, code));
+                    try_write!(
+                        write,
+                        Calls::single(names),
+                        skip,
+                        r.overwrite_field(record, name, value, code)
+                    );
                 }
                 I::Write { index, skip } => {
-                    try_write!(index, skip, None);
+                    try_write!(index, code.writes[index as usize].calls, skip, None);
                 }
                 I::Range {
                     first,
@@ -527,8 +596,20 @@ impl Machine {
                     r.set(to, common!(r.divided_by_power(a, shift)).1.into());
                 }
 
-                I::Car { to, from } => r.set(to, common!(r.get(from).as_pair()).0.copy()),
-                I::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy()),
+                I::MultiplyAdd {
+                    to,
+                    a,
+                    b,
+                    c,
+                    subtracts,
+                } => {
+                    if !SINGLE && r.multiply_add(to, [a, b, c], subtracts).is_some() {
+                        pc += 2;
+                    }
+                }
+
+                I::Car { to, from } => r.set(to, common!(r.get(from).as_pair()).0.copy_list()),
+                I::Cdr { to, from } => r.set(to, common!(r.get(from).as_pair()).1.copy_list()),
                 I::TakeCar {
                     to,
                     from,
@@ -543,9 +624,8 @@ impl Machine {
                     r.set(to, common!(r.get(from).follow(path).ok()).copy());
                 }
                 I::Nth { to, a, b, is_moved } => {
-                    let item = common!(r.get(a).vector_item(r.get(b))).copy();
-                    r.forget_if(is_moved, moves, a);
-                    r.set(to, item);
+                    r.set(to, common!(r.get(a).vector_item(r.get(b))).copy());
+                    r.forget_if(is_moved && a != to, moves, a);
                 }
                 I::Cons {
                     to,
@@ -559,6 +639,22 @@ impl Machine {
                 I::Loop { target } => {
                     pay_step!();
                     jump!(target);
+                }
+                I::CountAndLoop {
+                    counter,
+                    is_inclusive,
+                    ref by,
+                    ref limit,
+                    body,
+                } => {
+                    if !SINGLE
+                        && meter.fuel > 0
+                        && let Some(goes_on) = r.count(counter, by, limit, is_inclusive)
+                    {
+                        meter.fuel -= 1;
+                        pc += 2;
+                        jump_if!(goes_on, true, body);
+                    }
                 }
                 I::IfTrue { a, when, target } => jump_if!(r.get(a).is_true(), when, target),
                 I::IfNil { a, when, target } => jump_if!(r.get(a).is_nil(), when, target),
@@ -707,10 +803,15 @@ impl Machine {
                         borrowed.map_or_else(|| callee.clone(), Value::from)
                     );
                 }
-                I::TailCallSelf { first, changed, .. } => {
+                I::TailCallSelf {
+                    first,
+                    changed,
+                    start,
+                    ..
+                } => {
                     begin_call!();
                     r.repeat(first, changed);
-                    jump!(0);
+                    jump!(start);
                 }
                 I::TailCallSelfGlobal {
                     first,
@@ -728,6 +829,7 @@ impl Machine {
                     changed,
                     counter,
                     by,
+                    start,
                     is_global,
                 } => {
                     let is_ready = !SINGLE
@@ -736,7 +838,7 @@ impl Machine {
                     if is_ready && r.increase(counter.into(), by).is_some() {
                         meter.fuel -= 1;
                         r.repeat(first, changed);
-                        jump!(0);
+                        jump!(start);
                     }
                 }
                 I::CallPure {
@@ -748,27 +850,40 @@ impl Machine {
                     call_pure!(builtin, first, u32::from(count));
                 }
                 I::Return { from, used } => {
-                    let caller = common!(callers.pop());
+                    let caller = *common!(callers.last());
                     if from != 0 {
                         r.shift(0, from);
                     }
                     r.clear_after_result(used);
-                    let Some(registers) = Registers::at(stack, caller.base as usize) else {
-                        return no_registers();
-                    };
-                    r = registers;
-                    if caller.code != code.id {
-                        switch_to!(if caller.code == previous.id {
-                            previous
-                        } else {
-                            common!(pins.get(caller.code))
-                        });
-                        if code.registers > NARROW {
-                            pc = caller.pc as usize;
-                            break Exit::Stepped;
+                    if !SINGLE
+                        && caller.code == iterating
+                        && meter.fuel > 0
+                        && let Some(closure) = r.closure_just_below(code)
+                        && let Some(count) =
+                            iteration::advance_from_call(guards, r.own.values_mut())
+                    {
+                        meter.fuel -= 1;
+                        r.set(count, closure.into());
+                        jump!(0);
+                    } else {
+                        callers.pop();
+                        let Some(registers) = Registers::at(stack, caller.base as usize) else {
+                            return no_registers();
+                        };
+                        r = registers;
+                        if caller.code != code.id {
+                            switch_to!(if caller.code == previous.id {
+                                previous
+                            } else {
+                                common!(pins.get(caller.code))
+                            });
+                            if code.registers > NARROW {
+                                pc = caller.pc as usize;
+                                break Exit::Stepped;
+                            }
                         }
+                        jump!(caller.pc);
                     }
-                    jump!(caller.pc);
                 }
 
                 I::Iterate => {

@@ -120,8 +120,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Ends an `update-in` as if its caller had called `set-in`, so that the variable which is about
-    /// to be assigned the result lets go of the old data.
+    /// Ends an `update-in` as if its caller had called `set-in`, so that the variable which is
+    /// about to be assigned the result lets go of the old data.
     fn finish_update(&mut self) -> Result<()> {
         let first = self
             .calls

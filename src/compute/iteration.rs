@@ -9,7 +9,9 @@
 //! result | function | first argument | second argument, for a fold
 //! ```
 //!
-//! Each call leaves its value in register 2, where [`advance`] picks it up.
+//! Each call leaves its value in register 2, where [`advance`] picks it up. Mostly the hot loop
+//! does not even go back to the routine: a function that would return to it starts again on the
+//! next item.
 
 use super::guards::{Guard, Guards};
 use crate::error::Result;
@@ -53,11 +55,26 @@ pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u3
     let Guard::Iteration(iteration) = guards.innermost()? else {
         return None;
     };
-    let [first, second] = registers
-        .get_mut(FIRST_ARGUMENT as usize..)?
-        .first_chunk_mut()?;
+    advance_in(iteration, registers.get_mut(FIRST_ARGUMENT as usize..)?)
+}
+
+/// Does what [`advance`] does from within the call that is ending, whose registers begin with the
+/// arguments. It changes nothing if that was the last call.
+#[inline(never)]
+pub(super) fn advance_from_call(guards: &mut Guards, registers: &mut [Value]) -> Option<u32> {
+    match guards.innermost()? {
+        Guard::Iteration(iteration) if iteration.next < iteration.items.len() => {
+            advance_in(iteration, registers)
+        }
+        _ => None,
+    }
+}
+
+#[inline(always)]
+fn advance_in(iteration: &mut Iteration, arguments: &mut [Value]) -> Option<u32> {
+    let [first, second] = arguments.first_chunk_mut()?;
     let index = iteration.next;
-    let Iteration { items, style, .. } = &mut **iteration;
+    let Iteration { items, style, .. } = iteration;
     let count = match style {
         Style::Fold(initial) => {
             second.set(if index == 0 { initial } else { &mut *first }.take_quickly());

@@ -207,7 +207,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         if take {
             self.take(register)
         } else {
-            self.get(register).copy()
+            self.get(register).copy_list()
         }
     }
 
@@ -377,6 +377,64 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         increase(Some(self.slot(register)), Some(by.into()))
     }
 
+    /// Points at the closure in the register below this call's own, if it is one of this code, and
+    /// the code can be entered directly.
+    #[inline(always)]
+    pub fn closure_just_below(&self, code: &Code) -> Option<BorrowedClosure> {
+        let closure = self.below.last()?.closure()?;
+        let is_same = std::ptr::eq(&*closure.code, code) && code.direct_arity != u32::MAX;
+        is_same.then(|| BorrowedClosure::at(self.base() - 1))
+    }
+
+    /// Adds to a counter, and says whether it is still within its limit.
+    #[inline(always)]
+    pub fn count(
+        &mut self,
+        counter: u8,
+        by: &Amount,
+        limit: &Amount,
+        is_inclusive: bool,
+    ) -> Option<bool> {
+        let by = self.amount(*by)?;
+        let last = self.amount(*limit)?.checked_sub((!is_inclusive).into())?;
+        let Repr::Int(count) = &mut self.slot(counter.into()).0 else {
+            return None;
+        };
+        *count = count.checked_add(by)?;
+        Some(*count <= last)
+    }
+
+    /// Adds `a` times `b` to `c`, or subtracts it, if the three are numbers of one kind.
+    #[inline(always)]
+    pub fn multiply_add(&mut self, to: u8, [a, b, c]: [u8; 3], subtracts: bool) -> Option<()> {
+        match (
+            &self.get(a.into()).0,
+            &self.get(b.into()).0,
+            &self.get(c.into()).0,
+        ) {
+            (Repr::Int(a), Repr::Int(b), Repr::Int(c)) => {
+                let product = a.checked_mul(*b)?;
+                let result = if subtracts {
+                    c.checked_sub(product)?
+                } else {
+                    c.checked_add(product)?
+                };
+                self.set(to.into(), result.into());
+            }
+            (Repr::Float(a), Repr::Float(b), Repr::Float(c)) => {
+                let product = a.get() * b.get();
+                let result = if subtracts {
+                    c.get() - product
+                } else {
+                    c.get() + product
+                };
+                self.set(to.into(), finite(result)?);
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
     /// The quotient and the remainder of a division by a power of two, truncating as `div` does.
     #[inline(always)]
     pub fn divided_by_power(&self, a: Register, shift: u8) -> Option<(i64, i64)> {
@@ -406,8 +464,8 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         let half = match Arc::get_mut(pair).filter(|_| may_take) {
             Some(pair) if is_car => pair.car.take(),
             Some(pair) => pair.cdr.take(),
-            None if is_car => pair.car.copy(),
-            None => pair.cdr.copy(),
+            None if is_car => pair.car.copy_list(),
+            None => pair.cdr.copy_list(),
         };
         if may_take {
             register.set(Value::absent(Absence::Moved));

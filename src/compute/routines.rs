@@ -22,7 +22,8 @@ pub(super) enum Routine {
     Program,
     /// Runs the forms of a source for `import`.
     Import,
-    /// Waits for the function of `update-in`. Registers 0 to 2 are the data, the path and its result.
+    /// Waits for the function of `update-in`. Registers 0 to 2 are the data, the path and its
+    /// result.
     Update,
 }
 

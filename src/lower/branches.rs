@@ -1,4 +1,4 @@
-//! Lowering conditions, loops and guards.
+//! Lowering conditions and guards.
 
 use super::{Destination, Lowerer};
 use crate::bytecode::{Instruction, Protection};
@@ -25,7 +25,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Places a label at the next instruction, and patches the jumps to it.
-    fn bind_label(&mut self, label: Label) {
+    pub(super) fn bind_label(&mut self, label: Label) {
         let here = self.here();
         for jump in label.jumps {
             if let Some(target) = self.code.instructions[jump].target_mut() {
@@ -140,21 +140,6 @@ impl<'a> Lowerer<'a> {
         self.node(last, destination);
         self.bind_label(end);
         self.deliver(result, destination);
-    }
-
-    pub(super) fn repeat_while(
-        &mut self,
-        test: &'a Node,
-        body: &'a Node,
-        destination: Destination,
-    ) {
-        let start = self.here();
-        let mut end = Label::default();
-        self.branch(test, false, &mut end);
-        self.node(body, Destination::Nowhere);
-        self.emit(Instruction::Loop { target: start });
-        self.bind_label(end);
-        self.literal(&Value::NIL, destination);
     }
 
     pub(super) fn guarded(&mut self, guard: Protection, body: &'a Node, destination: Destination) {

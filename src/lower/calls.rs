@@ -41,6 +41,7 @@ impl<'a> Lowerer<'a> {
                     first,
                     count,
                     changed: self.changed_arguments(arguments, false),
+                    start: self.loop_start(),
                 }
             }
             _ => {
@@ -129,6 +130,7 @@ impl<'a> Lowerer<'a> {
                         changed,
                         counter: index as u8,
                         by,
+                        start: self.loop_start(),
                         is_global,
                     });
                 }

@@ -5,12 +5,12 @@
 
 use super::Lowerer;
 use crate::bytecode::{
-    Index, Instruction, Lookup, Operand, Read, Register, Selector, ShortOperand, Stored, Write,
+    Calls, Index, Instruction, Lookup, Operand, Read, Register, Selector, Stored, Write,
 };
 
 impl Lowerer<'_> {
     pub(super) fn read_instruction(&mut self, read: Read, to: Register) -> Instruction {
-        compact_read(&read, to, self.closure_register()).unwrap_or_else(|| {
+        compact_read(&read, to).unwrap_or_else(|| {
             self.code.reads.push(read);
             Instruction::Read {
                 to,
@@ -39,86 +39,99 @@ fn register(operand: Operand) -> Option<u8> {
     }
 }
 
-fn short_operand(operand: Operand, closure: Register) -> Option<ShortOperand> {
-    Some(match operand {
-        Operand::Capture(index) => ShortOperand {
-            register: narrow(closure)?,
-            capture: Some(narrow(index)?),
-        },
-        _ => ShortOperand {
-            register: register(operand)?,
-            capture: None,
-        },
-    })
-}
-
-fn compact_read(read: &Read, to: Register, closure: Register) -> Option<Instruction> {
+fn compact_read(read: &Read, to: Register) -> Option<Instruction> {
     let to = narrow(to).filter(|_| read.outcome == Lookup::Part)?;
-    let is_moved = read
-        .spent
-        .variables
-        .iter()
-        .any(|moved| Operand::Register(*moved) == read.root);
-    let vector = short_operand(read.root, closure)?;
-    let index = |operand, offset: i32| {
-        Some(Index(
-            short_operand(operand, closure)?,
-            offset.try_into().ok()?,
-        ))
-    };
-    Some(match *read.path {
-        [Selector::Field(name)] => Instruction::GetField {
+    let is_root = |moved: &Register| Operand::Register(*moved) == read.root;
+    let is_moved = read.spent.variables.iter().any(is_root);
+    let index = |operand, offset: i32| Some(Index(register(operand)?, offset.try_into().ok()?));
+    let (names, skip) = (read.calls.names, 0);
+    Some(match (read.root, &*read.path) {
+        (root, &[Selector::Field(name)]) => Instruction::GetField {
             to,
-            from: register(read.root)?,
+            from: register(root)?,
             is_moved,
-            names: read.calls.names,
+            names,
             name,
-            skip: 0,
+            skip,
         },
-        [Selector::Item(item, offset)] => Instruction::GetItem {
+        // It does not let go of its key, so it is only for one that stays in its variable.
+        (root, &[Selector::Entry(key)])
+            if read.spent.temporaries.is_empty() && read.spent.variables.iter().all(is_root) =>
+        {
+            Instruction::GetEntry {
+                to,
+                map: register(root)?,
+                key: register(key)?,
+                is_moved,
+                names,
+                skip,
+            }
+        }
+        (Operand::Global(name), &[Selector::Item(item, offset)]) => Instruction::GetGlobalItem {
             to,
-            vector,
+            index: index(item, offset)?,
+            name,
+            skip,
+        },
+        (root, &[Selector::Item(item, offset)]) => Instruction::GetItem {
+            to,
+            vector: register(root)?,
             is_moved,
             index: index(item, offset)?,
-            skip: 0,
+            skip,
         },
-        [
-            Selector::Item(outer, outer_offset),
-            Selector::Item(inner, inner_offset),
-        ] => Instruction::GetNestedItem {
+        (
+            root,
+            &[
+                Selector::Item(outer, outer_offset),
+                Selector::Item(inner, inner_offset),
+            ],
+        ) => Instruction::GetNestedItem {
             to,
-            vector,
+            vector: register(root)?,
             is_moved,
             indexes: [index(outer, outer_offset)?, index(inner, inner_offset)?],
-            skip: 0,
+            skip,
         },
         _ => return None,
     })
 }
 
-fn compact_write(write: &Write, index: u32) -> Option<Instruction> {
-    let needs_copy = write.has_result && write.root != Operand::Register(write.first);
-    let root = register(write.root).filter(|_| write.path.is_empty() && !needs_copy)?;
-    let value = match write.value {
+fn compact_write(description: &Write, index: u32) -> Option<Instruction> {
+    let Write { root, calls, .. } = *description;
+    let needs_copy = description.has_result && root != Operand::Register(description.first);
+    if needs_copy || !description.path.is_empty() || calls != Calls::single(calls.names) {
+        return None;
+    }
+    let value = match description.value {
         Operand::Constant(index) => Stored::Constant(narrow(index)?),
         other => Stored::Register(register(other)?),
     };
-    let last = write.last?;
-    let write = index.try_into().ok()?;
-    Some(match last {
-        Selector::Field(name) => Instruction::SetField {
-            record: root,
+    let (write, names, skip) = (narrow(index)?, calls.names, 0);
+    Some(match (root, description.last?) {
+        (root, Selector::Field(name)) => Instruction::SetField {
+            record: register(root)?,
             value,
             write,
+            names,
             name,
-            skip: 0,
+            skip,
         },
-        Selector::Item(index, 0) => Instruction::SetItem {
-            vector: root,
+        (Operand::Global(name), Selector::Item(index, 0)) => Instruction::SetGlobalItem {
             index: register(index)?,
             value,
             write,
-            skip: 0,
+            names,
+            name,
+            skip,
+        },
+        (root, Selector::Item(index, 0)) => Instruction::SetItem {
+            vector: register(root)?,
+            index: register(index)?,
+            value,
+            write,
+            names,
+            skip,
         },
         _ => return None,
     })

@@ -87,7 +87,7 @@ impl<'a> Lowerer<'a> {
                     Operand::Register(_),
                     [Selector::Item(
                         Operand::Register(_) | Operand::Constant(_),
-                        _
+                        0
                     )]
                 )
             )
@@ -212,8 +212,8 @@ impl<'a> Lowerer<'a> {
         true
     }
 
-    /// The fusion for an assignment such as `(set! v (vset v i x))`, if all its operands are simple.
-    /// It changes the variable where it is.
+    /// The fusion for an assignment such as `(set! v (vset v i x))`, if all its operands are
+    /// simple. It changes the variable where it is.
     pub(super) fn assignment_fusion(
         &mut self,
         var_ref: VarRef,

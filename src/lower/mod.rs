@@ -18,6 +18,7 @@ mod branches;
 mod calls;
 mod compact;
 mod fusions;
+mod loops;
 mod operands;
 mod patterns;
 mod primitives;
@@ -50,6 +51,7 @@ pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
         location: function.body.location.as_ref(),
         unpaid: 0,
         is_in_fusion: false,
+        hoisted: 0..0,
     };
     lowerer.prologue();
     lowerer.node(&function.body, Destination::Caller);
@@ -142,6 +144,8 @@ struct Lowerer<'a> {
     unpaid: u32,
     /// Whether the instructions being emitted are ones that a fusion skips.
     is_in_fusion: bool,
+    /// The registers that captures have been copied into for a loop.
+    hoisted: std::ops::Range<Register>,
 }
 
 impl<'a> Lowerer<'a> {

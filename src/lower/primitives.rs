@@ -27,6 +27,14 @@ fn small_integer(node: &Node) -> Option<i32> {
     }
 }
 
+/// Whether a node multiplies two operands, neither of which an instruction could hold itself.
+fn is_product(node: &Node) -> bool {
+    let Some((_, Primitive::Arithmetic(Operation::Multiply), [a, b])) = primitive_call(node) else {
+        return false;
+    };
+    small_integer(a).or(small_integer(b)).is_none()
+}
+
 fn on_registers(operation: Operation, to: Register, a: Register, b: Register) -> Instruction {
     match operation {
         Operation::Add => Instruction::Add { to, a, b },
@@ -141,6 +149,16 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// Takes apart an addition whose second operand is a small constant or in a register.
+    pub(super) fn amount_added<'n>(&self, node: &'n Node) -> Option<(&'n Node, Amount)> {
+        let (base, amount) = self.addition(node)?;
+        let amount = match amount {
+            Ok(number) => Amount::Fixed(number.try_into().ok()?),
+            Err(other) => Amount::In(self.register_of(other.variable()?)?.try_into().ok()?),
+        };
+        Some((base, amount))
+    }
+
     /// Splits an index such as `(- i 1)` into a simple node and the constant that is added to it.
     pub(super) fn index_and_offset<'n>(&self, index: &'n Node) -> (&'n Node, i32) {
         match self.addition(index) {
@@ -161,11 +179,7 @@ impl<'a> Lowerer<'a> {
     /// The fused instruction for an assignment that adds a constant or a register to a global or a
     /// captured variable. The caller fills in its `skip`.
     pub(super) fn increase(&mut self, var_ref: VarRef, value: &Node) -> Option<Instruction> {
-        let (variable, amount) = self.addition(value)?;
-        let by = match amount {
-            Ok(number) => Amount::Fixed(number.try_into().ok()?),
-            Err(other) => Amount::In(self.register_of(other.variable()?)?.try_into().ok()?),
-        };
+        let (variable, by) = self.amount_added(value)?;
         if !matches!(variable.kind, Kind::Get(read) if read == var_ref) {
             return None;
         }
@@ -198,6 +212,16 @@ impl<'a> Lowerer<'a> {
             (Some(a), _, Operation::Add | Operation::Multiply) => {
                 on_integer(operation, to, self.operand(b, &[]), a)
             }
+            (None, None, Operation::Add | Operation::Subtract) if is_product(b) => {
+                let c = self.operand(a, &arguments[1..]);
+                on_registers(operation, to, c, self.product_for(b, operation, c, to))
+            }
+            (None, None, Operation::Add)
+                if is_product(a)
+                    && let Some(c) = self.stable_register(b, &[]) =>
+            {
+                on_registers(operation, to, self.product_for(a, operation, c, to), c)
+            }
             _ => on_registers(
                 operation,
                 to,
@@ -205,6 +229,43 @@ impl<'a> Lowerer<'a> {
                 self.operand(b, &[]),
             ),
         }
+    }
+
+    /// Computes a product into a temporary, fused with the instruction that the caller emits next.
+    /// That must add the product to the register `c`, or subtract it, and write to `to`.
+    fn product_for(
+        &mut self,
+        product: &'a Node,
+        operation: Operation,
+        c: Register,
+        to: Register,
+    ) -> Register {
+        let temporary = self.next();
+        if let Some((builtin, _, factors)) = primitive_call(product) {
+            self.within(product, |this| {
+                let a = this.operand(&factors[0], &factors[1..]);
+                let b = this.operand(&factors[1], &[]);
+                if let [Ok(to), Ok(a), Ok(b), Ok(c)] = [to, a, b, c].map(u8::try_from) {
+                    let subtracts = operation == Operation::Subtract;
+                    this.emit(Instruction::MultiplyAdd {
+                        to,
+                        a,
+                        b,
+                        c,
+                        subtracts,
+                    });
+                }
+                this.emit_primitive(
+                    builtin,
+                    Instruction::Multiply {
+                        to: temporary,
+                        a,
+                        b,
+                    },
+                );
+            });
+        }
+        self.reserve()
     }
 
     /// Lowers arithmetic on three or more arguments. As in any call, all are computed before the

@@ -39,6 +39,7 @@ impl<'a> Lowerer<'a> {
                 false,
             );
         }
+        self.hoist_captures();
         self.open(&function.parameters, 0..closure, false);
     }
 
@@ -160,6 +161,9 @@ impl<'a> Lowerer<'a> {
     pub(super) fn stable_register(&self, node: &Node, later: &[Node]) -> Option<Register> {
         let variable = node.variable()?;
         let register = self.register_of(variable)?;
+        if self.hoisted.contains(&register) {
+            return Some(register);
+        }
         let mut pending: Vec<_> = later.iter().take(LOOKAHEAD + 1).collect();
         for _ in 0..LOOKAHEAD {
             let Some(node) = pending.pop() else {
@@ -274,7 +278,8 @@ impl<'a> Lowerer<'a> {
         self.deliver(from, destination);
     }
 
-    /// Lowers an assignment to a place, as an assignment of what [`SET_PART`] makes of the variable.
+    /// Lowers an assignment to a place, as an assignment of what [`SET_PART`] makes of the
+    /// variable.
     pub(super) fn set_part(&mut self, part: &PartRef, nodes: &'a [Node], destination: Destination) {
         self.check_assignable(part.variable);
         let result = (destination != Destination::Nowhere).then(|| self.reserve());

@@ -34,7 +34,7 @@ pub(crate) struct GlobalCache {
     /// The [`Symbol::library_bit`] of each name whose entry is the library's own function.
     library: u16,
     /// Those of them whose entry is for code without a home.
-    library_without_home: u16,
+    library_without_home: u64,
 }
 
 #[derive(Clone)]
@@ -64,7 +64,7 @@ impl GlobalCache {
     /// functions, for code with this home.
     #[inline(always)]
     pub fn has_library_meanings(&self, names: u16, home: CellId) -> bool {
-        home | u64::from(names & !self.library_without_home) == 0
+        home | (u64::from(names) & !self.library_without_home) == 0
             || self.has_library_meanings_at_home(names, home)
     }
 
@@ -110,7 +110,7 @@ impl GlobalCache {
         );
         if name.library_bit() != 0 && is_library_function(name, &binding) {
             self.library |= name.library_bit();
-            self.library_without_home |= if home == 0 { name.library_bit() } else { 0 };
+            self.library_without_home |= u64::from(if home == 0 { name.library_bit() } else { 0 });
         }
         &self
             .entries
@@ -161,7 +161,7 @@ impl GlobalCache {
 
     fn forget_library(&mut self, names: u16) {
         self.library &= !names;
-        self.library_without_home &= !names;
+        self.library_without_home &= !u64::from(names);
     }
 }
 

@@ -204,7 +204,7 @@ impl<T: FromValue> FromValue for Vec<T> {
 }
 
 /// The items of a vector or a proper list.
-pub(super) fn sequence(value: &Value) -> Result<Vec<&Value>> {
+pub(crate) fn sequence(value: &Value) -> Result<Vec<&Value>> {
     if let Some(vector) = value.as_vector() {
         return Ok(vector.iter().collect());
     }

@@ -38,6 +38,8 @@ pub(crate) use cell::{Cell, CellId, CellIds, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
 pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
 pub(crate) use compare::{equal, identical, order};
+#[cfg(feature = "testing")]
+pub(crate) use convert::sequence;
 pub use convert::{FromValue, Rest};
 pub(crate) use heap::{Family, Held, Link, Links, Nested, Traced, release, weigh};
 pub(crate) use layout::lay_out;
@@ -364,10 +366,17 @@ impl Value {
             return Self(self.0.copy_plain());
         }
         std::hint::cold_path();
+        self.clone_counted()
+    }
+
+    /// A [`copy`](Self::copy) for values that are often lists. It saves those a call, and costs the
+    /// others one test more.
+    #[inline(always)]
+    pub(crate) fn copy_list(&self) -> Self {
         if let Repr::Pair(pair) = &self.0 {
             Self(Repr::Pair(pair.clone()))
         } else {
-            self.clone_counted()
+            self.copy()
         }
     }
 

@@ -4,8 +4,8 @@
 //! vector nested a million deep, would overflow the stack.
 //!
 //! To avoid that, pairs are taken apart in a loop. Every other container holds its parts in a
-//! [`Nested`] or a [`Held`], which counts how deep the drop has gone and, past a bound, queues its contents for
-//! the outermost drop to finish.
+//! [`Nested`] or a [`Held`], which counts how deep the drop has gone and, past a bound, queues its
+//! contents for the outermost drop to finish.
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};

@@ -66,7 +66,8 @@ impl Traced for FamilyToken {
 pub(crate) struct Links<'a> {
     /// The references that the block holds directly.
     pub own: Vec<Link<'a>>,
-    /// The values of a large table, which other members of its family may hold at the same addresses.
+    /// The values of a large table, which other members of its family may hold at the same
+    /// addresses.
     pub items: Option<SharedItems<'a>>,
 }
 
@@ -123,10 +124,16 @@ impl Value {
         self.link().map_or(0, |link| link.address)
     }
 
-    /// Whether both values are references to one block on the heap.
-    #[inline]
-    pub(crate) fn is_same_block(&self, other: &Self) -> bool {
-        self.is_counted() && self.address() == other.address()
+    /// Whether both values are references to one vector, map or string.
+    #[inline(always)]
+    pub(crate) fn is_same_collection(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Repr::Vector(a), Repr::Vector(b)) => a.link().address == b.link().address,
+            (Repr::Record(a), Repr::Record(b)) => a.link().address == b.link().address,
+            (Repr::Trie(a), Repr::Trie(b)) => a.link().address == b.link().address,
+            (Repr::Text(a), Repr::Text(b)) => triomphe::Arc::ptr_eq(a, b),
+            _ => false,
+        }
     }
 }
 

@@ -1,0 +1,135 @@
+//! Lowering `while`, and preparing a function that is a loop.
+
+use super::branches::Label;
+use super::{Destination, Lowerer};
+use crate::bytecode::{Amount, Instruction, Storage};
+use crate::expr::{Function, Kind, Node, VarId, VarRef, VariableKind};
+use crate::value::Value;
+
+/// No more captures than this are copied into registers, since a loop may end at once.
+const MOST_HOISTED: usize = 8;
+
+impl<'a> Lowerer<'a> {
+    pub(super) fn repeat_while(
+        &mut self,
+        test: &'a Node,
+        body: &'a Node,
+        destination: Destination,
+    ) {
+        let start = self.here();
+        let mut end = Label::default();
+        self.branch(test, false, &mut end);
+        let (last, others) = match &body.kind {
+            Kind::Begin(nodes) if let Some(parts) = nodes.split_last() => parts,
+            _ => (body, &[][..]),
+        };
+        let is_test_simple = self.here() == start + 1;
+        self.within(body, |this| {
+            this.sequence(others, Destination::Nowhere);
+            if is_test_simple && let Some(fusion) = this.count_and_loop(start, last) {
+                this.emit(fusion);
+            }
+            this.node(last, Destination::Nowhere);
+        });
+        self.emit(Instruction::Loop { target: start });
+        self.bind_label(end);
+        self.literal(&Value::NIL, destination);
+    }
+
+    /// The fusion for a loop whose `last` node adds to a variable, if the instruction at `start`
+    /// tests that the variable is below a limit.
+    fn count_and_loop(&self, start: u32, last: &Node) -> Option<Instruction> {
+        let in_register = |register: u32| register.try_into().ok().map(Amount::In);
+        let fixed = |number: i32| number.try_into().ok().map(Amount::Fixed);
+        // The test jumps when the loop is over.
+        let (counter, limit, is_inclusive) = match self.code.instructions[start as usize] {
+            Instruction::IfLess {
+                a, b, when: false, ..
+            } if a != b => (a, in_register(b)?, false),
+            Instruction::IfGreater {
+                a, b, when: true, ..
+            } if a != b => (a, in_register(b)?, true),
+            Instruction::IfLessInt {
+                a, b, when: false, ..
+            } => (a, fixed(b)?, false),
+            Instruction::IfGreaterInt {
+                a, b, when: true, ..
+            } => (a, fixed(b)?, true),
+            _ => return None,
+        };
+        let Kind::Set(VarRef::Local(variable), sum) = &last.kind else {
+            return None;
+        };
+        let (base, by) = self.amount_added(sum)?;
+        let counts =
+            base.variable() == Some(*variable) && self.register_of(*variable) == Some(counter);
+        (counts && !self.is_step_near()).then_some(Instruction::CountAndLoop {
+            counter: counter.try_into().ok()?,
+            is_inclusive,
+            by,
+            limit,
+            body: start + 1,
+        })
+    }
+
+    /// Copies the captures that a loop reads into registers, where every instruction can use them
+    /// as they are. A self tail call does not copy them again.
+    pub(super) fn hoist_captures(&mut self) {
+        let function = self.function;
+        if function.captures.is_empty() || !is_loop(function) {
+            return;
+        }
+        let mut is_read = vec![false; function.variables.len()];
+        for node in function.nodes() {
+            if let Kind::Get(VarRef::Local(variable)) = node.kind {
+                is_read[variable] = self.kind_of(variable) == VariableKind::Plain;
+            }
+        }
+        let (first, closure) = (self.free, self.closure_register());
+        let captures = function.captures.iter().zip(0..);
+        for (capture, index) in captures
+            .filter(|(capture, _)| is_read[capture.inner])
+            .take(MOST_HOISTED)
+        {
+            let to = self.reserve();
+            self.emit(Instruction::Capture { to, closure, index });
+            self.storage[capture.inner] = Some(Storage::Register(to));
+        }
+        self.hoisted = first..self.free;
+    }
+
+    /// The instruction after those that hoist the captures.
+    pub(super) fn loop_start(&self) -> u8 {
+        self.hoisted.len() as u8
+    }
+}
+
+/// Whether one call of a function is likely to run its code many times: it has a `while`, or calls
+/// itself and does so only in tail position.
+fn is_loop(function: &Function) -> bool {
+    let is_own = |variable: VarId| function.variables[variable].kind == VariableKind::OwnClosure;
+    let calls_itself = |node: &&Node| match &node.kind {
+        Kind::Call(nodes) => nodes.last().and_then(Node::variable).is_some_and(is_own),
+        _ => false,
+    };
+    let self_calls = function.nodes().filter(calls_itself).count();
+    let has_while = function
+        .nodes()
+        .any(|node| matches!(node.kind, Kind::While(_)));
+    has_while || self_calls > 0 && self_calls == tails(&function.body).filter(calls_itself).count()
+}
+
+/// The nodes in tail position.
+fn tails(body: &Node) -> impl Iterator<Item = &Node> {
+    let mut pending = vec![body];
+    std::iter::from_fn(move || {
+        let node = pending.pop()?;
+        match &node.kind {
+            Kind::If(nodes) => pending.extend(nodes.chunks(2).filter_map(<[_]>::last)),
+            Kind::Begin(nodes) | Kind::And(nodes) | Kind::Or(nodes) => pending.extend(nodes.last()),
+            Kind::Let(_, body) => pending.push(body),
+            _ => {}
+        }
+        Some(node)
+    })
+}
