@@ -6,8 +6,8 @@
 
 use super::choices::{Choices, Label};
 use super::grammar::{
-    INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, STATEMENTS, TESTS, Type, VARIABLE_TYPES, VECTORS,
-    literals,
+    GRIDS, INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, RECORDS, STATEMENTS, TESTS, TEXTS, Type,
+    UPDATES, VARIABLE_TYPES, VECTORS, literals,
 };
 
 const DEPTH: usize = 4;
@@ -101,6 +101,9 @@ impl Writer {
                 b'F' => self.expression(Type::Function),
                 b'V' => self.expression(Type::Vector),
                 b'M' => self.expression(Type::Map),
+                b'R' => self.expression(Type::Record),
+                b'G' => self.expression(Type::Grid),
+                b'T' => self.expression(Type::Text),
                 b'B' => self.deeper(b'B', |this| this.one_of(TESTS)),
                 b'S' => self.deeper(b'S', Self::statement),
                 _ => self.expression(Type::Integer),
@@ -145,6 +148,9 @@ impl Writer {
             Type::List => self.one_of(LISTS),
             Type::Vector => self.one_of(VECTORS),
             Type::Map => self.one_of(MAPS),
+            Type::Record => self.one_of(RECORDS),
+            Type::Grid => self.one_of(GRIDS),
+            Type::Text => self.one_of(TEXTS),
             Type::Function if self.choices.below(3) < 2 => {
                 let parameter = *self.choices.pick(&LOCAL_NAMES);
                 self.with(&[(parameter, Type::Integer)], |this| {
@@ -290,19 +296,14 @@ impl Writer {
     }
 
     fn statement(&mut self) -> String {
-        let template = match self.choices.below(10) {
+        let template = match self.choices.below(12) {
             1..=4 => self
                 .name(|kind| kind == Type::Integer)
                 .map(|name| format!("(set! {name} $I)")),
             5 => self
                 .name(|kind| kind == Type::List)
                 .map(|name| format!("(set! {name} $L)")),
-            6 => self
-                .name(|kind| kind == Type::Vector)
-                .map(|name| format!("(try (vset! {name} (mod $I 4) $I) (catch e 0))")),
-            7 => self
-                .name(|kind| kind == Type::Map)
-                .map(|name| format!("(set! {name} (map-set {name} $I $I))")),
+            6 | 7 | 10 | 11 => self.update(),
             8 => {
                 return self.with(&[("i", Type::Fixed)], |this| {
                     this.fill("(let ((i 0)) (while (< i 2) $S (set! i (+ i 1))))")
@@ -313,6 +314,17 @@ impl Writer {
         template
             .map(|template| self.fill(&template))
             .unwrap_or_else(|| self.one_of(STATEMENTS))
+    }
+
+    /// The template of an update to a variable that holds a collection, if there is one.
+    fn update(&mut self) -> Option<String> {
+        let name = self.name(|kind| UPDATES.iter().any(|(updated, _)| *updated == kind))?;
+        let (_, kind) = self.names.iter().rfind(|(own, _)| *own == name)?;
+        let updates: Vec<_> = UPDATES
+            .iter()
+            .filter(|(updated, _)| updated == kind)
+            .collect();
+        Some(self.choices.pick(&updates).1.replace('@', &name))
     }
 
     /// Chooses the name of a global, and records that it holds an integer from now on.
@@ -337,6 +349,9 @@ impl Writer {
                     Type::List,
                     Type::Vector,
                     Type::Map,
+                    Type::Record,
+                    Type::Grid,
+                    Type::Text,
                 ]);
                 let form = format!("(defvar {name} {})", self.expression(kind));
                 (name, kind, form)

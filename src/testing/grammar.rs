@@ -19,9 +19,14 @@ pub(super) enum Type {
     Macro,
     /// A dynamic function of one integer, which uses its caller's `d`.
     Dynamic,
+    /// A map with integers under `:x` and `:y`, and a vector under `:row`.
+    Record,
+    /// A vector of two vectors.
+    Grid,
+    Text,
 }
 
-pub(super) const VARIABLE_TYPES: [Type; 8] = [
+pub(super) const VARIABLE_TYPES: [Type; 11] = [
     Type::Integer,
     Type::Integer,
     Type::Integer,
@@ -30,10 +35,13 @@ pub(super) const VARIABLE_TYPES: [Type; 8] = [
     Type::Function,
     Type::Vector,
     Type::Map,
+    Type::Record,
+    Type::Grid,
+    Type::Text,
 ];
 
-/// In a template, `I`, `L`, `F`, `V` and `M` after a `$` stand for an expression of that type, `$B`
-/// for a test and `$S` for a statement.
+/// In a template, the initial of a type after a `$` stands for an expression of that type, `$B` for
+/// a test and `$S` for a statement.
 pub(super) const INTEGERS: &[&str] = &[
     "(+ $I $I)",
     "(- $I $I)",
@@ -64,6 +72,17 @@ pub(super) const INTEGERS: &[&str] = &[
     "(round (* 1.5 $I))",
     "(caddr (list $I $I $I))",
     "(apply $F [$I])",
+    "(mod (+ $I (* $I $I)) 1009)",
+    "(let ((p (* 0.5 $I)) (q (/ $I 4))) (floor (min 99 (abs (- p (* p q))))))",
+    "(map-get $R :x)",
+    "(:y $R)",
+    "(:z $R $I)",
+    "(nth (:row $R) 2)",
+    "(nth (nth $G 1) (mod (abs $I) 3))",
+    "(get-in $R [:row $I] 0)",
+    "(let ((k 1)) (try (nth (nth $G (- k 1)) (+ k 2)) (catch e (nth $V (+ k 1)))))",
+    "(string-length $T)",
+    "(fold + 0 (map $F (range (mod (abs $I) 4))))",
 ];
 pub(super) const LISTS: &[&str] = &[
     "(list $I $I)",
@@ -80,7 +99,36 @@ pub(super) const LISTS: &[&str] = &[
     "(map-values $M)",
     "(range (mod (abs $I) 4))",
 ];
-pub(super) const VECTORS: &[&str] = &["(vector $I $I $I)", "(vset $V 1 $I)"];
+pub(super) const VECTORS: &[&str] = &[
+    "(vector $I $I $I)",
+    "(vset $V 1 $I)",
+    "(:row $R)",
+    "(nth $G 0)",
+    "(list->vector (map $F (range 3)))",
+    "(remove-in (vpush $V $I) '(0))",
+];
+pub(super) const RECORDS: &[&str] = &[
+    "{:y $I :x $I :row $V}",
+    "(map-set $R :x $I)",
+    "(map-set (map-set $R :y $I) :z $I)",
+    "(map-set $R :row (vset $V 0 $I))",
+    "(map-set $R $I $I)",
+    "(set-in $R '(:row 1) $I)",
+    "(update-in $R '(:x) $F)",
+    "(remove-in $R '(:z))",
+];
+pub(super) const GRIDS: &[&str] = &[
+    "(vector $V $V)",
+    "(make-vector 2 $V)",
+    "(vset $G 1 $V)",
+    "(update-in $G '(0 2) + $I)",
+];
+pub(super) const TEXTS: &[&str] = &[
+    "(->string $I)",
+    "(concat $T \"é\")",
+    "(let ((whole (concat $T $T))) (substring whole 0 (min 600 (string-length whole))))",
+    "(join (map ->string (range 150)) \"ß\")",
+];
 pub(super) const MAPS: &[&str] = &[
     "{$I $I}",
     "(map-set $M $I $I)",
@@ -103,6 +151,9 @@ pub(super) const TESTS: &[&str] = &[
     "$I",
     "()",
     "(= $L $L)",
+    "(= $R $R)",
+    "(= $T $T)",
+    "(map-has? $R :z)",
 ];
 pub(super) const STATEMENTS: &[&str] = &[
     "$I",
@@ -112,6 +163,48 @@ pub(super) const STATEMENTS: &[&str] = &[
     "(for-each $F $L)",
     "(speculate $S $S)",
     "(transaction $S)",
+];
+/// Statements that change the data in the variable `@`, which has the type beside each. Some fail
+/// for some operands, and must then leave the variable whole.
+pub(super) const UPDATES: &[(Type, &str)] = &[
+    (Type::Map, "(set! @ (map-set @ $I $I))"),
+    (Type::Map, "(set! (map-get @ $I) $I)"),
+    (Type::Vector, "(try (vset! @ (mod $I 4) $I) (catch e 0))"),
+    (
+        Type::Vector,
+        "(let ((k $I)) (try (vset! @ k 5) (catch e 0)))",
+    ),
+    (Type::Vector, "(set! (nth @ 1) (+ (nth @ 1) $I))"),
+    (Type::List, "(try (set! (nth @ $I) $I) (catch e 0))"),
+    (
+        Type::Record,
+        "(set! @ (map-set @ :x (+ (map-get @ :x) $I)))",
+    ),
+    (
+        Type::Record,
+        "(set! @ (map-set @ :row (vset (map-get @ :row) 2 7)))",
+    ),
+    (Type::Record, "(set! (:y @) $I)"),
+    (
+        Type::Record,
+        "(try (set! (nth (:row @) $I) $I) (catch e 0))",
+    ),
+    (Type::Record, "(set! (get-in @ '(:more :deep)) $I)"),
+    (
+        Type::Record,
+        "(try (set! @ (update-in @ [:row $I] $F)) (catch e 0))",
+    ),
+    (
+        Type::Grid,
+        "(try (set! (nth (nth @ $I) $I) $I) (catch e 0))",
+    ),
+    (
+        Type::Grid,
+        "(let ((k 1) (n $I)) (vset! @ k (vset (nth @ k) 0 n)))",
+    ),
+    (Type::Grid, "(vset! @ 0 (vset (nth @ 1) 2 $I))"),
+    (Type::Grid, "(set! (nth @ 0) (nth @ 1))"),
+    (Type::Text, "(set! @ (concat @ (->string $I)))"),
 ];
 pub(super) const MACROS: &[&str] = &[
     "`(+ ,x ,y)",
@@ -127,6 +220,9 @@ pub(super) fn literals(kind: Type) -> &'static [&'static str] {
         Type::Function => &["-", "abs"],
         Type::Vector => &["(vector 1 2 3)"],
         Type::Map => &["{}", "{1 2}"],
+        Type::Record => &["{:x 1 :y 2 :row (vector 1 2 3)}"],
+        Type::Grid => &["(vector (vector 1 2 3) (vector 4 5 6))"],
+        Type::Text => &["\"\"", "\"größe\""],
         _ => &["0", "1", "2", "3", "-1", "7", "-5", "100"],
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use everlisp::testing::{Operation, Operations, Program, Reference};
 use everlisp::{
-    Environment, ErrorKind, Limits, Moment, Recording, Result, Run, Status, Timeline, Value,
+    Environment, ErrorKind, Hooks, Limits, Moment, Recording, Result, Run, Status, Timeline, Value,
 };
 
 pub type Verdict = std::result::Result<(), String>;
@@ -189,6 +189,22 @@ pub fn pausing_changes_nothing(env: &Environment, source: &str) -> Verdict {
         run = run.clone();
     }
     same("the paused run", finish(&mut run), whole)
+}
+
+/// Hooks make the machine run one instruction at a time, without any fusion.
+struct Unfused;
+
+impl Hooks for Unfused {}
+
+/// Checks that fused instructions give the results, the steps and the state of the ordinary ones.
+pub fn fusions_change_nothing(env: &Environment, source: &str) -> Verdict {
+    let mut hooked = env.snapshot();
+    hooked.set_hooks(Unfused);
+    let (Ok(mut fused), Ok(mut unfused)) = (Run::new(env, source), Run::new(&hooked, source))
+    else {
+        return Ok(());
+    };
+    same("the fused run", finish(&mut fused), finish(&mut unfused))
 }
 
 fn view(moment: Moment<'_>) -> String {

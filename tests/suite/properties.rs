@@ -52,6 +52,13 @@ fn pausing_changes_no_result() {
 }
 
 #[test]
+fn fusing_instructions_changes_no_result_and_no_step() {
+    holds(500, |program| {
+        for_each_form(program, fusions_change_nothing)
+    });
+}
+
+#[test]
 fn seeking_back_finds_what_was_there() {
     holds(100, |program| {
         for_each_form(program, seeking_finds_the_past)

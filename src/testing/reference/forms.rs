@@ -200,6 +200,9 @@ impl Reference {
                 procedure(signature.pair()?.1, body, Some(context), false),
                 context,
             ),
+            ("set!", [place, form]) if place.as_pair().is_some() => {
+                self.assign_part(place, form, context)
+            }
             ("set!", [name, form]) => self.assign(name.name()?, form, context),
             ("vset!", [name, ..]) if name.to_symbol().is_some() => self.assign(
                 name.name()?,
@@ -211,7 +214,12 @@ impl Reference {
         .map(Some)
     }
 
-    fn define(&mut self, name: Symbol, value: Value, context: &EvalContext) -> Result<Value> {
+    pub(super) fn define(
+        &mut self,
+        name: Symbol,
+        value: Value,
+        context: &EvalContext,
+    ) -> Result<Value> {
         let Some(frame) = context.frame else {
             return self.define_global(name, value, false);
         };
@@ -231,15 +239,24 @@ impl Reference {
         Ok(value)
     }
 
-    fn assign(&mut self, name: Symbol, form: &Value, context: &EvalContext) -> Result<Value> {
+    /// The frame in which a name can be assigned, or `None` for a global.
+    pub(super) fn frame_to_assign(
+        &self,
+        name: Symbol,
+        context: &EvalContext,
+    ) -> Result<Option<usize>> {
         let frame = self.frame_that_binds(name, context);
         match (frame, self.world.globals.get(&name)) {
-            (Some(_), _) | (_, Some((_, false))) => {}
+            (Some(_), _) | (_, Some((_, false))) => Ok(frame),
             (_, None) if self.library.get(&name.name()).is_none() => {
                 bail!(Unbound, "{name} is not bound")
             }
             _ => bail!(Constant, "{name} is a constant"),
         }
+    }
+
+    fn assign(&mut self, name: Symbol, form: &Value, context: &EvalContext) -> Result<Value> {
+        let frame = self.frame_to_assign(name, context)?;
         let value = self.evaluate(form, context)?;
         self.define(name, value, &EvalContext { frame, start: None })
     }

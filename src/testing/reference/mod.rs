@@ -4,6 +4,7 @@
 //! whole state. It shares only the reader and the pure library functions with the real evaluator.
 
 mod forms;
+mod places;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -348,6 +349,9 @@ impl Reference {
                     .collect();
                 self.output += &(words.join(" ") + "\n");
                 Ok(Value::UNDEFINED)
+            }
+            ("update-in", [data, path, function, more @ ..]) => {
+                self.update_in(data, path, function, more, frame)
             }
             ("apply", [function, list]) => self.apply(function, list.to()?, frame),
             ("fold", [function, initial, list]) => list
