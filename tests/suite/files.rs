@@ -84,6 +84,90 @@ fn a_file_of_format_1_opens_whole() {
     );
 }
 
+/// The file was written from `format-2.inputs`. Once released, it must never be written again.
+#[test]
+fn a_file_of_format_2_opens_whole() {
+    let bytes = std::fs::read(root().join("tests/files/format-2.timeline")).unwrap();
+    let mut timeline = Timeline::from_bytes(&bytes, Environment::new()).unwrap();
+    let changes = |from, to| -> Vec<_> {
+        timeline
+            .diff(from, to)
+            .unwrap()
+            .iter()
+            .map(ToString::to_string)
+            .collect()
+    };
+    assert_eq!(
+        changes(4, 5),
+        [
+            "~ hero[:at][:x] = 1 -> 3",
+            "~ row[4321] = 4321 -> changed\n+ row[5000] = last",
+            "~ table[1] = (1) -> one\n- table[2] = (2)"
+        ]
+    );
+    assert!(changes(5, 6)[0].ends_with("+ (defun walk (by) (set! (get-in hero '(:at :y)) by))"));
+    let source = "(walk 9) (list hero (nth alias 4321) (substring text 686 698))";
+    assert_eq!(
+        timeline.eval(source).unwrap().to_string(),
+        r#"({:at {:x 3 :y 9} :name "Ada"} 4321 "199 and more")"#
+    );
+    assert_eq!(
+        timeline
+            .at(7)
+            .unwrap()
+            .eval("(string-length text)")
+            .unwrap(),
+        1396
+    );
+}
+
+#[test]
+fn a_file_of_format_1_can_be_added_to() {
+    let directory = directory_with(&[("saved", &format_1())]);
+    session(
+        directory.path(),
+        &[],
+        "(set! (nth row 4) 'four)\n(defun half (n) (div n 2))",
+    );
+    let reopened = session(
+        directory.path(),
+        &[],
+        "(list (nth row 3) (nth row 4) (half (tick)))",
+    );
+    assert!(reopened.output.contains("(three four 2)"), "{reopened:?}");
+    let bytes = std::fs::read(directory.path().join("saved")).unwrap();
+    let timeline = Timeline::from_bytes(&bytes, Environment::new()).unwrap();
+    assert_eq!(timeline.versions().count(), 17);
+}
+
+#[test]
+fn a_small_change_to_large_data_takes_little_room() {
+    let directory = directory_with(&[]);
+    let path = directory.path().join("saved");
+    let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
+    let data = "(defvar data {:map (list->map (zip (range 50000) (range 50000)))
+                              :vector (make-vector 50000 {:n 0})
+                              :text (join (map ->string (range 50000)) \"é\")})";
+    timeline.eval(data).unwrap();
+    for change in [
+        "(set! (map-get (:map data) 777) 'x)",
+        "(set! data (remove-in data '(:map 5)))",
+        "(set! (:n (nth (:vector data) 777)) 1)",
+        "(set! data (update-in data '(:vector) vpush 1))",
+        "(set! (:text data) (concat (:text data) \"more\"))",
+    ] {
+        let before = path.metadata().unwrap().len();
+        timeline.eval(change).unwrap();
+        let added = path.metadata().unwrap().len() - before;
+        assert!(added < 400, "{change} took {added} bytes");
+    }
+    let saved = Timeline::from_bytes(&std::fs::read(&path).unwrap(), Environment::new()).unwrap();
+    assert_eq!(
+        saved.environment().get("data"),
+        timeline.environment().get("data")
+    );
+}
+
 #[test]
 fn a_file_cut_at_any_byte_keeps_every_whole_version_and_goes_on() {
     let directory = directory_with(&[]);
@@ -149,11 +233,13 @@ fn a_file_that_cannot_be_used_is_named_and_left_untouched() {
         bytes[index] ^= 3;
         bytes
     };
+    let mut in_format_3 = format_1();
+    in_format_3[12] = 3;
     let mut host = Environment::new();
     host.register("tax", |net: i64| net / 5).unwrap();
     for (bytes, cause) in [
         (b"a shopping list".to_vec(), "not an everlisp timeline"),
-        (changed(12), "format 2, which is newer"),
+        (in_format_3, "format 3, which is newer"),
         (changed(200), "fails its checksum"),
         (
             [host.to_bytes().unwrap(), vec![9]].concat(),
