@@ -307,7 +307,7 @@ fn no_builtin_works_for_free() {
         "(eval (cons 'begin items))",
         "(print items)",
         "(try (map-get {} (cons car items)) (catch e 0))",
-        "(map-get {} name)",
+        "(map-get table name)",
         "(pp items)",
     ] {
         let mut env = start.snapshot();
