@@ -34,23 +34,39 @@ fn race(program: &Path) -> f64 {
     ours / lua
 }
 
+fn median(mut ratios: Vec<f64>) -> f64 {
+    ratios.sort_by(f64::total_cmp);
+    ratios[(ratios.len() - 1) / 2].midpoint(ratios[ratios.len() / 2])
+}
+
+/// Prints the table for the workloads in a folder, and gives their ratios.
+fn race_all(folder: &str) -> Vec<f64> {
+    let paths = std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let mut programs: Vec<_> = paths
+        .filter(|path| path.extension().is_some_and(|own| own == "sxn"))
+        .collect();
+    programs.sort();
+    println!("| Workload | everlisp | Lua 5.4 | Ratio |\n|---|---|---|---|");
+    let ratios: Vec<_> = programs.iter().map(|program| race(program)).collect();
+    println!("median {:.2}\n", median(ratios.clone()));
+    ratios
+}
+
 fn main() {
-    for folder in ["benches/workloads", "benches/workloads/more"] {
-        let paths = std::fs::read_dir(folder)
-            .unwrap()
-            .map(|entry| entry.unwrap().path());
-        let mut programs: Vec<_> = paths
-            .filter(|path| path.extension().is_some_and(|own| own == "sxn"))
-            .collect();
-        programs.sort();
-        println!("| Workload | everlisp | Lua 5.4 | Ratio |\n|---|---|---|---|");
-        let mut ratios: Vec<_> = programs.iter().map(|program| race(program)).collect();
-        ratios.sort_by(f64::total_cmp);
-        println!(
-            "median {:.2}\n",
-            ratios[(ratios.len() - 1) / 2].midpoint(ratios[ratios.len() / 2])
-        );
-    }
+    let folders = [
+        "benches/workloads",
+        "benches/workloads/data",
+        "benches/workloads/more",
+    ];
+    let ratios = folders.map(race_all).concat();
+    let worst = ratios.iter().copied().fold(0.0, f64::max);
+    println!(
+        "all {}: median {:.2}, worst {worst:.2}",
+        ratios.len(),
+        median(ratios.clone())
+    );
     let start = (0..100)
         .map(|_| timed(Command::new(EVERLISP).args(["eval", "1"])).0)
         .sum::<f64>()
