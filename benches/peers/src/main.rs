@@ -1,6 +1,7 @@
 //! The embedding path, beside mlua, Rhai and Steel. Each engine does each task in its own usual
 //! way.
 
+mod rollback;
 mod with_everlisp;
 mod with_mlua;
 mod with_rhai;
@@ -49,18 +50,25 @@ fn time(mut task: Task, wanted: i64) -> f64 {
     (0..5).map(|_| round()).fold(f64::MAX, f64::min)
 }
 
+fn duration(nanoseconds: f64) -> String {
+    match nanoseconds {
+        ..1e3 => format!("{nanoseconds:.0} ns"),
+        ..1e6 => format!("{:.1} us", nanoseconds / 1e3),
+        _ => format!("{:.1} ms", nanoseconds / 1e6),
+    }
+}
+
 fn row(name: &str, engines: &[Engine], task: fn(&Engine) -> Task, wanted: i64, parts: i64) {
     let cells = engines
         .iter()
-        .map(|engine| match time(task(engine), wanted) / parts as f64 {
-            nanoseconds @ ..1e3 => format!("{nanoseconds:.0} ns"),
-            nanoseconds @ ..1e6 => format!("{:.1} us", nanoseconds / 1e3),
-            nanoseconds => format!("{:.1} ms", nanoseconds / 1e6),
-        });
+        .map(|engine| duration(time(task(engine), wanted) / parts as f64));
     println!("| {name} | {} |", cells.collect::<Vec<_>>().join(" | "));
 }
 
 fn main() {
+    if let [_, engine, stride] = &std::env::args().collect::<Vec<_>>()[..] {
+        return rollback::cell(engine, stride.parse().unwrap());
+    }
     let engines = [
         with_everlisp::ENGINE,
         with_mlua::ENGINE,
@@ -106,4 +114,5 @@ fn main() {
         CALLBACKS,
         CALLBACKS,
     );
+    rollback::table();
 }

@@ -1,5 +1,6 @@
-use everlisp::{Environment, Expr};
+use everlisp::{Environment, Expr, Value};
 
+use crate::rollback::{Game, UNITS};
 use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
 
 pub const ENGINE: Engine = Engine {
@@ -64,4 +65,48 @@ fn call_host() -> Task {
         &format!("(let ((n 0)) (while (< n {CALLBACKS}) (set! n (increment n))) n)"),
     );
     Box::new(move || env.compute(&count).unwrap().to().unwrap())
+}
+
+const GAME: &str = "
+    (defun unit (i) {:id i :x (* i 7) :y (* i 13) :dx 1 :dy 2 :health 100})
+    (defvar world (list->vector (map unit (range units))))
+    (defun sum () (fold (lambda (u sum) (+ sum (:x u) (:y u))) 0 (seq->list world)))
+    (lambda (i stride)
+      (while (< i units)
+        (let ((u (nth world i)))
+          (set! (:x u) (+ (:x u) (:dx u)))
+          (set! (:y u) (+ (:y u) (:dy u)))
+          (set! (nth world i) u))
+        (set! i (+ i stride))))";
+
+pub struct World {
+    env: Environment,
+    tick: Value,
+}
+
+impl Game for World {
+    type Snapshot = Environment;
+
+    fn new() -> Self {
+        let mut env = Environment::new();
+        env.bind("units", UNITS).unwrap();
+        let tick = env.eval(GAME).unwrap();
+        Self { env, tick }
+    }
+
+    fn snapshot(&self) -> Environment {
+        self.env.snapshot()
+    }
+
+    fn restore(&mut self, snapshot: Environment) {
+        self.env = snapshot;
+    }
+
+    fn tick(&mut self, first: i64, stride: i64) {
+        self.env.call(&self.tick, [first, stride]).unwrap();
+    }
+
+    fn sum(&mut self) -> i64 {
+        self.env.eval("(sum)").unwrap().to().unwrap()
+    }
 }

@@ -1,5 +1,6 @@
-use mlua::{Function, Lua};
+use mlua::{Function, Lua, Table};
 
+use crate::rollback::{Game, UNITS};
 use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
 
 pub const ENGINE: Engine = Engine {
@@ -75,4 +76,65 @@ fn call_host() -> Task {
              return n end"
         ),
     )
+}
+
+/// A snapshot is a copy of every record, since a tick changes them in place.
+const GAME: &str = "
+    world = {}
+    for i = 0, units - 1 do
+      world[i + 1] = {id = i, x = i * 7, y = i * 13, dx = 1, dy = 2, health = 100}
+    end
+    function snapshot()
+      local copy = {}
+      for i, u in ipairs(world) do
+        copy[i] = {id = u.id, x = u.x, y = u.y, dx = u.dx, dy = u.dy, health = u.health}
+      end
+      return copy
+    end
+    function tick(first, stride)
+      local world = world
+      for i = first + 1, units, stride do
+        local u = world[i]
+        u.x, u.y = u.x + u.dx, u.y + u.dy
+      end
+    end
+    function sum()
+      local sum = 0
+      for _, u in ipairs(world) do sum = sum + u.x + u.y end
+      return sum
+    end";
+
+pub struct World(Lua);
+
+impl World {
+    fn function(&self, name: &str) -> Function {
+        self.0.globals().get(name).unwrap()
+    }
+}
+
+impl Game for World {
+    type Snapshot = Table;
+
+    fn new() -> Self {
+        let lua = Lua::new();
+        lua.globals().set("units", UNITS).unwrap();
+        lua.load(GAME).exec().unwrap();
+        Self(lua)
+    }
+
+    fn snapshot(&self) -> Table {
+        self.function("snapshot").call(()).unwrap()
+    }
+
+    fn restore(&mut self, snapshot: Table) {
+        self.0.globals().set("world", snapshot).unwrap();
+    }
+
+    fn tick(&mut self, first: i64, stride: i64) {
+        self.function("tick").call::<()>((first, stride)).unwrap();
+    }
+
+    fn sum(&mut self) -> i64 {
+        self.function("sum").call(()).unwrap()
+    }
 }

@@ -1,5 +1,6 @@
-use rhai::{Engine as Rhai, Scope};
+use rhai::{AST, Engine as Rhai, Scope};
 
+use crate::rollback::{Game, UNITS};
 use crate::{BINDINGS, CALLBACKS, Engine, HOST_VALUES, Task, names};
 
 pub const ENGINE: Engine = Engine {
@@ -66,4 +67,50 @@ fn call_host() -> Task {
         ))
         .unwrap();
     Box::new(move || rhai.eval_ast(&count).unwrap())
+}
+
+const START: &str = "
+    let world = [];
+    for i in 0..units { world.push(#{id: i, x: i * 7, y: i * 13, dx: 1, dy: 2, health: 100}); }";
+const TICK: &str = "
+    for i in range(first, units, stride) { world[i].x += world[i].dx; world[i].y += world[i].dy; }";
+
+pub struct World {
+    rhai: Rhai,
+    scope: Scope<'static>,
+    tick: AST,
+}
+
+impl Game for World {
+    type Snapshot = Scope<'static>;
+
+    fn new() -> Self {
+        let rhai = Rhai::new();
+        let mut scope = Scope::new();
+        scope.push("units", UNITS);
+        rhai.run_with_scope(&mut scope, START).unwrap();
+        let tick = rhai.compile(TICK).unwrap();
+        Self { rhai, scope, tick }
+    }
+
+    fn snapshot(&self) -> Scope<'static> {
+        self.scope.clone()
+    }
+
+    fn restore(&mut self, snapshot: Scope<'static>) {
+        self.scope = snapshot;
+    }
+
+    fn tick(&mut self, first: i64, stride: i64) {
+        self.scope.set_value("first", first);
+        self.scope.set_value("stride", stride);
+        self.rhai
+            .run_ast_with_scope(&mut self.scope, &self.tick)
+            .unwrap();
+    }
+
+    fn sum(&mut self) -> i64 {
+        let source = "world.reduce(|sum, u| sum + u.x + u.y, 0)";
+        self.rhai.eval_with_scope(&mut self.scope, source).unwrap()
+    }
 }
