@@ -105,8 +105,8 @@ fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
     meter.reserve(Text::bytes_for(bytes))
 }
 
-/// The result shares the first string's chunks, so only the others are copied and paid for. Building
-/// a long string by appending is therefore linear.
+/// The result shares the first string's chunks, so only the others are copied and paid for.
+/// Building a long string by appending is therefore linear.
 fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let total = strings
         .iter()

@@ -170,14 +170,16 @@ impl Meter {
     /// Counts what a change to a collection allocates if the collection is shared.
     ///
     /// The memory limit has to assume that it was. But most such changes are made in place, so only
-    /// a small share is reported to the collector of cells, which would otherwise run far too often.
+    /// a small share is reported to the collector of cells, which would otherwise run far too
+    /// often.
     #[inline(always)]
     pub fn count_copy(&mut self, bytes: usize) {
         self.count_copy_far_from_measuring(bytes);
         self.count(0);
     }
 
-    /// Does what [`count_copy`](Self::count_copy) does, but leaves housekeeping to the next occasion.
+    /// Does what [`count_copy`](Self::count_copy) does, but leaves housekeeping to the next
+    /// occasion.
     #[inline(always)]
     pub fn count_copy_far_from_measuring(&mut self, bytes: usize) {
         self.allocated += bytes as u64;
@@ -254,8 +256,9 @@ impl Meter {
         self.allocated > self.measure_at
     }
 
-    /// Whether so many more bytes and a few changes to collections cannot make a measurement due. A fusion applies only
-    /// then, so that memory is measured at the same instruction whether or not fusions are used.
+    /// Whether so many more bytes and a few changes to collections cannot make a measurement due. A
+    /// fusion applies only then, so that memory is measured at the same instruction whether or not
+    /// fusions are used.
     #[inline(always)]
     pub fn is_far_from_measuring(&self, bytes: u64) -> bool {
         self.allocated + bytes + (128 << 10) < self.measure_at

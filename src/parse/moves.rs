@@ -29,8 +29,8 @@ pub(super) fn mark(function: &mut Function, facts: &Facts) {
     liveness.node(&mut function.body);
 }
 
-/// A set of a function's variables, cheap enough to copy at each branch. The few functions that have
-/// more than it can tell apart never move the others: those are in every set.
+/// A set of a function's variables, cheap enough to copy at each branch. The few functions that
+/// have more than it can tell apart never move the others: those are in every set.
 #[derive(Clone, Copy)]
 struct VarSet([u64; 8]);
 

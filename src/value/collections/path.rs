@@ -45,7 +45,7 @@ pub(crate) static SET_IN: Builtin = Builtin::pure(
 
 /// What an assignment to a place calls. The accessors are a list of their numbers.
 pub(crate) static SET_PART: Builtin = Builtin::pure(
-    "set! data accessors value key...",
+    "set! data accessors key-or-value...",
     "The data with a part replaced.",
     |arguments, meter| {
         let [data, accessors, keys @ .., value] = arguments else {
@@ -181,8 +181,8 @@ fn set(
     Ok(change(data.take(), steps, meter, |_, _| value.take()))
 }
 
-/// Replaces the part at the end of checked steps by what `replace` makes of it. Each part on the way
-/// is taken out of its container, so that it has one owner if the container had.
+/// Replaces the part at the end of checked steps by what `replace` makes of it. Each part on the
+/// way is taken out of its container, so that it has one owner if the container had.
 fn change(
     mut data: Value,
     steps: &[Step<'_>],

@@ -13,7 +13,8 @@ pub(crate) struct Record(Node<Hints, Field>);
 
 #[derive(Default)]
 struct Field {
-    /// Always a symbol, and so with nothing to drop. It is stored as a value so that it can be borrowed as one.
+    /// Always a symbol, and so with nothing to drop. It is stored as a value so that it can be
+    /// borrowed as one.
     key: ManuallyDrop<Value>,
     value: Held,
 }

@@ -1,9 +1,9 @@
 //! Persistent vectors: a shallow trie whose leaves hold the items inline.
 //!
 //! An index is read as digits in base [`WIDTH`], and each digit chooses a slot on the way down. The
-//! root has only the slots that it needs, so a short vector is one small allocation. The nodes below
-//! it are [`Block`]s of one size, which need no check of bounds. With a width of 4, this would be
-//! the vector of `a` to `f`:
+//! root has only the slots that it needs, so a short vector is one small allocation. The nodes
+//! below it are [`Block`]s of one size, which need no check of bounds. With a width of 4, this
+//! would be the vector of `a` to `f`:
 //!
 //! ```text
 //!            [ * | * ]              index 5 is 11 in base 4
@@ -29,8 +29,8 @@ pub(crate) struct Vector(Node<Header, Held>);
 struct Header {
     /// The number of items. The slots past the last hold `()`.
     len: usize,
-    /// How far an index is shifted right to give its slot in the root. It is 0 if the root holds the
-    /// items themselves.
+    /// How far an index is shifted right to give its slot in the root. It is 0 if the root holds
+    /// the items themselves.
     shift: u32,
 }
 
@@ -252,8 +252,8 @@ impl Vector {
         self.0.slots()
     }
 
-    /// Each index at which two vectors do not share a leaf, in order, with the items there. One item
-    /// is missing where one vector is longer. Shared nodes cost nothing to pass.
+    /// Each index at which two vectors do not share a leaf, in order, with the items there. One
+    /// item is missing where one vector is longer. Shared nodes cost nothing to pass.
     pub fn unshared<'a>(
         &'a self,
         other: &'a Self,
