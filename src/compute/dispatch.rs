@@ -11,7 +11,9 @@
 //!
 //! The loop is one long function because its few variables have to stay in processor registers from
 //! one instruction to the next. For the same reason its helpers are macros, which can use those
-//! variables and leave the loop. What an arm does to values is in [`super::operands`].
+//! variables and leave the loop. What an arm does to values is in [`super::operands`]. An arm that
+//! calls a function is often marked cold although it is not rare, so that the compiler saves those
+//! variables around that call alone.
 
 use std::cmp::Ordering;
 use std::hint::cold_path;
@@ -297,6 +299,7 @@ impl Machine {
                     {
                         let copied = match $quick {
                             None => {
+                                cold_path();
                                 let write = &code.writes[$index as usize];
                                 let next = instructions.get(pc + usize::from($skip) + 1);
                                 r.reborrow().write(write, next, code, state, *moves)
@@ -391,6 +394,7 @@ impl Machine {
                     }
                 }
                 I::Read { to, index, skip } => {
+                    cold_path();
                     let read = &code.reads[index as usize];
                     fuse!(
                         read.calls,
@@ -514,7 +518,12 @@ impl Machine {
                         write,
                         Calls::single(names),
                         skip,
-                        r.overwrite_field(record, name, value, code)
+                        r.overwrite_field(record, name, value, code).or_else(|| {
+                            cold_path();
+                            let next = instructions.get(pc + usize::from(skip) + 1);
+                            r.reborrow()
+                                .set_shared_field(record, name, value, next, code)
+                        })
                     );
                 }
                 I::Write { index, skip } => {
@@ -526,6 +535,7 @@ impl Machine {
                     names,
                     skip,
                 } => {
+                    cold_path();
                     let mut bytes = 0;
                     fuse!(
                         Calls { names, steps: 1 },
@@ -539,6 +549,7 @@ impl Machine {
                     }
                 }
                 I::MakeRecord { to, template, skip } => {
+                    cold_path();
                     if !SINGLE
                         && meter.is_far_from_measuring(0)
                         && let Some(bytes) = r

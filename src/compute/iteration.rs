@@ -60,6 +60,7 @@ pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u3
 
 /// Does what [`advance`] does from within the call that is ending, whose registers begin with the
 /// arguments. It changes nothing if that was the last call.
+#[cold]
 #[inline(never)]
 pub(super) fn advance_from_call(guards: &mut Guards, registers: &mut [Value]) -> Option<u32> {
     match guards.innermost()? {

@@ -205,7 +205,7 @@ impl<'a> Lowerer<'a> {
             for (level, change) in changes.iter().enumerate().rev() {
                 this.free = collection(level) + change.arguments.len() as Register;
                 this.within(change.node, |this| {
-                    this.emit_call(change.operator, collection(level), is_tail && level == 0)
+                    this.emit_call(change.operator, collection(level), is_tail && level == 0);
                 });
             }
         });

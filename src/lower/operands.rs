@@ -158,7 +158,7 @@ impl<'a> Lowerer<'a> {
                 self.push(node);
             } else if arguments.temporary(index).is_none() {
                 self.fill(arguments.first + index as Register, |this| {
-                    this.node(node, Destination::Next)
+                    this.node(node, Destination::Next);
                 });
             }
         }

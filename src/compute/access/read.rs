@@ -69,6 +69,7 @@ impl<W: Window + ?Sized> Registers<'_, W> {
         is_moved: bool,
         moves: &bool,
     ) -> Option<()> {
+        std::hint::cold_path();
         let value = copy_or_nil(entry(self.get(map.into()), self.get(key.into()))?);
         self.set(to.into(), value);
         self.forget_if(is_moved, moves, map.into());

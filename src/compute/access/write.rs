@@ -52,10 +52,10 @@ impl<W: Window + ?Sized> Store<'_, W> {
                     .update(index, copied, |old, _| old.set(self.value.take()))?;
             }
             Some(&Selector::Field(name)) => {
-                collection.map_insert(&key_of(name), self.value.take(), copied)
+                collection.map_insert(&key_of(name), self.value.take(), copied);
             }
             Some(&Selector::Entry(key)) => {
-                collection.map_insert(self.operands.get(key)?, self.value.take(), copied)
+                collection.map_insert(self.operands.get(key)?, self.value.take(), copied);
             }
         }
         Some(())
@@ -259,6 +259,28 @@ impl<W: Window + ?Sized> Registers<'_, W> {
             return None;
         };
         record.overwrite(name, &value)
+    }
+
+    /// Sets a field in a copy of a record that has other owners. It declines if `next` is an
+    /// assignment, because the only other owner may be the variable that is assigned.
+    #[inline(never)]
+    pub fn set_shared_field(
+        mut self,
+        record: u8,
+        name: Symbol,
+        value: &Stored,
+        next: Option<&Instruction>,
+        code: &Code,
+    ) -> Option<usize> {
+        let value = self
+            .stored(value, code)
+            .filter(|_| next.and_then(|next| next.assignment()).is_none())?;
+        let Repr::Record(record) = &mut self.slot(record.into()).0 else {
+            return None;
+        };
+        let mut copied = 0;
+        record.update(name, &mut copied, |old, _| old.set(value.copy()))?;
+        Some(copied)
     }
 
     /// The variable or temporary that an operand is, if it can be assigned where it is.

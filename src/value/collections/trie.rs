@@ -182,7 +182,7 @@ impl Trie {
         let mut change = Some(change);
         let mut outcome = None;
         self.update_within(&mut Probe::new(key), copied, &mut |value, copied| {
-            outcome = change.take().map(|change| change(value, copied))
+            outcome = change.take().map(|change| change(value, copied));
         });
         outcome
     }

@@ -135,9 +135,9 @@ impl Drop for Held {
 #[inline(never)]
 fn release_held(value: Value) {
     if value.link().is_some_and(|link| link.owners > 1) {
-        release(value)
+        release(value);
     } else {
-        bounded(value, release)
+        bounded(value, release);
     }
 }
 
