@@ -42,9 +42,14 @@ impl Trie {
         let mut entries = Vec::with_capacity(self.len());
         entries.extend(self.entries());
         let sorted = self.known_order().sorted.get_or_init(|| {
-            let mut keys: Vec<_> = entries.iter().map(|entry| &*entry.key).zip(0..).collect();
+            // Copies of the keys lie side by side, where most can be compared without a cache miss.
+            let mut keys: Vec<_> = entries
+                .iter()
+                .map(|entry| entry.key.copy())
+                .zip(0..)
+                .collect();
             // Comparing keys that hold maps comes back here.
-            with_stack(|| keys.sort_by(|a, b| order(a.0, b.0)));
+            with_stack(|| keys.sort_unstable_by(|a, b| order(&a.0, &b.0)));
             ThinArc::from_header_and_iter((), keys.into_iter().map(|(_, number)| number))
         });
         sorted
@@ -53,13 +58,12 @@ impl Trie {
             .map(move |&number| entries[number as usize])
     }
 
-    /// About how many bytes sorting reads, whether or not the order is known already.
+    /// The bytes that sorting is charged for, whether or not the order is known already. Each key
+    /// counts once, so that listing a map costs steps in proportion to its size.
     pub(super) fn sorting_bytes(&self) -> usize {
-        let keys = self
-            .entries()
+        self.entries()
             .map(|entry| size_of_key(entry.hash))
-            .fold(0, usize::saturating_add);
-        keys.saturating_mul(self.len().max(1).ilog2() as usize)
+            .fold(0, usize::saturating_add)
     }
 
     /// The entries in key order, each found only when it is asked for.
