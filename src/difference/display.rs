@@ -31,7 +31,7 @@ impl fmt::Display for Difference {
         if parts.next().is_some() {
             lines.push(format!("~ {name} has more changes{note}"));
         } else if lines.is_empty() {
-            let value = Value::from(self.after.as_ref());
+            let value = Value::from(self.before.as_ref());
             lines.push(format!(
                 "~ {name} = {value:.VALUE_BYTES$} -> an equal value{note}"
             ));

@@ -5,6 +5,7 @@
 
 use std::cmp::Ordering;
 
+use crate::limits::with_stack;
 use crate::value::{IdSet, Map, Object, Value, order};
 
 /// A part of a value that was added, removed or replaced.
@@ -123,8 +124,16 @@ fn candidates<'a>(before: &'a Value, after: &'a Value) -> Option<Candidates<'a>>
 fn entries<'a>(before: Map<'a>, after: Map<'a>) -> Candidates<'a> {
     let mut changes: Vec<_> = before.changes(after).collect();
     changes.sort_by(|a, b| order(a.0, b.0));
-    let changes = changes.into_iter();
-    Box::new(changes.map(|(key, old, new)| (Some(key.clone()), old, new)))
+    Box::new(changes.into_iter().flat_map(move |(key, old, new)| {
+        // A key that was replaced by an equal one, as `1` by `1.0`, is removed and added.
+        let differs =
+            |old_key: &&Value| with_stack(|| Walk::new(Some(old_key), Some(key)).next().is_some());
+        let replaced = before.own_key(key).filter(differs);
+        let removal = replaced.map(|old_key| (Some(old_key.clone()), old, None));
+        removal
+            .into_iter()
+            .chain([(Some(key.clone()), old.filter(|_| replaced.is_none()), new)])
+    }))
 }
 
 /// The items of two lists before the tail that they share, or `None` if they end differently.

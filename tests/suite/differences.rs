@@ -41,6 +41,15 @@ fn maps_and_vectors_list_the_paths_that_differ_in_order() {
 }
 
 #[test]
+fn a_key_that_is_replaced_by_an_equal_one_shows() {
+    assert_reads(
+        "{[1] 'a [2] 'b}",
+        "(set! x (map-set (map-set x [1.0] 'a) [2] 'c))",
+        &["- x[(1)] = a", "+ x[(1.0)] = a", "~ x[(2)] = b -> c"],
+    );
+}
+
+#[test]
 fn items_that_only_moved_in_a_list_are_not_listed() {
     let list = "(range 1000)";
     assert_reads(list, "(set! x (cons 'new x))", &["+ x[0] = new"]);

@@ -40,6 +40,14 @@ impl<'a> Map<'a> {
         }
     }
 
+    /// The map's own key that is equal to this one.
+    pub fn own_key(self, key: &'a Value) -> Option<&'a Value> {
+        match self {
+            Self::Record(_) => self.get(key).map(|_| key),
+            Self::Trie(trie) => trie.entry(key).map(|(key, _)| key),
+        }
+    }
+
     /// Checks a key and pays for finding it. A symbol costs nothing in a record, which never reads
     /// its name.
     #[inline]
