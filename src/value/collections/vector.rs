@@ -65,7 +65,18 @@ impl Block {
     #[cold]
     #[inline(never)]
     fn replace_by_copy(block: &mut Arc<Self>) {
+        block.fetch_counts();
         *block = Arc::new(Self::clone(block));
+    }
+
+    /// Reads the items' reference counts, which are about to change. Plain reads wait for memory
+    /// all at once, whereas atomic updates would wait for it one after the other.
+    fn fetch_counts(&self) {
+        let counted = self.0.iter().filter(|item| item.is_counted());
+        let owners = counted
+            .filter_map(|item| item.link())
+            .map(|link| link.owners);
+        std::hint::black_box(owners.fold(0, usize::wrapping_add));
     }
 }
 
@@ -299,6 +310,12 @@ impl Traced for Vector {
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         links.values(self.slots().iter().map(|slot| &**slot));
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        self.fetch_counts();
     }
 }
 
