@@ -1,16 +1,96 @@
 //! Changing a past input, and replaying what followed.
 
-use super::tree::{Input, Version};
+use super::tree::{Growth, Input, Version};
 use super::{Timeline, changes_since};
 use crate::environment::Environment;
-use crate::error::{Result, Source, bail};
+use crate::error::{Error, Result, Source, bail};
 use crate::state::Change;
-use crate::value::{CellIds, Value};
+use crate::value::{CellId, CellIds, Value};
+
+/// The branch that an amendment is building. It joins the tree only when it is complete.
+struct Branch<'a> {
+    timeline: &'a Timeline,
+    /// The version of the tree that the branch starts from.
+    start: &'a Version,
+    environment: Environment,
+    additions: Vec<Growth>,
+    /// Where the latest version is among the additions.
+    latest: Option<usize>,
+    skipped: Vec<Error>,
+}
+
+impl Branch<'_> {
+    fn tip(&self) -> &Version {
+        match self.latest.map(|index| &self.additions[index]) {
+            Some(Growth::Version(version)) => version,
+            _ => self.start,
+        }
+    }
+
+    /// Applies an input that made a version before. It makes one again even if it changes nothing
+    /// now, so that the next amendment still requires it to succeed.
+    fn redo(&mut self, input: &Input, original: Option<&Version>) -> Result<Value> {
+        let horizon = self.fresh_horizon();
+        let result = self
+            .timeline
+            .replay(input, original, &mut self.environment)?;
+        let changes = changes_since(self.tip(), &self.environment, horizon)
+            .unwrap_or_else(|| journaled(&self.environment));
+        self.add_version(input.clone(), result.clone(), changes);
+        Ok(result)
+    }
+
+    /// Evaluates an input that made no version before. If it fails it is skipped, unless the
+    /// amendment has been interrupted.
+    fn retry(&mut self, source: &Source) -> Result<()> {
+        let horizon = self.fresh_horizon();
+        match self.environment.eval(source.clone()) {
+            Ok(result) => match changes_since(self.tip(), &self.environment, horizon) {
+                Some(changes) => {
+                    self.add_version(Input::Source(source.clone()), result, changes);
+                    return Ok(());
+                }
+                None => self.environment.forget_written_names(),
+            },
+            Err(error) => {
+                self.environment.meter().poll()?;
+                self.skipped.push(error);
+            }
+        }
+        self.additions
+            .push(Growth::Idle(self.tip().number, source.clone()));
+        Ok(())
+    }
+
+    /// An identity below that of every cell that the next input makes, and above all others.
+    fn fresh_horizon(&mut self) -> CellId {
+        self.environment.rest();
+        CellIds::horizon()
+    }
+
+    fn add_version(&mut self, input: Input, result: Value, changes: Vec<Change>) {
+        let number = self.timeline.tree.next_number.max(self.tip().number + 1);
+        let mut environment = self.environment.clone();
+        let version = Version::of(
+            &mut environment,
+            number,
+            Some(self.tip()),
+            input,
+            result,
+            changes,
+        );
+        self.environment = environment;
+        self.latest = Some(self.additions.len());
+        self.additions.push(Growth::Version(version));
+    }
+}
 
 impl Timeline {
     /// Makes a new branch with `source` in place of the input of a version, and the inputs from
-    /// there to the current version run again. Gives the last value. If any input fails, nothing
-    /// changes.
+    /// there to the current version run again, those that made no version too. Gives the value
+    /// of
+    /// the last that had made one. If such an input fails, nothing changes; any other that fails is
+    /// [skipped](Self::skipped).
     ///
     /// A [commit](Self::commit) is replayed by giving the names that it bound the same values
     /// again. One that did more, such as assigning to a captured variable, cannot be.
@@ -28,49 +108,50 @@ impl Timeline {
                  after it first"
             );
         }
-        let mut later: Vec<_> = self
+        let mut branch = Branch {
+            timeline: self,
+            start: self.tree.get(start)?,
+            environment: self.at(start)?,
+            additions: Vec::new(),
+            latest: None,
+            skipped: Vec::new(),
+        };
+        let mut result = branch.redo(&Input::Source(source.into()), None)?;
+        let mut lineage: Vec<_> = self
             .tree
             .lineage(self.tree.current)
-            .take_while(|later| later.number != version)
+            .take_while(|later| later.number >= version)
             .collect();
-        later.reverse();
-
-        let mut environment = self.at(start)?;
-        let mut branch = Vec::<Version>::new();
-        let mut result = Value::UNDEFINED;
-        let amended = Input::Source(source.into());
-        for (input, original) in [(&amended, None)]
-            .into_iter()
-            .chain(later.iter().map(|later| (&later.input, Some(*later))))
-        {
-            let horizon = CellIds::horizon();
-            environment.rest();
-            result =
-                self.replay(input, original, &mut environment)
-                    .map_err(|error| match original {
-                        Some(original) => error.reworded(|message| {
-                            format!("{message} (replaying version {})", original.number)
-                        }),
-                        None => error,
-                    })?;
-            let parent = branch.last().map_or_else(|| self.tree.get(start), Ok)?;
-            // An input that changes nothing on this branch is kept all the same, for the next
-            // amendment.
-            let changes = changes_since(parent, &environment, horizon)
-                .unwrap_or_else(|| journaled(&environment));
-            let version = Version::of(
-                &mut environment,
-                self.tree.next_number + branch.len(),
-                Some(parent),
-                input.clone(),
-                result.clone(),
-                changes,
-            );
-            branch.push(version);
+        lineage.reverse();
+        for (index, reached) in lineage.iter().enumerate() {
+            let next = lineage.get(index + 1);
+            let idle = next.map_or(reached.idle_inputs.len(), |next| next.idle_before);
+            for source in &reached.idle_inputs[..idle] {
+                branch.retry(source)?;
+            }
+            if let Some(next) = next {
+                result = branch.redo(&next.input, Some(next)).map_err(|error| {
+                    error.reworded(|message| {
+                        format!("{message} (replaying version {})", next.number)
+                    })
+                })?;
+            }
         }
-        self.grow(branch)?;
+        let Branch {
+            environment,
+            additions,
+            skipped,
+            ..
+        } = branch;
+        self.grow(additions)?;
         self.environment = environment;
+        self.skipped = skipped;
         Ok(result)
+    }
+
+    /// The errors of the inputs that the last [`amend`](Self::amend) skipped, in order.
+    pub fn skipped(&self) -> &[Error] {
+        &self.skipped
     }
 
     /// Applies one input to `environment`. Source text is evaluated again. A commit has no code to

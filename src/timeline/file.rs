@@ -1,11 +1,12 @@
 //! Timelines and environments on disk. `docs/file-format.md` describes the bytes.
 
+use std::collections::BTreeMap;
 use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::Timeline;
-use super::history::{self, Event};
+use super::history::{self, Entry, Event};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
 use crate::format::{Decoder, ObjectTable, payload, records};
@@ -173,11 +174,43 @@ impl Timeline {
         Ok((Self::from_tree(tree, environment), decoder))
     }
 
+    /// All that was added after the oldest version, in an order that rebuilds the tree: a
+    /// version
+    /// comes after those of its parent's idle inputs that came before it, and before the others.
+    fn entries(&self) -> Vec<Entry<'_>> {
+        let mut entries = Vec::new();
+        let mut unwritten: BTreeMap<_, _> = self
+            .versions()
+            .map(|version| (version.number, (0, &version.idle_inputs[..])))
+            .collect();
+        for (version, parent) in self
+            .versions()
+            .filter_map(|version| Some((version, version.parent?)))
+        {
+            if let Some((written, inputs)) = unwritten.get_mut(&parent) {
+                let earlier = &inputs[*written..version.idle_before];
+                entries.extend(earlier.iter().map(|source| Entry::Idle(parent, source)));
+                *written = version.idle_before;
+            }
+            entries.push(Entry::Version(version));
+        }
+        for (number, (written, inputs)) in unwritten {
+            entries.extend(
+                inputs[written..]
+                    .iter()
+                    .map(|source| Entry::Idle(number, source)),
+            );
+        }
+        entries
+    }
+
     fn encode(&self, table: &mut ObjectTable) -> Result<Vec<u8>> {
-        let versions = self.versions().map(|version| match version.parent {
-            None => Event::Start(self.environment.dialect(), version),
-            Some(_) => Event::Versions(std::slice::from_ref(version)),
-        });
+        let entries = self.entries();
+        let start = self
+            .versions()
+            .take(1)
+            .map(|oldest| Event::Start(self.environment.dialect(), oldest));
+        let versions = start.chain(entries.chunks(1).map(Event::Entries));
         // Visiting each fork's last child, the latest forks first, leaves every `redo` as it is
         // now.
         let forks = self

@@ -1,11 +1,11 @@
-//! The records of a timeline: its start, its versions as changes to their parents, its visits and
-//! its tags.
+//! The records of a timeline: its start, its versions as changes to their parents, the inputs that
+//! made no version, its visits and its tags.
 
 use triomphe::Arc;
 
-use super::tree::{Input, Tree, Version};
+use super::tree::{Growth, Input, Tree, Version};
 use crate::dialect::Dialect;
-use crate::error::{Result, error};
+use crate::error::{Result, Source, error};
 use crate::format::{
     ByteReader, Decoder, Encoder, FileObject, RecordTag, ensure, malformed, set_layers,
 };
@@ -15,10 +15,25 @@ use crate::state::{Change, Journal, State};
 pub(super) enum Event<'a> {
     /// The oldest version, which has no parent and is written as changes to [`base_state`].
     Start(Dialect, &'a Version),
-    /// New versions, which share one record so that they are saved all or none.
-    Versions(&'a [Version]),
+    /// Additions to the tree, which share one record so that they are saved all or none.
+    Entries(&'a [Entry<'a>]),
     Visit(usize),
     Tag(&'a str, usize),
+}
+
+/// A borrowed [`Growth`].
+pub(super) enum Entry<'a> {
+    Version(&'a Version),
+    Idle(usize, &'a Source),
+}
+
+impl<'a> From<&'a Growth> for Entry<'a> {
+    fn from(growth: &'a Growth) -> Self {
+        match growth {
+            Growth::Version(version) => Self::Version(version),
+            Growth::Idle(number, source) => Self::Idle(*number, source),
+        }
+    }
 }
 
 /// The state that the oldest version is written as changes to. Normally that is the dialect's own
@@ -54,11 +69,9 @@ impl Encoder<'_> {
                         .changes_from(&base_state(*dialect, is_standard)),
                 );
             }
-            Event::Versions(versions) => {
-                self.out.tag(RecordTag::Versions);
-                self.many(*versions, |this, version| {
-                    this.version(version, &version.changes);
-                });
+            Event::Entries(entries) => {
+                self.out.tag(RecordTag::Entries);
+                self.many(*entries, Self::entry);
             }
             Event::Visit(number) => {
                 self.out.tag(RecordTag::Visit);
@@ -68,6 +81,17 @@ impl Encoder<'_> {
                 self.out.tag(RecordTag::Tag);
                 self.out.text(name);
                 self.out.count(*number);
+            }
+        }
+    }
+
+    fn entry(&mut self, entry: &Entry<'_>) {
+        self.out.tag(matches!(entry, Entry::Idle(..)));
+        match *entry {
+            Entry::Version(version) => self.version(version, &version.changes),
+            Entry::Idle(number, source) => {
+                self.out.count(number);
+                self.object(FileObject::Source(source.clone()));
             }
         }
     }
@@ -130,7 +154,12 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
                 tree.current = version.number;
                 tree.add(version);
             }
-            RecordTag::Versions => (0..input.count()?).try_for_each(|_| {
+            RecordTag::Versions | RecordTag::Entries => (0..input.count()?).try_for_each(|_| {
+                if tag == RecordTag::Entries && input.tag()? {
+                    let number = existing(&tree, input)?;
+                    tree.grow(Growth::Idle(number, decoder.source(input)?.clone()));
+                    return Ok(());
+                }
                 let parent_state = |parent: Option<usize>| {
                     Ok(State::clone(
                         &parent
@@ -196,6 +225,8 @@ impl Decoder {
             changes,
             horizon,
             forgotten: Box::default(),
+            idle_inputs: Vec::new(),
+            idle_before: 0,
         })
     }
 }

@@ -12,13 +12,13 @@ pub use tree::Version;
 
 use crate::difference::Difference;
 use crate::environment::Environment;
-use crate::error::{Result, Source, bail, error};
+use crate::error::{Error, ErrorKind, Result, Source, bail, error};
 use crate::state::{Change, Journal};
 use crate::value::{CellId, CellIds, Value};
 use diff::Comparison;
 use file::Log;
-use history::Event;
-use tree::{Input, Tree};
+use history::{Entry, Event};
+use tree::{Growth, Input, Tree};
 
 /// An undo tree of environments. Each input that changes the state makes a new [`Version`], as a
 /// child of the current one, so undoing and then doing something else loses nothing.
@@ -60,6 +60,7 @@ pub struct Timeline {
     capacity: usize,
     log: Option<Log>,
     notice: Option<String>,
+    skipped: Vec<Error>,
 }
 
 impl Timeline {
@@ -86,6 +87,7 @@ impl Timeline {
             capacity: usize::MAX,
             log: None,
             notice: None,
+            skipped: Vec::new(),
         };
         timeline.check_out();
         timeline
@@ -120,13 +122,37 @@ impl Timeline {
     }
 
     /// Evaluates a source in the current version. If it changes anything that outlives it, that is
-    /// a new version.
+    /// a new version. If not, the source is still kept for [`amend`](Self::amend), so a host
+    /// that
+    /// only asks many questions should ask a snapshot of the [environment](Self::environment).
     pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
         let source = source.into();
         let mut environment = self.environment.clone();
-        let result = environment.eval(source.clone())?;
-        self.absorb(environment, Input::Source(source), result.clone())?;
-        Ok(result)
+        match environment.eval(source.clone()) {
+            Ok(result) => self
+                .absorb(environment, Input::Source(source), result.clone())
+                .map(|()| result),
+            // Running one of these again could take for ever.
+            Err(error) if error.kind() == ErrorKind::Limit => Err(error),
+            Err(error) => self.keep_idle(source).and(Err(error)),
+        }
+    }
+
+    /// Keeps an input that made no version, unless it could not make one after any amendment.
+    fn keep_idle(&mut self, source: Source) -> Result<()> {
+        let is_literal = |form: &Value| {
+            form.as_number().is_some() || form.as_text().is_some() || form.is_keyword()
+        };
+        // Nothing comes before the oldest version, so no amendment replays what was typed at it.
+        if self.tree.current().parent.is_none()
+            || self
+                .environment
+                .read(source.clone())
+                .map_or(true, |forms| forms.iter().all(is_literal))
+        {
+            return Ok(());
+        }
+        self.grow(vec![Growth::Idle(self.tree.current, source)])
     }
 
     /// Makes an environment the next version, unless it is the same as the current one, and takes
@@ -150,16 +176,17 @@ impl Timeline {
     /// it from the current version.
     fn absorb(&mut self, mut environment: Environment, input: Input, result: Value) -> Result<()> {
         let Some(changes) = changes_since(self.tree.current(), &environment, self.horizon) else {
+            if let Input::Source(source) = input {
+                self.keep_idle(source)?;
+            }
             environment.rest();
-            // The next version must not seem to have bound these names: `amend` would bind them
-            // again.
+
             if environment
                 .state
                 .journal_since(&self.tree.current().state)
                 .is_some()
-                && let Some(journal) = &mut environment.state_mut().journal
             {
-                journal.forget_names();
+                environment.forget_written_names();
             }
             self.environment = environment;
             return Ok(());
@@ -172,17 +199,18 @@ impl Timeline {
             result,
             changes,
         );
-        self.grow(vec![version])?;
+        self.grow(vec![Growth::Version(version)])?;
         self.environment = environment;
         Ok(())
     }
 
-    /// Adds a chain of versions, all or none, and goes to the last.
-    fn grow(&mut self, versions: Vec<Version>) -> Result<()> {
-        self.write(&Event::Versions(&versions))?;
-        versions
+    /// Adds to the tree, all or nothing, and goes to the last version among the additions.
+    fn grow(&mut self, additions: Vec<Growth>) -> Result<()> {
+        let entries: Vec<_> = additions.iter().map(Entry::from).collect();
+        self.write(&Event::Entries(&entries))?;
+        additions
             .into_iter()
-            .for_each(|version| self.tree.add(version));
+            .for_each(|growth| self.tree.grow(growth));
         self.horizon = CellIds::horizon();
         self.trim();
         Ok(())
@@ -339,6 +367,16 @@ fn changes_since(
     .then_some(changes)
 }
 
+impl Environment {
+    /// Drops from the journal the names that an input wrote without changing anything. Otherwise a
+    /// commit that comes next would seem to have bound them, and `amend` would bind them again.
+    fn forget_written_names(&mut self) {
+        if let Some(journal) = &mut self.state_mut().journal {
+            journal.forget_names();
+        }
+    }
+}
+
 impl Version {
     /// Makes a version of the environment's state, and gives the environment a new journal, so that
     /// the next version records only what changes from here on.
@@ -372,6 +410,8 @@ impl Version {
             changes: changes.into(),
             forgotten,
             horizon,
+            idle_inputs: Vec::new(),
+            idle_before: 0,
         }
     }
 }

@@ -26,6 +26,17 @@ pub struct Version {
     pub(super) forgotten: Box<[Arc<Cell>]>,
     /// Every cell that the state knows has an identity below this.
     pub(super) horizon: CellId,
+    /// The inputs that were evaluated at this version and made none. An amendment runs them again.
+    pub(super) idle_inputs: Vec<Source>,
+    /// How many of the parent's idle inputs came before this version.
+    pub(super) idle_before: usize,
+}
+
+/// One addition to a tree.
+pub(super) enum Growth {
+    Version(Version),
+    /// An input that made no version, and the version that it was evaluated at.
+    Idle(usize, Source),
 }
 
 #[derive(Clone)]
@@ -96,17 +107,29 @@ impl Tree {
     }
 
     /// Adds a version whose parent exists, and goes there.
-    pub fn add(&mut self, version: Version) {
+    pub fn add(&mut self, mut version: Version) {
         let number = version.number;
         if let Some(parent) = version
             .parent
             .and_then(|parent| self.versions.get_mut(&parent))
         {
             parent.children.push(number);
+            version.idle_before = parent.idle_inputs.len();
         }
         self.versions.insert(number, version);
         self.next_number = number + 1;
         self.visit(number);
+    }
+
+    pub fn grow(&mut self, growth: Growth) {
+        match growth {
+            Growth::Version(version) => self.add(version),
+            Growth::Idle(number, source) => {
+                if let Some(version) = self.versions.get_mut(&number) {
+                    version.idle_inputs.push(source);
+                }
+            }
+        }
     }
 
     /// A version and its ancestors, newest first.

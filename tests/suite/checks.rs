@@ -348,6 +348,36 @@ pub fn timeline_agrees_with_replay(operations: &Operations) -> Verdict {
     })
 }
 
+/// Amending the first of some inputs gives what typing them all afresh gives.
+pub fn amending_agrees_with_retyping(program: &Program) -> Verdict {
+    let start = |value| format!("(defvar g0 {value}) (defvar g1 {value}) (defvar g2 {value})");
+    let alarm = "(when (> g1 0) (set! g2 (+ g2 1)))";
+    let inputs = program.forms().iter().flat_map(|form| [alarm, form]);
+    let [mut amended, mut retyped] = [0, 2].map(|value| {
+        let mut timeline = Timeline::new(sandbox());
+        timeline.eval(start(value)).unwrap();
+        timeline
+    });
+    for input in inputs {
+        let outcomes = [amended.eval(input), retyped.eval(input)];
+        if outcomes
+            .iter()
+            .any(|outcome| shown(outcome).starts_with("limit"))
+        {
+            return Ok(());
+        }
+    }
+    let mut amended = through_bytes(amended);
+    if amended.amend(1, start(2)).is_err() {
+        return Ok(());
+    }
+    same(
+        "the amended state",
+        behaviour(amended.environment()),
+        behaviour(retyped.environment()),
+    )
+}
+
 /// A timeline that is saved and loaded after every operation behaves like one that never is.
 pub fn timeline_survives_saving(
     operations: &Operations,

@@ -187,3 +187,17 @@ fn tests_are_isolated_and_a_failure_can_be_repeated() {
     );
     assert_eq!(run(&["--seed", seed]).output, wanted);
 }
+
+#[test]
+fn an_amendment_mentions_the_inputs_that_it_skips() {
+    let replies = replies_to(
+        &[],
+        ["(defvar xs '(1))", "(car xs)", ",amend 1 (defvar xs ())"],
+    );
+    let notice = replies[2]["notices"][0].as_str().unwrap();
+    assert!(
+        notice.starts_with("skipped an input that fails at (car xs): "),
+        "{notice}"
+    );
+    assert_eq!(replies[1].get("notices"), None);
+}

@@ -78,6 +78,11 @@ fn the_timeline_agrees_with_replay_from_scratch() {
 }
 
 #[test]
+fn amending_gives_what_typing_afresh_gives() {
+    holds(200, amending_agrees_with_retyping);
+}
+
+#[test]
 fn a_loaded_timeline_behaves_the_same() {
     holds(60, |operations| {
         timeline_survives_saving(operations, through_bytes)

@@ -48,8 +48,12 @@ pub fn serve(session: &mut Session, output: &Captured, interrupt: &Interrupt) ->
         let output = Json::from(std::mem::take(
             &mut *output.lock().unwrap_or_else(PoisonError::into_inner),
         ));
+        let notices = match std::mem::take(&mut session.notices) {
+            none if none.is_empty() => String::new(),
+            notices => format!(r#", "notices": {}"#, Json::from(notices)),
+        };
         console::line(format_args!(
-            r#"{{{outcome}, "output": {output}, "version": {}}}"#,
+            r#"{{{outcome}, "output": {output}, "version": {}{notices}}}"#,
             session.timeline.current().number()
         ))?;
         console::flush()?;

@@ -24,6 +24,7 @@ pub fn start(options: &Repl) -> Result<Verdict> {
         watch_for_interrupts(&mut environment, options.json || io::stdin().is_terminal());
     let mut session = Session {
         timeline: timeline(options, environment)?,
+        notices: Vec::new(),
         debugger: None,
     };
     match output {
@@ -39,6 +40,7 @@ pub fn debug(source: Source, options: &Common) -> Result<Verdict> {
     let interrupt = watch_for_interrupts(&mut environment, io::stdin().is_terminal());
     let mut session = Session {
         timeline: Timeline::new(environment),
+        notices: Vec::new(),
         debugger: None,
     };
     console::line(session.debug(source)?)?;
@@ -105,6 +107,9 @@ fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: boo
             console::line("")?;
         }
         interrupt.reset();
+        for notice in session.notices.drain(..) {
+            console::notify(format_args!("notice: {notice}"));
+        }
         match answer {
             Ok(Answer::Quit) => break,
             Ok(Answer::Text(text))

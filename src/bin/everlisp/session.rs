@@ -56,6 +56,8 @@ pub struct Session {
     pub timeline: Timeline,
     /// The active debugger. It gets every input except the `,` commands, which close it.
     pub debugger: Option<Debugger>,
+    /// What the user has yet to be told, beside the answer to the last input.
+    pub notices: Vec<String>,
 }
 
 impl Session {
@@ -110,12 +112,7 @@ impl Session {
                     .eval(split(rest).1)
                     .map(Answer::Value);
             }
-            (",amend", [version, _, ..]) => {
-                return self
-                    .timeline
-                    .amend(self.version(version)?, split(rest).1)
-                    .map(Answer::Value);
-            }
+            (",amend", [version, _, ..]) => return self.amend(version, split(rest).1),
             (",tree", []) => tree::draw(&self.timeline),
             (",diff", [] | [_] | [_, _]) => self.diff(&words)?,
             (",blame", [name]) => self.blame(name),
@@ -145,6 +142,22 @@ impl Session {
             }
         };
         Ok(Answer::Text(text))
+    }
+
+    fn amend(&mut self, version: &str, form: &str) -> Result<Answer> {
+        let value = self.timeline.amend(self.version(version)?, form)?;
+        self.notices
+            .extend(self.timeline.skipped().iter().map(|error| {
+                let input = error
+                    .location()
+                    .map_or("", |at| &at.source().text()[at.range()]);
+                let place = input
+                    .lines()
+                    .next()
+                    .map_or(String::new(), |line| format!(" at {line:.60}"));
+                format!("skipped an input that fails{place}: {}", error.message())
+            }));
+        Ok(Answer::Value(value))
     }
 
     fn position(&self) -> String {
