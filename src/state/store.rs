@@ -5,6 +5,7 @@ use std::hash::BuildHasherDefault;
 use im::shared_ptr::DefaultSharedPtr;
 use triomphe::Arc;
 
+use super::collect::garbage;
 use crate::value::{Cell, CellId, IdHasher, Value};
 
 /// The contents of the cells that have been assigned.
@@ -43,6 +44,17 @@ impl Store {
 
     pub fn remove(&mut self, id: CellId) {
         self.0.remove(&id);
+    }
+
+    /// Whether any of these distinct cells has an entry, and is held by more than these
+    /// entries.
+    pub fn is_any_alive(&self, ids: &[CellId]) -> bool {
+        let entries = || ids.iter().filter_map(|id| self.entry(*id));
+        let dead = garbage(
+            entries().map(|entry| (&entry.cell, &entry.content)),
+            usize::MAX,
+        );
+        dead.cells.len() < entries().count()
     }
 
     pub fn is_empty(&self) -> bool {

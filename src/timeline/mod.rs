@@ -51,11 +51,11 @@ use tree::{Growth, Input, Tree};
 /// [`diff`]: Self::diff
 pub struct Timeline {
     tree: Tree,
-    /// The state of the current version, plus any cells made since by inputs that changed nothing
-    /// else and so made no version.
+    /// The state of the current version, with the timeline's settings.
     environment: Environment,
-    /// Cells with this identity or above were made since the current version became current. A
-    /// change to them alone does not make a new version.
+    /// Cells with this identity or above were made since the last input. An input that changes
+    /// only
+    /// the cells that it made does not make a new version.
     horizon: CellId,
     capacity: usize,
     log: Option<Log>,
@@ -175,31 +175,39 @@ impl Timeline {
     /// Makes `environment` the current one. It becomes a new version only if a program could tell
     /// it from the current version.
     fn absorb(&mut self, mut environment: Environment, input: Input, result: Value) -> Result<()> {
-        let Some(changes) = changes_since(self.tree.current(), &environment, self.horizon) else {
+        let current = self.tree.current();
+        let changes = changes_since(current, &environment, self.horizon).or_else(|| {
+            // A host can make a closure in one snapshot and call it in another.
+            let is_held =
+                matches!(input, Input::Host(_)) && has_live_new_cells(&environment, self.horizon);
+            changes_since(current, &environment, CellId::MAX).filter(|_| is_held)
+        });
+        if let Some(changes) = changes {
+            let number = self.tree.next_number;
+            let version = Version::of(
+                &mut environment,
+                number,
+                Some(current),
+                input,
+                result,
+                changes,
+            );
+            self.grow(vec![Growth::Version(version)])?;
+        } else {
             if let Input::Source(source) = input {
                 self.keep_idle(source)?;
             }
             environment.rest();
-
             if environment
                 .state
                 .journal_since(&self.tree.current().state)
                 .is_some()
             {
                 environment.forget_written_names();
+                self.tree.adopt_cells(&environment.state);
             }
-            self.environment = environment;
-            return Ok(());
-        };
-        let version = Version::of(
-            &mut environment,
-            self.tree.next_number,
-            Some(self.tree.current()),
-            input,
-            result,
-            changes,
-        );
-        self.grow(vec![Growth::Version(version)])?;
+            self.horizon = CellIds::horizon();
+        }
         self.environment = environment;
         Ok(())
     }
@@ -365,6 +373,19 @@ fn changes_since(
     (!before.has_same_unjournaled_parts(after)
         || changes.iter().any(|change| comparison.matters(*change)))
     .then_some(changes)
+}
+
+/// Whether something outside the state's store holds a cell that was made at or after `horizon`,
+/// and has been assigned.
+fn has_live_new_cells(environment: &Environment, horizon: CellId) -> bool {
+    let state = &environment.state;
+    let written = state
+        .journal
+        .iter()
+        .flat_map(|journal| journal.cells_from(horizon));
+    let mut ids: Vec<_> = written.map(|(id, _)| id).collect();
+    ids.dedup();
+    state.store.is_any_alive(&ids)
 }
 
 impl Environment {

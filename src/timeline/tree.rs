@@ -7,7 +7,7 @@ use triomphe::Arc;
 use super::diff::Comparison;
 use crate::error::{Result, Source, error};
 use crate::state::{Change, State};
-use crate::value::{Cell, CellId, Value};
+use crate::value::{Cell, CellId, CellIds, Value};
 
 /// One state in a [`Timeline`](crate::Timeline), and the input that led to it.
 pub struct Version {
@@ -129,6 +129,20 @@ impl Tree {
                     version.idle_inputs.push(source);
                 }
             }
+        }
+    }
+
+    /// Gives the current version a state that differs from its own only in cells made since.
+    /// The
+    /// host may hold those, and going back to this version must find them as they are now.
+    pub fn adopt_cells(&mut self, state: &Arc<State>) {
+        let Some(current) = self.versions.get_mut(&self.current) else {
+            return;
+        };
+        current.state = state.clone();
+        // An older child's own cells must go on counting as new in a diff.
+        if current.children.is_empty() {
+            current.horizon = CellIds::horizon();
         }
     }
 

@@ -225,3 +225,35 @@ fn a_bounded_history_keeps_the_newest_and_the_current() {
         [3, 4]
     );
 }
+
+#[test]
+fn a_closure_that_only_the_host_holds_has_a_history() {
+    let counter = "(let ((n 0)) (set! n 10) (lambda () (set! n (+ n 1))))";
+    let mut timeline = Timeline::new(Environment::new());
+    let handler = timeline.eval(counter).unwrap();
+    let click = |timeline: &mut Timeline, handler: &everlisp::Value| {
+        let mut env = timeline.environment().snapshot();
+        let count = env.call(handler, [0; 0]).unwrap();
+        timeline.commit("click", env).unwrap();
+        count
+    };
+    assert_eq!(
+        [(); 3].map(|()| click(&mut timeline, &handler)),
+        [11, 12, 13]
+    );
+    assert_eq!(
+        timeline.diff(0, 1).unwrap()[0].to_string(),
+        "~ n = 10 -> 11 (captured)"
+    );
+    timeline.undo(1).unwrap();
+    assert_eq!(click(&mut timeline, &handler), 13);
+    timeline.go_to(0).unwrap();
+    assert_eq!(click(&mut timeline, &handler), 11);
+
+    let stranger = Environment::new()
+        .eval("(let ((n 0)) (lambda () (set! n (+ n 1))))")
+        .unwrap();
+    assert_eq!([(); 2].map(|()| click(&mut timeline, &stranger)), [1, 2]);
+    timeline.undo(2).unwrap();
+    assert_eq!(click(&mut timeline, &stranger), 1);
+}
