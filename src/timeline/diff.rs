@@ -26,7 +26,24 @@ impl Comparison<'_> {
     pub fn matters(&self, change: Change) -> bool {
         let mut found = Vec::new();
         self.examine(change, &mut found);
-        !found.is_empty() && !matches!(change, Change::Stored(id, _) if id >= self.horizon)
+        (!found.is_empty() || self.is_reordered(change))
+            && !matches!(change, Change::Stored(id, _) if id >= self.horizon)
+    }
+
+    /// Whether a name at this place has been removed and bound again, which moves it to the end of
+    /// its environment. A diff does not list that.
+    fn is_reordered(&self, change: Change) -> bool {
+        let before = self.before.table_for(change, self.after);
+        let Some((before, after)) = before.zip(self.after.table_for(change, self.before)) else {
+            return false;
+        };
+        match change {
+            Change::Global(_, name) | Change::Stored(_, Some(name)) => {
+                before.get(name).map(|slot| slot.rank) != after.get(name).map(|slot| slot.rank)
+            }
+            Change::Stored(_, None) => before.differences(after).next().is_some(),
+            Change::Own(_) => false,
+        }
     }
 
     /// Compares the parts of the states that the journal does not track, such as the random seed.
@@ -87,7 +104,7 @@ impl Comparison<'_> {
         let is_same = before
             .zip(after)
             .map_or(before.is_none() && after.is_none(), |(before, after)| {
-                before.is(after)
+                before.binds_as(after)
             });
         (!is_same).then(|| difference(name, place, value(before), value(after)))
     }

@@ -39,8 +39,13 @@ impl Slot {
     /// What a slot takes in a large table.
     pub const BYTES: usize = 80;
 
-    pub fn is(&self, other: &Self) -> bool {
+    /// Whether two slots bind a name alike, wherever it stands among the others.
+    pub fn binds_as(&self, other: &Self) -> bool {
         self.access == other.access && self.value.is(&other.value)
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        self.rank == other.rank && self.binds_as(other)
     }
 }
 

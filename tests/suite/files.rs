@@ -413,3 +413,16 @@ fn a_timeline_remembers_its_dialect_and_its_place() {
             .contains("is a timeline of beagle")
     );
 }
+
+#[test]
+fn a_name_that_is_bound_again_keeps_its_new_place() {
+    for setup in ["0", "(env-push)"] {
+        let directory = directory_with(&[]);
+        let inputs =
+            "(defvar a 1) (defvar b 2)\n(begin (undef (env) 'a) (defvar a 1))\n(tolist (env))";
+        let live = session(directory.path(), &[], &format!("{setup}\n{inputs}")).output;
+        let reopened = session(directory.path(), &[], "(tolist (env))").output;
+        assert_eq!(live.lines().last(), reopened.lines().last());
+        assert!(reopened.find('b') < reopened.find('a'), "{reopened}");
+    }
+}
