@@ -38,21 +38,33 @@ pub(crate) struct Records<'a> {
 /// The result of reading some bytes and the checksum after them.
 enum Checked<'a> {
     Whole(&'a [u8]),
+    /// The file ends inside them, or has only zeros from some point in them on.
     Truncated,
     Corrupt,
 }
 
 fn take_checked<'a>(rest: &mut &'a [u8], length: usize) -> Checked<'a> {
-    match rest
-        .split_off(..length.saturating_add(4))
-        .map(|chunk| chunk.split_at(length))
-    {
-        Some((bytes, checksum)) if crc32fast::hash(bytes).to_le_bytes() == checksum => {
-            Checked::Whole(bytes)
-        }
-        Some(_) => Checked::Corrupt,
-        None => Checked::Truncated,
+    let Some(chunk) = rest.split_off(..length.saturating_add(4)) else {
+        return Checked::Truncated;
+    };
+    let (bytes, checksum) = chunk.split_at(length);
+    let wanted = crc32fast::hash(bytes).to_le_bytes();
+    let written = checksum
+        .iter()
+        .rposition(|byte| *byte != 0)
+        .map_or(0, |last| last + 1);
+    if checksum == wanted {
+        Checked::Whole(bytes)
+    } else if wanted.starts_with(&checksum[..written]) && is_unwritten(rest) {
+        Checked::Truncated
+    } else {
+        Checked::Corrupt
     }
+}
+
+/// After a crash, some file systems show the blocks that were never written as zeros.
+pub(crate) fn is_unwritten(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| *byte == 0)
 }
 
 fn number(bytes: &[u8]) -> u32 {
@@ -85,8 +97,7 @@ pub(crate) fn records(file: &[u8]) -> Result<Records<'_>> {
         }
         _ => bail!(Host, "it is damaged: the header fails its checksum"),
     }
-    // After a crash, some file systems show the blocks that were never written as zeros.
-    while rest.iter().any(|byte| *byte != 0) {
+    while !is_unwritten(rest) {
         let start = file.len() - rest.len();
         let chunk = match take_checked(&mut rest, 4) {
             Checked::Whole(length) => take_checked(&mut rest, number(length) as usize),

@@ -86,9 +86,9 @@ impl Timeline {
     /// version.
     ///
     /// An existing file takes only the settings and the host functions from `environment`, and
-    /// keeps its own dialect. A last record whose writing was interrupted is dropped, and
-    /// [`notice`](Self::notice) says so. Any other damage, a newer format, a missing host function
-    /// or another writer is an error that leaves the file as it is.
+    /// keeps its own dialect. A last record whose writing was interrupted is moved to a file
+    /// beside it, and [`notice`](Self::notice) says so. Any other damage, a newer format, a missing
+    /// host function or another writer is an error that leaves the file as it is.
     pub fn open(path: impl AsRef<Path>, environment: Environment) -> Result<Self> {
         let path = path.as_ref();
         Self::open_file(path, environment).map_err(|error| {
@@ -110,6 +110,12 @@ impl Timeline {
             .then(|| timeline.encode(&mut table))
             .transpose()?;
         let torn = bytes.len() - records.length;
+        let kept = set_aside(path, &bytes[records.length..]).map_err(|cause| {
+            error!(
+                Host,
+                "its last record is unfinished, and cannot be set aside: {cause}"
+            )
+        })?;
         let mut log = Log {
             file,
             path: path.to_owned(),
@@ -125,8 +131,11 @@ impl Timeline {
         .map_err(Error::host)?;
         timeline.log = Some(log);
         timeline.notice = (torn > 0).then(|| {
+            let kept = kept.map_or(String::new(), |kept| {
+                format!("; they are in {}", kept.display())
+            });
             format!(
-                "dropped {torn} bytes of an unfinished last record from {}",
+                "dropped {torn} bytes of an unfinished last record from {}{kept}",
                 path.display()
             )
         });
@@ -258,6 +267,29 @@ impl Environment {
                 "cannot load the saved state: it ends in the middle of a record"
             ))
         })
+    }
+}
+
+/// Keeps bytes that are about to be dropped from a file in a new one beside it, unless they are all
+/// zeros.
+fn set_aside(path: &Path, bytes: &[u8]) -> io::Result<Option<PathBuf>> {
+    if records::is_unwritten(bytes) {
+        return Ok(None);
+    }
+    let mut number = 0;
+    loop {
+        number += 1;
+        let beside = path.with_added_extension(format!("dropped-{number}"));
+        match File::create_new(&beside) {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
+            created => {
+                let mut file = created?;
+                file.set_permissions(path.metadata()?.permissions())?;
+                file.write_all(bytes)?;
+                file.sync_all()?;
+                return sync_directory(path).map(|()| Some(beside));
+            }
+        }
     }
 }
 

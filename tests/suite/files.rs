@@ -426,3 +426,30 @@ fn a_name_that_is_bound_again_keeps_its_new_place() {
         assert!(reopened.find('b') < reopened.find('a'), "{reopened}");
     }
 }
+
+#[test]
+fn a_last_record_that_ends_in_zeros_is_set_aside() {
+    let directory = directory_with(&[]);
+    let path = directory.path().join("whole");
+    let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
+    timeline.eval("(defvar a 1)").unwrap();
+    let start = path.metadata().unwrap().len() as usize;
+    timeline.eval("(defvar b 2)").unwrap();
+    let whole = std::fs::read(&path).unwrap();
+    let end = whole.iter().rposition(|byte| *byte != 0).unwrap();
+    for cut in start + 1..=end {
+        let mut bytes = whole.clone();
+        bytes[cut..].fill(0);
+        let path = directory.path().join(cut.to_string());
+        std::fs::write(&path, &bytes).unwrap();
+        let reopened = Timeline::open(&path, Environment::new()).unwrap();
+        assert_eq!(reopened.versions().count(), 2);
+        assert!(reopened.notice().unwrap().ends_with(".dropped-1"));
+        let parts = [path.clone(), path.with_extension("dropped-1")]
+            .map(|part| std::fs::read(part).unwrap());
+        assert_eq!(parts.concat(), bytes);
+    }
+    let mut damaged = whole;
+    damaged[start - 6..start].fill(0);
+    assert!(Timeline::from_bytes(&damaged, Environment::new()).is_err());
+}
