@@ -1,7 +1,7 @@
 //! Timelines and environments on disk. `docs/file-format.md` describes the bytes.
 
 use std::collections::BTreeMap;
-use std::fs::{File, TryLockError};
+use std::fs::{File, Metadata, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
@@ -15,6 +15,8 @@ use crate::format::{Decoder, ObjectTable, payload, records};
 pub(super) struct Log {
     file: File,
     path: PathBuf,
+    /// The path in a form that still holds if the process changes its directory.
+    absolute_path: PathBuf,
     /// Where the last whole record ends.
     length: u64,
     /// Whether a failed write may have left bytes in the file after `length`.
@@ -41,17 +43,35 @@ impl Log {
     }
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.check_in_place(self.length)?;
         self.remove_debris()?;
         self.update_header()?;
         let written = self
             .file
             .seek(SeekFrom::Start(self.length))
             .and_then(|_| self.file.write_all(bytes))
-            .and_then(|()| self.file.sync_data());
+            .and_then(|()| self.file.sync_data())
+            .and_then(|()| self.check_in_place(self.length + bytes.len() as u64));
         self.has_debris = written.is_err();
         // If this fails too, the next write or the next opening deals with it.
         let _ = self.remove_debris();
         written.map(|()| self.length += bytes.len() as u64)
+    }
+
+    /// Fails unless the path still leads to the open file, and that has the expected length. A
+    /// write
+    /// to a file that has lost its name succeeds, but nobody could open the result.
+    fn check_in_place(&self, length: u64) -> io::Result<()> {
+        let open = self.file.metadata()?;
+        let fault = match self.absolute_path.metadata() {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => "removed",
+            Ok(named) if !is_same_file(&named, &open) => "replaced",
+            _ if open.len() != length && !self.has_debris => "changed by something else",
+            named => return named.map(drop),
+        };
+        Err(io::Error::other(format!(
+            "the file has been {fault} since it was opened"
+        )))
     }
 
     /// An earlier release must call the file newer, not damaged, once it has a record of ours.
@@ -119,6 +139,7 @@ impl Timeline {
         let mut log = Log {
             file,
             path: path.to_owned(),
+            absolute_path: std::path::absolute(path).map_err(Error::host)?,
             length: records.length as u64,
             has_debris: torn > 0,
             has_old_header: start.is_none() && !bytes.starts_with(&records::header()),
@@ -291,6 +312,18 @@ fn set_aside(path: &Path, bytes: &[u8]) -> io::Result<Option<PathBuf>> {
             }
         }
     }
+}
+
+#[cfg(unix)]
+fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    (a.dev(), a.ino()) == (b.dev(), b.ino())
+}
+
+/// The standard library gives files an identity only on Unix.
+#[cfg(not(unix))]
+fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
+    (a.len(), a.created().ok()) == (b.len(), b.created().ok())
 }
 
 fn lock_and_read(path: &Path) -> Result<(File, Vec<u8>)> {

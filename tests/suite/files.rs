@@ -453,3 +453,30 @@ fn a_last_record_that_ends_in_zeros_is_set_aside() {
     damaged[start - 6..start].fill(0);
     assert!(Timeline::from_bytes(&damaged, Environment::new()).is_err());
 }
+
+#[test]
+fn a_writer_notices_that_its_file_is_gone() {
+    let remove: fn(&Path) = |path| std::fs::remove_file(path).unwrap();
+    let replace: fn(&Path) = |path| {
+        std::fs::copy(path, path.with_extension("new")).unwrap();
+        std::fs::rename(path.with_extension("new"), path).unwrap();
+    };
+    let overwrite: fn(&Path) = |path| std::fs::write(path, "other").unwrap();
+    for (mishap, word) in [
+        (remove, "removed"),
+        (replace, "replaced"),
+        (overwrite, "changed"),
+    ] {
+        let directory = directory_with(&[]);
+        let path = directory.path().join("saved");
+        let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
+        mishap(&path);
+        let left = std::fs::read(&path).ok();
+        let error = timeline.eval("(defvar x 1)").unwrap_err();
+        assert!(error.message().contains(word), "{error}");
+        assert_eq!(
+            (timeline.versions().count(), std::fs::read(&path).ok()),
+            (1, left)
+        );
+    }
+}
