@@ -23,6 +23,9 @@ pub(crate) enum FunctionKind {
     Routine,
 }
 
+/// A part of some code that its copies [at other homes](Code::at_home) share.
+type Shared<T> = std::sync::Arc<[T]>;
+
 /// A function's instructions, and what errors, frames and the debugger need to know about them.
 ///
 /// A call puts the arguments in the first registers. The next one holds the running closure if the
@@ -32,7 +35,7 @@ pub(crate) enum FunctionKind {
 pub(crate) struct Code {
     /// Unique in the process. The call stack holds this in place of a counted reference.
     pub id: u64,
-    pub instructions: Box<[Instruction]>,
+    pub instructions: Shared<Instruction>,
     pub registers: u32,
     /// The argument count with which the hot loop may enter this code itself. It is `u32::MAX` if
     /// every call needs the general path, as one with a rest parameter does.
@@ -44,8 +47,8 @@ pub(crate) struct Code {
     pub name: Option<std::sync::Arc<str>>,
     pub constants: Nested<Box<[Value]>>,
     /// What the instructions `Read` and `Write` do.
-    pub reads: Box<[Read]>,
-    pub writes: Box<[Write]>,
+    pub reads: Shared<Read>,
+    pub writes: Shared<Write>,
     /// The code of the closures that this function makes.
     pub children: Nested<Box<[Arc<Code>]>>,
     /// The pushed layer that the function was defined in and searches first, or `()`.
@@ -53,8 +56,8 @@ pub(crate) struct Code {
     /// The identity of `home`, or 0 if there is none. Cached globals are looked up under it.
     pub home_id: CellId,
     /// One site for each instruction, at the same index.
-    pub sites: Box<[Site]>,
-    pub locals: Box<[Local]>,
+    pub sites: Shared<Site>,
+    pub locals: Shared<Local>,
     /// The names of all variables of enclosing functions, as a list.
     pub enclosing: Nested<Value>,
     /// The tree that this was lowered from, which is what a file holds. Routines have none.
@@ -100,6 +103,11 @@ pub(crate) enum Storage {
 }
 
 impl Code {
+    /// What a code takes besides its instructions and constants.
+    const BYTES: usize = 256;
+    /// What an instruction takes with its site.
+    const INSTRUCTION_BYTES: usize = 64;
+
     pub fn fresh_id() -> u64 {
         static NEXT: AtomicU64 = AtomicU64::new(1);
         NEXT.fetch_add(1, Ordering::Relaxed)
@@ -145,15 +153,26 @@ impl Code {
         })
     }
 
-    /// The size of this code and of all that it makes closures of.
-    pub fn total_bytes(&self) -> usize {
-        let mut bytes = 0;
+    /// This code and all that it makes closures of.
+    fn with_descendants(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];
-        while let Some(code) = pending.pop() {
-            bytes += code.bytes();
+        std::iter::from_fn(move || {
+            let code = pending.pop()?;
             pending.extend(code.children.iter().map(|child| &**child));
-        }
-        bytes
+            Some(code)
+        })
+    }
+
+    /// What [`at_home`](Self::at_home) allocates.
+    pub fn copy_bytes(&self) -> usize {
+        let bytes = |code: &Self| Self::BYTES + code.constants.len() * size_of::<Value>();
+        self.with_descendants().map(bytes).sum()
+    }
+
+    /// About the size of this code and of all that it makes closures of.
+    pub fn total_bytes(&self) -> usize {
+        let bytes = |code: &Self| Self::BYTES + code.instructions.len() * Self::INSTRUCTION_BYTES;
+        self.with_descendants().map(bytes).sum()
     }
 }
 

@@ -162,7 +162,7 @@ impl Machine {
         let is_at_home = code.kind == FunctionKind::TopLevel || is_definition;
         let mut child = code.children[child as usize].clone();
         if is_at_home && !self.settings.language.grammar.scopes_by_name {
-            self.meter.reserve(child.total_bytes())?;
+            self.meter.reserve(child.copy_bytes())?;
             child = child.at_home(&self.state.base().current);
         }
         self.calls

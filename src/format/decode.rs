@@ -17,10 +17,13 @@ use crate::environment::Environment;
 use crate::error::{Location, Result, Source, error};
 use crate::expr::Function;
 use crate::limits::Meter;
-use crate::lower::lower;
+use crate::lower::Lowered;
 use crate::value::{
     CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
 };
+
+/// How many bytes of copied code each byte of a file may ask for.
+const COPIES_PER_BYTE: usize = 512;
 
 pub(crate) struct Decoder {
     objects: Vec<FileObject>,
@@ -28,6 +31,9 @@ pub(crate) struct Decoder {
     /// two, or lowering could take exponential time.
     pub nested: IdSet<usize>,
     host_functions: HashMap<Box<str>, Value>,
+    lowered: Lowered,
+    /// How many more bytes may be spent on copies of code for other homes.
+    room_for_copies: usize,
     pub ids: CellIds,
     pub(super) meter: Meter,
 }
@@ -56,6 +62,8 @@ impl Decoder {
             objects: Vec::new(),
             nested: IdSet::default(),
             host_functions,
+            lowered: Lowered::default(),
+            room_for_copies: supplier.limits().memory / 128,
             ids: CellIds::default(),
             meter,
         }
@@ -72,6 +80,9 @@ impl Decoder {
 
     /// Reads the new objects at the start of a record.
     pub fn objects(&mut self, input: &mut ByteReader<'_>) -> Result<()> {
+        self.room_for_copies = self
+            .room_for_copies
+            .saturating_add(input.0.len().saturating_mul(COPIES_PER_BYTE));
         loop {
             let object = match input.tag()? {
                 ObjectTag::End => return Ok(()),
@@ -89,19 +100,27 @@ impl Decoder {
                     }))
                 }
                 ObjectTag::Code => {
-                    let code = lower(&self.function(input.index()?)?);
+                    let code = self.lowered.code_of(&self.function(input.index()?)?);
                     let home = self.value(input)?;
-                    FileObject::Code(if home.is_nil() {
-                        code
-                    } else {
-                        code.at_home(&home)
-                    })
+                    FileObject::Code(self.at_home(code, &home)?)
                 }
                 tag => FileObject::Value(self.value_object(tag, input)?),
             };
             self.meter.poll()?;
             self.objects.push(object);
         }
+    }
+
+    /// Copies code for a home. It is the one thing that a few bytes can ask for any amount of.
+    fn at_home(&mut self, code: triomphe::Arc<Code>, home: &Value) -> Result<triomphe::Arc<Code>> {
+        if home.is_nil() {
+            return Ok(code);
+        }
+        let room = self.room_for_copies.checked_sub(code.copy_bytes());
+        self.room_for_copies = room.ok_or_else(|| {
+            error!(Limit, "it has far more copies of functions than its size suggests; if it is trusted, raise the memory limit")
+        })?;
+        Ok(code.at_home(home))
     }
 
     fn value_object(&mut self, tag: ObjectTag, input: &mut ByteReader<'_>) -> Result<Value> {

@@ -32,7 +32,7 @@ use crate::bytecode::{
 use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
 use crate::limits::with_stack;
-use crate::value::{Nested, Repr, Value};
+use crate::value::{IdMap, Nested, Repr, Value};
 
 /// Straight-line code is charged one step for about this many instructions, so that a step is a
 /// bounded amount of work. The charge is a `Loop` that jumps to the next instruction.
@@ -41,7 +41,29 @@ const INSTRUCTIONS_PER_STEP: u32 = 256;
 /// Lowers a function and all that it contains. Any tree whose variables are in range can be
 /// lowered.
 pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
+    lower_with(function, None)
+}
+
+/// The code of the functions that have been lowered, by their addresses. Each code keeps its
+/// function alive, so no address is used twice.
+#[derive(Default)]
+pub(crate) struct Lowered(IdMap<usize, triomphe::Arc<Code>>);
+
+impl Lowered {
+    /// Lowers a function, but neither it nor any that it contains for a second time.
+    pub fn code_of(&mut self, function: &Arc<Function>) -> triomphe::Arc<Code> {
+        let address = Arc::as_ptr(function).addr();
+        if let Some(code) = self.0.get(&address) {
+            return code.clone();
+        }
+        let code = lower_with(function, Some(self));
+        self.0.entry(address).or_insert(code).clone()
+    }
+}
+
+fn lower_with(function: &Arc<Function>, lowered: Option<&mut Lowered>) -> triomphe::Arc<Code> {
     let mut lowerer = Lowerer {
+        lowered,
         function,
         code: Assembly::default(),
         storage: vec![None; function.variables.len()],
@@ -131,6 +153,7 @@ enum Destination {
 struct Lowerer<'a> {
     function: &'a Function,
     code: Assembly,
+    lowered: Option<&'a mut Lowered>,
     /// Where each variable is while it is in scope.
     storage: Vec<Option<Storage>>,
     /// The innermost variable in scope, as an index into the code's locals.

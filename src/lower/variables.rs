@@ -137,7 +137,10 @@ impl<'a> Lowerer<'a> {
             let to = self.reserve();
             self.emit(copy(storage, self.closure_register(), to));
         }
-        self.code.children.push(lower(function));
+        self.code.children.push(match &mut self.lowered {
+            Some(lowered) => lowered.code_of(function),
+            None => lower(function),
+        });
         self.emit(Instruction::Closure {
             first,
             count: self.free - first,

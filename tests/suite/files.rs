@@ -480,3 +480,32 @@ fn a_writer_notices_that_its_file_is_gone() {
         );
     }
 }
+
+#[test]
+fn a_file_that_is_mostly_copies_of_code_needs_a_higher_limit() {
+    let closures = "(lambda () 0) ".repeat(400);
+    let source = format!(
+        "(defun make () (env-push) (defun inner () (list {closures})) (begin1 inner (env-pop)))
+         (defvar all (map (lambda (i) (make)) (range 600)))"
+    );
+    let bytes = crate::support::environment_with(&source)
+        .to_bytes()
+        .unwrap();
+    let load = |memory| {
+        Environment::from_bytes(
+            &bytes,
+            crate::support::limited(everlisp::Limits::default().memory(memory)),
+        )
+    };
+    assert_eq!(
+        load(16 << 20).unwrap_err().kind(),
+        everlisp::ErrorKind::Limit
+    );
+    assert_eq!(
+        load(usize::MAX)
+            .unwrap()
+            .eval("(length ((car all)))")
+            .unwrap(),
+        400
+    );
+}
