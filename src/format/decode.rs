@@ -18,6 +18,7 @@ use crate::error::{Location, Result, Source, error};
 use crate::expr::Function;
 use crate::limits::Meter;
 use crate::lower::Lowered;
+use crate::state::{Layer, State};
 use crate::value::{
     CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
 };
@@ -31,6 +32,8 @@ pub(crate) struct Decoder {
     /// two, or lowering could take exponential time.
     pub nested: IdSet<usize>,
     host_functions: HashMap<Box<str>, Value>,
+    /// The bindings that the supplier has registered host functions with, and their layers.
+    registered: Vec<(usize, Symbol, Slot)>,
     lowered: Lowered,
     /// How many more bytes may be spent on copies of code for other homes.
     room_for_copies: usize,
@@ -54,6 +57,18 @@ impl Decoder {
                     .or_insert_with(|| slot.value.clone());
             }
         }
+        let registered = supplier.state.globals.layers().flat_map(|layer| {
+            let slots = layer.table.unordered().filter(|(name, slot)| {
+                slot.value
+                    .host_function()
+                    .is_some_and(|function| *function.name == *name.name())
+            });
+            let mut slots: Vec<_> = slots
+                .map(|(name, slot)| (layer.level, name, slot.clone()))
+                .collect();
+            slots.sort_by_key(|(.., slot)| slot.rank);
+            slots
+        });
         let meter = Meter::new(
             supplier.limits().steps(u64::MAX),
             supplier.settings.interrupt.clone(),
@@ -62,10 +77,32 @@ impl Decoder {
             objects: Vec::new(),
             nested: IdSet::default(),
             host_functions,
+            registered: registered.collect(),
             lowered: Lowered::default(),
             room_for_copies: supplier.limits().memory / 128,
             ids: CellIds::default(),
             meter,
+        }
+    }
+
+    /// Binds the supplier's host functions in the oldest state, so that all later ones inherit
+    /// them.
+    /// A name that the state has given a meaning of its own keeps it.
+    pub fn add_host_functions(&self, state: &mut State) {
+        for (level, name, slot) in &self.registered {
+            let is_builtin = |(_, value, _): (usize, &Value, _)| {
+                value
+                    .builtin()
+                    .is_some_and(|builtin| builtin.name() == name.name())
+            };
+            if state.globals.find(*name).is_none_or(is_builtin) {
+                let level = state.globals.level.min(*level);
+                Layer::layer_mut(&mut state.globals, level).table.bind(
+                    *name,
+                    slot.value.clone(),
+                    slot.access,
+                );
+            }
         }
     }
 

@@ -149,8 +149,9 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
                     )
                 })?;
                 let start = base_state(dialect, input.tag()?);
-                let version =
+                let mut version =
                     decoder.version(input, |parent| ensure(parent.is_none()).map(|()| start))?;
+                decoder.add_host_functions(Arc::make_mut(&mut version.state));
                 tree.current = version.number;
                 tree.add(version);
             }

@@ -509,3 +509,15 @@ fn a_file_that_is_mostly_copies_of_code_needs_a_higher_limit() {
         400
     );
 }
+
+#[test]
+fn a_newer_host_adds_its_functions_to_every_version() {
+    let mut old = Timeline::new(Environment::new());
+    old.eval("(defun fee () 1)").unwrap();
+    let mut host = Environment::new();
+    host.register("fee", || 2).unwrap();
+    host.register("tax", || 3).unwrap();
+    let new = Timeline::from_bytes(&old.to_bytes().unwrap(), host).unwrap();
+    let sums = [0, 1].map(|version| new.at(version).unwrap().eval("(+ (fee) (tax))").unwrap());
+    assert_eq!(sums, [5, 4]);
+}
