@@ -16,6 +16,7 @@
 //! measures what is alive.
 
 use std::collections::HashSet;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::{Interrupt, Limits};
 use crate::error::{Result, bail};
@@ -30,6 +31,8 @@ const BYTES_PER_STEP: usize = 64;
 const COPIED_SHARE: u64 = 64;
 /// What the interner spends on a name besides its two copies of the text.
 const NAME_OVERHEAD: usize = 64;
+/// What the names that programs make may take in all, under a memory limit that is no higher.
+const LEAST_NAME_CEILING: usize = 128 << 20;
 
 /// What one evaluation has spent of its [`Limits`].
 #[derive(Clone)]
@@ -222,6 +225,26 @@ impl Meter {
             > limit
         {
             return Err(self.limits.too_much_memory());
+        }
+        Ok(())
+    }
+
+    /// Counts a name that the process is about to intern for good against the ceiling that all
+    /// its
+    /// programs share.
+    pub fn claim_room_for_name(&self, length: usize) -> Result<()> {
+        static CLAIMED: AtomicUsize = AtomicUsize::new(0);
+        let ceiling = LEAST_NAME_CEILING.max(self.limits.memory);
+        let claim = |claimed: usize| {
+            claimed
+                .checked_add(2 * length + NAME_OVERHEAD)
+                .filter(|total| *total <= ceiling)
+        };
+        if CLAIMED.fetch_update(Relaxed, Relaxed, claim).is_err() {
+            bail!(
+                Limit,
+                "the names that programs have made fill the {ceiling} bytes that this process has for them; use strings or gensym, or raise the memory limit above that"
+            );
         }
         Ok(())
     }

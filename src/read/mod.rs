@@ -251,7 +251,12 @@ impl Reader<'_> {
 pub(crate) fn new_symbol(name: &str, meter: &mut Meter) -> Result<Symbol> {
     meter.scan(name.len())?;
     meter.afford(2 * name.len())?;
-    let symbol = Symbol::new(name);
+    let symbol = match Symbol::existing(name) {
+        Some(symbol) => symbol,
+        None => meter
+            .claim_room_for_name(name.len())
+            .map(|()| Symbol::new(name))?,
+    };
     meter.name(symbol.id(), name.len())?;
     Ok(symbol)
 }

@@ -201,3 +201,24 @@ fn an_amendment_mentions_the_inputs_that_it_skips() {
     );
     assert_eq!(replies[1].get("notices"), None);
 }
+
+#[test]
+fn programs_cannot_fill_the_process_with_names() {
+    let flood = |round| {
+        format!(
+            "(let ((long (join (map ->string (range 20000)))))
+               (for-each (lambda (i) (sym (concat long \"-{round}-\" (->string i)))) (range 60)))"
+        )
+    };
+    let inputs = (0..16)
+        .map(flood)
+        .chain(["(defvar never-seen-before 1)".into()]);
+    let replies = replies_to(&["--max-memory", "16MiB"], inputs);
+    assert_eq!(replies[0].get("error"), None);
+    let refusal = replies[15]["error"]["message"].as_str().unwrap();
+    assert!(
+        refusal.contains("that this process has for them"),
+        "{refusal}"
+    );
+    assert_eq!(replies[16]["value"], "1");
+}
