@@ -3,6 +3,7 @@
 use super::{form, quoted};
 use crate::error::{Result, bail};
 use crate::limits::Meter;
+use crate::read::{MAP_LITERAL, without_brackets};
 use crate::value::{Builtin, Pair, PureFn, Role, Symbol, Value};
 
 const fn expander(usage: &'static str, doc: &'static str, expand: PureFn) -> Builtin {
@@ -33,7 +34,11 @@ pub(super) static MACROS: &[Builtin] = &[
 fn cond(clauses: &mut [Value], meter: &mut Meter) -> Result<Value> {
     meter.reserve_each(clauses.len(), 5 * Pair::BYTES)?;
     clauses.iter().try_rfold(Value::NIL, |otherwise, clause| {
-        let Some((test, body)) = clause.as_pair() else {
+        let is_map = clause
+            .as_pair()
+            .is_some_and(|(head, _)| head.is_builtin(&MAP_LITERAL));
+        let items = without_brackets(clause);
+        let Some((test, body)) = items.as_pair().filter(|_| !is_map) else {
             bail!(
                 Syntax,
                 "expected a clause (test body...), got {}",
@@ -47,7 +52,13 @@ fn cond(clauses: &mut [Value], meter: &mut Meter) -> Result<Value> {
         };
         // `begin` takes the place of the test, so each form of the body keeps its index and the
         // source positions of the clause are right for the new list too.
-        let body = Value::cons(Value::core("begin"), body).written_at(clause.origin().cloned());
+        // Square brackets count as one more item, which a `()` stands in for.
+        let filler = (!std::ptr::eq(items, clause)).then_some(Value::NIL);
+        let body = Value::list_onto(
+            [Value::core("begin")].into_iter().chain(filler),
+            body.clone(),
+        )
+        .written_at(clause.origin().cloned());
         Ok(form("if", [test, body, otherwise]))
     })
 }

@@ -146,7 +146,7 @@ fn attempt(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     const CLAUSE: &str = "(catch name handler...) at the end of try";
     let body = &parts[..parts.len() - 1];
     let clause = parts[parts.len() - 1];
-    let catch = parser.subforms(clause, CLAUSE)?;
+    let catch = parser.bracketed(clause, CLAUSE)?;
     let (name, handler) = match &catch[..] {
         [head, name, handler @ ..] if head.value.to_symbol() == Some(Symbol::CATCH) => {
             (*name, handler)

@@ -20,6 +20,7 @@ use crate::bytecode::FunctionKind;
 use crate::error::{Error, ErrorKind, Location, Result, bail, error};
 use crate::expr::{Function, Kind, Node, VarRef};
 use crate::limits::{Meter, with_stack};
+use crate::read::LIST_LITERAL;
 use crate::state::{BoundIn, Resolved};
 use crate::value::forward::{Later, ParserTypes};
 use crate::value::{
@@ -174,6 +175,27 @@ impl<'a> Subform<'a> {
         Ok((subforms, items.rest))
     }
 
+    /// Splits a list that is no call, such as a binding, and so may be in square brackets.
+    fn split_bracketed(self, meter: &mut Meter) -> Result<(Vec<Self>, &'a Value)> {
+        let (mut subforms, end) = self.split(meter)?;
+        if subforms
+            .first()
+            .is_some_and(|head| head.value.is_builtin(&LIST_LITERAL))
+        {
+            subforms.remove(0);
+        }
+        Ok((subforms, end))
+    }
+
+    /// The items that this subform was split into, unless it has a dot.
+    fn proper(self, (items, end): (Vec<Self>, &Value), wanted: &str) -> Result<Vec<Self>> {
+        if end.is_nil() {
+            Ok(items)
+        } else {
+            Err(self.refuse(wanted))
+        }
+    }
+
     /// Makes the syntax error that says that `wanted` was expected in place of this subform.
     fn refuse(self, wanted: &str) -> Error {
         error!(Syntax, "expected {wanted}, got {}", self.value.brief()).at(self.location().as_ref())
@@ -261,12 +283,14 @@ impl Parser<'_> {
 
     /// Gives the items of a proper list. Anything else is a syntax error that asks for `wanted`.
     fn subforms<'p>(&mut self, list: Subform<'p>, wanted: &str) -> Result<Vec<Subform<'p>>> {
-        let (subforms, end) = list.split(self.meter())?;
-        if end.is_nil() {
-            Ok(subforms)
-        } else {
-            Err(list.refuse(wanted))
-        }
+        list.split(self.meter())
+            .and_then(|split| list.proper(split, wanted))
+    }
+
+    /// Does what [`subforms`](Self::subforms) does, for a list that may be in square brackets.
+    fn bracketed<'p>(&mut self, list: Subform<'p>, wanted: &str) -> Result<Vec<Subform<'p>>> {
+        list.split_bracketed(self.meter())
+            .and_then(|split| list.proper(split, wanted))
     }
 
     fn atom(&mut self, value: &Value) -> Result<Kind> {

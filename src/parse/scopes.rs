@@ -123,12 +123,12 @@ impl Parser<'_> {
     /// The names and the value forms of a list of bindings.
     fn bindings<'p>(&mut self, list: Subform<'p>) -> Result<(Vec<Subform<'p>>, Vec<Subform<'p>>)> {
         let binding = |binding: Subform<'p>, parser: &mut Self| match parser
-            .subforms(binding, "(name value)")?[..]
+            .bracketed(binding, "(name value)")?[..]
         {
             [name, value] => Ok((name, value)),
             _ => Err(binding.refuse("(name value)")),
         };
-        self.subforms(list, "a list of bindings")?
+        self.bracketed(list, "a list of bindings")?
             .into_iter()
             .map(|subform| binding(subform, self))
             .collect()
@@ -142,7 +142,7 @@ impl Parser<'_> {
         parameters: Subform<'_>,
         body: &[Subform<'_>],
     ) -> Result<Kind> {
-        let (mut names, rest) = parameters.split(self.meter())?;
+        let (mut names, rest) = parameters.split_bracketed(self.meter())?;
         let required = names.len();
         let has_rest = !rest.is_nil();
         names.extend(has_rest.then_some(Subform {

@@ -27,6 +27,14 @@ fn is_literal(head: &Value) -> bool {
     head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
 }
 
+/// The items of a form as they were written, whether in round brackets or in square ones.
+pub(crate) fn without_brackets(form: &Value) -> &Value {
+    match form.as_pair() {
+        Some((head, items)) if head.is_builtin(&LIST_LITERAL) => items,
+        _ => form,
+    }
+}
+
 /// The value of a form under `quote`: the form with each literal in it turned into the list or map
 /// of its parts. For example, `'(a [b c])` is `(a (b c))`.
 pub(crate) fn literal_data(form: &Value, meter: &mut Meter) -> Result<Value> {
