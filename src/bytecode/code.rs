@@ -40,7 +40,8 @@ pub(crate) struct Code {
     /// The argument count with which the hot loop may enter this code itself. It is `u32::MAX` if
     /// every call needs the general path, as one with a rest parameter does.
     pub direct_arity: u32,
-    pub required: u32,
+    pub positional: u32,
+    pub optional: u32,
     pub has_rest: bool,
     pub needs_closure: bool,
     pub kind: FunctionKind,
@@ -114,7 +115,10 @@ impl Code {
     }
 
     pub fn arity(&self) -> Arity {
-        Arity::new(self.required as usize, self.has_rest)
+        Arity {
+            min: (self.positional - self.optional) as usize,
+            ..Arity::new(self.positional as usize, self.has_rest)
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -124,7 +128,7 @@ impl Code {
     /// The register after the parameters, which holds the running closure or the parent frame.
     #[inline(always)]
     pub fn closure_register(&self) -> Register {
-        self.required + u32::from(self.has_rest)
+        self.positional + u32::from(self.has_rest)
     }
 
     /// The variables in scope at an instruction, innermost first.

@@ -313,14 +313,18 @@ impl Machine {
         code.arity().check(code.name(), count as usize)?;
         self.calls
             .make_room(first, code.registers.max(count + 1), &mut self.meter)?;
+        for missing in count..code.positional {
+            self.calls.register(first + missing).set(Value::NIL);
+        }
+        let count = count.max(code.positional);
         if code.has_rest {
             self.meter
-                .reserve_each((count - code.required) as usize, Pair::BYTES)?;
+                .reserve_each((count - code.positional) as usize, Pair::BYTES)?;
             let rest = self
                 .calls
-                .range(first + code.required, count - code.required);
+                .range(first + code.positional, count - code.positional);
             let rest = Value::list_onto(rest.iter_mut().map(Value::take), Value::NIL);
-            self.calls.register(first + code.required).set(rest);
+            self.calls.register(first + code.positional).set(rest);
         }
         if call_kind == CallKind::Tail {
             let used = self.calls.code().registers;

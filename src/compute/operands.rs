@@ -377,12 +377,15 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         increase(Some(self.slot(register)), Some(by.into()))
     }
 
-    /// Points at the closure in the register below this call's own, if it is one of this code, and
-    /// the code can be entered directly.
+    /// Points at the closure in the register below this call's own, if it is one of this code,
+    /// and
+    /// every call of the code could be entered directly.
     #[inline(always)]
     pub fn closure_just_below(&self, code: &Code) -> Option<BorrowedClosure> {
         let closure = self.below.last()?.closure()?;
-        let is_same = std::ptr::eq(&*closure.code, code) && code.direct_arity != u32::MAX;
+        let is_same = std::ptr::eq(&*closure.code, code)
+            && code.direct_arity != u32::MAX
+            && code.optional == 0;
         is_same.then(|| BorrowedClosure::at(self.base() - 1))
     }
 

@@ -21,7 +21,9 @@ pub(crate) struct Function {
     /// The parameters, then the body's definitions.
     pub parameters: Group,
     /// The number of parameters, not counting a rest parameter.
-    pub required: usize,
+    pub positional: usize,
+    /// How many of those, at their end, are `()` if a call leaves them out.
+    pub optional: usize,
     pub has_rest: bool,
     pub captures: Vec<Capture>,
     /// The variable that holds the frame outside this function, if anything in it looks for names

@@ -16,9 +16,12 @@ impl Function {
             .variables
             .iter()
             .map(|&variable| self.name_of(variable));
-        let required: Vec<_> = parameters.by_ref().take(self.required).collect();
+        let mut positional: Vec<_> = parameters.by_ref().take(self.positional).collect();
+        if self.optional > 0 {
+            positional.insert(self.positional - self.optional, Symbol::OPTIONAL.into());
+        }
         Value::list_onto(
-            required,
+            positional,
             parameters
                 .next()
                 .filter(|_| self.has_rest)

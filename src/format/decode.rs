@@ -131,9 +131,13 @@ impl Decoder {
                 }
                 ObjectTag::LocatedFunction => {
                     let location = self.location(input)?;
+                    let optional = input.index()?;
+                    let function = self.function_definition(input)?;
+                    ensure(optional <= function.positional)?;
                     FileObject::Function(Arc::new(Function {
                         location,
-                        ..self.function_definition(input)?
+                        optional,
+                        ..function
                     }))
                 }
                 ObjectTag::Code => {

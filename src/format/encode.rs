@@ -142,6 +142,7 @@ impl Encoder<'_> {
             FileObject::Function(function) => {
                 self.out.tag(ObjectTag::LocatedFunction);
                 self.location(function.location.as_ref());
+                self.out.count(function.optional);
                 self.function(function);
             }
             FileObject::Code(code) => {

@@ -21,7 +21,7 @@ impl Encoder<'_> {
             this.out.tag(variable.is_copied);
         });
         self.group(&function.parameters);
-        self.out.count(function.required);
+        self.out.count(function.positional);
         self.out.tag(function.has_rest);
         self.many(&function.captures, |this, capture| {
             this.out.count(capture.outer);
@@ -137,7 +137,7 @@ impl Decoder {
             children: Vec::new().into_iter(),
         };
         let parameters = reader.group()?;
-        let required = reader.input.index()?;
+        let positional = reader.input.index()?;
         let has_rest = reader.input.tag()?;
         let count = reader.input.count()?;
         let captures = (0..count)
@@ -153,7 +153,7 @@ impl Decoder {
         let body = reader.body()?;
         let is_top_level = kind == FunctionKind::TopLevel;
         ensure(
-            required + usize::from(has_rest)
+            positional + usize::from(has_rest)
                 <= if is_top_level {
                     0
                 } else {
@@ -167,7 +167,8 @@ impl Decoder {
             name,
             variables,
             parameters,
-            required,
+            positional,
+            optional: 0,
             has_rest,
             captures,
             outer_frame,

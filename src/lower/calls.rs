@@ -95,7 +95,7 @@ impl<'a> Lowerer<'a> {
     fn takes_exactly(&self, count: usize) -> bool {
         self.function.kind == FunctionKind::Lambda
             && !self.function.has_rest
-            && self.function.required == count
+            && self.function.positional == count
     }
 
     /// The operator's name, if it is a global that probably holds the running function. The machine

@@ -85,11 +85,12 @@ fn lower_with(function: &Arc<Function>, lowered: Option<&mut Lowered>) -> triomp
         instructions: code.instructions.into(),
         registers: used + 1,
         direct_arity: if is_direct {
-            function.required as u32
+            function.positional as u32
         } else {
             u32::MAX
         },
-        required: function.required as u32,
+        positional: function.positional as u32,
+        optional: function.optional as u32,
         has_rest: function.has_rest,
         needs_closure: !function.captures.is_empty(),
         kind: function.kind,
@@ -370,7 +371,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn closure_register(&self) -> Register {
-        (self.function.required + usize::from(self.function.has_rest)) as Register
+        (self.function.positional + usize::from(self.function.has_rest)) as Register
     }
 
     fn kind_of(&self, variable: usize) -> VariableKind {

@@ -11,6 +11,7 @@
 mod control;
 mod definitions;
 mod moves;
+mod parameters;
 mod places;
 mod resolve;
 mod scopes;

@@ -122,7 +122,7 @@ impl Resolver<'_> {
         let mut parameters = std::mem::take(&mut function.parameters);
         let barrier = self.barrier;
         let visible = self.visible.clone();
-        let bound = function.required + usize::from(function.has_rest);
+        let bound = function.positional + usize::from(function.has_rest);
         let kind = function.kind;
         self.levels.push(Level {
             function: std::mem::take(function),

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::parameters::Parameters;
 use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail, error};
@@ -28,7 +29,7 @@ pub(super) static FORMS: &[Builtin] = &[
     ),
     Builtin::special(
         "lambda [label] parameters body...",
-        "A closure. The parameters are (a b), (a . rest), or one name for all arguments.",
+        "A closure. The parameters are (a b), (a &optional b &rest more), (a . more), or one name for all arguments.",
         |parser, parts| anonymous(parser, FunctionKind::Lambda, parts),
     )
     .sx(),
@@ -142,20 +143,19 @@ impl Parser<'_> {
         parameters: Subform<'_>,
         body: &[Subform<'_>],
     ) -> Result<Kind> {
-        let (mut names, rest) = parameters.split_bracketed(self.meter())?;
-        let required = names.len();
-        let has_rest = !rest.is_nil();
-        names.extend(has_rest.then_some(Subform {
-            value: rest,
-            ..parameters
-        }));
+        let Parameters {
+            names,
+            positional,
+            optional,
+        } = self.parameters(parameters)?;
         self.meter().hold(name.len())?;
         self.function_of(
             Function {
                 kind,
                 name: Some(name.into()),
-                required,
-                has_rest,
+                positional,
+                optional,
+                has_rest: names.len() > positional,
                 ..Function::default()
             },
             &names,
@@ -220,7 +220,7 @@ fn named(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let signature = Function {
         kind: FunctionKind::Lambda,
         name: Some(name.name().into()),
-        required: names.len(),
+        positional: names.len(),
         ..Function::default()
     };
     let body = if parts.len() > 2 {

@@ -2,7 +2,7 @@
 
 use super::{EvalContext, Procedure, Reference, World};
 use crate::error::{ErrorKind, Result, bail};
-use crate::read::literal_data;
+use crate::read::{literal_data, without_brackets};
 use crate::value::{Symbol, Value};
 
 fn procedure(
@@ -79,7 +79,7 @@ impl Reference {
                         }
                     })?
             }
-            ("cond", [clause, others @ ..]) => match clause.pair()? {
+            ("cond", [clause, others @ ..]) => match without_brackets(clause).pair()? {
                 (test, body) if self.holds(test, context)? => {
                     self.sequence(&body.to::<Vec<_>>()?, context)?
                 }

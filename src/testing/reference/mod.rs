@@ -12,6 +12,7 @@ use std::sync::Arc;
 use crate::environment::Environment;
 use crate::error::{ErrorKind, Result, Source, bail, error};
 use crate::limits::{Limits, Meter, with_stack};
+use crate::read::without_brackets;
 use crate::value::{Action, Symbol, Value, order};
 
 /// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
@@ -275,16 +276,24 @@ impl Reference {
         arguments: Vec<Value>,
         caller: Option<usize>,
     ) -> Result<Value> {
-        let mut parameters = procedure.parameters.items();
+        let mut parameters = without_brackets(&procedure.parameters).items();
         let mut arguments = arguments.into_iter();
         let mut variables = Vec::new();
+        let mut mark = None;
         for parameter in &mut parameters {
-            variables.push((
-                parameter.name()?,
-                arguments
+            let name = parameter.name()?;
+            let value = match (name, mark) {
+                (Symbol::OPTIONAL | Symbol::REST, _) => {
+                    mark = Some(name);
+                    continue;
+                }
+                (_, Some(Symbol::REST)) => Value::list(&mut arguments),
+                (_, Some(_)) => arguments.next().unwrap_or_default(),
+                (_, None) => arguments
                     .next()
                     .ok_or_else(|| error!(Arity, "too few arguments"))?,
-            ));
+            };
+            variables.push((name, value));
         }
         match parameters.rest.to_symbol() {
             Some(rest) => variables.push((rest, Value::list(arguments))),
