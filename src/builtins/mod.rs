@@ -84,6 +84,7 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
             &parse::CALL,
             &parse::LET_TEMPORARY,
             &parse::CONSTRUCTORS[2],
+            &crate::compute::TEMPLATE_LITERAL,
             &properties::ADD_TEST,
         ];
         all()

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::calls::CallKind;
 use super::guards::Guard;
+use super::literals::{Literals, TEMPLATE_LITERAL};
 use super::routines::Routine;
 use super::{Machine, internal_error};
 use crate::bytecode::Code;
@@ -227,7 +228,10 @@ impl Machine {
 
     /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.
     pub fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
-        self.call_as(CallKind::Expansion, expander, arguments)
+        let outer = self.literals.replace(Literals::default());
+        let expansion = self.call_as(CallKind::Expansion, expander, arguments);
+        let literals = std::mem::replace(&mut self.literals, outer).unwrap_or_default();
+        literals.restore(expansion?, &mut self.meter)
     }
 }
 
@@ -247,6 +251,10 @@ impl parse::Evaluator for Machine {
 
     fn executor(&self) -> Value {
         self.settings.language.executor.clone()
+    }
+
+    fn literal_maker(&self) -> Value {
+        TEMPLATE_LITERAL.value()
     }
 }
 

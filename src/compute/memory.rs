@@ -8,6 +8,7 @@
 use super::Machine;
 use super::call_stack::FIRST_REGISTERS;
 use super::guards::{Guard, Transaction};
+use super::literals::Literals;
 use crate::error::Result;
 use crate::limits::Meter;
 use crate::state::State;
@@ -56,6 +57,7 @@ impl Machine {
                 .values()
                 .iter()
                 .chain(&self.expansions)
+                .chain(self.literals.iter().flat_map(Literals::values))
                 .chain(self.state.globals.values()),
         );
         measurement.pending.extend(

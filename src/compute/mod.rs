@@ -23,6 +23,7 @@ mod host;
 mod host_fn;
 mod inspect;
 mod iteration;
+mod literals;
 mod memory;
 mod operands;
 mod report;
@@ -39,6 +40,7 @@ pub use host_fn::{HostFn, HostResult};
 pub(crate) use host_fn::{Purity, host_function};
 pub(crate) use inspect::{Inspector, Watched};
 pub(crate) use iteration::Iteration;
+pub(crate) use literals::TEMPLATE_LITERAL;
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use tape::Tape;
@@ -77,6 +79,8 @@ pub(crate) struct Machine {
     native_depth: usize,
     /// Values that only the parser holds, for the memory limit to count.
     expansions: Vec<Value>,
+    /// What the templates of the running macro have made, if one is running.
+    literals: Option<literals::Literals>,
     /// The caller's frame, during a builtin that reads frames.
     frame: Value,
     /// Spare room for the arguments of builtins and host functions.
@@ -105,6 +109,7 @@ impl Machine {
             moves: true,
             native_depth: 0,
             expansions: Vec::new(),
+            literals: None,
             frame: Value::NIL,
             arguments: Vec::new(),
             host: host::HostCalls::default(),

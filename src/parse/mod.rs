@@ -54,6 +54,10 @@ pub(crate) trait Evaluator {
     /// The Lisp function to call when a form contains an already parsed expression. It takes that
     /// expression and runs it.
     fn executor(&self) -> Value;
+
+    /// The Lisp function that makes the data for a `[ ]` or a `{ }` in a template. It takes the
+    /// literal's operator and the list of its parts.
+    fn literal_maker(&self) -> Value;
 }
 
 /// The settings of the parser by which languages differ.

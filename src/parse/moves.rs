@@ -253,6 +253,10 @@ mod tests {
         fn executor(&self) -> Value {
             unreachable!("there are no parsed expressions")
         }
+
+        fn literal_maker(&self) -> Value {
+            Value::NIL
+        }
     }
 
     fn capitalise_moves(function: &Function, text: &mut String) {

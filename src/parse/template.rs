@@ -35,7 +35,7 @@ pub(super) static FORMS: &[Builtin] = &[
 ];
 
 /// The functions that the code for a template calls. The code holds them as values, so rebinding
-/// their names does not affect it.
+/// their names does not affect it. Only code from a file of format 1 calls the last.
 pub(crate) static CONSTRUCTORS: [Builtin; 3] = [
     Builtin::pure(
         "list* item... tail",
@@ -154,13 +154,12 @@ impl Parser<'_> {
             },
             None if head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL) => {
                 let items = parser.list_template(subform, 1, level)?;
-                let items = parser.value_of(items);
-                let is_map = head.is_builtin(&MAP_LITERAL);
-                Ok(Part::Computed(if is_map {
-                    parser.constructor(&CONSTRUCTORS[2], vec![items])
-                } else {
-                    items
-                }))
+                let call = vec![
+                    parser.here(Kind::Literal(head.clone())),
+                    parser.value_of(items),
+                    parser.here(Kind::Literal(parser.evaluator.literal_maker())),
+                ];
+                Ok(Part::Computed(parser.here(Kind::Call(call))))
             }
             None => parser.list_template(subform, 0, level),
         })

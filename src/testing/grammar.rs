@@ -215,6 +215,8 @@ pub(super) const MACROS: &[&str] = &[
     "`(if (< ,x 1) ,y ,x)",
     "`(begin ,y ,x)",
     "(list '- y x)",
+    "`(apply + [,x ,y])",
+    "`(map-get {:sum (+ ,x ,y)} :sum)",
     "`(let ((hidden ,x)) (+ ,y hidden))",
 ];
 
