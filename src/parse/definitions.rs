@@ -105,6 +105,7 @@ fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     } else {
         parser.local(name)
     };
+    parser.facts.has_local_define |= local.is_some();
     if local.is_none() {
         parser.facts.defined.insert(name);
     }

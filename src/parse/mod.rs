@@ -93,6 +93,10 @@ struct Facts {
     trusted: IdSet<Symbol>,
     /// The names that hold `vset!`.
     assigning: IdSet<Symbol>,
+    has_local_define: bool,
+    /// The names that are used where their `define` may or may not have run. The second pass finds
+    /// these.
+    uncertain: IdSet<Symbol>,
 }
 
 /// Runs all three passes on a form, and gives it as a top-level function.
@@ -123,13 +127,13 @@ pub(crate) fn parse(
     parser.function.body = parser.node(Subform::loose(form))?;
     let Parser {
         mut function,
-        facts,
+        mut facts,
         evaluator,
         ..
     } = parser;
     resolve::resolve(
         &mut function,
-        &facts,
+        &mut facts,
         outer_frame,
         grammar.scopes_by_name,
         evaluator.meter(),

@@ -16,6 +16,10 @@
 //! A variable is also a cell if it may be used before it is defined, or if the form needs
 //! first-class frames, which share it. A frame is held in a hidden variable named
 //! [`Symbol::FRAME`], so closures capture it like any other.
+//!
+//! A name is *uncertain* if it is used where its `define` may or may not have run, as `x` is in
+//! `(when c (define x 1)) x`. If the walk finds any, it starts again with frames, in which those
+//! names are looked up when the code runs.
 
 use std::sync::Arc;
 
@@ -28,25 +32,40 @@ use crate::value::{IdMap, IdSet, Symbol, Value};
 
 pub(super) fn resolve(
     form: &mut Function,
-    facts: &Facts,
+    facts: &mut Facts,
     outer_frame: &OuterFrame,
     by_name: bool,
     meter: &mut Meter,
 ) -> Result<()> {
     let has_frame = by_name || !matches!(outer_frame, OuterFrame::Known(frame) if frame.is_nil());
-    let mut resolver = Resolver {
-        facts,
-        by_name,
-        is_frame_unknown: matches!(outer_frame, OuterFrame::Any(_)),
-        levels: Vec::new(),
-        scopes: IdMap::default(),
-        barrier: 0,
-        visible: Value::NIL,
-        captures: 0,
-        most_captures: meter.limits.memory / Node::BYTES,
+    let unresolved = facts.has_local_define.then(|| form.clone());
+    let mut resolve = |form: &mut Function, facts: &Facts| {
+        let mut resolver = Resolver {
+            facts,
+            by_name,
+            is_frame_unknown: matches!(outer_frame, OuterFrame::Any(_)),
+            levels: Vec::new(),
+            scopes: IdMap::default(),
+            barrier: 0,
+            visible: Value::NIL,
+            captures: 0,
+            most_captures: meter.limits.memory / Node::BYTES,
+            defined_in_branch: Vec::new(),
+            uncertain: IdSet::default(),
+        };
+        resolver.function(form, has_frame, None);
+        meter
+            .hold(resolver.captures.saturating_mul(Node::BYTES))
+            .map(|()| resolver.uncertain)
     };
-    resolver.function(form, has_frame, None);
-    meter.hold(resolver.captures.saturating_mul(Node::BYTES))
+    let uncertain = resolve(form, facts)?;
+    if let Some(unresolved) = unresolved.filter(|_| !uncertain.is_empty()) {
+        *form = unresolved;
+        facts.needs_frames = true;
+        facts.uncertain = uncertain;
+        resolve(form, facts)?;
+    }
+    Ok(())
 }
 
 struct Resolver<'a> {
@@ -67,6 +86,9 @@ struct Resolver<'a> {
     captures: usize,
     /// Captures can be quadratic in the size of a form. Past this many the form is refused anyway.
     most_captures: usize,
+    /// The names that have been defined in the branches that enclose the current node.
+    defined_in_branch: Vec<(Symbol, usize, VarId)>,
+    uncertain: IdSet<Symbol>,
 }
 
 /// A function that is being resolved, and what has been learned about its variables so far.
@@ -84,6 +106,11 @@ struct Level {
     shared: IdSet<VarId>,
     /// The captured variables that are used inside the very function that they name.
     own_names: IdSet<VarId>,
+    /// How many loops enclose the current node.
+    loops: usize,
+    /// The variables whose names were used before their `define`, in a loop or an inner function.
+    /// Such a use may run after the `define` too.
+    used_early: IdSet<VarId>,
 }
 
 /// A variable in scope. `level` is the index of its function in [`Resolver::levels`].
@@ -103,6 +130,8 @@ enum Progress {
     /// The variable belongs to a `letrec` that has not yet given it a value. It already hides the
     /// outer meaning of the name.
     BeforeLetrecValue,
+    /// The walk has left a branch that has the variable's `define`.
+    PerhapsDefined,
     Defined,
 }
 
@@ -281,6 +310,43 @@ impl Resolver<'_> {
         Some(variable)
     }
 
+    /// Notes what a use of a name means for the variables of that name that may have no value
+    /// yet.
+    fn note_use(&mut self, name: Symbol) {
+        let depth = self.depth();
+        for declared in self.scopes.get(&name).into_iter().flatten().rev() {
+            let level = &mut self.levels[declared.level];
+            match declared.progress {
+                Progress::BeforeDefine if level.loops > 0 || declared.level < depth => {
+                    level.used_early.insert(declared.variable);
+                }
+                Progress::BeforeDefine => {}
+                Progress::PerhapsDefined => {
+                    self.uncertain.insert(name);
+                    return;
+                }
+                Progress::BeforeLetrecValue | Progress::Defined => return,
+            }
+        }
+    }
+
+    /// Resolves a node that may not run, or not to its end. What it defines is certain only in it.
+    fn branch(&mut self, node: &mut Node) {
+        let outer = self.defined_in_branch.len();
+        self.node(node, false);
+        for (name, level, variable) in self.defined_in_branch.split_off(outer) {
+            if let Some(declared) = self.find(name, level, variable) {
+                declared.progress = Progress::PerhapsDefined;
+            }
+        }
+    }
+
+    /// A variable, if it is in scope.
+    fn find(&mut self, name: Symbol, level: usize, variable: VarId) -> Option<&mut Declared> {
+        let mut declared = self.scopes.get_mut(&name)?.iter_mut();
+        declared.rfind(|declared| (declared.level, declared.variable) == (level, variable))
+    }
+
     fn is_dynamic(&self) -> bool {
         self.by_name || self.barrier > 0
     }
@@ -289,6 +355,10 @@ impl Resolver<'_> {
         let (VarRef::Global(name) | VarRef::Named(name)) = var_ref else {
             return var_ref;
         };
+        if self.facts.uncertain.contains(&name) {
+            return VarRef::Named(name);
+        }
+        self.note_use(name);
         if let Some(variable) = self.variable(name, is_assigned) {
             return VarRef::Local(variable);
         }
@@ -306,7 +376,9 @@ impl Resolver<'_> {
     fn node(&mut self, node: &mut Node, is_straight: bool) {
         with_stack(|| match &mut node.kind {
             Kind::Constant(name, _) => {
+                self.note_use(*name);
                 if self.declared(*name).is_some()
+                    || self.facts.uncertain.contains(name)
                     || self.is_dynamic()
                     || self.facts.defined.contains(name)
                 {
@@ -316,17 +388,17 @@ impl Resolver<'_> {
             Kind::Get(var_ref) => *var_ref = self.var_ref(*var_ref, false),
             Kind::Set(var_ref, value) => {
                 *var_ref = self.var_ref(*var_ref, true);
-                self.node(value, false);
+                self.branch(value);
             }
             Kind::SetPart(part, nodes) => {
                 part.variable = self.var_ref(part.variable, true);
-                nodes.iter_mut().for_each(|node| self.node(node, false));
+                nodes.iter_mut().for_each(|node| self.branch(node));
             }
             Kind::Define(var_ref @ VarRef::Local(_), value) if self.by_name => {
                 if let VarRef::Local(variable) = *var_ref {
                     *var_ref = VarRef::Named(self.current().variables[variable].name);
                 }
-                self.node(value, false);
+                self.branch(value);
             }
             Kind::Define(VarRef::Local(variable), value) => {
                 self.definition(*variable, value, is_straight);
@@ -336,10 +408,7 @@ impl Resolver<'_> {
                 .for_each(|node| self.node(node, is_straight)),
             Kind::Let(groups, body) => {
                 for group in groups.iter_mut() {
-                    group
-                        .values
-                        .iter_mut()
-                        .for_each(|value| self.node(value, false));
+                    group.values.iter_mut().for_each(|value| self.branch(value));
                     self.open(group, group.values.len(), false);
                 }
                 // A temporary makes no scope, so a `define` in its body belongs to the scope around
@@ -352,16 +421,20 @@ impl Resolver<'_> {
                 groups.iter().rev().for_each(|group| self.close(group));
             }
             Kind::Try(group, parts) => {
-                self.node(&mut parts[0], false);
+                self.branch(&mut parts[0]);
                 self.open(group, 1, false);
                 self.node(&mut parts[1], true);
                 self.close(group);
             }
+            Kind::While(parts) => {
+                let depth = self.depth();
+                self.levels[depth].loops += 1;
+                parts.iter_mut().for_each(|part| self.branch(part));
+                self.levels[depth].loops -= 1;
+            }
             Kind::Lambda(function) => self.lambda(function, None),
             Kind::Call(nodes) if self.assigned_by(nodes).is_some() => self.assigning_call(node),
-            _ => node
-                .children_mut()
-                .for_each(|child| self.node(child, false)),
+            _ => node.children_mut().for_each(|child| self.branch(child)),
         });
     }
 
@@ -373,26 +446,33 @@ impl Resolver<'_> {
     /// Resolves the `define` of a local variable. A second definition counts as an assignment. One
     /// that is not straight may never run, so it needs a cell, which can be left without a value.
     fn definition(&mut self, variable: VarId, value: &mut Node, is_straight: bool) {
+        let is_used_early = |this: &Self| this.levels[this.depth()].used_early.contains(&variable);
+        let mut was_used_early = is_used_early(self);
         match &mut value.kind {
             Kind::Lambda(function) => self.lambda(function, Some(variable)),
-            _ => self.node(value, false),
+            // Unlike a function's use of its own name, one here comes before the definition.
+            _ => {
+                self.branch(value);
+                was_used_early = is_used_early(self);
+            }
         }
         let depth = self.depth();
         let name = self.current().variables[variable].name;
-        let is_this =
-            |declared: &&mut Declared| declared.level == depth && declared.variable == variable;
-        let Some(declared) = self
-            .scopes
-            .get_mut(&name)
-            .and_then(|scopes| scopes.iter_mut().rfind(is_this))
-        else {
+        let Some(declared) = self.find(name, depth, variable) else {
             return;
         };
-        if std::mem::replace(&mut declared.progress, Progress::Defined) == Progress::Defined {
-            self.levels[depth].assigned.insert(variable);
-        } else if !is_straight {
-            self.levels[depth].assigned.insert(variable);
-            self.current().variables[variable].kind = VariableKind::Cell;
+        let before = std::mem::replace(&mut declared.progress, Progress::Defined);
+        let level = &mut self.levels[depth];
+        if matches!(before, Progress::Defined | Progress::PerhapsDefined) {
+            level.assigned.insert(variable);
+        }
+        if before != Progress::Defined && !is_straight {
+            level.assigned.insert(variable);
+            level.function.variables[variable].kind = VariableKind::Cell;
+            self.defined_in_branch.push((name, depth, variable));
+            if was_used_early {
+                self.uncertain.insert(name);
+            }
         }
     }
 
@@ -424,8 +504,7 @@ impl Resolver<'_> {
         let Some(var_ref) = self.assigned_by(nodes) else {
             return;
         };
-        node.children_mut()
-            .for_each(|child| self.node(child, false));
+        node.children_mut().for_each(|child| self.branch(child));
         let location = node.location.clone();
         *node = Node {
             kind: Kind::Set(self.var_ref(var_ref, true), Box::new(std::mem::take(node))),

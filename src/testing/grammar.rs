@@ -72,6 +72,8 @@ pub(super) const INTEGERS: &[&str] = &[
     "(round (* 1.5 $I))",
     "(caddr (list $I $I $I))",
     "(apply $F [$I])",
+    "(let ((d $I)) (let () (when $B (define d $I)) (set! d (+ d 1)) d))",
+    "(let ((d $I) (n 0)) (let () (while (< n 2) (define d (+ d 1)) (set! n (+ n 1))) d))",
     "(cond [$B $I] [else $S $I])",
     "((lambda [p &optional q &rest r] (+ p (or q 5) (length r))) $I)",
     "(apply (lambda (p &optional q &rest r) (+ p (or q 5) (length r))) (cons $I $L))",
