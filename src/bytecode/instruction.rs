@@ -41,7 +41,8 @@ pub(crate) enum Instruction {
 
     // Closures and cells. `closure` is the register of the running closure.
     /// Makes a closure of a child code, moving its captures from the registers at `first`.
-    Closure { first: Register, count: u32, child: u32 },
+    /// `is_defined` says that it is the value of a global definition.
+    Closure { first: Register, count: u32, child: u32, is_defined: bool },
     OwnClosure { to: Register, closure: Register },
     Capture { to: Register, closure: Register, index: u32 },
     /// Replaces the value in a register by a cell that holds it.

@@ -330,6 +330,7 @@ impl Machine {
                     first,
                     count,
                     child,
+                    ..
                 } => {
                     require!(matches!(state.base().current.0, Repr::Globals));
                     r.close(first, count, &code.children[child as usize], meter);

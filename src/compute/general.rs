@@ -22,7 +22,8 @@ impl Machine {
                 first,
                 count,
                 child,
-            } => self.close_at_home(first, count, child),
+                is_defined,
+            } => self.close_at_home(first, count, child, is_defined),
             Instruction::GetCell { cell, .. } => Err(self.absence(self.calls.get(cell).cell())),
             Instruction::GetCapturedCell { closure, index, .. } => {
                 let cell = self
@@ -151,15 +152,18 @@ impl Machine {
         }
     }
 
-    /// Makes a closure while a layer is pushed. If top-level code makes it, or it is about to be
-    /// defined, the layer becomes its *home*, where it will look for globals first.
-    fn close_at_home(&mut self, first: Register, count: u32, child: u32) -> Result<()> {
+    /// Makes a closure while a layer is pushed. If top-level code makes it, or it is the value of a
+    /// definition, the layer becomes its *home*, where it will look for globals first.
+    fn close_at_home(
+        &mut self,
+        first: Register,
+        count: u32,
+        child: u32,
+        is_defined: bool,
+    ) -> Result<()> {
         let code = self.calls.code();
-        let is_definition = matches!(
-            code.instructions.get(self.calls.at().pc as usize),
-            Some(Instruction::Define { .. })
-        );
-        let is_at_home = code.kind == FunctionKind::TopLevel || is_definition;
+
+        let is_at_home = code.kind == FunctionKind::TopLevel || is_defined;
         let mut child = code.children[child as usize].clone();
         if is_at_home && !self.settings.language.grammar.scopes_by_name {
             self.meter.reserve(child.copy_bytes())?;

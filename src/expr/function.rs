@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Kind, Node};
+use super::{Kind, Node, VarRef};
 use crate::bytecode::FunctionKind;
 use crate::error::Location;
 use crate::value::forward::{Later, TreeTypes};
-use crate::value::{Link, Links, Symbol, Traced, Value};
+use crate::value::{IdSet, Link, Links, Symbol, Traced, Value};
 
 /// An index into [`Function::variables`].
 pub(crate) type VarId = usize;
@@ -90,6 +90,37 @@ impl Function {
             is_copied: false,
         });
         self.variables.len() - 1
+    }
+
+    /// The addresses of the inner functions whose closures are the values of global
+    /// definitions,
+    /// directly or as the result of a conditional or a sequence. Reworking keeps each a result, so
+    /// it does not change this.
+    pub fn defined_closures(&self) -> IdSet<usize> {
+        let values = self.nodes().filter_map(|node| match &node.kind {
+            Kind::Define(VarRef::Global(_), value) | Kind::DefineConstant(_, value) => {
+                Some(&**value)
+            }
+            _ => None,
+        });
+        let mut results: Vec<_> = values.collect();
+        let mut defined = IdSet::default();
+        while let Some(result) = results.pop() {
+            match &result.kind {
+                Kind::Lambda(function) => _ = defined.insert(Arc::as_ptr(function).addr()),
+                Kind::If(nodes) => results.extend(nodes.chunks(2).filter_map(<[_]>::last)),
+                Kind::Begin(nodes) | Kind::And(nodes) => results.extend(nodes.last()),
+                Kind::Begin1(nodes) => results.extend(nodes.first()),
+                Kind::Or(nodes) => results.extend(nodes),
+                Kind::Let(groups, body)
+                    if groups.iter().all(|group| group.variables.is_empty()) =>
+                {
+                    results.push(body)
+                }
+                _ => {}
+            }
+        }
+        defined
     }
 
     /// Visits all nodes of the body: a parent before its children, and the children from last to

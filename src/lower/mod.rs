@@ -32,7 +32,7 @@ use crate::bytecode::{
 use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
 use crate::limits::with_stack;
-use crate::value::{IdMap, Nested, Repr, Value};
+use crate::value::{IdMap, IdSet, Nested, Repr, Value};
 
 /// Straight-line code is charged one step for about this many instructions, so that a step is a
 /// bounded amount of work. The charge is a `Loop` that jumps to the next instruction.
@@ -74,6 +74,7 @@ fn lower_with(function: &Arc<Function>, lowered: Option<&mut Lowered>) -> triomp
         unpaid: 0,
         is_in_fusion: false,
         hoisted: 0..0,
+        defined: function.defined_closures(),
     };
     lowerer.prologue();
     lowerer.node(&function.body, Destination::Caller);
@@ -168,6 +169,8 @@ struct Lowerer<'a> {
     unpaid: u32,
     /// Whether the instructions being emitted are ones that a fusion skips.
     is_in_fusion: bool,
+    /// See [`Function::defined_closures`].
+    defined: IdSet<usize>,
     /// The registers that captures have been copied into for a loop.
     hoisted: std::ops::Range<Register>,
 }

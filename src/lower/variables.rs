@@ -145,6 +145,7 @@ impl<'a> Lowerer<'a> {
             first,
             count: self.free - first,
             child: self.code.children.len() as u32 - 1,
+            is_defined: self.defined.contains(&Arc::as_ptr(function).addr()),
         });
         self.deliver(first, destination);
     }
