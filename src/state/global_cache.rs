@@ -13,11 +13,10 @@
 //! | Code with another home uses the name, and so may mean another binding. | [`evict`] |
 //! | Every search changes: a layer is pushed, popped or loses its parent. | [`evict_all`] |
 //! | Something needs the whole state, or the cache is full. | [`evict_all`] |
-//! | The state is exchanged for another, as in a rollback. | [`discard`] |
+//! | The state is exchanged for another, as in a rollback. | [`evict_all`] |
 //!
 //! [`evict`]: GlobalCache::evict
 //! [`evict_all`]: GlobalCache::evict_all
-//! [`discard`]: GlobalCache::discard
 
 use super::{IdTable, Resolved};
 use crate::value::{Access, CellId, Symbol, Value};
@@ -150,13 +149,6 @@ impl GlobalCache {
         dirty
             .map(|(id, entry)| (Symbol::from_id(id), entry.binding))
             .collect()
-    }
-
-    /// Forgets all names, and with them the assignments that were not written back.
-    pub(super) fn discard(&mut self) {
-        self.has_dirty_entries = false;
-        self.forget_library(u16::MAX);
-        self.entries.clear();
     }
 
     fn forget_library(&mut self, names: u16) {

@@ -177,7 +177,11 @@ impl WorkingState {
     /// contents. Nothing in the restored state reaches those cells, but a closure that is the
     /// result of a speculation may.
     pub fn roll_back(&mut self, savepoint: Savepoint) {
-        self.globals.discard();
+        for (name, binding) in self.globals.evict_all() {
+            if !matches!(binding.bound_in, BoundIn::Layer(_)) {
+                self.write(name, binding.bound_in, binding.value);
+            }
+        }
         self.write_back_cells();
         self.shortcuts.clear();
         let abandoned = std::mem::replace(&mut self.base, savepoint.state);
