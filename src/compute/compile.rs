@@ -19,7 +19,7 @@ use crate::parse::{self, OuterFrame};
 use crate::read::{Author, Form, read_all};
 use crate::rework;
 use crate::state::{Fallback, Resolved};
-use crate::value::{CellIds, Symbol, Value};
+use crate::value::{Symbol, Value};
 
 /// A source whose forms are being run, one after the other.
 #[derive(Clone)]
@@ -200,7 +200,7 @@ impl Machine {
     /// there in scope. The machine cannot go on with its own run afterwards, so call this on a
     /// clone.
     pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
-        self.state.ids = CellIds::default();
+        self.state.ids.abandon_range();
         self.meter.restart();
         let position = self.inspect().visible_positions().next();
         let frame = position

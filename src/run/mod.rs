@@ -14,7 +14,7 @@ use crate::compute::{Machine, Outcome};
 use crate::environment::Environment;
 use crate::error::{Result, Source, bail};
 use crate::limits::Interrupt;
-use crate::value::{CellIds, Value};
+use crate::value::Value;
 
 /// An evaluation that goes only as far as it is told to.
 ///
@@ -126,7 +126,7 @@ impl Clone for Run {
         let mut machine = self.machine.clone();
         // The fork reserves identities of its own, so that the two runs never give the same one to
         // different cells.
-        machine.state.ids = CellIds::default();
+        machine.state.ids.abandon_range();
         Self {
             machine,
             start: self.start.clone(),

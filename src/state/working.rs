@@ -193,7 +193,7 @@ impl WorkingState {
             if let Some(entry) = abandoned
                 .store
                 .entry(id)
-                .filter(|_| id < self.ids.upcoming())
+                .filter(|_| self.ids.has_handed_out(id))
             {
                 let state = self.base_mut();
                 state.store.set(entry.cell.clone(), entry.content.clone());
@@ -249,6 +249,7 @@ impl WorkingState {
     /// left are forgotten. Otherwise the next evaluation would take fewer steps here than in a
     /// snapshot, which has no caches.
     pub fn end_evaluation(&mut self) {
+        self.ids.forget_earlier();
         if self.shortcuts.take_was_used() {
             self.write_back_globals();
             self.shortcuts.clear();

@@ -11,6 +11,7 @@
 //!
 //! Frames and first-class environments are cells too, whose content is a [`Scope`].
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use triomphe::Arc;
@@ -52,8 +53,11 @@ impl Cell {
 /// A clone hands out the same identities again, which is right for a replay and for nothing else.
 #[derive(Clone, Default)]
 pub(crate) struct CellIds {
+    start: CellId,
     next: CellId,
     end: CellId,
+    /// The identities that were handed out from earlier ranges, in order.
+    earlier: Vec<Range<CellId>>,
 }
 
 /// The lowest identity that no range has reserved. No cell has the identity 0.
@@ -63,9 +67,42 @@ impl CellIds {
     pub fn reserve(count: u64) -> Self {
         let next = UNRESERVED.fetch_add(count, Ordering::Relaxed);
         Self {
+            start: next,
             next,
             end: next + count,
+            earlier: Vec::new(),
         }
+    }
+
+    /// Gives up the rest of the range. A clone that is no replay must do this first.
+    pub fn abandon_range(&mut self) {
+        self.end = self.next;
+    }
+
+    /// Whether this owner has handed out `id` since it last [forgot](Self::forget_earlier).
+    pub fn has_handed_out(&self, id: CellId) -> bool {
+        let index = self.earlier.partition_point(|range| range.end <= id);
+        self.earlier
+            .get(index)
+            .unwrap_or(&(self.start..self.next))
+            .contains(&id)
+    }
+
+    #[inline]
+    pub fn forget_earlier(&mut self) {
+        self.earlier.clear();
+    }
+
+    #[cold]
+    fn reserve_more(&mut self) {
+        let mut fresh = Self::reserve(4096);
+        fresh.earlier = std::mem::take(&mut self.earlier);
+        if fresh.start == self.next {
+            fresh.start = self.start;
+        } else if self.start < self.next {
+            fresh.earlier.push(self.start..self.next);
+        }
+        *self = fresh;
     }
 
     /// An identity above that of every cell so far, and below all that are reserved later.
@@ -76,7 +113,7 @@ impl CellIds {
     /// The identity that the next cell will get.
     pub fn upcoming(&mut self) -> CellId {
         if self.next == self.end {
-            *self = Self::reserve(4096);
+            self.reserve_more();
         }
         self.next
     }

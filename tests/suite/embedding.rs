@@ -360,3 +360,15 @@ fn long_values_are_laid_out_and_read_back() {
     assert_eq!(env.eval(format!("'{text}")).unwrap(), value);
     assert_eq!(env.show(&value, 12), "{:numbers (0...");
 }
+
+#[test]
+fn a_speculation_undoes_its_writes_to_a_closure_from_elsewhere() {
+    let counter = "(let ((n 0)) (lambda () (set! n (+ n 1))))";
+    let mut env = Environment::new();
+    env.register("foreign", move || Environment::new().eval(counter))
+        .unwrap();
+    let source = format!(
+        "(let ((next (speculate (let ((next (foreign))) (next) (for-each (lambda (i) {counter}) (range 5000)) next)))) (next))"
+    );
+    assert_eq!(env.eval(source).unwrap(), 1);
+}
