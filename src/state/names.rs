@@ -158,6 +158,9 @@ impl WorkingState {
         let mut at = start;
         let mut hops = 0;
         let mut passed = Vec::new();
+        // The first scope whose variable of this name awaits its `define`, which can run without
+        // the shortcuts hearing of it. None may lead past that scope.
+        let mut awaiting = None;
         let resolved = loop {
             let Some(cell) = at.scope_cell() else {
                 break None;
@@ -165,8 +168,15 @@ impl WorkingState {
             if let Some(resolved) = self.find_in(cell, name)? {
                 break Some(resolved);
             }
+            if awaiting.is_none()
+                && self
+                    .scope(cell)
+                    .is_some_and(|scope| scope.table.get(name).is_some())
+            {
+                awaiting = Some(at.clone());
+            }
             hops += 1;
-            if hops % shortcuts::SPACING == 0 {
+            if hops % shortcuts::SPACING == 0 && awaiting.is_none() {
                 passed.push(cell.id);
             }
             let shortcut = (hops >= shortcuts::SPACING)
@@ -175,10 +185,11 @@ impl WorkingState {
             at = shortcut.unwrap_or_else(|| self.parent(at));
         };
         let end = at.clone();
-        if passed.len() > 1 {
-            meter.charge(passed.len())?;
+        if hops >= 2 * shortcuts::SPACING {
+            meter.charge(hops / shortcuts::SPACING)?;
             meter.count(passed.len() * size_of::<(CellId, Value)>());
-            self.shortcuts.add(name, passed, &end);
+            self.shortcuts
+                .add(name, passed, awaiting.as_ref().unwrap_or(&end));
         }
         Ok(match resolved {
             Some(resolved) => Search::Found(self.up_to_date(name, resolved)),
