@@ -182,7 +182,9 @@ impl<'a> Lowerer<'a> {
                     break;
                 }
                 Kind::SetPart(part, _) if part.variable == VarRef::Local(variable) => break,
-                // Any other callee might assign the variable by name.
+                // An unbound name calls a resolver hook, which might assign the variable by name.
+                Kind::Get(VarRef::Global(_) | VarRef::Named(_)) => break,
+                // So might any callee but a pure builtin.
                 Kind::Call(nodes)
                     if nodes.last().and_then(super::calls::pure_builtin).is_none() =>
                 {
