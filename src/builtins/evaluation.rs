@@ -30,7 +30,7 @@ pub(super) static EVALUATION: &[Builtin] = &[
     .sx(),
     Builtin::control(
         "execute-expression expression [frame]",
-        "Runs a parsed expression.",
+        "Runs a parsed expression in a frame or an environment.",
         execute,
     )
     .reading_frames()
@@ -176,11 +176,8 @@ fn parse(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
 }
 
 fn execute(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
-    Ok(Next::Run {
-        code: parsed(&arguments[0])?.clone(),
-        frame: chosen_frame(machine, arguments)?,
-        restore: None,
-    })
+    parsed(&arguments[0])?;
+    eval(machine, arguments)
 }
 
 fn expansion(machine: &mut Machine, form: &Value) -> Result<Option<Value>> {
