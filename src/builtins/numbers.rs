@@ -102,25 +102,28 @@ pub(super) static NUMBERS: &[Builtin] = &[
     Builtin::pure("float number", "The nearest float.", |a, _| {
         float(a[0].to()?)
     }),
-    Builtin::pure("sqrt number", "The square root, as a float.", |a, _| {
-        float(a[0].to::<f64>()?.sqrt())
+    Builtin::pure("sqrt number", "The square root, as a float.", |a, m| {
+        let (mantissa, power) = scaled(&a[0], m)?;
+        float(times_two_to(mantissa.sqrt(), power / 2.0))
     }),
     Builtin::pure(
         "expt base exponent",
         "The power: exact for an integer to a natural exponent, else a float.",
         power,
     ),
-    Builtin::pure("exp number", "e to that power.", |a, _| {
-        float(a[0].to::<f64>()?.exp())
+    Builtin::pure("exp number", "e to that power.", |a, m| {
+        let (mantissa, power) = scaled(&a[0], m)?;
+        float(libm::exp(times_two_to(mantissa, power)))
     }),
-    Builtin::pure("log number", "The natural logarithm.", |a, _| {
-        float(a[0].to::<f64>()?.ln())
+    Builtin::pure("log number", "The natural logarithm.", |a, m| {
+        let (mantissa, power) = scaled(&a[0], m)?;
+        float(libm::log(mantissa) + power * std::f64::consts::LN_2)
     }),
     Builtin::pure("sin radians", "The sine.", |a, _| {
-        float(a[0].to::<f64>()?.sin())
+        float(libm::sin(a[0].to()?))
     }),
     Builtin::pure("cos radians", "The cosine.", |a, _| {
-        float(a[0].to::<f64>()?.cos())
+        float(libm::cos(a[0].to()?))
     }),
     Builtin::pure("zero? number", "Whether the number is zero.", |a, _| {
         Ok(a[0].number()?.is_zero().into())
@@ -231,11 +234,43 @@ fn is_odd(value: &Value) -> Result<bool> {
     }
 }
 
+/// A number of any size as a float and a power of two.
+fn scaled(number: &Value, meter: &mut Meter) -> Result<(f64, f64)> {
+    meter.scan(number.comparison_bytes())?;
+    let (mantissa, power) = number.number()?.scaled();
+    Ok((mantissa, power as f64))
+}
+
+fn times_two_to(number: f64, power: f64) -> f64 {
+    let power = power.clamp(-4_000.0, 4_000.0);
+    libm::scalbn(number * libm::exp2(power.fract()), power as i32)
+}
+
+fn float_power(base: &Value, exponent: &Value, meter: &mut Meter) -> Result<Value> {
+    let (mantissa, power) = scaled(base, meter)?;
+    let (near, scale) = scaled(exponent, meter)?;
+    let rounded = times_two_to(near, scale).clamp(f64::MIN, f64::MAX);
+    // Rounding a large integer makes it even, so the sign is settled before.
+    let (mantissa, sign) = if exponent.number()?.is_float() {
+        (mantissa, 1.0)
+    } else {
+        (
+            mantissa.abs(),
+            if is_odd(exponent)? {
+                mantissa.signum()
+            } else {
+                1.0
+            },
+        )
+    };
+    float(sign * times_two_to(libm::pow(mantissa, rounded), power * rounded))
+}
+
 fn power(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let base = arguments[0].number()?;
     let exponent = arguments[1].number()?;
     if base.is_float() || exponent.is_float() {
-        return float(base.to_f64()?.powf(exponent.to_f64()?));
+        return float_power(&arguments[0], &arguments[1], meter);
     }
     let exponent = exponent.to_big();
     match base {
@@ -244,9 +279,7 @@ fn power(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
         Number::Int(unit @ (1 | -1)) => {
             Ok(if exponent.magnitude().bit(0) { unit } else { 1 }.into())
         }
-        _ if exponent.is_negative() => {
-            float(base.to_f64()?.powf(exponent.to_f64().unwrap_or(f64::MIN)))
-        }
+        _ if exponent.is_negative() => float_power(&arguments[0], &arguments[1], meter),
         _ => {
             let exponent = exponent.to_u64().unwrap_or(u64::MAX);
             meter.afford(

@@ -53,6 +53,26 @@ impl<'a> Number<'a> {
         }
     }
 
+    /// The number as a float, if it is one or is small enough to lose nothing.
+    pub fn as_exact_f64(self) -> Option<f64> {
+        match self {
+            Self::Float(number) => Some(number),
+            Self::Int(number) => Self::is_exact_as_float(number).then_some(number as f64),
+            Self::Big(_) => None,
+        }
+    }
+
+    /// A float and an even power of two whose product is about this number, however large it is.
+    pub fn scaled(self) -> (f64, u64) {
+        match (self, self.to_f64()) {
+            (Self::Big(number), Err(_)) => {
+                let power = (number.bits() - 1) & !1;
+                (ratio(number, &(BigInt::from(1) << power)), power)
+            }
+            (_, float) => (float.unwrap_or_default(), 0),
+        }
+    }
+
     /// The integer part.
     pub fn to_big(self) -> Cow<'a, BigInt> {
         match self {
@@ -168,6 +188,19 @@ impl Operation {
         }
     }
 
+    /// The float nearest to the exact result, for a float and an integer that is too large to
+    /// be one.
+    fn on_fractions(self, a: Number<'_>, b: Number<'_>, meter: &mut Meter) -> Result<f64> {
+        let ([a, b], denominator) = over_one_denominator(a, b, meter)?;
+        Ok(match self {
+            Self::Add => ratio(&(a + b), &denominator),
+            Self::Subtract => ratio(&(a - b), &denominator),
+            Self::Multiply => ratio(&(a * b), &denominator.pow(2)),
+            Self::Quotient => ratio(&(a / b), &BigInt::from(1)),
+            Self::Remainder => ratio(&(a % b), &denominator),
+        })
+    }
+
     pub fn apply(self, a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
         let (a, b) = (a.number()?, b.number()?);
         if let (Number::Int(a), Number::Int(b)) = (a, b)
@@ -179,7 +212,10 @@ impl Operation {
             bail!(Arithmetic, "division by zero");
         }
         if a.is_float() || b.is_float() {
-            return float(self.on_floats(a.to_f64()?, b.to_f64()?));
+            return float(match a.as_exact_f64().zip(b.as_exact_f64()) {
+                Some((a, b)) => self.on_floats(a, b),
+                None => self.on_fractions(a, b, meter)?,
+            });
         }
         match self {
             Self::Add | Self::Subtract => charge_product(a.words().max(b.words()), 1, meter)?,
@@ -203,7 +239,12 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
         bail!(Arithmetic, "division by zero");
     }
     if dividend.is_float() || divisor.is_float() {
-        return float(dividend.to_f64()? / divisor.to_f64()?);
+        return float(match dividend.as_exact_f64().zip(divisor.as_exact_f64()) {
+            Some((dividend, divisor)) => dividend / divisor,
+            None => {
+                over_one_denominator(dividend, divisor, meter).map(|([a, b], _)| ratio(&a, &b))?
+            }
+        });
     }
     if Operation::Remainder.apply(a, b, meter)?.number()?.is_zero() {
         return Operation::Quotient.apply(a, b, meter);
@@ -218,6 +259,28 @@ pub(crate) fn divide(a: &Value, b: &Value, meter: &mut Meter) -> Result<Value> {
     }
 }
 
+/// The numerators of two numbers over one denominator, and that denominator, which is a power of
+/// two.
+fn over_one_denominator(
+    a: Number<'_>,
+    b: Number<'_>,
+    meter: &mut Meter,
+) -> Result<([BigInt; 2], BigInt)> {
+    // A float has up to 1,074 binary places.
+    const FLOAT_WORDS: usize = 17;
+    charge_product(a.words().max(b.words()) + FLOAT_WORDS, FLOAT_WORDS, meter)?;
+    let [a, b] = [a, b].map(|number| match number {
+        Number::Float(float) => {
+            let (mantissa, exponent, sign) = num_traits::float::FloatCore::integer_decode(float);
+            (BigInt::from(mantissa) * sign, exponent)
+        }
+        integer => (integer.to_big().into_owned(), 0),
+    });
+    let places = -a.1.min(b.1).min(0);
+    let numerators = [a, b].map(|(mantissa, exponent)| mantissa << (exponent + places));
+    Ok((numerators, BigInt::from(1) << places))
+}
+
 /// The float nearest to a fraction whose parts may be too large to be floats themselves.
 fn ratio(dividend: &BigInt, divisor: &BigInt) -> f64 {
     // Scale the fraction so that its integer quotient has at least 66 bits, well over the 53 that a
@@ -229,8 +292,7 @@ fn ratio(dividend: &BigInt, divisor: &BigInt) -> f64 {
     // midpoint of two floats would look like a tie, and might be rounded down.
     let inexact = BigInt::from(u8::from(!(&top % &bottom).is_zero()));
     let scaled = ((top / bottom) | inexact).to_f64().unwrap_or(f64::INFINITY);
-    let exponent = (-shift).clamp(-2_000, 2_000) as i32;
-    let size = scaled * 2_f64.powi(exponent / 2) * 2_f64.powi(exponent - exponent / 2);
+    let size = libm::scalbn(scaled, (-shift).clamp(-2_000, 2_000) as i32);
     if dividend.is_negative() == divisor.is_negative() {
         size
     } else {
