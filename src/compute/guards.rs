@@ -107,11 +107,6 @@ impl Guards {
         self.0.pop()
     }
 
-    /// Drops the guards above `floor` without acting on them.
-    pub fn truncate(&mut self, floor: usize) {
-        self.0.truncate(floor);
-    }
-
     /// Ends the innermost guard, whose code has succeeded.
     pub fn leave(&mut self, calls: &mut CallStack, state: &mut WorkingState) {
         debug_assert!(

@@ -103,12 +103,17 @@ impl Machine {
         let mark = self.calls.mark();
         let guards = self.guards.len();
         let native_depth = self.native_depth;
+        let (nesting, held) = (self.meter.nesting(), self.meter.held);
+        let is_in_macro = self.literals.is_some();
         let result = catch_unwind(AssertUnwindSafe(|| call(self))).unwrap_or_else(|panic| {
             let error = error!(Host, "{name} panicked: {}", panic_message(&*panic));
             // A hook or a conversion may have panicked in the middle of a callback.
             self.native_depth = native_depth;
+            self.meter.leave_until(nesting);
+            self.meter.held = held;
+            self.literals.take_if(|_| !is_in_macro);
+            self.guards.unwind(guards, &mut self.calls, &mut self.state);
             self.calls.return_to(mark);
-            self.guards.truncate(guards);
             Err(error)
         });
         self.host.exceeded.take().map_or(result, Err)

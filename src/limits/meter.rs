@@ -312,6 +312,15 @@ impl Meter {
         Ok(())
     }
 
+    pub fn nesting(&self) -> usize {
+        self.nesting
+    }
+
+    /// Ends the levels that a panic has skipped the ends of.
+    pub fn leave_until(&mut self, nesting: usize) {
+        self.nesting = nesting;
+    }
+
     pub fn leave(&mut self) {
         self.nesting -= 1;
     }

@@ -372,3 +372,25 @@ fn a_speculation_undoes_its_writes_to_a_closure_from_elsewhere() {
     );
     assert_eq!(env.eval(source).unwrap(), 1);
 }
+
+#[test]
+fn a_hook_that_panics_in_a_callback_does_not_skip_a_rollback() {
+    struct Touchy;
+    impl everlisp::Hooks for Touchy {
+        fn call(&self, _: &Value, arguments: &[Value]) -> everlisp::Result<()> {
+            assert!(arguments != [Value::from("panic")]);
+            Ok(())
+        }
+    }
+    let mut env = Environment::new();
+    env.set_hooks(Touchy);
+    env.set_limits(everlisp::Limits::default().nesting(20));
+    env.register("run", |lisp: &mut everlisp::Context, function: Value| {
+        lisp.call(&function, [0; 0])
+    })
+    .unwrap();
+    env.eval("(defvar x 0) (defun work () (transaction (set! x 1) (print \"panic\")))")
+        .unwrap();
+    let source = "(for-each (lambda (i) (try (run work) (catch e 0))) (range 30)) x";
+    assert_eq!(env.eval(source).unwrap(), 0);
+}
