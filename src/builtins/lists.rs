@@ -178,7 +178,7 @@ pub(super) fn count(value: &Value) -> Result<usize> {
 /// The length of a sequence, or `most` if a list is longer.
 fn length_up_to(sequence: &Value, most: usize, meter: &mut Meter) -> Result<usize> {
     match (&sequence.0, sequence.as_vector(), sequence.as_map()) {
-        (Repr::Nil | Repr::Pair(_), ..) => Ok(advance(sequence, most, meter)?.0),
+        (Repr::Nil(_) | Repr::Pair(_), ..) => Ok(advance(sequence, most, meter)?.0),
         (_, Some(vector), _) => Ok(vector.len()),
         (.., Some(map)) => Ok(map.len()),
         _ => Err(sequence.unexpected("a list, a vector or a map")),

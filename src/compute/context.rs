@@ -47,6 +47,13 @@ impl<'a> Context<'a> {
         self.machine.host.note_callback(result)
     }
 
+    /// Pays for visiting every part of a value, as often as it occurs.
+    pub(super) fn charge_for_copy(&mut self, value: &Value) -> Result<()> {
+        let meter = &mut self.machine.meter;
+        let bytes = crate::value::weigh(value, meter)?.bytes;
+        meter.charge(bytes / 4)
+    }
+
     /// Suspends a [`Run`](crate::Run), if the function returns the error that this gives.
     ///
     /// The run reports [`Status::Waiting`](crate::Status::Waiting) with the request, and the host

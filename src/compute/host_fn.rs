@@ -52,6 +52,13 @@ pub trait HostFn<Signature>: Send + Sync + 'static {
     fn erase(self, name: &str) -> sealed::Erased;
 }
 
+/// Pays for converting some arguments, if their type copies them deeply.
+#[inline]
+fn charge_for<T: FromValue>(arguments: &[Value], context: &mut Context<'_>) -> Result<()> {
+    let mut deep = arguments.iter().filter(|_| T::COPIES_DEEPLY);
+    deep.try_for_each(|argument| context.charge_for_copy(argument))
+}
+
 fn argument<T: FromValue>(function: &str, arguments: &[Value], index: usize) -> Result<T> {
     arguments[index].to().map_err(|error| {
         error.reworded(|message| format!("{function}: argument {}: {message}", index + 1))
@@ -82,6 +89,8 @@ macro_rules! host_fns {
             fn erase(self, name: &str) -> sealed::Erased {
                 let name = name.to_owned();
                 let body: HostBody = Box::new(move |host_context, arguments| {
+                                        $(charge_for::<$type>(&arguments[$index..=$index], host_context)?;)*
+                    $(charge_for::<$last>(&arguments[$count..], host_context)?;)?
                     $(let $context = host_context;)?
                     self(
                         $($context,)?

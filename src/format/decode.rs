@@ -20,7 +20,7 @@ use crate::limits::Meter;
 use crate::lower::Lowered;
 use crate::state::{Layer, State};
 use crate::value::{
-    CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
+    Blank, CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
 };
 
 /// How many bytes of copied code each byte of a file may ask for.
@@ -232,6 +232,7 @@ impl Decoder {
     pub fn value(&self, input: &mut ByteReader<'_>) -> Result<Value> {
         Ok(match input.tag()? {
             ValueTag::Nil => Value::NIL,
+            ValueTag::Blank => Value(Repr::Nil(Blank(input.index()? as u64))),
             ValueTag::Undefined => Value::UNDEFINED,
             ValueTag::False => Value(Repr::False),
             ValueTag::True => Value(Repr::True),

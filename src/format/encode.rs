@@ -11,7 +11,7 @@ use super::wire::{ByteWriter, ObjectTag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
 
-use crate::value::{Map, Object, Repr, Slot, Symbol, Value};
+use crate::value::{Blank, Map, Object, Repr, Slot, Symbol, Value};
 
 pub(crate) struct Encoder<'a> {
     table: &'a mut ObjectTable,
@@ -68,7 +68,8 @@ impl Encoder<'_> {
 
     pub fn value(&mut self, value: &Value) {
         let (tag, number) = match value.0 {
-            Repr::Nil => (ValueTag::Nil, None),
+            Repr::Nil(Blank::PLAIN) => (ValueTag::Nil, None),
+            Repr::Nil(blank) => (ValueTag::Blank, Some(blank.0)),
             Repr::Undefined | Repr::BorrowedClosure(_) => (ValueTag::Undefined, None),
             Repr::False => (ValueTag::False, None),
             Repr::True => (ValueTag::True, None),

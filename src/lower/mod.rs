@@ -324,7 +324,7 @@ impl<'a> Lowerer<'a> {
         let index = self.code.constants.len() as u32;
         match value.0 {
             _ if destination == Destination::Nowhere => {}
-            Repr::Nil => self.produce(destination, |to| Instruction::Nil { to }),
+            Repr::Nil(_) => self.produce(destination, |to| Instruction::Nil { to }),
             Repr::Int(value) => self.produce(destination, |to| Instruction::Int { to, value }),
             Repr::Float(value) => self.produce(destination, |to| Instruction::Float { to, value }),
             Repr::Symbol(symbol) => {

@@ -49,11 +49,11 @@ impl WorkingState {
             Search::Ended(end) => end,
         };
         let level = match (end.0, fallback) {
-            (Repr::Nil | Repr::Globals, Fallback::Globals(home)) => {
+            (Repr::Nil(_) | Repr::Globals, Fallback::Globals(home)) => {
                 return Ok(self.cached_lookup(name, home, meter)?.cloned());
             }
             (Repr::Layer(level), _) => level,
-            (Repr::Nil | Repr::Globals, _) => usize::MAX,
+            (Repr::Nil(_) | Repr::Globals, _) => usize::MAX,
             _ => return Ok(None),
         };
         self.evict(name);

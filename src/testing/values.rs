@@ -48,7 +48,7 @@ impl Arbitrary for Value {
                     ),
                 )
             }
-            (Repr::Nil, ..) => quickcheck::empty_shrinker(),
+            (Repr::Nil(_), ..) => quickcheck::empty_shrinker(),
             _ => quickcheck::single_shrinker(0.into()),
         }
     }

@@ -39,7 +39,7 @@ impl Value {
             (Repr::Text(_), _) => Class::String,
             (Repr::Symbol(symbol), _) if symbol.is_keyword() => Class::Keyword,
             (Repr::Symbol(_), _) => Class::Symbol,
-            (Repr::Nil, _) => Class::Nil,
+            (Repr::Nil(_), _) => Class::Nil,
             (Repr::Pair(_), _) => Class::Pair,
             (Repr::Vector(_), _) => Class::Vector,
             (Repr::Record(_) | Repr::Trie(_), _) => Class::Map,
@@ -62,9 +62,11 @@ impl Value {
         self.is_counted() && self.class() >= Class::Pair
     }
 
-    /// Whether no program can tell the two apart: Lisp's `==`, except that `0.0` is not `-0.0`.
+    /// Whether nothing can tell the two apart. It is Lisp's `==`, except that a host can tell a
+    /// `()` that was its `false` from one that was its `None`.
     pub(crate) fn is(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
+            (Repr::Nil(a), Repr::Nil(b)) => a == b,
             (Repr::Int(a), Repr::Int(b)) => a == b,
             (Repr::Float(a), Repr::Float(b)) => a == b,
             (Repr::Char(a), Repr::Char(b)) => a == b,
@@ -115,7 +117,9 @@ pub(crate) fn identical(a: &Value, b: &Value, meter: &mut Meter) -> Result<bool>
     if let Repr::Symbol(b) = b.0 {
         return Ok(a.to_symbol() == Some(b));
     }
-    meter.scan(a.comparison_bytes()).map(|()| a.is(b))
+    meter
+        .scan(a.comparison_bytes())
+        .map(|()| a.is(b) || a.is_nil() && b.is_nil())
 }
 
 #[inline(never)]

@@ -23,6 +23,11 @@ use crate::error::{Result, bail, error};
 /// | `HashMap`, `BTreeMap` | a map |
 /// | `()` | any value, ignored |
 pub trait FromValue: Sized {
+    /// Whether converting visits every part of the value, as often as it occurs. An evaluation pays
+    /// for that before it passes the value to a host function.
+    #[doc(hidden)]
+    const COPIES_DEEPLY: bool = false;
+
     /// Converts, or gives an error that says what was expected.
     fn from_value(value: &Value) -> Result<Self>;
 }
@@ -181,6 +186,8 @@ impl<T: Into<Value>> From<Option<T>> for Value {
 }
 
 impl<T: FromValue> FromValue for Option<T> {
+    const COPIES_DEEPLY: bool = T::COPIES_DEEPLY;
+
     fn from_value(value: &Value) -> Result<Self> {
         if value.is_nil() || value.is_undefined() {
             Ok(None)
@@ -198,6 +205,8 @@ impl<T: Into<Value>> From<Vec<T>> for Value {
 }
 
 impl<T: FromValue> FromValue for Vec<T> {
+    const COPIES_DEEPLY: bool = T::COPIES_DEEPLY;
+
     fn from_value(value: &Value) -> Result<Self> {
         sequence(value)?.into_iter().map(Value::to).collect()
     }

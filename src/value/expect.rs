@@ -75,7 +75,7 @@ impl Value {
 
     #[inline]
     pub(crate) fn list_items(&self) -> Result<Items<'_>> {
-        if matches!(self.0, Repr::Nil | Repr::Pair(_)) {
+        if matches!(self.0, Repr::Nil(_) | Repr::Pair(_)) {
             Ok(self.items())
         } else {
             Err(self.unexpected("a list"))

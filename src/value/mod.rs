@@ -57,8 +57,14 @@ pub(crate) use table::{Access, Slot, Table};
 /// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`,
 /// cuts the text short at that many bytes; without one it is cut at 64 MiB, because shared
 /// structure can make a small value endless to print.
-#[derive(Default)]
 pub struct Value(pub(crate) Repr);
+
+impl Default for Value {
+    #[inline(always)]
+    fn default() -> Self {
+        Self::NIL
+    }
+}
 
 impl Clone for Value {
     #[inline]
@@ -69,11 +75,10 @@ impl Clone for Value {
 
 /// The representation of a [`Value`]. Every payload is one integer or pointer wide, so that a value
 /// travels in two machine registers.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 #[repr(u64)]
 pub(crate) enum Repr {
-    #[default]
-    Nil,
+    Nil(Blank),
     Undefined,
     Int(i64),
     Float(Float),
@@ -128,8 +133,8 @@ impl Repr {
             Self::Layer(level) => Self::Layer(level),
             Self::Absent(why) => Self::Absent(why),
             Self::BorrowedClosure(closure) => Self::BorrowedClosure(closure),
-            Self::Nil
-            | Self::Pair(_)
+            Self::Nil(blank) => Self::Nil(blank),
+            Self::Pair(_)
             | Self::Text(_)
             | Self::Closure(_)
             | Self::Cell(_)
@@ -138,9 +143,20 @@ impl Repr {
             | Self::Vector(_)
             | Self::Record(_)
             | Self::Trie(_)
-            | Self::Block(_) => Self::Nil,
+            | Self::Block(_) => Self::Nil(Blank::PLAIN),
         }
     }
+}
+
+/// What a `()` was in the host's data, so that it can be converted back. No program can tell.
+///
+/// The low two bits are one of the constants, and the others count the `Some`s around it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Blank(pub u64);
+
+impl Blank {
+    /// It did not come from the host's data.
+    pub const PLAIN: Self = Self(0);
 }
 
 /// A finite `f64`, kept as its bits.
@@ -192,7 +208,7 @@ pub(crate) enum Absence {
 
 impl Value {
     /// The empty list, which is also the empty vector and the usual false.
-    pub const NIL: Self = Self(Repr::Nil);
+    pub const NIL: Self = Self(Repr::Nil(Blank::PLAIN));
     /// The undefined value.
     pub const UNDEFINED: Self = Self(Repr::Undefined);
     /// The symbol `T`, the usual true.
@@ -218,7 +234,7 @@ impl Value {
     #[inline]
     pub fn is_true(&self) -> bool {
         match &self.0 {
-            Repr::Nil | Repr::Undefined | Repr::False => false,
+            Repr::Nil(_) | Repr::Undefined | Repr::False => false,
             Repr::Int(number) => *number != 0,
             Repr::Float(number) => number.get() != 0.0,
             Repr::Text(text) => !text.is_empty(),
@@ -229,7 +245,7 @@ impl Value {
     /// Whether this is `()`.
     #[inline]
     pub fn is_nil(&self) -> bool {
-        matches!(self.0, Repr::Nil)
+        matches!(self.0, Repr::Nil(_))
     }
 
     /// Whether this is the undefined value.
@@ -258,7 +274,7 @@ impl Value {
     /// The name that `type-of` gives.
     pub fn type_name(&self) -> &'static str {
         match &self.0 {
-            Repr::Nil | Repr::Pair(_) => "list",
+            Repr::Nil(_) | Repr::Pair(_) => "list",
             Repr::Undefined | Repr::Absent(_) | Repr::BorrowedClosure(_) | Repr::Cell(_) => {
                 "undefined"
             }

@@ -225,7 +225,7 @@ impl<'m> Printer<'m> {
         let out = &mut self.text;
         let minimal = self.notation.minimal;
         match &value.0 {
-            Repr::Nil => out.write_str(if minimal { "[]" } else { "()" }),
+            Repr::Nil(_) => out.write_str(if minimal { "[]" } else { "()" }),
             Repr::Undefined => out.write_str(self.notation.undefined),
             Repr::False => out.write_str("false"),
             Repr::True => out.write_str("true"),

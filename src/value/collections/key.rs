@@ -134,7 +134,7 @@ fn feed(value: &Value, hasher: &mut impl Hasher) {
         }
         Repr::Char(char) => hasher.write_u64(char.get().into()),
         Repr::True => hasher.write_u64(1),
-        Repr::Nil | Repr::Undefined | Repr::False => {}
+        Repr::Nil(_) | Repr::Undefined | Repr::False => {}
         _ => feed_container(rest, hasher),
     }
 }

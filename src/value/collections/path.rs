@@ -156,7 +156,7 @@ fn checked_part<'a>(
         }
         (.., Accessor::MapGet) => Err(container.unexpected("a map")),
         (Repr::Vector(vector), ..) => Ok(vector.get(key.index(vector.len())?)),
-        (Repr::Nil | Repr::Pair(_), ..) => {
+        (Repr::Nil(_) | Repr::Pair(_), ..) => {
             let index = usize::try_from(key.clamped_integer()?).unwrap_or(usize::MAX);
             let Some(item) = list_item(container, index, meter)? else {
                 return key.index(container.items().count()).map(|_| None);

@@ -71,7 +71,7 @@ pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
 impl<'a> Weight<'a> {
     fn add(&mut self, value: &'a Value) {
         self.bytes += match (&value.0, value.object()) {
-            (Repr::Nil, _) => 0,
+            (Repr::Nil(_), _) => 0,
             (Repr::Text(text), _) => text.len() + 2,
             (Repr::Symbol(symbol), _) => symbol.interned_name().map_or(1, str::len),
             (_, Some(Object::Big(number))) => (number.bits() / 4) as usize,

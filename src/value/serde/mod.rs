@@ -8,8 +8,8 @@ use std::fmt::Display;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{FromValue, Value, weigh};
-use crate::error::{Error, Result, error};
+use super::{Blank, FromValue, Repr, Value, weigh};
+use crate::error::{Error, ErrorKind, Result, error};
 use crate::limits::{Limits, Meter};
 
 /// Any serde type as a host function's argument or result, or for conversion by hand.
@@ -22,8 +22,12 @@ use crate::limits::{Limits, Meter};
 /// | other variant | map of one entry, `{:Variant content}` |
 /// | `false`, `None`, unit | `()` |
 ///
-/// So `Some(false)` and `Some(vec![])` come back as `None`. Data nested more than 1,000 deep is a
-/// limit error.
+/// A `()` remembers which it was, so what is written comes back as it was, also after saving. One
+/// that a program made is `None` for an `Option`, and otherwise whichever the type asks for. A
+/// string or a symbol other than `T` is never a `bool`. An error gives the path of the field.
+///
+/// Data nested more than 1,000 deep is a limit error. Converting an argument counts against the
+/// limits of the evaluation.
 ///
 /// ```
 /// # use everlisp::{Environment, Serde, Value};
@@ -40,11 +44,22 @@ use crate::limits::{Limits, Meter};
 pub struct Serde<T>(pub T);
 
 impl<T: DeserializeOwned> FromValue for Serde<T> {
+    const COPIES_DEEPLY: bool = true;
+
     fn from_value(value: &Value) -> Result<Self> {
         weigh(value, &Meter::new(Limits::default(), None))?;
-        T::deserialize(read::Reader { value, depth: 0 })
-            .map(Self)
-            .map_err(|failure| failure.0)
+        let read = serde_path_to_error::deserialize(read::Reader::new(value));
+        read.map(Self).map_err(|failure| {
+            let path = failure
+                .path()
+                .iter()
+                .next()
+                .map(|_| failure.path().to_string());
+            match (path, failure.into_inner().0) {
+                (Some(path), error) if error.kind() != ErrorKind::Limit => error.within(&path),
+                (_, error) => error,
+            }
+        })
     }
 }
 
@@ -55,6 +70,27 @@ impl<T: Serialize> TryFrom<Serde<T>> for Value {
         data.0
             .serialize(write::Writer { depth: 0 })
             .map_err(|failure| failure.0)
+    }
+}
+
+impl Blank {
+    const FALSE: Self = Self(1);
+    /// `None`, or a unit.
+    const NONE: Self = Self(2);
+    const EMPTY: Self = Self(3);
+    const SOME: u64 = 4;
+
+    fn value(self) -> Value {
+        Value(Repr::Nil(self))
+    }
+
+    fn in_some(self) -> Self {
+        Self(self.0 + Self::SOME)
+    }
+
+    /// What is inside the outermost `Some`, if there is one.
+    fn content(self) -> Option<Self> {
+        self.0.checked_sub(Self::SOME).map(Self)
     }
 }
 

@@ -7,15 +7,51 @@ use super::{Failure, one_deeper};
 use crate::limits::with_stack;
 use crate::value::convert::sequence;
 use crate::value::number::Number;
-use crate::value::{Map, Repr, Value};
+use crate::value::{Blank, Map, Repr, Value};
 
 #[derive(Clone, Copy)]
 pub(super) struct Reader<'a> {
-    pub value: &'a Value,
-    pub depth: usize,
+    value: &'a Value,
+    depth: usize,
+    /// How many of the `Some`s that a `()` remembers have been read.
+    somes_read: usize,
 }
 
 impl<'a> Reader<'a> {
+    pub fn new(value: &'a Value) -> Self {
+        Self {
+            value,
+            depth: 0,
+            somes_read: 0,
+        }
+    }
+
+    /// What this `()` stands for, inside the `Some`s that have been read.
+    fn blank(self) -> Option<Blank> {
+        let Repr::Nil(blank) = self.value.0 else {
+            return None;
+        };
+        (0..self.somes_read).try_fold(blank, |blank, _| blank.content())
+    }
+
+    /// Reads a value that the type wants a sequence of, for which any `()` will do.
+    fn items<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Failure> {
+        const EMPTY: &Value = &Value::NIL;
+        let value = if self.value.is_nil() {
+            EMPTY
+        } else {
+            self.value
+        };
+        de::Deserializer::deserialize_any(
+            Self {
+                value,
+                somes_read: 0,
+                ..self
+            },
+            visitor,
+        )
+    }
+
     fn inner(self) -> Result<Self, Failure> {
         Ok(Self {
             depth: one_deeper(self.depth)?,
@@ -59,6 +95,11 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         let inner = self.inner()?;
         with_stack(|| match (&value.0, value.as_number(), value.as_map()) {
             (Repr::Undefined, ..) => visitor.visit_unit(),
+            _ if self.blank().and_then(Blank::content).is_some() => {
+                self.deserialize_option(visitor)
+            }
+            _ if self.blank() == Some(Blank::FALSE) => visitor.visit_bool(false),
+            _ if self.blank() == Some(Blank::NONE) => visitor.visit_unit(),
             (Repr::True | Repr::False, ..) => visitor.visit_bool(value.is_true()),
             _ if value.is(&Value::TRUE) => visitor.visit_bool(true),
             (Repr::Char(char), ..) => visitor.visit_char(char.get()),
@@ -80,12 +121,23 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        if self.word().is_some() && !self.value.is(&Value::TRUE) {
+            return self.deserialize_any(visitor);
+        }
         visitor.visit_bool(self.value.is_true())
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
         let inner = self.inner()?;
-        if self.value.is_nil() || self.value.is_undefined() {
+        if self.blank().and_then(Blank::content).is_some() {
+            let somes_read = self.somes_read + 1;
+            with_stack(|| {
+                visitor.visit_some(Self {
+                    somes_read,
+                    ..inner
+                })
+            })
+        } else if self.value.is_nil() || self.value.is_undefined() {
             visitor.visit_none()
         } else {
             with_stack(|| visitor.visit_some(inner))
@@ -135,8 +187,25 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         }
     }
 
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        self.items(visitor)
+    }
+
+    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Failure> {
+        self.items(visitor)
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        _: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Failure> {
+        self.items(visitor)
+    }
+
     serde::forward_to_deserialize_any! {
         i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
-        seq tuple tuple_struct map struct identifier ignored_any
+        tuple_struct map identifier ignored_any
     }
 }

@@ -4,7 +4,7 @@ use serde::ser::{self, Serialize};
 
 use super::{Failure, one_deeper};
 use crate::limits::with_stack;
-use crate::value::{Value, number};
+use crate::value::{Blank, Repr, Value, number};
 
 type Written<T = Value> = Result<T, Failure>;
 
@@ -15,6 +15,14 @@ pub(super) struct Writer {
 
 fn keyword(name: &str) -> Value {
     Value::symbol(&format!(":{name}"))
+}
+
+fn sequence(items: Vec<Value>) -> Value {
+    if items.is_empty() {
+        Blank::EMPTY.value()
+    } else {
+        items.into()
+    }
 }
 
 impl Writer {
@@ -52,13 +60,20 @@ impl ser::Serializer for Writer {
     type SerializeStructVariant = Compound;
 
     plain! {
-        serialize_bool bool, serialize_char char, serialize_str &str,
+        serialize_char char, serialize_str &str,
         serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64,
         serialize_i128 i128,
         serialize_u8 u8, serialize_u16 u16, serialize_u32 u32, serialize_u64 u64,
         serialize_u128 u128,
     }
 
+    fn serialize_bool(self, value: bool) -> Written {
+        Ok(if value {
+            Value::TRUE
+        } else {
+            Blank::FALSE.value()
+        })
+    }
     fn serialize_f32(self, value: f32) -> Written {
         self.serialize_f64(value.into())
     }
@@ -66,19 +81,24 @@ impl ser::Serializer for Writer {
         number::float(value).map_err(Failure)
     }
     fn serialize_bytes(self, bytes: &[u8]) -> Written {
-        Ok(bytes.to_vec().into())
+        Ok(sequence(
+            bytes.iter().map(|byte| Value::from(*byte)).collect(),
+        ))
     }
     fn serialize_none(self) -> Written {
-        Ok(Value::NIL)
+        Ok(Blank::NONE.value())
     }
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Written {
-        self.part(value)
+        Ok(match self.part(value)? {
+            Value(Repr::Nil(blank)) => blank.in_some().value(),
+            value => value,
+        })
     }
     fn serialize_unit(self) -> Written {
-        Ok(Value::NIL)
+        Ok(Blank::NONE.value())
     }
     fn serialize_unit_struct(self, _: &str) -> Written {
-        Ok(Value::NIL)
+        Ok(Blank::NONE.value())
     }
     fn serialize_unit_variant(self, _: &str, _: u32, variant: &str) -> Written {
         Ok(keyword(variant))
@@ -176,7 +196,7 @@ macro_rules! lists {
             }
 
             fn end(self) -> Written {
-                tagged(self.variant, self.items.into())
+                tagged(self.variant, sequence(self.items))
             }
         }
     )*};
