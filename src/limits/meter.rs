@@ -326,6 +326,13 @@ impl Meter {
     }
 }
 
+/// The bytes that a `T` on the heap is charged as, with its reference count. It is a fixed number,
+/// because steps are charged by it, and they must not depend on the width of a pointer.
+pub(crate) const fn charged_size<T>(bytes: usize) -> usize {
+    assert!(size_of::<T>() + size_of::<usize>() <= bytes);
+    bytes
+}
+
 /// Runs one level of a recursion over code, on a new stack segment if the thread's stack is nearly
 /// used up. The nesting limit bounds such recursion, but a host may set it to anything and run on
 /// any thread.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, error};
 
-pub(crate) use meter::{Meter, with_stack};
+pub(crate) use meter::{Meter, charged_size, with_stack};
 
 /// Bounds on one evaluation. Each evaluation gets the whole budget afresh.
 ///

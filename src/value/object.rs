@@ -8,6 +8,7 @@ use triomphe::Arc;
 use super::forward::HostBody;
 use super::{Arity, Nested, Repr, Role, Scope, Value};
 use crate::bytecode::Code;
+use crate::limits::charged_size;
 
 /// The heap values that the machine's fast paths do not need to tell apart.
 pub(crate) enum Object {
@@ -41,7 +42,7 @@ pub(crate) struct HostFunction {
 
 impl Object {
     /// What the object itself takes on the heap.
-    pub const BYTES: usize = size_of::<Self>() + size_of::<usize>();
+    pub const BYTES: usize = charged_size::<Self>(96);
 
     pub fn type_name(&self) -> &'static str {
         match self {

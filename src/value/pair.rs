@@ -5,6 +5,7 @@ use triomphe::{Arc, ThinArc};
 use super::heap::{bounded, release};
 use super::{Repr, Value};
 use crate::error::Location;
+use crate::limits::charged_size;
 
 pub(crate) struct Pair {
     pub car: Value,
@@ -39,7 +40,7 @@ impl Origin {
 
 impl Pair {
     /// What one pair takes on the heap.
-    pub const BYTES: usize = size_of::<Self>() + size_of::<usize>();
+    pub const BYTES: usize = charged_size::<Self>(48);
 
     /// Takes the pair apart without running its destructor, which would have nothing left to do.
     #[inline(always)]

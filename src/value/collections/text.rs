@@ -18,6 +18,7 @@ use std::sync::OnceLock;
 use triomphe::Arc;
 
 use super::vector::Vector;
+use crate::limits::charged_size;
 use crate::value::{Links, Repr, Traced, Value};
 
 const CHUNK: usize = 256;
@@ -72,7 +73,7 @@ fn offset(piece: &str, chars: usize, position: usize) -> usize {
 
 impl Text {
     /// What a string or a chunk takes on the heap besides its bytes.
-    pub const OVERHEAD: usize = size_of::<Self>() + 2 * size_of::<usize>();
+    pub const OVERHEAD: usize = charged_size::<Self>(56);
 
     /// What a new string of so many bytes takes on the heap at most.
     pub fn bytes_for(length: usize) -> usize {

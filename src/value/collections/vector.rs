@@ -16,6 +16,7 @@
 use triomphe::Arc;
 
 use super::node::Node;
+use crate::limits::charged_size;
 use crate::value::{Held, Link, Links, Repr, Traced, Value};
 
 const BITS: u32 = 6;
@@ -94,7 +95,7 @@ impl Vector {
     /// What one item takes on the heap, with its share of the nodes.
     pub const ITEM_BYTES: usize = size_of::<Value>() + 2;
     /// What a vector takes besides its items.
-    pub const OVERHEAD: usize = Node::<Header, Held>::bytes_with(0);
+    pub const OVERHEAD: usize = charged_size::<(Header, usize)>(32);
 
     /// The vector of the items, unless there are none.
     pub fn new(items: impl Iterator<Item = Value>) -> Option<Self> {
