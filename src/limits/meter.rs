@@ -338,5 +338,11 @@ pub(crate) const fn charged_size<T>(bytes: usize) -> usize {
 /// any thread.
 #[inline]
 pub(crate) fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 << 10, 2 << 20, level)
+    // This must hold any one level, and an unoptimised hot loop has a large frame.
+    const RESERVE: usize = if cfg!(debug_assertions) {
+        256 << 10
+    } else {
+        100 << 10
+    };
+    stacker::maybe_grow(RESERVE, 2 << 20, level)
 }
