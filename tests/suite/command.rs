@@ -206,7 +206,7 @@ fn an_amendment_mentions_the_inputs_that_it_skips() {
 fn programs_cannot_fill_the_process_with_names() {
     let flood = |round| {
         format!(
-            "(let ((long (join (map ->string (range 20000)))))
+            "(let ((long (join (map ->string (range 20000)) \"\")))
                (for-each (lambda (i) (sym (concat long \"-{round}-\" (->string i)))) (range 60)))"
         )
     };
