@@ -18,7 +18,7 @@ pub(super) static DEFINITION: Definition = Definition {
     language: || Language {
         notation: Notation {
             minimal: true,
-            splice: None,
+            is_chrysalisp: false,
             undefined: "<null>",
         },
         ..by_name(&HELPERS[LIST_RULE])

@@ -192,7 +192,7 @@ fn language() -> Language {
     language.grammar.top_rule = Some(HELPERS[TOP_RULE].value());
     Language {
         notation: Notation {
-            splice: Some('~'),
+            is_chrysalisp: true,
             ..Notation::STANDARD
         },
         nothing: truth(false),

@@ -26,8 +26,8 @@ pub(crate) struct Notation {
     /// Whether the only data are unsigned floats, symbols, `[lists]`, and strings that stand for
     /// lists of characters.
     pub minimal: bool,
-    /// A prefix that splices, besides `,@`.
-    pub splice: Option<char>,
+    /// Whether text is split into ChrysaLisp's tokens.
+    pub is_chrysalisp: bool,
     /// How the undefined value is printed.
     pub undefined: &'static str,
 }
@@ -35,7 +35,7 @@ pub(crate) struct Notation {
 impl Notation {
     pub const STANDARD: Self = Self {
         minimal: false,
-        splice: None,
+        is_chrysalisp: false,
         undefined: "#<undefined>",
     };
 }

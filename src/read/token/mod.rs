@@ -1,5 +1,7 @@
 //! The lexer, which splits text into brackets, quote marks, dots and atoms.
 
+mod chrysalisp;
+
 use std::ops::Range;
 
 use super::{Author, LIST_LITERAL, new_symbol};
@@ -109,6 +111,7 @@ impl<'a> Lexer<'a> {
             return Ok(None);
         };
         let token = match first {
+            _ if self.notation.is_chrysalisp => self.chrysalisp_token(first, start),
             '(' | '[' => Ok(Token::Open(first as u8)),
             ')' | ']' => Ok(Token::Close(first as u8)),
             _ if TYPOGRAPHIC_QUOTES.contains(&first) => Err(error!(
@@ -127,7 +130,9 @@ impl<'a> Lexer<'a> {
             self.take_while(is_space);
             match self.rest().as_bytes() {
                 [b';', ..] => drop(self.take_while(|char| char != '\n')),
-                [b'#', b'|', ..] if !self.notation.minimal => self.skip_block_comment()?,
+                [b'#', b'|', ..] if !self.notation.minimal && !self.notation.is_chrysalisp => {
+                    self.skip_block_comment()?
+                }
                 _ => return Ok(()),
             }
         }
@@ -168,7 +173,7 @@ impl<'a> Lexer<'a> {
                 ));
             }
             '.' if self.rest().starts_with(is_space) => Token::Dot,
-            _ if Some(first) == self.notation.splice => Token::Prefix(Symbol::UNQUOTE_SPLICING),
+
             _ if is_in_word(first) => {
                 self.take_while(is_in_word);
                 Token::Atom(self.word(&self.text[start..self.at])?)
