@@ -104,7 +104,13 @@ impl Prebinder<'_> {
             return self.part(&expansion, Part::Code);
         }
         let is_replaced = matches!(self.pass, Pass::Bind)
-            && matches!(meaning.role(), Some(Role::Function | Role::Special));
+            && matches!(meaning.role(), Some(Role::Function | Role::Special))
+            && !head.to_symbol().is_some_and(|name| {
+                self.machine
+                    .settings
+                    .language
+                    .is_replaceable(name, &meaning)
+            });
         let head = if is_replaced {
             Some(&meaning)
         } else {

@@ -6,7 +6,7 @@ use crate::error::{Result, Source};
 use crate::expr::Expr;
 use crate::limits::{Interrupt, Limits};
 use crate::parse::Grammar;
-use crate::value::{Notation, Printer, Value};
+use crate::value::{Builtin, Notation, Printer, Symbol, Value};
 
 /// Notifications of what an evaluation does. Each method may stop it by returning an error, which
 /// Lisp code can catch unless its kind is [`Limit`](crate::ErrorKind::Limit).
@@ -77,9 +77,18 @@ pub(crate) struct Language {
     pub nothing: Value,
     /// The function that runs a parsed expression.
     pub executor: Value,
+    /// The builtins whose names a program may take for itself, and which are therefore not
+    /// prebound.
+    pub replaceable: &'static [Builtin],
 }
 
 impl Language {
+    /// Whether a name still has the meaning of a [replaceable](Self::replaceable) builtin.
+    pub fn is_replaceable(&self, name: Symbol, meaning: &Value) -> bool {
+        let mut builtins = self.replaceable.iter();
+        builtins.any(|builtin| meaning.is_builtin(builtin) && builtin.name() == name.name())
+    }
+
     /// The start of a value's printed form, for messages.
     pub fn brief(&self, value: &Value) -> String {
         Printer::shortened(value, self.notation, 60)

@@ -19,6 +19,7 @@ pub(crate) fn standard_language() -> Language {
         grammar: Grammar::default(),
         nothing: Value::NIL,
         executor: builtins::EXECUTOR.value(),
+        replaceable: &[],
     }
 }
 

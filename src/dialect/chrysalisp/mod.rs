@@ -1,6 +1,8 @@
 //! The ChrysaLisp dialect, in which every call gets an environment whose parent is the caller's,
 //! and top-level forms are prebound.
 
+mod control;
+
 use triomphe::Arc;
 
 use super::application::{MACRO, macro_function, meaning, operator_first, parts};
@@ -15,11 +17,13 @@ use crate::value::{
     Access, Builtin, IdSet, Nested, Notation, Object, Pair, Role, Symbol, Value, equal,
 };
 
+use control::CONTROL;
+
 pub(super) static DEFINITION: Definition = Definition {
     name: "chrysalisp",
     language,
     state,
-    builtins: &[ROOT, &HELPERS],
+    builtins: &[ROOT, &HELPERS, CONTROL],
 };
 
 /// The builtins that ChrysaLisp takes unchanged from the main language.
@@ -196,13 +200,18 @@ fn language() -> Language {
             ..Notation::STANDARD
         },
         nothing: truth(false),
+        replaceable: CONTROL,
         ..language
     }
 }
 
 fn state() -> State {
     State::new(Layer::child(&Arc::new(open_root(
-        SHARED.into_iter().filter_map(builtins::find).chain(ROOT),
+        SHARED
+            .into_iter()
+            .filter_map(builtins::find)
+            .chain(ROOT)
+            .chain(CONTROL),
     ))))
 }
 
@@ -305,10 +314,9 @@ fn definition(parts: &[Value], meter: &mut Meter, wrap: fn(Value) -> Value) -> R
 fn define_new(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let name = arguments[0].name()?;
     let environment = current_environment(machine);
-    if machine
-        .lookup(name, &environment)?
-        .is_some_and(|value| !value.is(&truth(false)))
-    {
+    if machine.lookup(name, &environment)?.is_some_and(|value| {
+        !value.is(&truth(false)) && !machine.settings.language.is_replaceable(name, &value)
+    }) {
         bail!(Constant, "{name} is defined already");
     }
     machine
