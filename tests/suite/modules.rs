@@ -114,3 +114,22 @@ fn forward_lists_uses_before_definitions() {
         "{done:?}"
     );
 }
+
+#[test]
+fn in_chrysalisp_each_further_dot_goes_up_a_folder() {
+    let files = [
+        (
+            "a/b/main.lisp",
+            "(import {././one.inc}) (import {./././two.inc}) (print {sum } (+ one two) :!)",
+        ),
+        ("a/one.inc", "(defq one 1)"),
+        ("two.inc", "(defq two 2)"),
+    ];
+    let files = files.map(|(name, text)| (name, text.as_bytes()));
+    let done = run(
+        &files,
+        &["run", "--dialect", "chrysalisp", "a/b/main.lisp"],
+        "",
+    );
+    assert_eq!(done.output, "sum 3:!\n:nil\n", "{done:?}");
+}

@@ -27,7 +27,7 @@ pub(super) static DEFINITION: Definition = Definition {
 };
 
 /// The builtins that ChrysaLisp takes unchanged from the main language.
-const SHARED: [&str; 21] = [
+const SHARED: [&str; 20] = [
     "quote",
     "quasiquote",
     "list",
@@ -48,7 +48,6 @@ const SHARED: [&str; 21] = [
     "prebind",
     "export",
     "export-symbols",
-    "import",
 ];
 
 static ROOT: &[Builtin] = &[
@@ -91,6 +90,11 @@ static ROOT: &[Builtin] = &[
         "export-classes names",
         "Exports N, *class_N* and N? for each name N.",
         export_classes,
+    ),
+    Builtin::control(
+        "import path [environment]",
+        "Runs a file, unless it has been imported. After a first ./ each further one goes up a folder.",
+        import,
     ),
     Builtin::pure("+ a b more...", "The sum.", |a, _| {
         arithmetic(a, i64::checked_add)
@@ -342,6 +346,18 @@ fn eval(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
                 .unwrap_or_else(|| current_environment(machine)),
         ),
     }
+}
+
+fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    let mut arguments = arguments.to_vec();
+    let path = arguments[0].text()?;
+    machine.meter.reserve(2 * path.len())?;
+    let path = path.to_str();
+    let file = path.trim_start_matches("./");
+    if let folders @ 2.. = (path.len() - file.len()) / "./".len() {
+        arguments[0] = ("../".repeat(folders - 1) + file).into();
+    }
+    Ok(Next::Call(Value::core("import"), arguments))
 }
 
 fn export_classes(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
