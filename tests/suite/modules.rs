@@ -133,3 +133,22 @@ fn in_chrysalisp_each_further_dot_goes_up_a_folder() {
     );
     assert_eq!(done.output, "sum 3:!\n:nil\n", "{done:?}");
 }
+
+#[test]
+fn forward_reads_each_file_in_its_own_language() {
+    let files = [
+        (
+            "a.lisp",
+            "(print {;} {(it's)} (it's) #|(a.b))\n(defun it's ())\n(defun a.b ())",
+        ),
+        (
+            "b.sxn",
+            "{#\\; (f) 1 (g) 2 (h)} #| (f) |#\n(define (f)\n  (define (h) 1))\n(define g 1)",
+        ),
+    ]
+    .map(|(name, text)| (name, text.as_bytes()));
+    assert_eq!(
+        run(&files, &["forward", "a.lisp", "b.sxn"], "").output,
+        "a.lisp (1) it's\na.lisp (1) a.b\nb.sxn (1) f\nb.sxn (1) g\n"
+    );
+}
