@@ -220,7 +220,7 @@ impl Machine {
         // terms of their own language.
         next.map_err(|error| {
             if builtin.role == Role::Function {
-                error.within(builtin.name())
+                builtin.blame(error)
             } else {
                 error
             }

@@ -307,7 +307,7 @@ impl Machine {
             &mut [get(a), b.unwrap_or_default()][..count],
             &mut self.meter,
         )
-        .map_err(|error| error.within(builtin.name()))?;
+        .map_err(|error| builtin.blame(error))?;
         if let I::Nth { a, is_moved, .. } = instruction {
             self.calls.registers().forget_if(is_moved, &self.moves, a);
         }

@@ -15,7 +15,8 @@ pub(crate) static TEMPLATE_LITERAL: Builtin = Builtin::effect(
     "template-literal operator parts",
     "The list or the map for a literal in a template.",
     make,
-);
+)
+.helper();
 
 /// Data with the literal that it was made from, by its address. Holding the data keeps the address
 /// from being used again, and the data from being changed in place.

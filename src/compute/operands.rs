@@ -135,7 +135,7 @@ impl<'a> Registers<'a> {
         );
         self.set(
             arguments.start,
-            result.map_err(|error| error.within(builtin.name()))?,
+            result.map_err(|error| builtin.blame(error))?,
         );
         self.clear(arguments.start + 1..arguments.end);
         Ok(())

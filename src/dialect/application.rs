@@ -13,12 +13,14 @@ pub(super) static HELPERS: [Builtin; 2] = [
         "is-function? operator",
         "Whether the operator wants its arguments evaluated.",
         |a, _| Ok(is_function(&a[0]).into()),
-    ),
+    )
+    .helper(),
     Builtin::control(
         "application operator forms",
         "Parses and runs an application now that its operator is known.",
         apply_late,
-    ),
+    )
+    .helper(),
 ];
 
 /// The tag of a dialect's macro value, which wraps the function that expands the macro.

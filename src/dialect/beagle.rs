@@ -124,19 +124,22 @@ static HELPERS: [Builtin; 5] = [
         "Every list is an application.",
         application,
     )
-    .acting_as(Role::Special),
-    Builtin::effect("definition symbol value", "Does what define says.", define),
-    Builtin::effect("assignment symbol value", "Does what set! says.", assign),
+    .acting_as(Role::Special)
+    .helper(),
+    Builtin::effect("definition symbol value", "Does what define says.", define).helper(),
+    Builtin::effect("assignment symbol value", "Does what set! says.", assign).helper(),
     Builtin::pure(
         "cond-test value",
         "Refuses anything but a boolean.",
         |a, _| only_boolean(&a[0]),
-    ),
+    )
+    .helper(),
     Builtin::pure(
         "no-clause",
         "Ends a cond in which no test was true.",
         |_, _| bail!(User, "no test of this cond is true"),
-    ),
+    )
+    .helper(),
 ];
 
 /// There is no layer above the root: programs run in the scope that holds the built-in names.

@@ -62,7 +62,8 @@ static HELPERS: [Builtin; 5] = [
         "Tells built-in forms, calls and sequences apart.",
         list_rule,
     )
-    .acting_as(Role::Special),
+    .acting_as(Role::Special)
+    .helper(),
     Builtin::pure(
         "sequence value...",
         "The list of the values, without each Void.",
@@ -70,7 +71,8 @@ static HELPERS: [Builtin; 5] = [
             m.reserve_each(a.len(), Pair::BYTES)
                 .map(|()| Value::list(a.iter().filter(|value| !value.is_undefined())))
         },
-    ),
+    )
+    .helper(),
     Builtin::pure("if test", "Refuses anything but a boolean.", |a, _| {
         only_boolean(&a[0])
     }),
@@ -78,12 +80,14 @@ static HELPERS: [Builtin; 5] = [
         "call function",
         "How many arguments the function wants.",
         |a, _| most_arguments(&a[0]).map(Value::from),
-    ),
+    )
+    .helper(),
     Builtin::control(
         "invoke function argument...",
         "Calls the function without the surplus arguments.",
         invoke,
-    ),
+    )
+    .helper(),
 ];
 
 fn comparison(operands: &[Value], holds: fn(&i64, &i64) -> bool) -> Result<Value> {

@@ -5,7 +5,7 @@ use std::fmt;
 use super::forward::{ControlFn, EffectFn, SyntaxFn};
 use super::number::Operation;
 use super::{Repr, Value};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::limits::Meter;
 
 /// One row in a table of builtin functions and forms. The help text and the reference come from
@@ -25,6 +25,8 @@ pub(crate) struct Builtin {
     /// Whether it is bound as a constant, as all of sx's builtins are. Code that has been parsed
     /// then keeps using it even if the name is shadowed later.
     pub constant: bool,
+    /// Whether only expansions call it, so that its name would mean nothing in an error.
+    is_helper: bool,
 }
 
 /// A function whose result depends only on its arguments. It may move them out of the slice, but it
@@ -170,6 +172,7 @@ impl Builtin {
             role: Role::Function,
             action,
             primitive: None,
+            is_helper: false,
             reads_frames: false,
             constant: false,
         }
@@ -210,6 +213,23 @@ impl Builtin {
         Self {
             reads_frames: true,
             ..self
+        }
+    }
+
+    pub const fn helper(self) -> Self {
+        Self {
+            is_helper: true,
+            ..self
+        }
+    }
+
+    /// An error of this builtin, with its name in front.
+    #[cold]
+    pub fn blame(&self, error: Error) -> Error {
+        if self.is_helper {
+            error
+        } else {
+            error.within(self.name())
         }
     }
 

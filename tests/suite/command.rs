@@ -222,3 +222,21 @@ fn programs_cannot_fill_the_process_with_names() {
     );
     assert_eq!(replies[16]["value"], "1");
 }
+
+#[test]
+fn a_dialect_names_no_helper_in_its_errors() {
+    for (dialect, input, message) in [
+        (
+            "lisp-rs",
+            "(if)",
+            "malformed if: expected (if test then else)",
+        ),
+        ("beagle", "(1 2)", "1 is not a function"),
+        ("chrysalisp", "(defun list () 1)", "list is defined already"),
+    ] {
+        assert_eq!(
+            replies_to(&["--dialect", dialect], [input])[0]["error"]["message"],
+            message
+        );
+    }
+}

@@ -168,23 +168,27 @@ static HELPERS: [Builtin; 5] = [
         "Tells macro uses from applications.",
         list_rule,
     )
-    .acting_as(Role::Special),
+    .acting_as(Role::Special)
+    .helper(),
     Builtin::effect(
         "top-rule form",
         "Expands all macros, then prebinds.",
         top_rule,
     )
-    .acting_as(Role::Special),
+    .acting_as(Role::Special)
+    .helper(),
     Builtin::pure(
         "true? value",
         "Whether the value is anything but :nil.",
         |a, _| Ok((a[0].as_symbol() != Some(":nil")).into()),
-    ),
+    )
+    .helper(),
     Builtin::effect(
         "definition symbol value",
         "Binds a name that has no value yet.",
         define_new,
-    ),
+    )
+    .helper(),
     Builtin::pure(
         "as-macro function",
         "Marks a function as a macro.",
@@ -192,7 +196,8 @@ static HELPERS: [Builtin; 5] = [
             m.reserve(Object::BYTES)
                 .map(|()| Object::Tagged(MACRO.into(), Nested(a[0].take())).into())
         },
-    ),
+    )
+    .helper(),
 ];
 
 fn language() -> Language {
