@@ -6,6 +6,7 @@
 //! away, and tries again once the parts are written. For the list `(a b)`, the order is `b`, `(b)`,
 //! `a`, `(a b)`.
 
+use super::cells::Cells;
 use super::object_table::{FileObject, Identity, ObjectTable};
 use super::wire::{ByteWriter, ObjectTag, ValueTag};
 use crate::dialect::saved_name;
@@ -14,47 +15,66 @@ use crate::error::{Location, Result, bail, error};
 use crate::value::{Blank, Map, Object, Repr, Slot, Symbol, Value};
 
 pub(crate) struct Encoder<'a> {
-    table: &'a mut ObjectTable,
+    pub(super) table: &'a mut ObjectTable,
     pub out: ByteWriter,
+    /// The objects that this record is the first to need.
+    objects: ByteWriter,
     /// The objects that were referred to before they had a number.
     missing: Vec<FileObject>,
+    pub(super) cells: Cells,
 }
 
 /// Makes the payload of a record: the objects that it is the first to need, and then what `body`
-/// writes. `body` runs twice, once to discover those objects and once to write their numbers.
-pub(crate) fn payload(table: &mut ObjectTable, body: impl Fn(&mut Encoder<'_>)) -> Result<Vec<u8>> {
+/// writes. That must [define](Encoder::define_parts) the objects before it refers to them.
+pub(crate) fn payload(
+    table: &mut ObjectTable,
+    body: impl FnOnce(&mut Encoder<'_>) -> Result<()>,
+) -> Result<Vec<u8>> {
     let mut encoder = Encoder {
         table,
         out: ByteWriter::default(),
+        objects: ByteWriter::default(),
         missing: Vec::new(),
+        cells: Cells::default(),
     };
-    let mut objects = ByteWriter::default();
-    body(&mut encoder);
-    while let Some(object) = encoder.missing.pop() {
-        if encoder.table.number(object.identity()).is_some() {
-            continue;
-        }
-        encoder.missing.push(object.clone());
-        let waiting = encoder.missing.len();
-        encoder.out.0.clear();
-        encoder.define(&object)?;
-        if encoder.missing.len() == waiting {
-            objects.0.append(&mut encoder.out.0);
-            encoder.table.add(object);
-        }
-    }
-    objects.tag(ObjectTag::End);
-    encoder.out = objects;
-    body(&mut encoder);
-    Ok(encoder.out.0)
+    body(&mut encoder)?;
+    debug_assert!(encoder.missing.is_empty(), "an object was never defined");
+    encoder.objects.tag(ObjectTag::End);
+    encoder.objects.0.append(&mut encoder.out.0);
+    Ok(encoder.objects.0)
 }
 
 impl Encoder<'_> {
+    /// Gives a number to every object that `write` refers to. What it writes is thrown away.
+    pub fn define_parts(&mut self, write: impl FnOnce(&mut Self)) -> Result<()> {
+        let out = std::mem::take(&mut self.out);
+        write(self);
+        while let Some(object) = self.missing.pop() {
+            if self.table.number(object.identity()).is_some() {
+                continue;
+            }
+            self.missing.push(object.clone());
+            let waiting = self.missing.len();
+            self.out.0.clear();
+            self.define(&object)?;
+            if self.missing.len() == waiting {
+                self.objects.0.append(&mut self.out.0);
+                self.note_new(&object);
+                self.table.add(object);
+            }
+        }
+        self.out = out;
+        Ok(())
+    }
+
     /// Writes an object's number, or notes the object as missing if it has none yet.
     fn refer(&mut self, identity: Identity, object: impl FnOnce() -> FileObject) {
-        match self.table.number(identity) {
-            Some(number) => self.out.count(number),
-            None => self.missing.push(object()),
+        let Some(number) = self.table.number(identity) else {
+            return self.missing.push(object());
+        };
+        self.out.count(number);
+        if self.table.lineage.is_foreign(number) {
+            self.note_foreign(&object());
         }
     }
 
@@ -197,7 +217,8 @@ impl Encoder<'_> {
                     ObjectTag::Cell
                 });
                 self.symbol(cell.name);
-                self.value(&cell.initial);
+                let initial = self.cells.initial_to_save(cell);
+                self.value(&initial);
             }
             Repr::Object(object) => return self.define_object(object, value),
             _ => {}

@@ -2,10 +2,12 @@
 //! format.
 
 mod bases;
+mod cells;
 mod collections;
 mod decode;
 mod encode;
 mod functions;
+mod lineage;
 mod object_table;
 pub(crate) mod records;
 mod state;

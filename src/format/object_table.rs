@@ -8,10 +8,11 @@
 use std::sync::Arc;
 
 use super::bases::Bases;
+use super::lineage::Lineage;
 use crate::bytecode::Code;
 use crate::error::Source;
 use crate::expr::Function;
-use crate::value::{IdMap, Repr, Value};
+use crate::value::{Cell, IdMap, Repr, Value};
 
 /// Anything that has a number in the file's table of objects.
 #[derive(Clone)]
@@ -67,6 +68,11 @@ pub(crate) struct ObjectTable {
     objects: Vec<(usize, FileObject)>,
     numbers: IdMap<Identity, usize>,
     bases: Bases,
+    pub(super) lineage: Lineage,
+    /// The numbers of the cells that some state had assigned before they were written. The file has
+    /// their contents only for the version that they were written for, and its descendants.
+    pub(super) assigned_early: Vec<usize>,
+
     count: usize,
     /// An estimate of how many objects have been added or let go since the last sweep.
     churn: usize,
@@ -96,23 +102,45 @@ impl ObjectTable {
         self.churn += 1;
     }
 
+    fn value(&self, number: usize) -> Option<&Value> {
+        let index = self
+            .objects
+            .binary_search_by_key(&number, |(own, _)| *own)
+            .ok()?;
+        if let FileObject::Value(value) = &self.objects[index].1 {
+            Some(value)
+        } else {
+            None
+        }
+    }
+
+    /// The cells that the file has no right content for in the version that is being written.
+    pub(super) fn foreign_cells(&self) -> impl Iterator<Item = &triomphe::Arc<Cell>> {
+        let foreign = self
+            .assigned_early
+            .iter()
+            .filter(|number| self.lineage.is_foreign(**number));
+        foreign
+            .filter_map(|number| self.value(*number))
+            .filter_map(|handle| handle.cell().or(handle.scope_cell()))
+    }
+
     /// The written values that `value` may be a small change to, with their numbers.
     pub fn bases_for(&self, value: &Value) -> Vec<(usize, Value)> {
-        let written = |number| {
-            let index = self
-                .objects
-                .binary_search_by_key(&number, |(own, _)| *own)
-                .ok()?;
-            let FileObject::Value(base) = &self.objects[index].1 else {
-                return None;
-            };
-            Some((number, base.clone()))
+        // The parts that a value has from its base are not visited, and must hide no foreign cell.
+        let is_safe = |number: &usize| {
+            value.as_text().is_some()
+                || !self.lineage.is_foreign(*number)
+                || self.foreign_cells().next().is_none()
         };
-        self.bases
+        let candidates = self
+            .bases
             .candidates(value)
             .into_iter()
             .flatten()
-            .filter_map(written)
+            .filter(is_safe);
+        candidates
+            .filter_map(|number| Some((number, self.value(number)?.clone())))
             .collect()
     }
 
@@ -121,6 +149,7 @@ impl ObjectTable {
         while let Some((_, object)) = self.objects.pop_if(|(number, _)| *number >= count) {
             self.numbers.remove(&object.identity());
         }
+        self.assigned_early.retain(|number| *number < count);
         self.count = count;
     }
 
@@ -140,8 +169,9 @@ impl ObjectTable {
             }
         }
         kept.reverse();
-        self.bases
-            .sweep(|number| kept.binary_search_by_key(&number, |(own, _)| *own).is_ok());
+        let is_kept = |number| kept.binary_search_by_key(&number, |(own, _)| *own).is_ok();
+        self.bases.sweep(is_kept);
+        self.assigned_early.retain(|number| is_kept(*number));
         self.churn = 0;
         self.survivors = kept.len() + self.bases.len();
         self.objects = kept;

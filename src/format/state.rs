@@ -7,12 +7,12 @@ use super::encode::Encoder;
 use super::wire::{ByteReader, ChangeTag, ensure, malformed};
 use crate::error::Result;
 use crate::state::{Change, Layer, State};
-use crate::value::{Cell, Repr, Scope, Value};
+use crate::value::{Cell, CellId, IdMap, Repr, Scope, Value};
 
 impl Encoder<'_> {
-    /// Writes what `state` holds at the place that `change` names. `forgotten` supplies the changed
-    /// cells that the state's store no longer has an entry for.
-    pub fn change(&mut self, change: Change, state: &State, forgotten: &[Arc<Cell>]) {
+    /// Writes what `state` holds at the place that `change` names. `absent` supplies the changed
+    /// cells that the state's store has no entry for.
+    pub fn change(&mut self, change: Change, state: &State, absent: &IdMap<CellId, Arc<Cell>>) {
         let slot = |name| {
             state
                 .table_for(change, state)
@@ -33,7 +33,7 @@ impl Encoder<'_> {
                     .store
                     .entry(id)
                     .map(|entry| &entry.cell)
-                    .or_else(|| forgotten.iter().find(|cell| cell.id == id));
+                    .or_else(|| absent.get(&id));
                 let Some(cell) = cell else { return };
                 self.out.tag(if member.is_some() {
                     ChangeTag::Member

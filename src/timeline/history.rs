@@ -10,6 +10,7 @@ use crate::format::{
     ByteReader, Decoder, Encoder, FileObject, RecordTag, ensure, malformed, set_layers,
 };
 use crate::state::{Change, Journal, State};
+use crate::value::IdMap;
 
 /// What one record of a timeline's file says.
 pub(super) enum Event<'a> {
@@ -48,7 +49,7 @@ fn base_state(dialect: Dialect, is_standard: bool) -> State {
 }
 
 impl Encoder<'_> {
-    pub(super) fn event(&mut self, event: &Event<'_>) {
+    pub(super) fn event(&mut self, event: &Event<'_>) -> Result<()> {
         match event {
             Event::Start(dialect, version) => {
                 let standard = base_state(*dialect, true);
@@ -67,11 +68,12 @@ impl Encoder<'_> {
                     &version
                         .state
                         .changes_from(&base_state(*dialect, is_standard)),
-                );
+                )?;
             }
             Event::Entries(entries) => {
                 self.out.tag(RecordTag::Entries);
-                self.many(*entries, Self::entry);
+                self.out.count(entries.len());
+                entries.iter().try_for_each(|entry| self.entry(entry))?;
             }
             Event::Visit(number) => {
                 self.out.tag(RecordTag::Visit);
@@ -83,20 +85,43 @@ impl Encoder<'_> {
                 self.out.count(*number);
             }
         }
+        Ok(())
     }
 
-    fn entry(&mut self, entry: &Entry<'_>) {
+    fn entry(&mut self, entry: &Entry<'_>) -> Result<()> {
         self.out.tag(matches!(entry, Entry::Idle(..)));
         match *entry {
             Entry::Version(version) => self.version(version, &version.changes),
             Entry::Idle(number, source) => {
+                let write = |this: &mut Self| this.object(FileObject::Source(source.clone()));
                 self.out.count(number);
-                self.object(FileObject::Source(source.clone()));
+                self.define_parts(write).map(|()| write(self))
             }
         }
     }
 
-    fn version(&mut self, version: &Version, changes: &[Change]) {
+    fn version(&mut self, version: &Version, changes: &[Change]) -> Result<()> {
+        let state = &*version.state;
+        let mut absent: IdMap<_, _> = version
+            .forgotten
+            .iter()
+            .map(|cell| (cell.id, cell.clone()))
+            .collect();
+        let mut changes = changes.to_vec();
+        changes.retain(|change| match *change {
+            Change::Global(level, _) => level <= state.globals.level,
+            Change::Own(_) => true,
+            Change::Stored(id, _) => state.store.entry(id).is_some() || absent.contains_key(&id),
+        });
+        self.begin_version(version.number, version.parent, state);
+        self.define_parts(|this| this.version_without_changes(version))?;
+        let changes = self.define_changes(changes.into_iter(), state, &mut absent)?;
+        self.version_without_changes(version);
+        self.many(changes, |this, change| this.change(change, state, &absent));
+        Ok(())
+    }
+
+    fn version_without_changes(&mut self, version: &Version) {
         self.out.count(version.number);
         self.out.optional(version.parent);
         self.out.tag(matches!(version.input, Input::Source(_)));
@@ -111,21 +136,7 @@ impl Encoder<'_> {
         self.value(&state.current);
         self.many(
             state.globals.layers().collect::<Vec<_>>().into_iter().rev(),
-            |this, layer| {
-                this.out.tag(layer.frozen);
-            },
-        );
-        let is_saved = |change: &&Change| match **change {
-            Change::Global(level, _) => level <= state.globals.level,
-            Change::Own(_) => true,
-            Change::Stored(id, _) => {
-                state.store.entry(id).is_some()
-                    || version.forgotten.iter().any(|cell| cell.id == id)
-            }
-        };
-        self.many(
-            changes.iter().filter(is_saved).collect::<Vec<_>>(),
-            |this, change| this.change(*change, state, &version.forgotten),
+            |this, layer| this.out.tag(layer.frozen),
         );
     }
 }

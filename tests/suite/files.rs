@@ -521,3 +521,61 @@ fn a_newer_host_adds_its_functions_to_every_version() {
     let sums = [0, 1].map(|version| new.at(version).unwrap().eval("(+ (fee) (tax))").unwrap());
     assert_eq!(sums, [5, 4]);
 }
+
+const KEEPER: &str = "(let ((kept input)) (lambda (new) (begin1 kept (set! kept new))))";
+
+fn holds(bytes: &[u8], text: &str) -> bool {
+    bytes
+        .windows(text.len())
+        .any(|part| part == text.as_bytes())
+}
+
+#[test]
+fn what_no_saved_state_reaches_is_not_saved() {
+    let mut start = Environment::new();
+    start
+        .bind("input", ("hunter2", everlisp::Value::opaque(())))
+        .unwrap();
+    for source in [
+        format!("(defvar keep {KEEPER}) (keep 1)"),
+        format!("(defvar keep (let ((input 0)) {KEEPER})) (keep input) (set! keep (lambda (new) 1))"),
+        "(defvar keep (let ((kept input)) (current-frame) (lambda (new) (eval '(set! kept 1))))) (keep 0)".into(),
+    ] {
+        let mut env = start.snapshot();
+        env.eval(&source).unwrap();
+        env.eval("(set! input ())").unwrap();
+        let bytes = env.to_bytes().unwrap();
+        assert!(!holds(&bytes, "hunter2"), "{source}");
+        assert_eq!(Environment::from_bytes(&bytes, Environment::new()).unwrap().eval("(keep 2)").unwrap(), 1);
+    }
+}
+
+#[test]
+fn a_closure_that_the_host_carries_between_branches_is_saved_in_each() {
+    let directory = directory_with(&[]);
+    let path = directory.path().join("saved");
+    let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
+    let keeper = timeline
+        .eval(format!("(let ((input (concat \"fir\" \"st\"))) {KEEPER})"))
+        .unwrap();
+    let mut change = |from, new: Option<&str>, is_bound: bool| {
+        timeline.go_to(from).unwrap();
+        let mut env = timeline.environment().snapshot();
+        new.map(|new| env.call(&keeper, [new]).unwrap());
+        if is_bound {
+            env.bind("keep", vec![keeper.clone()]).unwrap();
+        }
+        timeline.commit("change", env).unwrap();
+        std::fs::read(&path).unwrap()
+    };
+    assert!(!holds(&change(0, Some("held"), false), "held"));
+    assert!(!holds(&change(0, Some("bound"), true), "first"));
+    change(1, None, true);
+    let appended = change(0, None, true);
+    for bytes in [appended, timeline.to_bytes().unwrap()] {
+        let loaded = Timeline::from_bytes(&bytes, Environment::new()).unwrap();
+        let kept =
+            [2, 3, 4].map(|version| loaded.at(version).unwrap().eval("((car keep) 0)").unwrap());
+        assert_eq!(kept, ["bound", "held", "first"]);
+    }
+}
