@@ -1,10 +1,14 @@
 //! A small hash table for the caches on the machine's hot path.
 
+use std::hash::{BuildHasher, RandomState};
+
 use crate::value::IdHasher;
 
 /// The key of a slot that has never been used. No symbol, cell or code has this number.
 const VACANT: u64 = u64::MAX;
 const FIRST_BITS: u32 = 4;
+/// A new key that lands further than this from its first probe makes the table change its hash.
+const MOST_PROBES: usize = 48;
 
 /// A table keyed by numbers. A hit is usually one multiplication and one comparison, and clearing
 /// or cloning it costs what is in use, not what was allocated.
@@ -16,6 +20,8 @@ pub(crate) struct IdTable<T> {
     used: Vec<usize>,
     /// How far a hash is shifted right to give an index. The capacity follows from it.
     shift: u32,
+    /// What a key is multiplied by to give its hash. It is odd.
+    spread: u64,
 }
 
 impl<T> Default for IdTable<T> {
@@ -24,6 +30,7 @@ impl<T> Default for IdTable<T> {
             slots: Vec::new(),
             used: Vec::new(),
             shift: u64::BITS - FIRST_BITS,
+            spread: IdHasher::SPREAD,
         }
     }
 }
@@ -43,7 +50,7 @@ impl<T: Clone> Clone for IdTable<T> {
 impl<T> IdTable<T> {
     #[inline(always)]
     fn first_probe(&self, key: u64) -> usize {
-        (key.wrapping_mul(IdHasher::SPREAD) >> (self.shift % u64::BITS)) as usize
+        (key.wrapping_mul(self.spread) >> (self.shift % u64::BITS)) as usize
     }
 
     #[inline(always)]
@@ -82,11 +89,8 @@ impl<T> IdTable<T> {
 
     fn claim(&mut self, key: u64) -> usize {
         if self.used.len() * 2 >= self.capacity() {
-            let entries: Vec<_> = self.drain().collect();
             self.shift -= 1;
-            entries
-                .into_iter()
-                .for_each(|(key, value)| _ = self.insert(key, value));
+            self.rehash();
         }
         if self.slots.len() < self.capacity() {
             self.slots.resize_with(self.capacity(), || (VACANT, None));
@@ -94,6 +98,12 @@ impl<T> IdTable<T> {
         }
         let vacancy =
             (self.first_probe(key)..self.slots.len()).find(|&at| self.slots[at].0 == VACANT);
+        if vacancy.unwrap_or(self.slots.len()) > self.first_probe(key) + MOST_PROBES {
+            // A program can choose generated symbols that collide, but not under a secret hash.
+            self.spread = RandomState::new().hash_one(key) | 1;
+            self.rehash();
+            return self.claim(key);
+        }
         let at = vacancy.unwrap_or_else(|| {
             self.slots.push((VACANT, None));
             self.slots.len() - 1
@@ -101,6 +111,19 @@ impl<T> IdTable<T> {
         self.slots[at].0 = key;
         self.used.push(at);
         at
+    }
+
+    /// Puts every key where it now belongs. Those of removed entries stay, so that nothing
+    /// which a
+    /// program can observe depends on when this happens.
+    #[cold]
+    fn rehash(&mut self) {
+        let take = |at: usize| std::mem::replace(&mut self.slots[at], (VACANT, None));
+        let entries: Vec<_> = self.used.drain(..).map(take).collect();
+        for (key, value) in entries {
+            let at = self.claim(key);
+            self.slots[at].1 = value;
+        }
     }
 
     fn capacity(&self) -> usize {
@@ -185,6 +208,17 @@ mod tests {
         assert_eq!(table.remove(keys[0]), Some(keys[0]));
         let found: Vec<_> = keys.iter().map(|key| table.get(*key).copied()).collect();
         assert_eq!(found, [None, Some(keys[1]), Some(keys[2]), None]);
+    }
+
+    #[test]
+    fn keys_that_were_chosen_to_collide_are_spread() {
+        let keys = (0..).filter(|key: &u64| key.wrapping_mul(IdHasher::SPREAD) >> 53 == 0);
+        let keys: Vec<_> = keys.take(1_000).collect();
+        let mut table = IdTable::default();
+        keys.iter().for_each(|key| _ = table.insert(*key, *key));
+        assert!(table.values().eq(&keys));
+        let probes = |key: &u64| table.position(*key).unwrap() - table.first_probe(*key);
+        assert!(keys.iter().all(|key| probes(key) <= MOST_PROBES));
     }
 
     #[test]

@@ -221,8 +221,8 @@ impl fmt::Display for Symbol {
     }
 }
 
-/// A fast hasher for symbols, identities and addresses. A program cannot choose those numbers, so
-/// the hasher need not resist flooding.
+/// A fast hasher for symbols, identities and addresses. A program can choose among its
+/// generated symbols, but pays a step for each that it passes over, which bounds the harm.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct IdHasher(u64);
 
