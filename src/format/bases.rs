@@ -6,7 +6,7 @@
 //!
 //! A poor choice of base costs bytes, never correctness: changes are found by comparing the two.
 
-use crate::value::{IdMap, Repr, Value};
+use crate::value::{IdMap, Link, Repr, Value};
 
 #[derive(Default)]
 pub(super) struct Bases {
@@ -32,6 +32,10 @@ fn family(value: &Value) -> Option<usize> {
 impl Bases {
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    pub fn links(&self) -> impl Iterator<Item = Link<'_>> {
+        self.nodes.values().filter_map(|seen| seen.node.link())
     }
 
     /// The nodes of a collection that are new, and the known ones directly below those.

@@ -12,7 +12,7 @@ use super::lineage::Lineage;
 use crate::bytecode::Code;
 use crate::error::Source;
 use crate::expr::Function;
-use crate::value::{Cell, IdMap, Repr, Value};
+use crate::value::{Cell, IdMap, Link, Repr, Value};
 
 /// Anything that has a number in the file's table of objects.
 #[derive(Clone)]
@@ -153,12 +153,28 @@ impl ObjectTable {
         self.count = count;
     }
 
+    /// The references that the table holds to anything that could lead to a cell.
+    pub fn links(&self) -> impl Iterator<Item = Link<'_>> {
+        let objects = self.objects.iter().filter_map(|(_, object)| match object {
+            FileObject::Value(value) => value.link(),
+            FileObject::Source(_) => None,
+            FileObject::Function(function) => Some(Link {
+                address: Arc::as_ptr(function).addr(),
+                owners: Arc::strong_count(function),
+                target: &**function,
+            }),
+            FileObject::Code(code) => Some(Link::to(code)),
+        });
+        objects.chain(self.bases.links())
+    }
+
     /// Drops the objects that nothing else holds, if enough has changed to pay for the scan. It
-    /// goes from newest to oldest, so dropping an object frees its parts in the same scan.
-    pub fn sweep(&mut self, dropped_versions: usize) {
+    /// goes from newest to oldest, so dropping an object frees its parts in the same scan. Says
+    /// whether it has scanned.
+    pub fn sweep(&mut self, dropped_versions: usize) -> bool {
         self.churn += 64 * dropped_versions;
         if self.churn <= self.survivors {
-            return;
+            return false;
         }
         let mut kept = Vec::new();
         while let Some((number, object)) = self.objects.pop() {
@@ -175,5 +191,6 @@ impl ObjectTable {
         self.churn = 0;
         self.survivors = kept.len() + self.bases.len();
         self.objects = kept;
+        true
     }
 }

@@ -31,7 +31,17 @@ pub(super) fn garbage<'a>(
     entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>,
     budget: usize,
 ) -> Garbage {
+    garbage_despite(std::iter::empty(), entries, budget)
+}
+
+/// Does what [`garbage`] does, but the references in `weak` keep nothing alive.
+pub(super) fn garbage_despite<'a>(
+    weak: impl Iterator<Item = Link<'a>>,
+    entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>,
+    budget: usize,
+) -> Garbage {
     let mut graph = Graph::default();
+    weak.for_each(|link| _ = graph.meet(link));
     let cells: Vec<_> = entries
         .map(|(cell, content)| (cell.id, graph.meet(Link::to(cell)), content))
         .collect();

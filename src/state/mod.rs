@@ -32,7 +32,7 @@ pub(crate) use working::{Savepoint, WorkingState};
 
 use triomphe::Arc;
 
-use crate::value::{Access, Repr, Slot, Symbol, Table, Value};
+use crate::value::{Access, CellId, Repr, Slot, Symbol, Table, Value};
 
 /// The whole state. Nothing outside it affects what a program computes, except the host.
 ///
@@ -95,6 +95,14 @@ impl State {
     pub fn note(&mut self, change: Change) {
         if let Some(journal) = &mut self.journal {
             journal.note(change);
+        }
+    }
+
+    /// Forgets a cell that nothing reaches. That is no change, so it leaves the journal too.
+    pub fn drop_cell(&mut self, id: CellId) {
+        self.store.remove(id);
+        if let Some(journal) = &mut self.journal {
+            journal.forget_cell(id);
         }
     }
 

@@ -5,8 +5,8 @@ use std::hash::BuildHasherDefault;
 use im::shared_ptr::DefaultSharedPtr;
 use triomphe::Arc;
 
-use super::collect::garbage;
-use crate::value::{Cell, CellId, IdHasher, Value};
+use super::collect::{garbage, garbage_despite};
+use crate::value::{Cell, CellId, IdHasher, IdSet, Link, Value};
 
 /// The contents of the cells that have been assigned.
 #[derive(Clone, Default)]
@@ -55,6 +55,12 @@ impl Store {
             usize::MAX,
         );
         dead.cells.len() < entries().count()
+    }
+
+    /// The cells that nothing reaches, except through the references in `weak`.
+    pub fn dead_cells<'a>(&'a self, weak: impl Iterator<Item = Link<'a>>) -> IdSet<CellId> {
+        let entries = self.entries().map(|entry| (&entry.cell, &entry.content));
+        garbage_despite(weak, entries, usize::MAX).cells
     }
 
     pub fn is_empty(&self) -> bool {

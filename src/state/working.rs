@@ -234,13 +234,10 @@ impl WorkingState {
                 usize::MAX,
             );
             work += found.work;
-            for id in found.cells {
-                let state = self.base_mut();
-                state.store.remove(id);
-                if let Some(journal) = &mut state.journal {
-                    journal.forget_cell(id);
-                }
-            }
+            found
+                .cells
+                .into_iter()
+                .for_each(|id| self.base_mut().drop_cell(id));
         }
         self.debt = Debt::after_collection(work);
     }

@@ -146,6 +146,7 @@ impl Timeline {
         self.grow(additions)?;
         self.environment = environment;
         self.skipped = skipped;
+        self.trim();
         Ok(result)
     }
 

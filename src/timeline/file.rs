@@ -96,8 +96,15 @@ impl Log {
 
     /// Lets the object table release what only the dropped versions held. `versions` is how many
     /// were dropped.
-    pub fn forget_dropped(&mut self, versions: usize) {
-        self.table.sweep(versions);
+    ///
+    /// To a run, every cell in the table looks alive. So the dead ones are dropped here from the
+    /// current state, and leave the table once the older versions have gone.
+    pub fn forget_dropped(&mut self, versions: usize, current: &mut Environment) {
+        if self.table.sweep(versions) && versions > 0 {
+            let dead = current.state.store.dead_cells(self.table.links());
+            dead.into_iter()
+                .for_each(|id| current.state_mut().drop_cell(id));
+        }
     }
 }
 
@@ -357,5 +364,37 @@ fn sync_directory(file: &Path) -> io::Result<()> {
         File::open(directory)?.sync_all()
     } else {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bounded_timeline_frees_the_cells_that_it_has_saved() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("saved");
+        let mut timeline = Timeline::open(&path, Environment::new()).unwrap();
+        timeline.set_capacity(3);
+        let cycle = "(let ((self ()) (n 0)) (set! self (lambda () self (set! n (+ n 1)))) self)";
+        timeline
+            .eval(format!("(defun make () {cycle}) (defvar kept (make))"))
+            .unwrap();
+        for _ in 0..300 {
+            timeline
+                .eval("(defvar latest (make)) (latest) (kept)")
+                .unwrap();
+        }
+        let cells = timeline.environment.state.store.entries().count();
+        assert!(cells < 60, "{cells} cells are left");
+        let mut loaded =
+            Timeline::from_bytes(&std::fs::read(path).unwrap(), Environment::new()).unwrap();
+        for timeline in [&mut timeline, &mut loaded] {
+            assert_eq!(
+                timeline.eval("(list (kept) (latest))").unwrap().to_string(),
+                "(301 2)"
+            );
+        }
     }
 }

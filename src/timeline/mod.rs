@@ -209,6 +209,7 @@ impl Timeline {
             self.horizon = CellIds::horizon();
         }
         self.environment = environment;
+        self.trim();
         Ok(())
     }
 
@@ -220,7 +221,6 @@ impl Timeline {
             .into_iter()
             .for_each(|growth| self.tree.grow(growth));
         self.horizon = CellIds::horizon();
-        self.trim();
         Ok(())
     }
 
@@ -347,7 +347,7 @@ impl Timeline {
     fn trim(&mut self) {
         let dropped = self.tree.trim(self.capacity);
         if let Some(log) = &mut self.log {
-            log.forget_dropped(dropped);
+            log.forget_dropped(dropped, &mut self.environment);
         }
     }
 }
