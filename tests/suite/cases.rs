@@ -103,6 +103,11 @@ fn paused_and_cloned_at_every_step() {
 }
 
 #[test]
+fn without_fusions() {
+    for_each_input(crate::checks::fusions_change_nothing);
+}
+
+#[test]
 fn sought_back_to_every_step() {
     for_each_input(seeking_finds_the_past);
 }
