@@ -115,7 +115,7 @@ impl Function {
                 Kind::Let(groups, body)
                     if groups.iter().all(|group| group.variables.is_empty()) =>
                 {
-                    results.push(body)
+                    results.push(body);
                 }
                 _ => {}
             }

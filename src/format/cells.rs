@@ -113,7 +113,7 @@ impl Encoder<'_> {
             self.define_parts(|this| {
                 pending
                     .iter()
-                    .for_each(|change| this.change(*change, state, absent))
+                    .for_each(|change| this.change(*change, state, absent));
             })?;
             saved.append(&mut pending);
             let mut reached = std::mem::take(&mut self.cells.new);

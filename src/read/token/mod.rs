@@ -131,7 +131,7 @@ impl<'a> Lexer<'a> {
             match self.rest().as_bytes() {
                 [b';', ..] => drop(self.take_while(|char| char != '\n')),
                 [b'#', b'|', ..] if !self.notation.minimal && !self.notation.is_chrysalisp => {
-                    self.skip_block_comment()?
+                    self.skip_block_comment()?;
                 }
                 _ => return Ok(()),
             }
