@@ -51,13 +51,13 @@ pub(super) static EVALUATION: &[Builtin] = &[
     reader(
         "macroexpand-0 form",
         "Expands a list once if its head names a macro.",
-        expand_once,
+        |m, a| m.lasting_expansion(|m| expand_once(m, a)),
     )
     .sx(),
     reader(
         "macroexpand form",
         "Expands a form until its head names no macro.",
-        expand_fully,
+        |m, a| m.lasting_expansion(|m| expand_fully(m, a)),
     ),
     reader(
         "current-frame",

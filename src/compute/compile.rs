@@ -161,14 +161,11 @@ impl Machine {
             .transpose()?
             .flatten();
         let replaced = replacement.as_ref().unwrap_or(form);
-        let parsed = self.building(replaced, |this| {
-            parse::parse(
-                replaced,
-                location,
-                outer_frame,
-                &settings.language.grammar,
-                this,
-            )
+        let grammar = &settings.language.grammar;
+        let (parsed, _) = self.remembering_literals(|this| {
+            this.building(replaced, |this| {
+                parse::parse(replaced, location, outer_frame, grammar, this)
+            })
         });
         let function = Arc::new(parsed?);
         settings
@@ -228,9 +225,25 @@ impl Machine {
 
     /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.
     pub fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
+        self.call_as(CallKind::Expansion, expander, arguments)
+    }
+
+    /// Runs `expand`, and remembers the literals of the templates that are filled in meanwhile.
+    fn remembering_literals<T>(&mut self, expand: impl FnOnce(&mut Self) -> T) -> (T, Literals) {
         let outer = self.literals.replace(Literals::default());
-        let expansion = self.call_as(CallKind::Expansion, expander, arguments);
-        let literals = std::mem::replace(&mut self.literals, outer).unwrap_or_default();
+        let outcome = expand(self);
+        (
+            outcome,
+            std::mem::replace(&mut self.literals, outer).unwrap_or_default(),
+        )
+    }
+
+    /// Runs `expand`, and gives its expansion in a form that can be evaluated later.
+    pub fn lasting_expansion(
+        &mut self,
+        expand: impl FnOnce(&mut Self) -> Result<Value>,
+    ) -> Result<Value> {
+        let (expansion, literals) = self.remembering_literals(expand);
         literals.restore(expansion?, &mut self.meter)
     }
 }
@@ -255,6 +268,10 @@ impl parse::Evaluator for Machine {
 
     fn literal_maker(&self) -> Value {
         TEMPLATE_LITERAL.value()
+    }
+
+    fn literal_of(&self, data: &Value) -> Option<Value> {
+        self.literals.as_ref()?.of(data).cloned()
     }
 }
 

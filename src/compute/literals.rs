@@ -1,9 +1,9 @@
 //! The `[ ]` and `{ }` in a macro's templates.
 //!
-//! As data, `` `[a ,b] `` is a list and `` `{:k ,v} `` is a map, and a macro may use them as such.
-//! But where one ends up in the expansion, it is meant as a literal, whose parts are evaluated. So
-//! while a macro runs, each list and map that a template makes is remembered with its literal,
-//! which takes its place in the expansion. Data that was made in any other way is left as it is.
+//! As data, `` `[a ,b] `` is a list and `` `{:k ,v} `` is a map, and macros may use them as such.
+//! But where one ends up being evaluated, it is meant as a literal. So while a form is parsed, each
+//! list and map that a template makes is remembered with its literal, which the parser then uses in
+//! its place. Data that was made in any other way is left as it is.
 
 use super::Machine;
 use crate::error::{ErrorKind, Result};
@@ -54,6 +54,14 @@ impl Literals {
         self.0.values().flatten()
     }
 
+    /// The literal that a list or a map was made from.
+    pub fn of(&self, data: &Value) -> Option<&Value> {
+        if self.0.is_empty() {
+            return None;
+        }
+        self.0.get(&data.address()).map(|[_, literal]| literal)
+    }
+
     /// The expansion with the literals back in the place of their data.
     pub fn restore(&self, expansion: Value, meter: &mut Meter) -> Result<Value> {
         if self.0.is_empty() {
@@ -63,10 +71,7 @@ impl Literals {
     }
 
     fn restored(&self, form: &Value, meter: &mut Meter) -> Result<Value> {
-        let form = self
-            .0
-            .get(&form.address())
-            .map_or(form, |[_, literal]| literal);
+        let form = self.of(form).unwrap_or(form);
         if form
             .as_pair()
             .is_none_or(|(head, _)| head.to_symbol() == Some(Symbol::QUOTE))

@@ -79,7 +79,7 @@ pub(crate) struct Machine {
     native_depth: usize,
     /// Values that only the parser holds, for the memory limit to count.
     expansions: Vec<Value>,
-    /// What the templates of the running macro have made, if one is running.
+    /// What the templates of macros have made, while a form is being parsed or expanded.
     literals: Option<literals::Literals>,
     /// The caller's frame, during a builtin that reads frames.
     frame: Value,

@@ -58,6 +58,9 @@ pub(crate) trait Evaluator {
     /// The Lisp function that makes the data for a `[ ]` or a `{ }` in a template. It takes the
     /// literal's operator and the list of its parts.
     fn literal_maker(&self) -> Value;
+
+    /// The literal that a template made this data from, while the form was being parsed.
+    fn literal_of(&self, data: &Value) -> Option<Value>;
 }
 
 /// The settings of the parser by which languages differ.
@@ -241,6 +244,9 @@ impl Parser<'_> {
     }
 
     fn node(&mut self, subform: Subform<'_>) -> Result<Node> {
+        if let Some(literal) = self.evaluator.literal_of(subform.value) {
+            return self.node(Subform::loose(&literal));
+        }
         let location = subform.location().or_else(|| self.location.clone());
         let kind = if subform.value.as_pair().is_some()
             || subform.value.is_nil() && self.grammar.list_rule.is_some()

@@ -257,6 +257,10 @@ mod tests {
         fn literal_maker(&self) -> Value {
             Value::NIL
         }
+
+        fn literal_of(&self, _: &Value) -> Option<Value> {
+            None
+        }
     }
 
     fn capitalise_moves(function: &Function, text: &mut String) {

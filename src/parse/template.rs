@@ -141,6 +141,9 @@ impl Parser<'_> {
     }
 
     fn part(&mut self, subform: Subform<'_>, level: usize) -> Result<Part> {
+        if let Some(literal) = self.evaluator.literal_of(subform.value) {
+            return self.part(Subform::loose(&literal), level);
+        }
         let Some((head, _)) = subform.value.as_pair() else {
             return Ok(Part::Fixed(subform.value.clone()));
         };
