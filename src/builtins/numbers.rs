@@ -247,7 +247,16 @@ fn times_two_to(number: f64, power: f64) -> f64 {
 }
 
 fn float_power(base: &Value, exponent: &Value, meter: &mut Meter) -> Result<Value> {
-    let (mantissa, power) = scaled(base, meter)?;
+    // Powers such as 10 to the -5 are expected to be the floats that their digits spell.
+    if let (Some(whole), Number::Int(negative @ -1_100..0)) =
+        (base.number()?.as_exact_f64(), exponent.number()?)
+        && whole.fract() == 0.0
+        && (2.0..1e9).contains(&whole.abs())
+    {
+        let divisor = power(&mut [(whole as i64).into(), (-negative).into()], meter)?;
+        return number::divide(&1.into(), &divisor, meter);
+    }
+    let (mantissa, twos) = scaled(base, meter)?;
     let (near, scale) = scaled(exponent, meter)?;
     let rounded = times_two_to(near, scale).clamp(f64::MIN, f64::MAX);
     // Rounding a large integer makes it even, so the sign is settled before.
@@ -263,7 +272,7 @@ fn float_power(base: &Value, exponent: &Value, meter: &mut Meter) -> Result<Valu
             },
         )
     };
-    float(sign * times_two_to(libm::pow(mantissa, rounded), power * rounded))
+    float(sign * times_two_to(libm::pow(mantissa, rounded), twos * rounded))
 }
 
 fn power(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
