@@ -11,9 +11,9 @@
 //!
 //! The loop is one long function because its few variables have to stay in processor registers from
 //! one instruction to the next. For the same reason its helpers are macros, which can use those
-//! variables and leave the loop. What an arm does to values is in [`super::operands`]. An arm that
-//! calls a function is often marked cold although it is not rare, so that the compiler saves those
-//! variables around that call alone.
+//! variables and leave the loop. What an arm does to values is in the modules `operands`,
+//! `arithmetic` and `access`. An arm that calls a function is often marked cold although it is not
+//! rare, so that the compiler saves those variables around that call alone.
 
 use std::cmp::Ordering;
 use std::hint::cold_path;
@@ -21,10 +21,9 @@ use std::hint::cold_path;
 use triomphe::Arc;
 
 use super::access::may_fuse;
+use super::arithmetic::{compare_with, increase, is_less, is_multiple, numeric};
 use super::call_stack::{Parts, Position};
-use super::operands::{
-    Registers, Window, compare_with, increase, is_less, is_multiple, numeric, present,
-};
+use super::operands::{Registers, Window, present};
 use super::routines::Routine;
 use super::{Machine, internal_error, iteration};
 use crate::bytecode::{Calls, Code, Instruction as I, NARROW};

@@ -11,6 +11,7 @@
 //! whole machine at hand.
 
 mod access;
+mod arithmetic;
 mod call_stack;
 mod calls;
 mod compile;
