@@ -207,6 +207,32 @@ pub fn fusions_change_nothing(env: &Environment, source: &str) -> Verdict {
     same("the fused run", finish(&mut fused), finish(&mut unfused))
 }
 
+/// Runs a program in a pushed layer, under a resolver hook, and calls a closure from that layer
+/// afterwards. It must not matter whether the layer was popped or left by a speculation, or whether
+/// the code was reworked.
+pub fn a_closure_keeps_its_layer(program: &Program) -> Verdict {
+    let Some((summary, forms)) = program.forms().split_last() else {
+        return Ok(());
+    };
+    let run = |form: &String| format!("(try (eval (read-string {form:?}) (env)) (catch e 0))");
+    let forms = forms.iter().map(run).collect::<Vec<_>>().concat();
+    let body = format!("(env-push) {forms} (begin1 (lambda () {summary}) (env-pop))");
+    let outcomes =
+        [("begin", true), ("begin", false), ("speculate", true)].map(|(form, reworks)| {
+            let mut env = sandbox();
+            env.set_rework(reworks);
+            shown(&env.eval(format!(
+                "(defun *RESOLVE-SYMBOL* (name frame) 0) (({form} {body}))"
+            )))
+        });
+    if outcomes.iter().any(|outcome| outcome.starts_with("limit")) {
+        return Ok(());
+    }
+    outcomes
+        .iter()
+        .try_for_each(|outcome| same("the closure's result", outcome, &outcomes[0]))
+}
+
 fn view(moment: Moment<'_>) -> String {
     let locals: Vec<_> = moment
         .locals()
