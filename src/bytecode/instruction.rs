@@ -112,7 +112,7 @@ pub(crate) enum Instruction {
     /// Divides by two to the power of `shift`, using shifts and masks.
     QuotientPower { to: Register, a: Register, shift: u8 },
     RemainderPower { to: Register, a: Register, shift: u8 },
-        /// A fusion of the two instructions after it, which add `a` times `b` to `c` or subtract
+    /// A fusion of the two instructions after it, which add `a` times `b` to `c` or subtract
         /// it.
     MultiplyAdd { to: u8, a: u8, b: u8, c: u8, subtracts: bool },
     Car { to: Register, from: Register },
@@ -129,7 +129,7 @@ pub(crate) enum Instruction {
     Jump { target: u32 },
     /// A jump that counts as a step.
     Loop { target: u32 },
-        /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the
+    /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the
         /// test
     /// that the loop starts with. `body` is the instruction after that test.
     CountAndLoop { counter: u8, is_inclusive: bool, by: Amount, limit: Amount, body: u32 },

@@ -89,7 +89,7 @@ macro_rules! host_fns {
             fn erase(self, name: &str) -> sealed::Erased {
                 let name = name.to_owned();
                 let body: HostBody = Box::new(move |host_context, arguments| {
-                                        $(charge_for::<$type>(&arguments[$index..=$index], host_context)?;)*
+                    $(charge_for::<$type>(&arguments[$index..=$index], host_context)?;)*
                     $(charge_for::<$last>(&arguments[$count..], host_context)?;)?
                     $(let $context = host_context;)?
                     self(

@@ -159,7 +159,11 @@ impl Decoder {
         }
         let room = self.room_for_copies.checked_sub(code.copy_bytes());
         self.room_for_copies = room.ok_or_else(|| {
-            error!(Limit, "it has far more copies of functions than its size suggests; if it is trusted, raise the memory limit")
+            error!(
+                Limit,
+                "it has far more copies of functions than its size suggests; \
+                 if it is trusted, raise the memory limit"
+            )
         })?;
         Ok(code.at_home(home))
     }

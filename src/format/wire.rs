@@ -30,7 +30,8 @@ tags! {
         Contents, Parsed, Package, Tagged, Host, Builtin, Continuation, LocatedFunction,
     }
     ValueTag {
-        Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object, Blank,
+        Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object,
+        Blank,
     }
     NodeTag {
         End, Literal, Constant, Get, Take, Set, Define, DefineConstant, If, Begin, Begin1, And, Or,

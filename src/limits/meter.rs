@@ -243,7 +243,8 @@ impl Meter {
         if CLAIMED.fetch_update(Relaxed, Relaxed, claim).is_err() {
             bail!(
                 Limit,
-                "the names that programs have made fill the {ceiling} bytes that this process has for them; use strings or gensym, or raise the memory limit above that"
+                "the names that programs have made fill the {ceiling} bytes that this process \
+                 has for them; use strings or gensym, or raise the memory limit above that"
             );
         }
         Ok(())

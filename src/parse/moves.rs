@@ -208,7 +208,10 @@ impl Liveness<'_> {
             Kind::Lambda(_) => true,
             // The operator of a named `let`.
             Kind::Let(_, body) => {
-                matches!(&body.kind, Kind::Define(_, value) if matches!(value.kind, Kind::Lambda(_)))
+                matches!(
+                    &body.kind,
+                    Kind::Define(_, value) if matches!(value.kind, Kind::Lambda(_))
+                )
             }
             _ => false,
         }

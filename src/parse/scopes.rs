@@ -29,7 +29,8 @@ pub(super) static FORMS: &[Builtin] = &[
     ),
     Builtin::special(
         "lambda [label] parameters body...",
-        "A closure. The parameters are (a b), (a &optional b &rest more), (a . more), or one name for all arguments.",
+        "A closure. The parameters are (a b), (a &optional b &rest more), (a . more), or one \
+         name for all arguments.",
         |parser, parts| anonymous(parser, FunctionKind::Lambda, parts),
     )
     .sx(),

@@ -368,7 +368,8 @@ fn a_speculation_undoes_its_writes_to_a_closure_from_elsewhere() {
     env.register("foreign", move || Environment::new().eval(counter))
         .unwrap();
     let source = format!(
-        "(let ((next (speculate (let ((next (foreign))) (next) (for-each (lambda (i) {counter}) (range 5000)) next)))) (next))"
+        "(let ((next (speculate (let ((next (foreign))) (next) (for-each (lambda (i) {counter}) \
+         (range 5000)) next)))) (next))"
     );
     assert_eq!(env.eval(source).unwrap(), 1);
 }

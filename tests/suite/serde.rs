@@ -155,7 +155,8 @@ fn a_program_cannot_tell_false_from_none() {
         Value::try_from(Serde((false, None::<u8>, [0; 0]))).unwrap(),
     )
     .unwrap();
-    let source = "(list all (= all '(() () ())) (== (car all) (cadr all)) (map-get {() 1} (car all)) (map null? all))";
+    let source = "(list all (= all '(() () ())) (== (car all) (cadr all))
+                        (map-get {() 1} (car all)) (map null? all))";
     assert_eq!(
         env.eval(source).unwrap().to_string(),
         "((() () ()) T T 1 (T T T))"

@@ -93,7 +93,8 @@ static ROOT: &[Builtin] = &[
     ),
     Builtin::control(
         "import path [environment]",
-        "Runs a file, unless it has been imported. After a first ./ each further one goes up a folder.",
+        "Runs a file, unless it has been imported. After a first ./ each further one goes up a \
+         folder.",
         import,
     ),
     Builtin::pure("+ a b more...", "The sum.", |a, _| {
