@@ -180,7 +180,7 @@ impl Timeline {
             // A host can make a closure in one snapshot and call it in another.
             let is_held =
                 matches!(input, Input::Host(_)) && has_live_new_cells(&environment, self.horizon);
-            changes_since(current, &environment, CellId::MAX).filter(|_| is_held)
+            is_held.then(|| changes_since(current, &environment, CellId::MAX))?
         });
         if let Some(changes) = changes {
             let number = self.tree.next_number;
