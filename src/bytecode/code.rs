@@ -193,12 +193,6 @@ impl Traced for Code {
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         links.values(self.constants.iter().chain([&*self.home, &*self.enclosing]));
         links.own.extend(self.children.iter().map(Link::to));
-        links
-            .own
-            .extend(self.definition.as_ref().map(|definition| Link {
-                address: std::sync::Arc::as_ptr(definition).addr(),
-                owners: std::sync::Arc::strong_count(definition),
-                target: &**definition,
-            }));
+        links.own.extend(self.definition.as_ref().map(Link::to_std));
     }
 }

@@ -149,13 +149,7 @@ impl Traced for Function {
         for node in self.nodes() {
             links.values(node.constant());
             if let Kind::Lambda(function) = &node.kind {
-                let address = Arc::as_ptr(function).addr();
-                let owners = Arc::strong_count(function);
-                links.own.push(Link {
-                    address,
-                    owners,
-                    target: &**function,
-                });
+                links.own.push(Link::to_std(function));
             }
         }
     }

@@ -158,11 +158,7 @@ impl ObjectTable {
         let objects = self.objects.iter().filter_map(|(_, object)| match object {
             FileObject::Value(value) => value.link(),
             FileObject::Source(_) => None,
-            FileObject::Function(function) => Some(Link {
-                address: Arc::as_ptr(function).addr(),
-                owners: Arc::strong_count(function),
-                target: &**function,
-            }),
+            FileObject::Function(function) => Some(Link::to_std(function)),
             FileObject::Code(code) => Some(Link::to(code)),
         });
         objects.chain(self.bases.links())

@@ -34,6 +34,15 @@ impl<'a> Link<'a> {
             target: &**target,
         }
     }
+
+    /// Does what [`to`](Self::to) does, for the standard library's `Arc`.
+    pub fn to_std<T: Traced>(target: &'a std::sync::Arc<T>) -> Self {
+        Self {
+            address: std::sync::Arc::as_ptr(target).addr(),
+            owners: std::sync::Arc::strong_count(target),
+            target: &**target,
+        }
+    }
 }
 
 /// A token that all copies of one large [`Table`] hold.
