@@ -57,7 +57,7 @@ impl Encoder<'_> {
     /// Notes an object that is about to get the next number.
     pub(super) fn note_new(&mut self, object: &FileObject) {
         if let FileObject::Value(handle) = object
-            && let Some(cell) = handle.cell().or(handle.scope_cell())
+            && let Some(cell) = handle.any_cell()
             && cell.was_ever_assigned()
         {
             self.cells.new.push(cell.id);

@@ -122,7 +122,7 @@ impl ObjectTable {
             .filter(|number| self.lineage.is_foreign(**number));
         foreign
             .filter_map(|number| self.value(*number))
-            .filter_map(|handle| handle.cell().or(handle.scope_cell()))
+            .filter_map(Value::any_cell)
     }
 
     /// The written values that `value` may be a small change to, with their numbers.

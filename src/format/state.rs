@@ -73,10 +73,7 @@ impl Decoder {
             tag @ (ChangeTag::Cell | ChangeTag::Member) => {
                 let handle = self.value(input)?;
                 let content = self.value(input)?;
-                let cell = handle
-                    .cell()
-                    .or(handle.scope_cell())
-                    .ok_or_else(malformed)?;
+                let cell = handle.any_cell().ok_or_else(malformed)?;
                 // A parent is older than its child and can only be cut off, so parents form no
                 // cycle.
                 let keeps_parent = |scope: &Scope| {

@@ -192,6 +192,11 @@ impl Value {
         }
     }
 
+    /// The cell of a variable, a frame or a stored environment.
+    pub(crate) fn any_cell(&self) -> Option<&Arc<Cell>> {
+        self.cell().or(self.scope_cell())
+    }
+
     /// Whether names can be looked up in this: a frame or any environment.
     pub(crate) fn is_scope(&self) -> bool {
         matches!(self.0, Repr::Scope(_) | Repr::Globals | Repr::Layer(_))
