@@ -4,7 +4,7 @@ use super::{Parser, Subform};
 use crate::error::{Result, bail};
 use crate::expr::{Kind, Node};
 use crate::limits::Meter;
-use crate::read::{LIST_LITERAL, MAP_LITERAL, literal_data};
+use crate::read::{LIST_LITERAL, is_literal, literal_data};
 use crate::value::{Builtin, Pair, Symbol, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
@@ -123,11 +123,8 @@ fn marker(form: &Value) -> Option<Symbol> {
 /// Whether the rest of a list is really one form after a dot. `(a . ,b)` is the same data as
 /// `(a unquote b)`, so the rest `(unquote b)` must not be taken for two items.
 fn is_dotted_form(rest: &Value) -> bool {
-    let is_literal = |(head, _): (&Value, &Value)| {
-        head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
-    };
     marker(rest).is_some() && rest.items().take(3).count() == 2
-        || rest.as_pair().is_some_and(is_literal)
+        || rest.as_pair().is_some_and(|(head, _)| is_literal(head))
 }
 
 impl Parser<'_> {
@@ -155,7 +152,7 @@ impl Parser<'_> {
                 [_, form] => parser.node(form).map(Part::Spliced),
                 _ => Err(subform.refuse("one form to unquote")),
             },
-            None if head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL) => {
+            None if is_literal(head) => {
                 let items = parser.list_template(subform, 1, level)?;
                 let call = vec![
                     parser.here(Kind::Literal(head.clone())),

@@ -23,7 +23,7 @@ pub(crate) static MAP_LITERAL: Builtin = Builtin::pure(
     Value::map_of_alternating,
 );
 
-fn is_literal(head: &Value) -> bool {
+pub(crate) fn is_literal(head: &Value) -> bool {
     head.is_builtin(&LIST_LITERAL) || head.is_builtin(&MAP_LITERAL)
 }
 

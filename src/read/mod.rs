@@ -17,7 +17,7 @@ mod token;
 
 use std::ops::Range;
 
-pub(crate) use literal::{LIST_LITERAL, MAP_LITERAL, literal_data, without_brackets};
+pub(crate) use literal::{LIST_LITERAL, MAP_LITERAL, is_literal, literal_data, without_brackets};
 use token::{Lexer, Token};
 
 use crate::error::{Error, ErrorDetail, Location, Result, Source, error};
