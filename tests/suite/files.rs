@@ -5,7 +5,7 @@ use std::path::Path;
 
 use everlisp::{Environment, Timeline};
 
-use crate::support::{answers, command, directory_with, finish, printed, request, root};
+use crate::support::{answers, command, diff, directory_with, finish, printed, request, root};
 
 fn format_1() -> Vec<u8> {
     std::fs::read(root().join("tests/files/format-1.timeline")).unwrap()
@@ -89,23 +89,18 @@ fn a_file_of_format_1_opens_whole() {
 fn a_file_of_format_2_opens_whole() {
     let bytes = std::fs::read(root().join("tests/files/format-2.timeline")).unwrap();
     let mut timeline = Timeline::from_bytes(&bytes, Environment::new()).unwrap();
-    let changes = |from, to| -> Vec<_> {
-        timeline
-            .diff(from, to)
-            .unwrap()
-            .iter()
-            .map(ToString::to_string)
-            .collect()
-    };
+
     assert_eq!(
-        changes(4, 5),
+        diff(&timeline, 4, 5),
         [
             "~ hero[:at][:x] = 1 -> 3",
             "~ row[4321] = 4321 -> changed\n+ row[5000] = last",
             "~ table[1] = (1) -> one\n- table[2] = (2)"
         ]
     );
-    assert!(changes(5, 6)[0].ends_with("+ (defun walk (by) (set! (get-in hero '(:at :y)) by))"));
+    assert!(
+        diff(&timeline, 5, 6)[0].ends_with("+ (defun walk (by) (set! (get-in hero '(:at :y)) by))")
+    );
     let source = "(walk 9) (list hero (nth alias 4321) (substring text 686 698))";
     assert_eq!(
         timeline.eval(source).unwrap().to_string(),

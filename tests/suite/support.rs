@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use everlisp::{Environment, ErrorKind, Limits};
+use everlisp::{Environment, ErrorKind, Limits, Timeline};
 
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -133,6 +133,11 @@ pub fn limited(limits: Limits) -> Environment {
 #[track_caller]
 pub fn printed(env: &mut Environment, source: &str) -> String {
     env.eval(source).unwrap().to_string()
+}
+
+pub fn diff(timeline: &Timeline, from: usize, to: usize) -> Vec<String> {
+    let differences = timeline.diff(from, to).unwrap();
+    differences.iter().map(ToString::to_string).collect()
 }
 
 #[track_caller]

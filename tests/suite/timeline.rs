@@ -2,21 +2,14 @@
 
 use everlisp::{Dialect, Environment, ErrorKind, Timeline};
 
+use crate::support::diff;
+
 fn timeline_of(inputs: &[&str]) -> Timeline {
     let mut timeline = Timeline::new(Environment::new());
     inputs
         .iter()
         .for_each(|input| _ = timeline.eval(*input).unwrap());
     timeline
-}
-
-fn diff(timeline: &Timeline, from: usize, to: usize) -> Vec<String> {
-    timeline
-        .diff(from, to)
-        .unwrap()
-        .iter()
-        .map(ToString::to_string)
-        .collect()
 }
 
 const COUNTER: &str = "(defvar tick (let ((n 0)) (set! n 5) (lambda () (set! n (+ n 1)))))";
