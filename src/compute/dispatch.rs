@@ -917,6 +917,7 @@ impl Machine {
                 I::Halt => break Exit::Halted,
                 I::Define { .. }
                 | I::Frame { .. }
+                | I::Tie { .. }
                 | I::Enter { .. }
                 | I::Leave
                 | I::FinishUpdate => {

@@ -7,10 +7,10 @@ use super::calls::CallKind;
 use super::guards::{Guard, Transaction};
 use super::{Machine, internal_error, iteration};
 use crate::bytecode::{FunctionKind, Instruction, Protection, Register};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::limits::Meter;
-use crate::state::{Fallback, WorkingState, absence_error, unbound};
-use crate::value::{Access, Action, Cell, CellId, Primitive, Repr, SET_IN, Symbol, Value};
+use crate::state::{Fallback, WorkingState, unbound};
+use crate::value::{Access, Action, CellId, Primitive, SET_IN, Symbol, Value};
 
 impl Machine {
     pub(super) fn general(&mut self) -> Result<()> {
@@ -24,14 +24,17 @@ impl Machine {
                 child,
                 is_defined,
             } => self.close_at_home(first, count, child, is_defined),
-            Instruction::GetCell { cell, .. } => Err(self.absence(self.calls.get(cell).cell())),
-            Instruction::GetCapturedCell { closure, index, .. } => {
+            Instruction::Tie { first, count } => self.tie(first, count),
+            Instruction::GetCell { to, cell } => {
+                self.read_empty_cell(to, self.calls.get(cell).cell().cloned())
+            }
+            Instruction::GetCapturedCell { to, closure, index } => {
                 let cell = self
                     .calls
                     .registers()
                     .captured_cell(closure, index)
                     .cloned();
-                Err(self.absence(cell.as_ref()))
+                self.read_empty_cell(to, cell)
             }
 
             Instruction::GetGlobal {
@@ -142,14 +145,6 @@ impl Machine {
             &mut self.meter,
         )?;
         self.housekeep()
-    }
-
-    /// The error for reading a cell that holds no value.
-    fn absence(&self, cell: Option<&triomphe::Arc<Cell>>) -> Error {
-        match cell.map(|cell| (cell.name, &self.state.content(cell).0)) {
-            Some((name, Repr::Absent(why))) => absence_error(name, *why),
-            _ => internal_error("a variable has lost its cell"),
-        }
     }
 
     /// Makes a closure while a layer is pushed. If top-level code makes it, or it is the value of a

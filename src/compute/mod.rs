@@ -27,6 +27,7 @@ mod iteration;
 mod literals;
 mod memory;
 mod operands;
+mod recursion;
 mod report;
 mod routines;
 mod settings;

@@ -79,6 +79,9 @@ pub(crate) enum Kind {
     /// Each group sees those before it, and the body sees all.
     Let(Vec<Group>, Box<Node>),
     Lambda(Arc<Function>),
+    /// The definitions of local functions that call each other. Their variables are cells that no
+    /// closure holds yet. Its own value is `()`.
+    Recursive(Vec<Node>),
     /// The arguments, then the operator: the order in which they are evaluated.
     Call(Vec<Node>),
     /// The body, then the handler, which sees the error as the first variable of the group.
@@ -142,6 +145,7 @@ impl Node {
             Kind::If(nodes)
             | Kind::Begin(nodes)
             | Kind::Begin1(nodes)
+            | Kind::Recursive(nodes)
             | Kind::And(nodes)
             | Kind::Or(nodes)
             | Kind::Call(nodes)
@@ -166,6 +170,7 @@ impl Node {
             Kind::If(nodes)
             | Kind::Begin(nodes)
             | Kind::Begin1(nodes)
+            | Kind::Recursive(nodes)
             | Kind::And(nodes)
             | Kind::Or(nodes)
             | Kind::Call(nodes)

@@ -97,7 +97,9 @@ impl Function {
                 form("defconst", [(*name).into(), self.node(value)])
             }
             Kind::If(nodes) => self.conditional(nodes),
-            Kind::Begin(nodes) => form("begin", self.nodes_as_forms(nodes)),
+            Kind::Begin(nodes) | Kind::Recursive(nodes) => {
+                form("begin", self.nodes_as_forms(nodes))
+            }
             Kind::Begin1(nodes) => form("begin1", self.nodes_as_forms(nodes)),
             Kind::And(nodes) => form("and", self.nodes_as_forms(nodes)),
             Kind::Or(nodes) => form("or", self.nodes_as_forms(nodes)),

@@ -199,6 +199,11 @@ impl Decoder {
                     Repr::Cell(cell)
                 })
             }
+            ObjectTag::RecursiveCell => {
+                let name = self.symbol(input)?;
+                let recipe = self.value(input)?;
+                Value(Repr::Cell(self.ids.recursive_cell(name, recipe)))
+            }
             ObjectTag::Continuation => self.continuation(input)?,
             ObjectTag::Vector => self.vector(input)?,
             ObjectTag::Map => self.map(input)?,

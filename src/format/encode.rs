@@ -210,6 +210,11 @@ impl Encoder<'_> {
                 self.object(FileObject::Code(closure.code.clone()));
                 self.many(closure.captures.iter(), Self::value);
             }
+            Repr::Cell(cell) if !cell.recipe.is_nil() => {
+                self.out.tag(ObjectTag::RecursiveCell);
+                self.symbol(cell.name);
+                self.value(&cell.recipe);
+            }
             Repr::Cell(cell) | Repr::Scope(cell) => {
                 self.out.tag(if value.is_scope() {
                     ObjectTag::Scope

@@ -86,6 +86,7 @@ impl Encoder<'_> {
             Kind::If(_)
             | Kind::Begin(_)
             | Kind::Begin1(_)
+            | Kind::Recursive(_)
             | Kind::And(_)
             | Kind::Or(_)
             | Kind::While(_)
@@ -108,6 +109,7 @@ fn tag_of(kind: &Kind) -> NodeTag {
         Kind::If(_) => NodeTag::If,
         Kind::Begin(_) => NodeTag::Begin,
         Kind::Begin1(_) => NodeTag::Begin1,
+        Kind::Recursive(_) => NodeTag::Recursive,
         Kind::And(_) => NodeTag::And,
         Kind::Or(_) => NodeTag::Or,
         Kind::While(_) => NodeTag::While,
@@ -279,6 +281,7 @@ impl FunctionReader<'_, '_> {
             NodeTag::If => Kind::If(self.children.by_ref().collect()),
             NodeTag::Begin => Kind::Begin(self.children.by_ref().collect()),
             NodeTag::Begin1 => Kind::Begin1(self.children.by_ref().collect()),
+            NodeTag::Recursive => Kind::Recursive(self.children.by_ref().collect()),
             NodeTag::And => Kind::And(self.children.by_ref().collect()),
             NodeTag::Or => Kind::Or(self.children.by_ref().collect()),
             NodeTag::Call => Kind::Call(self.children.by_ref().collect()),

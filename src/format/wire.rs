@@ -28,6 +28,7 @@ tags! {
     ObjectTag {
         End, Symbol, Source, Function, Code, Pair, Text, Closure, Cell, Scope, Big, Vector, Map,
         Contents, Parsed, Package, Tagged, Host, Builtin, Continuation, LocatedFunction,
+        RecursiveCell,
     }
     ValueTag {
         Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object,
@@ -35,7 +36,8 @@ tags! {
     }
     NodeTag {
         End, Literal, Constant, Get, Take, Set, Define, DefineConstant, If, Begin, Begin1, And, Or,
-        While, Let, Lambda, Call, Try, Guard, SetPart }
+        While, Let, Lambda, Call, Try, Guard, SetPart, Recursive,
+    }
     VarRefTag { Local, Global, Named }
     ChangeTag { Global, Own, Cell, Member }
 }

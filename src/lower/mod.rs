@@ -279,6 +279,7 @@ impl<'a> Lowerer<'a> {
             Kind::While(parts) => this.repeat_while(&parts[0], &parts[1], destination),
             Kind::Let(groups, body) => this.scope(groups, None, body, destination),
             Kind::Lambda(function) => this.closure(function, destination),
+            Kind::Recursive(members) => this.recursive(members, destination),
             Kind::Call(nodes) => this.call(node, nodes, destination),
             Kind::Try(group, parts) => this.try_catch(&parts[0], group, &parts[1], destination),
             Kind::Guard(guard, body) => this.guarded(*guard, body, destination),

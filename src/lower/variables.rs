@@ -150,6 +150,28 @@ impl<'a> Lowerer<'a> {
         self.deliver(first, destination);
     }
 
+    /// Lowers the definitions of functions that call each other. The closures capture the cells
+    /// that the variables have now, which `Tie` takes for placeholders.
+    pub(super) fn recursive(&mut self, members: &'a [Node], destination: Destination) {
+        let first = self.next();
+        let mut variables = Vec::new();
+        for member in members {
+            if let Kind::Define(VarRef::Local(variable), function) = &member.kind
+                && let Some(Storage::Register(from)) = self.storage[*variable]
+            {
+                let to = self.reserve();
+                self.emit(Instruction::Copy { to, from });
+                self.push(function);
+                variables.push(Instruction::Move { to: from, from: to });
+            }
+        }
+        let count = variables.len() as u32;
+        self.emit_stop(Instruction::Tie { first, count });
+        variables.into_iter().for_each(|store| _ = self.emit(store));
+        self.free = first;
+        self.literal(&Value::NIL, destination);
+    }
+
     /// The register that holds a variable's value, if one does.
     pub(super) fn register_of(&self, variable: VarId) -> Option<Register> {
         match self.storage[variable] {

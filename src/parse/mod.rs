@@ -4,6 +4,7 @@
 //!    yet tie names to local variables, because a `define` further on can still change what a name
 //!    means.
 //! 2. [`resolve`] decides which variable each name refers to, and which variables need cells.
+//!    Before that, [`recursion`] orders local functions so that few do.
 //! 3. [`moves`] marks the last use of each variable.
 //!
 //! Everything that a program could observe is settled here, so that reworking cannot change it.
@@ -13,6 +14,7 @@ mod definitions;
 mod moves;
 mod parameters;
 mod places;
+mod recursion;
 mod resolve;
 mod scopes;
 mod template;

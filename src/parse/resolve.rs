@@ -23,6 +23,7 @@
 
 use std::sync::Arc;
 
+use super::recursion::order_definitions;
 use super::{Facts, OuterFrame};
 use crate::bytecode::FunctionKind;
 use crate::error::Result;
@@ -39,6 +40,9 @@ pub(super) fn resolve(
 ) -> Result<()> {
     let has_frame = by_name || !matches!(outer_frame, OuterFrame::Known(frame) if frame.is_nil());
     let unresolved = facts.has_local_define.then(|| form.clone());
+    if facts.has_local_define && !facts.needs_frames {
+        order_definitions(form, meter)?;
+    }
     let mut resolve = |form: &mut Function, facts: &Facts| {
         let mut resolver = Resolver {
             facts,
@@ -108,6 +112,8 @@ struct Level {
     own_names: IdSet<VarId>,
     /// How many loops enclose the current node.
     loops: usize,
+    /// How many transactions and speculations do.
+    transactions: usize,
     /// The variables whose names were used before their `define`, in a loop or an inner function.
     /// Such a use may run after the `define` too.
     used_early: IdSet<VarId>,
@@ -406,6 +412,12 @@ impl Resolver<'_> {
             Kind::Begin(nodes) => nodes
                 .iter_mut()
                 .for_each(|node| self.node(node, is_straight)),
+            Kind::Recursive(members) => members.iter_mut().for_each(|member| {
+                if let Kind::Define(VarRef::Local(variable), _) = member.kind {
+                    self.current().variables[variable].kind = VariableKind::Cell;
+                }
+                self.node(member, is_straight);
+            }),
             Kind::Let(groups, body) => {
                 for group in groups.iter_mut() {
                     group.values.iter_mut().for_each(|value| self.branch(value));
@@ -432,6 +444,12 @@ impl Resolver<'_> {
                 parts.iter_mut().for_each(|part| self.branch(part));
                 self.levels[depth].loops -= 1;
             }
+            Kind::Guard(_, body) => {
+                let depth = self.depth();
+                self.levels[depth].transactions += 1;
+                self.branch(body);
+                self.levels[depth].transactions -= 1;
+            }
             Kind::Lambda(function) => self.lambda(function, None),
             Kind::Call(nodes) if self.assigned_by(nodes).is_some() => self.assigning_call(node),
             _ => node.children_mut().for_each(|child| self.branch(child)),
@@ -444,7 +462,7 @@ impl Resolver<'_> {
     }
 
     /// Resolves the `define` of a local variable. A second definition counts as an assignment. One
-    /// that is not straight may never run, so it needs a cell, which can be left without a value.
+    /// that may be repeated or rolled back needs a cell, through which closures see that.
     fn definition(&mut self, variable: VarId, value: &mut Node, is_straight: bool) {
         let is_used_early = |this: &Self| this.levels[this.depth()].used_early.contains(&variable);
         let mut was_used_early = is_used_early(self);
@@ -467,8 +485,10 @@ impl Resolver<'_> {
             level.assigned.insert(variable);
         }
         if before != Progress::Defined && !is_straight {
-            level.assigned.insert(variable);
-            level.function.variables[variable].kind = VariableKind::Cell;
+            if level.loops + level.transactions > 0 {
+                level.assigned.insert(variable);
+                level.function.variables[variable].kind = VariableKind::Cell;
+            }
             self.defined_in_branch.push((name, depth, variable));
             if was_used_early {
                 self.uncertain.insert(name);

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use triomphe::Arc;
 
-use super::{Nested, Object, Repr, Symbol, Table, Value};
+use super::{Absence, Nested, Object, Repr, Symbol, Table, Value};
 
 pub(crate) type CellId = u64;
 
@@ -28,6 +28,9 @@ pub(crate) struct Cell {
     pub id: CellId,
     pub name: Symbol,
     pub initial: Nested<Value>,
+    /// For one of several local functions that call each other, what a state without an entry makes
+    /// them from. It is `()` for any other cell.
+    pub recipe: Nested<Value>,
     /// Whether any state has ever had an entry for it. While this is false, a read skips the search
     /// of the store.
     assigned: AtomicBool,
@@ -124,12 +127,23 @@ impl CellIds {
     }
 
     pub fn cell(&mut self, name: Symbol, initial: Value) -> Arc<Cell> {
+        self.make(name, initial, Value::NIL)
+    }
+
+    /// A cell with a [recipe](Cell::recipe) in place of an initial content.
+    pub fn recursive_cell(&mut self, name: Symbol, recipe: Value) -> Arc<Cell> {
+        self.make(name, Value::absent(Absence::Undefined), recipe)
+    }
+
+    #[inline]
+    fn make(&mut self, name: Symbol, initial: Value, recipe: Value) -> Arc<Cell> {
         let id = self.upcoming();
         self.next += 1;
         Arc::new(Cell {
             id,
             name,
             initial: Nested(initial),
+            recipe: Nested(recipe),
             assigned: AtomicBool::new(false),
         })
     }

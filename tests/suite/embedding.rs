@@ -395,3 +395,30 @@ fn a_hook_that_panics_in_a_callback_does_not_skip_a_rollback() {
     let source = "(for-each (lambda (i) (try (run work) (catch e 0))) (range 30)) x";
     assert_eq!(env.eval(source).unwrap(), 0);
 }
+
+#[test]
+fn a_closure_that_assigns_nothing_works_in_any_state() {
+    let parity = "(define (even n) (if (= n 0) k (odd (- n 1))))
+                  (define (odd n) (if (= n 0) 0 (even (- n 1))))";
+    let makers = [
+        "(let () (define (a) (b)) (define (b) 42) a)".to_owned(),
+        "(let () (define (a) (b)) (define (b) k) (print 1) (define k 42) a)".to_owned(),
+        "(let () (define (b) (c)) (define (c) 42) (define (a) (b)))".to_owned(),
+        "(letrec ((a (lambda () (b))) (b (lambda () 42))) a)".to_owned(),
+        "((lambda (c) (when c (define k 42) (lambda () k))) T)".to_owned(),
+        format!("(let () {parity} (define k 42) (lambda () (even 10)))"),
+        format!("(let ((k 42)) {parity} (lambda () (if (eq? odd odd) (odd 7))))"),
+    ];
+    for maker in makers {
+        let mut home = Environment::new();
+        let made = home.eval(format!("(defvar f {maker})")).unwrap();
+        let loaded = Environment::from_bytes(&home.to_bytes().unwrap(), Environment::new());
+        for function in [made, loaded.unwrap().get("f").unwrap()] {
+            for mut env in [home.snapshot(), Environment::new()] {
+                env.bind("f", &function).unwrap();
+                assert_eq!(env.eval("(f)").unwrap(), 42, "{maker}");
+                assert_eq!(env.eval("(f)").unwrap(), 42, "{maker}");
+            }
+        }
+    }
+}

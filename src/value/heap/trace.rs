@@ -177,7 +177,7 @@ impl Traced for Cell {
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
-        links.value(&self.initial);
+        links.values([&*self.initial, &*self.recipe]);
     }
 
     fn as_cell(&self) -> Option<&Cell> {
