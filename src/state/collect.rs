@@ -14,8 +14,10 @@
 //! ```
 //!
 //! A reference that goes uncounted only makes its target look alive. So any subset of the cells can
-//! be collected, and the trace can stop at any point.
+//! be collected, and the trace can stop at any point. Other threads may change the counts meanwhile,
+//! so what the trace finds is then [confirmed](super::confirm).
 
+use super::confirm::are_dead;
 use triomphe::Arc;
 
 use crate::value::{Cell, CellId, IdMap, IdSet, Link, Links, Traced, Value};
@@ -31,30 +33,35 @@ pub(super) fn garbage<'a>(
     entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>,
     budget: usize,
 ) -> Garbage {
-    garbage_despite(std::iter::empty(), entries, budget)
+    garbage_despite(std::iter::empty, entries, budget)
 }
 
 /// Does what [`garbage`] does, but the references in `weak` keep nothing alive.
-pub(super) fn garbage_despite<'a>(
-    weak: impl Iterator<Item = Link<'a>>,
+pub(super) fn garbage_despite<'a, W: Iterator<Item = Link<'a>>>(
+    weak: impl Fn() -> W,
     entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>,
     budget: usize,
 ) -> Garbage {
     let mut graph = Graph::default();
-    weak.for_each(|link| _ = graph.meet(link));
+    weak().for_each(|link| _ = graph.meet(link));
     let cells: Vec<_> = entries
-        .map(|(cell, content)| (cell.id, graph.meet(Link::to(cell)), content))
+        .map(|(cell, content)| (cell, graph.meet(Link::to(cell)), content))
         .collect();
     for (_, node, content) in &cells {
         graph.follow(*node, content.link());
     }
     graph.explore(budget);
     graph.mark_what_is_held();
-    let dead = cells
+    let mut dead: Vec<_> = cells
         .iter()
-        .filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0);
+        .filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0)
+        .map(|(cell, _, content)| (*cell, *content))
+        .collect();
+    if !dead.is_empty() && !are_dead(&dead, weak) {
+        dead.clear();
+    }
     Garbage {
-        cells: dead.map(|(id, ..)| *id).collect(),
+        cells: dead.iter().map(|(cell, _)| cell.id).collect(),
         work: graph
             .nodes
             .iter()

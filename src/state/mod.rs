@@ -5,9 +5,9 @@
 
 mod cell_cache;
 mod collect;
+mod confirm;
 mod debt;
 mod definitions;
-
 mod errors;
 mod global_cache;
 mod id_table;
@@ -20,7 +20,6 @@ mod store;
 mod working;
 
 pub(crate) use debt::Debt;
-
 pub(crate) use errors::{absence_error, unbound};
 pub(crate) use id_table::IdTable;
 pub(crate) use journal::{Change, Journal};

@@ -30,6 +30,7 @@ impl Store {
     #[inline]
     pub fn content<'a>(&'a self, cell: &'a Cell) -> &'a Value {
         let entry = if cell.was_ever_assigned() {
+            cell.note_read();
             self.entry(cell.id)
         } else {
             None
@@ -46,8 +47,7 @@ impl Store {
         self.0.remove(&id);
     }
 
-    /// Whether any of these distinct cells has an entry, and is held by more than these
-    /// entries.
+    /// Whether any of these distinct cells has an entry, and is held by more than these entries.
     pub fn is_any_alive(&self, ids: &[CellId]) -> bool {
         let entries = || ids.iter().filter_map(|id| self.entry(*id));
         let dead = garbage(
@@ -58,7 +58,10 @@ impl Store {
     }
 
     /// The cells that nothing reaches, except through the references in `weak`.
-    pub fn dead_cells<'a>(&'a self, weak: impl Iterator<Item = Link<'a>>) -> IdSet<CellId> {
+    pub fn dead_cells<'a, W: Iterator<Item = Link<'a>>>(
+        &'a self,
+        weak: impl Fn() -> W,
+    ) -> IdSet<CellId> {
         let entries = self.entries().map(|entry| (&entry.cell, &entry.content));
         garbage_despite(weak, entries, usize::MAX).cells
     }

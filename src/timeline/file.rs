@@ -101,7 +101,7 @@ impl Log {
     /// current state, and leave the table once the older versions have gone.
     pub fn forget_dropped(&mut self, versions: usize, current: &mut Environment) {
         if self.table.sweep(versions) && versions > 0 {
-            let dead = current.state.store.dead_cells(self.table.links());
+            let dead = current.state.store.dead_cells(|| self.table.links());
             dead.into_iter()
                 .for_each(|id| current.state_mut().drop_cell(id));
         }

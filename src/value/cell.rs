@@ -12,7 +12,7 @@
 //! Frames and first-class environments are cells too, whose content is a [`Scope`].
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 
 use triomphe::Arc;
 
@@ -34,6 +34,8 @@ pub(crate) struct Cell {
     /// Whether any state has ever had an entry for it. While this is false, a read skips the search
     /// of the store.
     assigned: AtomicBool,
+    /// The mark of a collection that takes the cell for garbage, or 0 if it has been read since.
+    suspicion: AtomicU32,
 }
 
 impl Cell {
@@ -47,6 +49,23 @@ impl Cell {
 
     pub fn note_assignment(&self) {
         self.assigned.store(true, Ordering::Relaxed);
+    }
+
+    /// Notes that the content is being read from a store, which proves that the cell is alive.
+    #[inline]
+    pub fn note_read(&self) {
+        if !self.is_suspect(0) {
+            self.suspect(0);
+        }
+    }
+
+    pub fn suspect(&self, mark: u32) {
+        self.suspicion.store(mark, Ordering::SeqCst);
+    }
+
+    #[inline]
+    pub fn is_suspect(&self, mark: u32) -> bool {
+        self.suspicion.load(Ordering::SeqCst) == mark
     }
 }
 
@@ -145,6 +164,7 @@ impl CellIds {
             initial: Nested(initial),
             recipe: Nested(recipe),
             assigned: AtomicBool::new(false),
+            suspicion: AtomicU32::new(0),
         })
     }
 }
