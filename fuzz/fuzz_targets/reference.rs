@@ -1,14 +1,19 @@
 //! Generated programs on the machine, with and without reworking, against the reference evaluator,
-//! and with fusions against without.
+//! and with fusions and caches against without.
 
 #![no_main]
 
 use everlisp::testing::Program;
-use everlisp_fuzz::checks::{agrees_with_reference, for_each_form, fusions_change_nothing};
+use everlisp_fuzz::checks::{
+    a_closure_keeps_its_layer, agrees_with_reference, caches_change_nothing, for_each_form,
+    fusions_change_nothing,
+};
 use everlisp_fuzz::require;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let program = Program::from_bytes(bytes);
     require(agrees_with_reference(&program), &program);
     require(for_each_form(&program, fusions_change_nothing), &program);
+    require(for_each_form(&program, caches_change_nothing), &program);
+    require(a_closure_keeps_its_layer(&program), &program);
 });

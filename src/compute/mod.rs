@@ -157,13 +157,13 @@ impl Machine {
     /// Runs without touching the first `floor` guards, which belong to a run further out.
     fn run_above(&mut self, floor: usize, until: u64) -> Result<Outcome> {
         self.meter.end_slice();
-        let is_hooked = self.settings.hooks.is_some();
+        let is_plain = self.settings.hooks.is_some() || !self.settings.optimises;
         loop {
-            let is_fast = !is_hooked && self.calls.code().registers <= NARROW;
+            let is_fast = !is_plain && self.calls.code().registers <= NARROW;
             let exit = if is_fast {
                 self.dispatch::<Narrow, false>()
             } else {
-                self.dispatch::<[Value], true>()
+                self.dispatch_one()
             };
             match self.handle_exit(exit, until) {
                 Ok(None) => {}
@@ -171,6 +171,14 @@ impl Machine {
                 Err(error) => self.recover(error, floor)?,
             }
         }
+    }
+
+    /// Dispatches one instruction, without any fusion.
+    fn dispatch_one(&mut self) -> Exit {
+        if !self.settings.optimises {
+            self.state.empty_caches();
+        }
+        self.dispatch::<[Value], true>()
     }
 
     /// Deals with the reason that the hot loop stopped. Returns `None` if it should be resumed.

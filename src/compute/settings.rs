@@ -47,6 +47,9 @@ pub(crate) struct Settings {
     pub language: Language,
     pub limits: Limits,
     pub reworks: bool,
+    /// Whether fusions run, and the caches last from one instruction to the next. Only tests turn
+    /// this off.
+    pub optimises: bool,
     pub output: Option<Arc<Output>>,
     pub loader: Option<Arc<Loader>>,
     pub hooks: Option<Arc<dyn Hooks>>,
@@ -59,6 +62,7 @@ impl Settings {
             language,
             limits: Limits::default(),
             reworks: true,
+            optimises: true,
             output: None,
             loader: None,
             hooks: None,

@@ -256,4 +256,11 @@ impl WorkingState {
     pub fn forget_shortcuts(&mut self) {
         self.shortcuts.clear();
     }
+
+    /// Leaves nothing cached, so that the next use of any name or cell goes to the state.
+    pub fn empty_caches(&mut self) {
+        self.write_back_globals();
+        self.write_back_cells();
+        self.shortcuts.clear();
+    }
 }

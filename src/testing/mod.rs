@@ -35,9 +35,20 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use quickcheck::{Arbitrary, Gen};
 
+use crate::environment::Environment;
+
 pub use declared::Test;
 pub use program::{Operation, Operations, Program, Vocabulary};
 pub use reference::Reference;
+
+/// A copy of an environment that does not rework, runs no fused instructions, and empties its caches
+/// before each instruction. It is slow, and gives the same results in more steps.
+pub fn unoptimised(env: &Environment) -> Environment {
+    let mut plain = env.snapshot();
+    plain.set_rework(false);
+    plain.settings_mut().optimises = false;
+    plain
+}
 
 /// A case that a property fails on, shrunk as far as it would go.
 #[derive(Clone)]

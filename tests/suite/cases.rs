@@ -108,6 +108,11 @@ fn without_fusions() {
 }
 
 #[test]
+fn without_caches() {
+    for_each_input(crate::checks::caches_change_nothing);
+}
+
+#[test]
 fn sought_back_to_every_step() {
     for_each_input(seeking_finds_the_past);
 }

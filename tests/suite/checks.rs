@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::sync::{Arc, Mutex};
 
-use everlisp::testing::{Operation, Operations, Program, Reference};
+use everlisp::testing::{Operation, Operations, Program, Reference, unoptimised};
 use everlisp::{
     Environment, ErrorKind, Hooks, Limits, Moment, Recording, Result, Run, Status, Timeline, Value,
 };
@@ -205,6 +205,21 @@ pub fn fusions_change_nothing(env: &Environment, source: &str) -> Verdict {
         return Ok(());
     };
     same("the fused run", finish(&mut fused), finish(&mut unfused))
+}
+
+/// Checks that the caches of globals, cells and shortcuts change no result and no state.
+pub fn caches_change_nothing(env: &Environment, source: &str) -> Verdict {
+    let outcomes = [env.snapshot(), unoptimised(env)].map(|mut env| {
+        let result = shown(&env.eval(source));
+        (result, globals(&env))
+    });
+    if outcomes
+        .iter()
+        .any(|(result, _)| result.starts_with("limit"))
+    {
+        return Ok(());
+    }
+    same("the run with caches", &outcomes[0], &outcomes[1])
 }
 
 /// Runs a program in a pushed layer, under a resolver hook, and calls a closure from that layer

@@ -59,6 +59,11 @@ fn fusing_instructions_changes_no_result_and_no_step() {
 }
 
 #[test]
+fn caching_changes_no_result() {
+    holds(500, |program| for_each_form(program, caches_change_nothing));
+}
+
+#[test]
 fn a_closure_sees_its_layer_however_that_was_left() {
     holds(500, a_closure_keeps_its_layer);
 }
