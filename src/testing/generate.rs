@@ -380,6 +380,9 @@ impl Writer {
             }),
             // This redefines a constant builtin. Code that was parsed earlier keeps the builtin.
             12 => return "(defun length (items) 5)".to_owned(),
+            13 if self.choices.below(3) == 2 => {
+                return self.fill("(defun *RESOLVE-SYMBOL* (name frame) $S $I)");
+            }
             13 => return self.fill("$I"),
             _ => return self.fill("(begin $S $S)"),
         };

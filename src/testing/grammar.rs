@@ -67,6 +67,7 @@ pub(super) const INTEGERS: &[&str] = &[
     "(try $S $I (catch e (if (= (map-get e :kind) :user) 1 $I)))",
     "(try (div $I $I) (catch e $I))",
     "(try (car $L) (catch e -1))",
+    "(try (+ unbound $I) (catch e $I))",
     "(try (transaction $S $S (if $B (error \"undo\") $I)) (catch e $I))",
     "(try $S (error \"stop\" $I) (catch e $I))",
     "(round (* 1.5 $I))",

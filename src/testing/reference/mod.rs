@@ -190,7 +190,7 @@ impl Reference {
             return form
                 .to_symbol()
                 .filter(|name| !name.is_keyword())
-                .map_or_else(|| Ok(form.clone()), |name| self.lookup(name, context));
+                .map_or_else(|| Ok(form.clone()), |name| self.resolve(name, context));
         };
         let parts: Vec<Value> = rest
             .to()
@@ -202,7 +202,10 @@ impl Reference {
                 return Ok(value);
             }
             let arguments = this.each(&parts, context)?;
-            let function = this.evaluate(head, context)?;
+            let function = match head.to_symbol().filter(|name| !name.is_keyword()) {
+                Some(name) => this.lookup(name, context)?,
+                None => this.evaluate(head, context)?,
+            };
             this.apply(&function, arguments, context.frame)
         })
     }
@@ -222,6 +225,16 @@ impl Reference {
     fn frame_that_binds(&self, name: Symbol, context: &EvalContext) -> Option<usize> {
         std::iter::successors(context.frame, |frame| self.world.frames[*frame].parent)
             .find(|frame| self.world.frames[*frame].variables.contains_key(&name))
+    }
+
+    /// Looks a name up, and asks the program's resolver hook if it is unbound.
+    fn resolve(&mut self, name: Symbol, context: &EvalContext) -> Result<Value> {
+        self.lookup(name, context).or_else(|unbound| {
+            let hook = self.lookup(Symbol::RESOLVE_SYMBOL, context);
+            let hook = hook.map_err(|_| unbound)?;
+            let arguments = vec![name.into(), Value::opaque(FrameHandle(context.frame))];
+            self.nested(|this| this.apply(&hook, arguments, context.frame))
+        })
     }
 
     fn lookup(&self, name: Symbol, context: &EvalContext) -> Result<Value> {
