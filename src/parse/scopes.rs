@@ -256,6 +256,7 @@ fn sequential(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
 fn recursive(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let (names, values) = parser.bindings(parts[0])?;
     parser.open_group(&names, Vec::new())?;
+    parser.facts.has_local_define = true;
     let mut steps = Vec::new();
     for (name, value) in names.iter().zip(values) {
         let name = name.name()?;
