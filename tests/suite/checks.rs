@@ -210,6 +210,7 @@ pub fn fusions_change_nothing(env: &Environment, source: &str) -> Verdict {
 /// Checks that the caches of globals, cells and shortcuts change no result and no state.
 pub fn caches_change_nothing(env: &Environment, source: &str) -> Verdict {
     let outcomes = [env.snapshot(), unoptimised(env)].map(|mut env| {
+        env.set_limits(env.limits().steps(20_000));
         let result = shown(&env.eval(source));
         (result, globals(&env))
     });
