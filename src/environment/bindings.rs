@@ -96,6 +96,12 @@ impl Environment {
         Arc::make_mut(&mut self.state_mut().globals).frozen = true;
     }
 
+    /// Seeds `random`, which otherwise starts from 0. The seed is part of the state, so it rewinds
+    /// and is saved, and one seed gives the same numbers on every platform.
+    pub fn set_seed(&mut self, seed: u64) {
+        self.state_mut().seed = seed;
+    }
+
     fn with_state(&self, state: State) -> Self {
         Self {
             debt: self.debt,

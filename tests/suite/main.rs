@@ -9,6 +9,7 @@ mod diagnostics;
 mod differences;
 mod embedding;
 mod files;
+mod hosting;
 mod layers;
 mod limits;
 mod manual;
