@@ -248,7 +248,7 @@ fn shallow(a: &Value, b: &Value) -> Ordering {
             (Class::Number, ..) => number::compare(a, b).unwrap_or(Ordering::Equal),
             (Class::Boolean, ..) => a.is_true().cmp(&b.is_true()),
             (_, Some(Object::Tagged(a, _)), Some(Object::Tagged(b, _))) => a.cmp(b),
-            (Class::Other, ..) if !a.is(b) => Ordering::Less,
+            (Class::Other, ..) if !a.is(b) => a.address().cmp(&b.address()).then(Ordering::Less),
             _ => Ordering::Equal,
         },
     })

@@ -52,7 +52,7 @@ pub(crate) use table::{Access, Slot, Table};
 /// Any Lisp value. It is immutable, `Send + Sync`, and O(1) to clone.
 ///
 /// Make one with [`From`] or the constructors here, and take it apart with [`to`](Self::to) or the
-/// accessors. `==` is Lisp's `=`.
+/// accessors. `==` is Lisp's `=`, and `Hash` agrees with it.
 ///
 /// It displays as Lisp prints it, and `{:#}` breaks it into lines. A precision, as in `{:.80}`,
 /// cuts the text short at that many bytes; without one it is cut at 64 MiB, because shared

@@ -1,6 +1,8 @@
 //! What a host can give to scripts besides plain functions.
 
-use everlisp::Environment;
+use std::collections::{HashMap, HashSet};
+
+use everlisp::{Environment, Value};
 
 #[test]
 fn the_seed_decides_the_random_numbers_and_rewinds() {
@@ -15,4 +17,29 @@ fn the_seed_decides_the_random_numbers_and_rewinds() {
     assert_eq!(numbers, draw(&mut same));
     assert_eq!(numbers, draw(&mut before));
     assert_ne!(numbers, draw(&mut other));
+}
+
+#[test]
+#[expect(clippy::mutable_key_type, reason = "a value changes only its caches")]
+fn equal_values_are_one_key_of_a_hash_set() {
+    let mut env = Environment::new();
+    env.eval("(defvar f (lambda () 1)) (defun twice (x n) (if (= n 0) x (twice [x x] (- n 1))))")
+        .unwrap();
+    let pairs = [
+        ("1", "1.0"),
+        ("(expt 2 70)", "(expt 2.0 70)"),
+        ("{:a 1}", "(map-remove {:a 1.0 2 3} 2)"),
+        ("[f (vector 0)]", "[f (vector -0.0)]"),
+        ("(current-package)", "(symbol-package 'a)"),
+        ("(twice 1 90)", "(twice 1.0 90)"),
+    ];
+    let mut set = HashSet::new();
+    for (one, equal) in pairs {
+        assert!(set.insert(env.eval(one).unwrap()), "{one}");
+        assert!(set.contains(&env.eval(equal).unwrap()), "{equal}");
+    }
+    let closures = (0..50).map(|n| (env.eval("(let ((k (gensym))) (lambda () k))").unwrap(), n));
+    let by_closure = Value::from(closures.collect::<HashMap<_, _>>());
+    env.bind("table", by_closure).unwrap();
+    assert_eq!(env.eval("(apply + (map-values table))").unwrap(), 1225);
 }

@@ -8,7 +8,7 @@
 //! trie that has used up the quick hash goes on with [`strong_hash`], where each further level of
 //! collision takes a brute-force search.
 
-use std::hash::{DefaultHasher, Hasher};
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::error::{Result, bail};
 use crate::limits::{Meter, with_stack};
@@ -110,10 +110,63 @@ pub(super) fn strong_hash(key: &Value, round: u32) -> u64 {
     hasher.finish()
 }
 
+/// It agrees with `=`, so `1` and `1.0` hash alike, and a function hashes by its identity. Shared
+/// structure can make a small value endless to visit, so only its first 16 million parts count.
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(self.class_number());
+        feed(
+            self,
+            &mut Bounded {
+                hasher,
+                room: 32 << 20,
+            },
+        );
+    }
+}
+
+/// A hasher that may have had enough.
+trait Consumer: Hasher {
+    #[inline(always)]
+    fn is_full(&self) -> bool {
+        false
+    }
+}
+
+impl Consumer for DefaultHasher {}
+
+impl Consumer for QuickHasher {}
+
+/// A host's hasher, and how many more words it gets.
+struct Bounded<'a, H> {
+    hasher: &'a mut H,
+    room: usize,
+}
+
+impl<H: Hasher> Hasher for Bounded<'_, H> {
+    fn write(&mut self, bytes: &[u8]) {
+        self.room = self.room.saturating_sub(bytes.len() / 8);
+        self.hasher.write(bytes);
+    }
+
+    fn finish(&self) -> u64 {
+        self.hasher.finish()
+    }
+}
+
+impl<H: Hasher> Consumer for Bounded<'_, H> {
+    fn is_full(&self) -> bool {
+        self.room == 0
+    }
+}
+
 /// Writes a value so that equal values give the same words, and unequal ones different words.
-fn feed(value: &Value, hasher: &mut impl Hasher) {
+fn feed(value: &Value, hasher: &mut impl Consumer) {
     let mut rest = value;
     while let Some((item, after)) = rest.as_pair() {
+        if hasher.is_full() {
+            return;
+        }
         hasher.write_u64(item.class_number());
         if item.has_identity() {
             with_stack(|| feed(item, hasher));
@@ -140,7 +193,7 @@ fn feed(value: &Value, hasher: &mut impl Hasher) {
 }
 
 #[inline(always)]
-fn feed_text(text: &Text, hasher: &mut impl Hasher) {
+fn feed_text(text: &Text, hasher: &mut impl Consumer) {
     hasher.write_u64(text.len() as u64);
     match text.as_short() {
         Some(short) => hasher.write(short.as_bytes()),
@@ -150,21 +203,28 @@ fn feed_text(text: &Text, hasher: &mut impl Hasher) {
     }
 }
 
-fn feed_name(name: &str, hasher: &mut impl Hasher) {
+fn feed_name(name: &str, hasher: &mut impl Consumer) {
     hasher.write_u64(name.len() as u64);
     hasher.write(name.as_bytes());
 }
 
-fn feed_container(value: &Value, hasher: &mut impl Hasher) {
+fn feed_container(value: &Value, hasher: &mut impl Consumer) {
     let Some(parts) = value.parts() else {
         // Only a host can make a key of something that is not data. It equals itself alone.
-        hasher.write_usize(value.address());
+        match (value.any_cell(), value.object()) {
+            (Some(cell), _) => hasher.write_u64(cell.id),
+            (_, Some(Object::Package(_))) => {}
+            _ => hasher.write_usize(value.address()),
+        }
         return feed_name(&value.brief(), hasher);
     };
     if let Some(Object::Tagged(name, _)) = value.object() {
         feed_name(name, hasher);
     }
     for part in parts {
+        if hasher.is_full() {
+            return;
+        }
         hasher.write_u64(part.class_number());
         with_stack(|| feed(part, hasher));
     }
@@ -173,7 +233,7 @@ fn feed_container(value: &Value, hasher: &mut impl Hasher) {
 
 /// An integer that fits is one word. The least of those is the mark of a longer form, which all
 /// other numbers have, and so has that integer itself.
-fn feed_number(number: Number<'_>, hasher: &mut impl Hasher) {
+fn feed_number(number: Number<'_>, hasher: &mut impl Consumer) {
     match number {
         Number::Int(small) if small != i64::MIN => hasher.write_i64(small),
         Number::Float(float) if float.fract() != 0.0 => [1 << 63, 0, float.to_bits()]
