@@ -88,7 +88,7 @@ pub use run::{Direction, Moment, Recording, Run, Status};
 pub use timeline::{Timeline, Version};
 #[cfg(feature = "serde")]
 pub use value::Serde;
-pub use value::{FromValue, Rest, Value};
+pub use value::{Bytes, FromValue, Rest, Value};
 
 /// Makes the Rust examples in the README and the manual run as tests.
 #[cfg(all(doctest, feature = "testing"))]

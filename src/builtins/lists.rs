@@ -181,6 +181,7 @@ fn length_up_to(sequence: &Value, most: usize, meter: &mut Meter) -> Result<usiz
         (Repr::Nil(_) | Repr::Pair(_), ..) => Ok(advance(sequence, most, meter)?.0),
         (_, Some(vector), _) => Ok(vector.len()),
         (.., Some(map)) => Ok(map.len()),
+        _ if let Some(bytes) = sequence.as_bytes() => Ok(bytes.len()),
         _ => Err(sequence.unexpected("a list, a vector or a map")),
     }
 }
@@ -207,6 +208,9 @@ fn nth(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
             .get(index.index(vector.len())?)
             .cloned()
             .unwrap_or_default());
+    }
+    if let Some(bytes) = sequence.as_bytes() {
+        return Ok(bytes[index.index(bytes.len())?].into());
     }
     let (length, rest) = advance(
         sequence,

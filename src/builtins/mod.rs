@@ -5,6 +5,7 @@
 //! The number of arguments is checked against the usage before the call, so an implementation can
 //! index the required ones. `.sx()` marks a builtin of the sx language, whose name is a constant.
 
+mod bytes;
 mod collections;
 mod environments;
 mod evaluation;
@@ -37,7 +38,7 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL};
 use crate::value::{Builtin, SET_IN, Value};
 
 /// The builtins of the main language under their headings in the manual.
-pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 14] = [
+pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 15] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
@@ -54,6 +55,7 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 14] = [
     ("Vectors and maps", &[collections::COLLECTIONS]),
     ("Paths", &[std::slice::from_ref(&SET_IN), paths::PATHS]),
     ("Strings", &[strings::STRINGS]),
+    ("Bytes", &[bytes::BYTES]),
     ("Symbols and packages", &[symbols::SYMBOLS]),
     ("Output and errors", &[output::OUTPUT]),
     ("Evaluation and frames", &[evaluation::EVALUATION]),

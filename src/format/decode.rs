@@ -172,6 +172,7 @@ impl Decoder {
         Ok(match tag {
             ObjectTag::Symbol => Value::symbol(input.text()?),
             ObjectTag::Text => input.text()?.into(),
+            ObjectTag::Bytes => Object::Bytes(input.bytes()?.into()).into(),
             ObjectTag::Big => Some(number::integer(BigInt::from_signed_bytes_le(
                 input.bytes()?,
             )))

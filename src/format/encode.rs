@@ -11,7 +11,6 @@ use super::object_table::{FileObject, Identity, ObjectTable};
 use super::wire::{ByteWriter, ObjectTag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
-
 use crate::value::{Blank, Map, Object, Repr, Slot, Symbol, Value};
 
 pub(crate) struct Encoder<'a> {
@@ -237,7 +236,10 @@ impl Encoder<'_> {
                 self.out.tag(ObjectTag::Big);
                 self.out.bytes(&number.to_signed_bytes_le());
             }
-
+            Object::Bytes(bytes) => {
+                self.out.tag(ObjectTag::Bytes);
+                self.out.bytes(bytes);
+            }
             Object::Scope(scope) => self.scope(scope, &self.table.bases_for(value)),
             Object::Parsed(code) => {
                 self.out.tag(ObjectTag::Parsed);

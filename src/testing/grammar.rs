@@ -93,6 +93,8 @@ pub(super) const INTEGERS: &[&str] = &[
     "(get-in $R [:row $I] 0)",
     "(let ((k 1)) (try (nth (nth $G (- k 1)) (+ k 2)) (catch e (nth $V (+ k 1)))))",
     "(string-length $T)",
+    "(nth (bytes-append (bytes (mod (abs $I) 256)) (string->bytes $T)) 0)",
+    "(map-get {(bytes 1) $I} (subbytes (list->bytes [(if $B 0 255) 1]) 1) 0)",
     "(fold + 0 (map $F (range (mod (abs $I) 4))))",
 ];
 pub(super) const LISTS: &[&str] = &[

@@ -18,6 +18,7 @@ enum Class {
     Number,
     Char,
     String,
+    Bytes,
     Symbol,
     Keyword,
     Nil,
@@ -37,6 +38,7 @@ impl Value {
             (Repr::Int(_) | Repr::Float(_), _) | (_, Some(Object::Big(_))) => Class::Number,
             (Repr::Char(_), _) => Class::Char,
             (Repr::Text(_), _) => Class::String,
+            (_, Some(Object::Bytes(_))) => Class::Bytes,
             (Repr::Symbol(symbol), _) if symbol.is_keyword() => Class::Keyword,
             (Repr::Symbol(_), _) => Class::Symbol,
             (Repr::Nil(_), _) => Class::Nil,
@@ -79,6 +81,7 @@ impl Value {
             (Repr::Text(a), Repr::Text(b)) => a.len() == b.len() && a.compare(b).is_eq(),
             (Repr::Object(a), Repr::Object(b)) => match (&**a, &**b) {
                 (Object::Big(a), Object::Big(b)) => a == b,
+                (Object::Bytes(a), Object::Bytes(b)) => a == b,
                 (Object::Package(a), Object::Package(b)) => a == b,
                 _ => false,
             },
@@ -92,6 +95,7 @@ impl Value {
             (Repr::Text(text), _) => text.len(),
             (Repr::Symbol(symbol), _) => symbol.interned_name().map_or(0, str::len),
             (_, Some(Object::Big(number))) => (number.bits() / 8) as usize,
+            (_, Some(Object::Bytes(bytes))) => bytes.len(),
             _ => 0,
         }
     }
@@ -247,6 +251,7 @@ fn shallow(a: &Value, b: &Value) -> Ordering {
         _ => match (class, a.object(), b.object()) {
             (Class::Number, ..) => number::compare(a, b).unwrap_or(Ordering::Equal),
             (Class::Boolean, ..) => a.is_true().cmp(&b.is_true()),
+            (Class::Bytes, ..) => a.as_bytes().cmp(&b.as_bytes()),
             (_, Some(Object::Tagged(a, _)), Some(Object::Tagged(b, _))) => a.cmp(b),
             (Class::Other, ..) if !a.is(b) => a.address().cmp(&b.address()).then(Ordering::Less),
             _ => Ordering::Equal,

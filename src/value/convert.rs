@@ -7,7 +7,7 @@ use num_bigint::BigInt;
 use triomphe::Arc;
 
 use super::number::{self, Number};
-use super::{Char, Repr, Symbol, Text, Value};
+use super::{Char, Object, Repr, Symbol, Text, Value};
 use crate::error::{Result, bail, error};
 
 /// A Rust type that a [`Value`] can convert to, and so one that a host function can take.
@@ -19,7 +19,8 @@ use crate::error::{Result, bail, error};
 /// | `bool` | any value, by its truth |
 /// | `char`, `String` | a character, a string |
 /// | `Option<T>` | `()` or the undefined value for `None` |
-/// | `Vec<T>`, tuples | a list or a vector |
+/// | `Vec<T>`, tuples | a list or a vector; for `Vec`, bytes too |
+/// | [`Bytes`] | bytes, or a list or a vector of integers |
 /// | `HashMap`, `BTreeMap` | a map |
 /// | `()` | any value, ignored |
 pub trait FromValue: Sized {
@@ -35,6 +36,29 @@ pub trait FromValue: Sized {
 /// As the last parameter of a host function: all remaining arguments.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Rest<T>(pub Vec<T>);
+
+/// Binary data, which converts to Lisp's `bytes`. A plain `Vec<u8>` converts to a list, which takes
+/// 48 times the memory. [`Value::as_bytes`] reads bytes without a copy.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Bytes(pub Vec<u8>);
+
+impl From<Bytes> for Value {
+    fn from(bytes: Bytes) -> Self {
+        Object::Bytes(bytes.0.into()).into()
+    }
+}
+
+impl FromValue for Bytes {
+    const COPIES_DEEPLY: bool = true;
+
+    fn from_value(value: &Value) -> Result<Self> {
+        match value.as_bytes() {
+            Some(bytes) => Ok(Self(bytes.to_vec())),
+            None if sequence(value).is_ok() => value.to().map(Self),
+            None => Err(value.unexpected("bytes")),
+        }
+    }
+}
 
 impl FromValue for Value {
     fn from_value(value: &Value) -> Result<Self> {
@@ -208,7 +232,10 @@ impl<T: FromValue> FromValue for Vec<T> {
     const COPIES_DEEPLY: bool = T::COPIES_DEEPLY;
 
     fn from_value(value: &Value) -> Result<Self> {
-        sequence(value)?.into_iter().map(Value::to).collect()
+        match value.as_bytes() {
+            Some(bytes) => bytes.iter().map(|byte| Value::from(*byte).to()).collect(),
+            None => sequence(value)?.into_iter().map(Value::to).collect(),
+        }
     }
 }
 

@@ -17,6 +17,10 @@ impl Value {
         self.as_text().ok_or_else(|| self.unexpected("a string"))
     }
 
+    pub(crate) fn bytes(&self) -> Result<&[u8]> {
+        self.as_bytes().ok_or_else(|| self.unexpected("bytes"))
+    }
+
     pub(crate) fn name(&self) -> Result<Symbol> {
         self.to_symbol().ok_or_else(|| self.unexpected("a symbol"))
     }

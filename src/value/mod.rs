@@ -40,7 +40,7 @@ pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Tex
 pub(crate) use compare::{equal, identical, order};
 #[cfg(feature = "testing")]
 pub(crate) use convert::sequence;
-pub use convert::{FromValue, Rest};
+pub use convert::{Bytes, FromValue, Rest};
 pub(crate) use heap::{Family, Held, Link, Links, Nested, Traced, release, weigh};
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
@@ -256,6 +256,14 @@ impl Value {
     /// The text of a string.
     pub fn as_str(&self) -> Option<&str> {
         self.as_text().map(Text::as_str)
+    }
+
+    /// The bytes of a value that [`Bytes`] or the builtin `bytes` made.
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        match self.object()? {
+            Object::Bytes(bytes) => Some(bytes),
+            _ => None,
+        }
     }
 
     /// The name of a symbol; that of a keyword starts with `:`. A symbol from `gensym` has none.

@@ -14,7 +14,7 @@ use crate::limits::charged_size;
 pub(crate) enum Object {
     /// An integer that does not fit in an `i64`.
     Big(BigInt),
-
+    Bytes(Box<[u8]>),
     /// The content of a frame or an environment. Lisp code holds only the cell that names it.
     Scope(Scope),
     /// A parsed expression.
@@ -47,7 +47,7 @@ impl Object {
     pub fn type_name(&self) -> &'static str {
         match self {
             Self::Big(_) => "integer",
-
+            Self::Bytes(_) => "bytes",
             Self::Scope(_) => "environment",
             Self::Parsed(_) => "expression",
             Self::Package(_) => "package",

@@ -242,6 +242,12 @@ impl<'m> Printer<'m> {
                 )
             }
             Repr::Text(text) => string(out, text, self.room),
+            _ if let Some(bytes) = value.as_bytes() => {
+                out.push_str("(bytes");
+                let mut shown = bytes.iter().take(self.room / 2 + 1);
+                shown.try_for_each(|byte| write!(out, " {byte}"))?;
+                out.write_char(')')
+            }
             _ if minimal && value.is_callable() => out.write_str("<function>"),
             _ if minimal && value.role().is_some() => out.write_str("<specialform>"),
             _ => opaque(out, value),

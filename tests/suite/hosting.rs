@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use everlisp::{Environment, Value};
+use everlisp::{Bytes, Environment, ErrorKind, Limits, Value};
 
 #[test]
 fn the_seed_decides_the_random_numbers_and_rewinds() {
@@ -42,4 +42,20 @@ fn equal_values_are_one_key_of_a_hash_set() {
     let by_closure = Value::from(closures.collect::<HashMap<_, _>>());
     env.bind("table", by_closure).unwrap();
     assert_eq!(env.eval("(apply + (map-values table))").unwrap(), 1225);
+}
+
+#[test]
+fn bytes_convert_both_ways_and_count_a_byte_each() {
+    let mut env = Environment::new();
+    env.set_limits(Limits::untrusted());
+    env.register("zeros", |count: usize| Bytes(vec![0; count]))
+        .unwrap();
+    env.register("sum", |bytes: Vec<u32>| bytes.iter().sum::<u32>())
+        .unwrap();
+    assert_eq!(env.eval("(sum (bytes 1 255))").unwrap(), 256);
+    assert_eq!(env.eval("'(1 2)").unwrap().to::<Bytes>().unwrap().0, [1, 2]);
+    assert_eq!(env.eval("(zeros 2)").unwrap().as_bytes(), Some(&[0, 0][..]));
+    let keep = |count| format!("(length (map (lambda (n) (zeros 1000000)) (range {count})))");
+    assert_eq!(env.eval(keep(12)).unwrap(), 12);
+    assert_eq!(env.eval(keep(40)).unwrap_err().kind(), ErrorKind::Limit);
 }

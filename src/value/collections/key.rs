@@ -188,6 +188,7 @@ fn feed(value: &Value, hasher: &mut impl Consumer) {
         Repr::Char(char) => hasher.write_u64(char.get().into()),
         Repr::True => hasher.write_u64(1),
         Repr::Nil(_) | Repr::Undefined | Repr::False => {}
+        _ if let Some(bytes) = rest.as_bytes() => feed_bytes(bytes, hasher),
         _ => feed_container(rest, hasher),
     }
 }
@@ -204,8 +205,12 @@ fn feed_text(text: &Text, hasher: &mut impl Consumer) {
 }
 
 fn feed_name(name: &str, hasher: &mut impl Consumer) {
-    hasher.write_u64(name.len() as u64);
-    hasher.write(name.as_bytes());
+    feed_bytes(name.as_bytes(), hasher);
+}
+
+fn feed_bytes(bytes: &[u8], hasher: &mut impl Consumer) {
+    hasher.write_u64(bytes.len() as u64);
+    hasher.write(bytes);
 }
 
 fn feed_container(value: &Value, hasher: &mut impl Consumer) {

@@ -82,7 +82,6 @@ pub(crate) struct Links<'a> {
 
 pub(crate) struct SharedItems<'a> {
     pub family: &'a Family,
-
     pub values: Box<dyn Iterator<Item = &'a Value> + 'a>,
 }
 
@@ -190,7 +189,7 @@ impl Traced for Object {
         Self::BYTES
             + match self {
                 Self::Big(number) => (number.bits() / 8) as usize,
-
+                Self::Bytes(bytes) => bytes.len(),
                 Self::Scope(scope) => scope.table.len().min(32) * 32,
                 Self::Tagged(name, _) => name.len(),
                 _ => 0,
@@ -205,8 +204,12 @@ impl Traced for Object {
             }
             Self::Parsed(code) => links.own.push(Link::to(code)),
             Self::Tagged(_, content) => links.value(content),
-            Self::Big(_) | Self::Range(_) | Self::Package(_) | Self::Host(_) | Self::Opaque(..) => {
-            }
+            Self::Big(_)
+            | Self::Bytes(_)
+            | Self::Range(_)
+            | Self::Package(_)
+            | Self::Host(_)
+            | Self::Opaque(..) => {}
         }
     }
 }

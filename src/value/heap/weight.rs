@@ -42,7 +42,6 @@ pub(crate) fn weigh<'a>(value: &'a Value, meter: &Meter) -> Result<Weight<'a>> {
             }
             Task::Visit(value) => {
                 let pair = value.as_pair();
-
                 let shared = value
                     .link()
                     .filter(|link| link.owners > 1 && value.has_identity() && value.has_order());
@@ -75,6 +74,7 @@ impl<'a> Weight<'a> {
             (Repr::Text(text), _) => text.len() + 2,
             (Repr::Symbol(symbol), _) => symbol.interned_name().map_or(1, str::len),
             (_, Some(Object::Big(number))) => (number.bits() / 4) as usize,
+            (_, Some(Object::Bytes(bytes))) => 2 * bytes.len() + 1,
             _ => 1,
         };
         if !value.has_order() {

@@ -37,6 +37,10 @@ impl<'a> Reader<'a> {
     /// Reads a value that the type wants a sequence of, for which any `()` will do.
     fn items<V: Visitor<'a>>(self, visitor: V) -> Result<V::Value, Failure> {
         const EMPTY: &Value = &Value::NIL;
+        if let Some(bytes) = self.value.as_bytes() {
+            let items = SeqDeserializer::new(bytes.iter().copied());
+            return de::Deserializer::deserialize_any(items, visitor);
+        }
         let value = if self.value.is_nil() {
             EMPTY
         } else {
@@ -111,6 +115,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
                 _ => visitor.visit_u128(value.to().map_err(Failure)?),
             },
             (.., Some(map)) => inner.entries(map).deserialize_any(visitor),
+            _ if let Some(bytes) = value.as_bytes() => visitor.visit_bytes(bytes),
             _ if let Some(word) = self.word() => visitor.visit_str(word),
             _ => {
                 let items = sequence(value).map_err(|_| Failure(value.unexpected("data")))?;
