@@ -166,7 +166,7 @@ impl Machine {
     }
 
     /// Counts what the host allocated for a value: the blocks that nothing else holds.
-    fn count_foreign(&mut self, value: &Value) {
+    pub(super) fn count_foreign(&mut self, value: &Value) {
         if value.is_counted() {
             self.meter.count(ownership_of(value).fresh_bytes);
         }

@@ -223,16 +223,20 @@ impl Machine {
         Ok(())
     }
 
-    /// Makes the map of `:kind` and `:message` that a `try` handler receives for an error.
+    /// Makes the map of `:kind`, `:message` and perhaps `:data` that a `try` handler receives for an error.
     fn describe(&mut self, error: &Error) -> Result<Value> {
         self.meter.reserve(Text::OVERHEAD + error.message().len())?;
         let kind = Value::symbol(&format!(":{}", error.kind()));
-        let mut entries = [
+        let mut entries = vec![
             Value::symbol(":kind"),
             kind,
             Value::symbol(":message"),
             error.message().into(),
         ];
+        if let Some(data) = error.data() {
+            self.count_foreign(data);
+            entries.extend([Value::symbol(":data"), data.clone()]);
+        }
         Value::map_of_alternating(&mut entries, &mut self.meter)
     }
 

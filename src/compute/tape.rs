@@ -5,7 +5,7 @@
 //! goes on the tape. A replay that reaches the same effect reads the tape instead.
 
 use super::Machine;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::value::{Object, Repr, Text, Value};
 
 /// The effects of one run, in order. Those that gave the undefined value, such as output, take no
@@ -79,7 +79,8 @@ impl Machine {
         let is_entangled = self.host.callbacks() != callbacks
             || result
                 .as_ref()
-                .is_ok_and(|value| ownership_of(value).shares_identity);
+                .map_or_else(Error::data, Some)
+                .is_some_and(|value| ownership_of(value).shares_identity);
         if is_entangled || !result.as_ref().is_ok_and(Value::is_undefined) {
             let allocated = (self.meter.allocated() - allocated) as usize;
             let machine = is_entangled.then(|| Box::new(self.clone()));

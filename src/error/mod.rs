@@ -3,6 +3,7 @@
 mod render;
 mod source;
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -104,6 +105,8 @@ struct Details {
     location: Option<Location>,
     backtrace: Vec<Call>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
+    /// A Lisp value, whose type is defined after this module.
+    data: Option<Arc<dyn Any + Send + Sync>>,
     detail: ErrorDetail,
 }
 
@@ -129,6 +132,7 @@ impl Error {
             location: None,
             backtrace: Vec::new(),
             cause: None,
+            data: None,
             detail: ErrorDetail::None,
         }))
     }
@@ -192,6 +196,15 @@ impl Error {
             _ if self.location().is_some() => self,
             _ => self.reworded(|message| format!("{function}: {message}")),
         }
+    }
+
+    pub(crate) fn payload<T: Any>(&self) -> Option<&T> {
+        self.0.data.as_ref()?.downcast_ref()
+    }
+
+    pub(crate) fn with_payload(mut self, payload: impl Any + Send + Sync) -> Self {
+        self.0.data = Some(Arc::new(payload));
+        self
     }
 
     pub(crate) fn detail(&self) -> &ErrorDetail {

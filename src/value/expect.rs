@@ -1,10 +1,33 @@
-//! Checks of a value's type that fail with a message for the user.
+//! Checks of a value's type that fail with a message for the user, and the values in errors.
 
 use super::number::Number;
 use super::pair::Items;
 use super::{Map, Object, Repr, Symbol, Text, Value};
 use crate::error::{Error, Result, error};
 use crate::limits::Meter;
+
+impl Error {
+    /// Adds a value, which a `catch` clause finds under `:data`.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, Error, ErrorKind, Result};
+    /// let mut env = Environment::new();
+    /// env.register("fetch", || -> Result<()> {
+    ///     Err(Error::new(ErrorKind::Host, "not found").with_data(404))
+    /// })?;
+    /// assert_eq!(env.eval("(try (fetch) (catch e (:data e)))")?, 404);
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_data(self, data: impl Into<Value>) -> Self {
+        self.with_payload(data.into())
+    }
+
+    /// The value that [`with_data`](Self::with_data) added.
+    pub fn data(&self) -> Option<&Value> {
+        self.payload()
+    }
+}
 
 impl Value {
     #[cold]

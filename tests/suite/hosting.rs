@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use everlisp::{Bytes, Environment, ErrorKind, Limits, Value};
+use everlisp::{Bytes, Environment, Error, ErrorKind, Limits, Result, Value};
 
 #[test]
 fn the_seed_decides_the_random_numbers_and_rewinds() {
@@ -58,4 +58,20 @@ fn bytes_convert_both_ways_and_count_a_byte_each() {
     let keep = |count| format!("(length (map (lambda (n) (zeros 1000000)) (range {count})))");
     assert_eq!(env.eval(keep(12)).unwrap(), 12);
     assert_eq!(env.eval(keep(40)).unwrap_err().kind(), ErrorKind::Limit);
+}
+
+#[test]
+fn the_data_of_an_error_reaches_a_handler_or_the_host() {
+    let mut env = Environment::new();
+    env.register("refuse", |why: Value| -> Result<()> {
+        Err(Error::new(ErrorKind::User, "refused").with_data(why))
+    })
+    .unwrap();
+    let caught = env.eval("(try (map refuse '((1 2))) (catch e e))").unwrap();
+    assert_eq!(
+        caught.to_string(),
+        r#"{:data (1 2) :kind :user :message "refused"}"#
+    );
+    assert_eq!(env.eval("(refuse 7)").unwrap_err().data(), Some(&7.into()));
+    assert_eq!(env.eval("(car 1)").unwrap_err().data(), None);
 }
