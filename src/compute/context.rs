@@ -2,7 +2,8 @@
 
 use super::Machine;
 use crate::error::{Error, ErrorDetail, Result, Source, error};
-use crate::value::{Symbol, Value};
+use crate::state::Fallback;
+use crate::value::{Access, Symbol, Value};
 
 /// The evaluation that a host function was called from.
 ///
@@ -38,6 +39,37 @@ impl<'a> Context<'a> {
     /// The value of a global name.
     pub fn get(&self, name: &str) -> Option<Value> {
         self.machine.state.global(Symbol::existing(name)?)
+    }
+
+    /// Assigns to a global name, as `set!` does at top level. It is an error if the name is unbound
+    /// or a constant.
+    pub fn set(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
+        self.write(name, value.into(), |machine, name, value, current| {
+            let Machine { state, meter, .. } = machine;
+            state.assign(name, value, current, Fallback::Parents, meter)
+        })
+    }
+
+    /// Binds or rebinds a global name, as `defvar` does.
+    pub fn bind(&mut self, name: &str, value: impl Into<Value>) -> Result<()> {
+        self.write(name, value.into(), |machine, name, value, current| {
+            let Machine { state, meter, .. } = machine;
+            state.define(current, name, value, Access::Variable, meter)
+        })
+    }
+
+    /// Calls `write` with the name, the value and the current environment.
+    fn write(
+        &mut self,
+        name: &str,
+        value: Value,
+        write: fn(&mut Machine, Symbol, Value, &Value) -> Result<()>,
+    ) -> Result<()> {
+        let current = self.machine.state.base().current.clone();
+        self.machine.count_foreign(&value);
+        let result =
+            Symbol::variable(name).and_then(|name| write(self.machine, name, value, &current));
+        self.machine.host.note_callback(result)
     }
 
     /// Counts the function's own work against the step limit. It fails once that is reached or the

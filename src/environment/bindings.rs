@@ -3,7 +3,7 @@
 use triomphe::Arc;
 
 use super::Environment;
-use crate::error::{Result, bail};
+use crate::error::Result;
 use crate::state::{Layer, State, WorkingState};
 use crate::value::{Access, Symbol, Value};
 
@@ -20,13 +20,7 @@ impl Environment {
     }
 
     fn define(&mut self, name: &str, value: Value, access: Access) -> Result<()> {
-        let name = Symbol::new(name);
-        if name.is_keyword() {
-            bail!(
-                Constant,
-                "{name} is a keyword, and always stands for itself"
-            );
-        }
+        let name = Symbol::variable(name)?;
         if self.state.current.scope_cell().is_some() {
             let current = self.state.current.clone();
             return self.with_machine(|machine| {

@@ -19,6 +19,8 @@ use string_interner::StringInterner;
 use string_interner::backend::StringBackend;
 use string_interner::symbol::{Symbol as _, SymbolUsize};
 
+use crate::error::{Result, bail};
+
 /// An interned name, or a symbol made by `gensym`, which is only a number.
 ///
 /// The number of an interned name depends on what the process interned before. It may serve as a
@@ -50,7 +52,7 @@ well_known! {
     UNQUOTE_SPLICING = "unquote-splicing",
     DEFINE = "define",
     ELSE = "else",
-        CATCH = "catch",
+    CATCH = "catch",
     OPTIONAL = "&optional",
     REST = "&rest",
     RESOLVE_SYMBOL = "*RESOLVE-SYMBOL*",
@@ -114,6 +116,18 @@ impl Symbol {
             name_slot(index).get_or_init(|| name.into());
             Self::at(index, name)
         })
+    }
+
+    /// The symbol for a name that the host wants to give a value.
+    #[inline]
+    pub fn variable(name: &str) -> Result<Self> {
+        if name.starts_with(':') {
+            bail!(
+                Constant,
+                "{name} is a keyword, and always stands for itself"
+            );
+        }
+        Ok(Self::new(name))
     }
 
     /// The symbol of that name, if it has been interned. Unlike [`new`](Self::new), this never adds

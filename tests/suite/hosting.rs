@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use everlisp::{Bytes, Environment, Error, ErrorKind, Limits, Result, Value};
+use everlisp::{Bytes, Context, Environment, Error, ErrorKind, Limits, Result, Value};
 
 #[test]
 fn the_seed_decides_the_random_numbers_and_rewinds() {
@@ -74,4 +74,29 @@ fn the_data_of_an_error_reaches_a_handler_or_the_host() {
     );
     assert_eq!(env.eval("(refuse 7)").unwrap_err().data(), Some(&7.into()));
     assert_eq!(env.eval("(car 1)").unwrap_err().data(), None);
+}
+
+#[test]
+fn a_host_function_writes_globals_as_part_of_the_evaluation() {
+    let mut env = Environment::new();
+    env.register("put", |lisp: &mut Context, name: String, value: Value| {
+        lisp.set(&name, value)
+    })
+    .unwrap();
+    env.register("make", |lisp: &mut Context, name: String| {
+        lisp.bind(&name, 0)
+    })
+    .unwrap();
+    env.eval("(defvar x 1) (defconst k 1)").unwrap();
+    let source = r#"(set! x 2) (put "x" (+ x 1)) (speculate (put "x" 9)) (make "y") [x y]"#;
+    assert_eq!(env.eval(source).unwrap().to_string(), "(3 0)");
+    let refused = [
+        (r#"(put "x" 4) (put "z" 1)"#, ErrorKind::Unbound),
+        (r#"(put "k" 2)"#, ErrorKind::Constant),
+        (r#"(make ":k")"#, ErrorKind::Constant),
+    ];
+    for (source, kind) in refused {
+        assert_eq!(env.eval(source).unwrap_err().kind(), kind);
+    }
+    assert_eq!(env.get("x").unwrap(), 3);
 }
