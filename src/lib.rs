@@ -26,6 +26,7 @@
 //! | To | Use |
 //! |---|---|
 //! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Context`] |
+//! | make your own Rust state rewind | [`HostObject`] |
 //! | keep an undo tree, in memory or on disk | [`Timeline`] |
 //! | pause, fork or suspend a computation | [`Run`] |
 //! | step backwards | [`Recording`] |
@@ -88,7 +89,7 @@ pub use run::{Direction, Moment, Recording, Run, Status};
 pub use timeline::{Timeline, Version};
 #[cfg(feature = "serde")]
 pub use value::Serde;
-pub use value::{Bytes, FromValue, Rest, Value};
+pub use value::{Bytes, FromValue, HostObject, Rest, Value};
 
 /// Makes the Rust examples in the README and the manual run as tests.
 #[cfg(all(doctest, feature = "testing"))]

@@ -7,7 +7,7 @@ use crate::compute::Machine;
 use crate::error::{Error, ErrorKind, Result, bail};
 use crate::limits::Meter;
 use crate::state::unbound;
-use crate::value::{Builtin, Notation, Printer, Repr, Value, weigh};
+use crate::value::{Builtin, Notation, Objects, Printer, Repr, Value, weigh};
 
 pub(super) static OUTPUT: &[Builtin] = &[
     Builtin::effect(
@@ -24,14 +24,16 @@ pub(super) static OUTPUT: &[Builtin] = &[
     Builtin::pure(
         "error part...",
         "Raises a user error. The message is the parts as by ->string, with spaces between.",
-        |a, m| Err(user_error(a, m)?),
+        |a, m| Err(user_error(a, None, m)?),
     )
+    .with_state(|m, a| Err(user_error(a, Some(&m.state), &mut m.meter)?))
     .sx(),
     Builtin::pure(
         "assert condition [message]",
         "Raises a user error unless the condition is true, and gives T.",
-        assert,
-    ),
+        |a, m| assert(a, None, m),
+    )
+    .with_state(|m, a| assert(a, Some(&m.state), &mut m.meter)),
     Builtin::pure(
         "not-bound-error symbol [frame]",
         "Raises the unbound error for the symbol.",
@@ -43,19 +45,19 @@ pub(super) static OUTPUT: &[Builtin] = &[
     .sx(),
 ];
 
-fn user_error(parts: &[Value], meter: &mut Meter) -> Result<Error> {
+fn user_error(parts: &[Value], objects: Objects<'_>, meter: &mut Meter) -> Result<Error> {
     let parts = parts
         .iter()
-        .map(|part| bare(part, meter))
+        .map(|part| bare(part, objects, meter))
         .collect::<Result<Vec<_>>>()?;
     Ok(Error::new(ErrorKind::User, parts.join(" ")))
 }
 
-fn assert(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+fn assert(arguments: &[Value], objects: Objects<'_>, meter: &mut Meter) -> Result<Value> {
     match arguments {
         [condition, ..] if condition.is_true() => Ok(Value::TRUE),
         [_] => bail!(User, "assertion failed"),
-        _ => Err(user_error(&arguments[1..], meter)?),
+        _ => Err(user_error(&arguments[1..], objects, meter)?),
     }
 }
 
@@ -63,7 +65,8 @@ fn print<'a>(machine: &mut Machine, values: &'a [Value]) -> Result<Value> {
     let notation = machine.settings.language.notation;
     let shown = |value: &'a Value| match &value.0 {
         Repr::Text(text) => machine.meter.reserve(text.len()).map(|()| text.to_str()),
-        _ => Printer::print(value, notation, &mut machine.meter).map(Cow::Owned),
+        _ => Printer::print(value, notation, Some(&machine.state), &mut machine.meter)
+            .map(Cow::Owned),
     };
     let line = values
         .iter()
@@ -76,6 +79,7 @@ fn print<'a>(machine: &mut Machine, values: &'a [Value]) -> Result<Value> {
 
 fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
     let meter = &mut machine.meter;
+    let objects: Objects<'_> = Some(&machine.state);
     weigh(&arguments[0], meter)?;
     let mut text = String::new();
     // For each list that is still open: its remaining items, and how many have been written.
@@ -87,7 +91,7 @@ fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
                 text.push('(');
                 open.push((list, 0));
             }
-            Some(atom) => text += &Printer::print(atom, Notation::STANDARD, meter)?,
+            Some(atom) => text += &Printer::print(atom, Notation::STANDARD, objects, meter)?,
             None => {}
         }
         let Some((rest, written)) = open.pop() else {
@@ -97,7 +101,10 @@ fn pretty_print(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
             text += &if rest.is_nil() {
                 ")".to_owned()
             } else {
-                format!(" . {})", Printer::print(rest, Notation::STANDARD, meter)?)
+                format!(
+                    " . {})",
+                    Printer::print(rest, Notation::STANDARD, objects, meter)?
+                )
             };
             continue;
         };

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::error::{Result, Source, bail, error};
 use crate::limits::Meter;
 use crate::read::{Author, read_all};
-use crate::value::{Builtin, Notation, Object, Pair, Printer, Repr, Text, Value};
+use crate::value::{Builtin, Notation, Object, Objects, Pair, Printer, Repr, Text, Value};
 
 pub(super) static STRINGS: &[Builtin] = &[
     Builtin::pure("concat string...", "The strings joined.", concatenate).sx(),
@@ -19,6 +19,11 @@ pub(super) static STRINGS: &[Builtin] = &[
         "A string itself, the bare name of a symbol or a package, and otherwise the printed form.",
         to_string,
     )
+    .with_state(|m, a| {
+        Ok(bare(&a[0], Some(&m.state), &mut m.meter)?
+            .into_owned()
+            .into())
+    })
     .sx(),
     Builtin::pure(
         "string-length string",
@@ -124,7 +129,11 @@ fn concatenate(strings: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 /// The text that `->string` gives: a string without quotes, a symbol or a package by its bare name,
 /// and anything else as it is printed.
-pub(super) fn bare<'a>(value: &'a Value, meter: &mut Meter) -> Result<Cow<'a, str>> {
+pub(super) fn bare<'a>(
+    value: &'a Value,
+    objects: Objects<'_>,
+    meter: &mut Meter,
+) -> Result<Cow<'a, str>> {
     let text = match (&value.0, value.object()) {
         (Repr::Text(text), _) => text.to_str(),
         (Repr::Symbol(symbol), _) => symbol.name()[usize::from(symbol.is_keyword())..]
@@ -132,7 +141,7 @@ pub(super) fn bare<'a>(value: &'a Value, meter: &mut Meter) -> Result<Cow<'a, st
             .into(),
         (Repr::Int(number), _) => number.to_string().into(),
         (_, Some(Object::Package(name))) => Cow::Borrowed(*name),
-        _ => return Printer::print(value, Notation::STANDARD, meter).map(Cow::Owned),
+        _ => return Printer::print(value, Notation::STANDARD, objects, meter).map(Cow::Owned),
     };
     reserve_text(text.len(), meter)?;
     Ok(text)
@@ -142,7 +151,7 @@ fn to_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     if let Repr::Text(_) = arguments[0].0 {
         Ok(arguments[0].take())
     } else {
-        Ok(bare(&arguments[0], meter)?.into_owned().into())
+        Ok(bare(&arguments[0], None, meter)?.into_owned().into())
     }
 }
 

@@ -11,7 +11,7 @@ use super::guards::Guard;
 use super::routines::Routine;
 use super::{Iteration, Load, Machine, internal_error, iteration};
 use crate::bytecode::{Code, FunctionKind, Register};
-use crate::error::{Result, bail};
+use crate::error::{ErrorDetail, Result, bail};
 use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
 
 /// What a builtin that runs more code asks the machine to do.
@@ -126,7 +126,7 @@ impl Machine {
                 }
                 (Repr::Symbol(_), _) => {
                     Next::Value(self.with_arguments(first, count, |this, arguments| {
-                        callee.call_keyword(arguments, &mut this.meter)
+                        this.call_keyword(&callee, arguments)
                     })?)
                 }
                 _ if count == 0 => Next::Value(callee),
@@ -204,13 +204,20 @@ impl Machine {
         frame: Value,
     ) -> Result<Next> {
         builtin.check_arity(count as usize)?;
-        if let Action::Pure(_) = builtin.action {
+        let mut action = builtin.action;
+        if let Action::Pure(_) = action {
             let mut registers = self.calls.registers();
-            registers.call_pure(builtin, first..first + count, &mut self.meter)?;
-            return Ok(Next::Value(registers.take(first)));
+            let called = registers.call_pure(builtin, first..first + count, &mut self.meter);
+            match (called, builtin.with_state) {
+                (Ok(()), _) => return Ok(Next::Value(registers.take(first))),
+                (Err(error), Some(function)) if *error.detail() == ErrorDetail::NeedsState => {
+                    action = Action::Effect(function);
+                }
+                (Err(error), _) => return Err(error),
+            }
         }
         let outer_frame = std::mem::replace(&mut self.frame, frame);
-        let next = self.with_arguments(first, count, |this, arguments| match builtin.action {
+        let next = self.with_arguments(first, count, |this, arguments| match action {
             Action::Effect(effect) => effect(this, arguments).map(Next::Value),
             Action::Control(control) => control(this, arguments),
             Action::Pure(_) | Action::Syntax(_) => Err(internal_error("a special form was called")),

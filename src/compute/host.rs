@@ -93,6 +93,29 @@ impl Machine {
         }
     }
 
+    /// Calls a keyword, which reads a field of a map or of a host's object.
+    pub(super) fn call_keyword(&mut self, keyword: &Value, arguments: &[Value]) -> Result<Value> {
+        let (Some(cell), ..=2) = (
+            arguments.first().and_then(Value::object_cell),
+            arguments.len(),
+        ) else {
+            return keyword.call_keyword(arguments, &mut self.meter);
+        };
+        let type_name = arguments[0].type_name();
+        let name = keyword.as_symbol().map_or("", |name| &name[1..]);
+        self.call_protected(type_name, |this| {
+            let content = this.state.content(cell);
+            let instance = content
+                .instance()
+                .ok_or_else(|| content.is_no_instance(type_name))?;
+            let field = instance.object.read_field(name);
+            field
+                .inspect(|value| this.count_foreign(value))
+                .or_else(|| arguments.get(1).cloned())
+                .ok_or_else(|| error!(Type, "this {type_name} has no field {}", keyword.brief()))
+        })
+    }
+
     /// Runs the host's code. A panic becomes an error, and a limit error from a callback is
     /// returned even if the host ignored it.
     fn call_protected(
@@ -165,10 +188,14 @@ impl Machine {
         Ok(source.clone())
     }
 
-    /// Counts what the host allocated for a value: the blocks that nothing else holds.
+    /// Counts what the host allocated for a value, which is the blocks that nothing else holds, and
+    /// takes the host's objects among those for the run's own.
     pub(super) fn count_foreign(&mut self, value: &Value) {
         if value.is_counted() {
-            self.meter.count(ownership_of(value).fresh_bytes);
+            let ownership = ownership_of(value);
+            self.meter.count(ownership.fresh_bytes);
+            // A replay must know of these objects too, so this counts as a callback.
+            self.host.callbacks += u64::from(self.state.adopt(&ownership.new_objects));
         }
     }
 }

@@ -70,14 +70,24 @@ impl Machine {
             .all()
             .iter()
             .for_each(|guard| measurement.guard(guard));
-        // The run may have given old cells new contents.
+        // The run may have given old cells new contents. Of a host's object that it has changed,
+        // only the growth counts, since there is no telling how much the two versions share.
+        let mut given = 0_usize;
         for cell in std::mem::take(&mut measurement.cells) {
-            measurement.shared(self.state.content(cell));
+            let before = self.start.store.content(cell);
+            let now = self.state.content(cell);
+            measurement.shared(now);
+            if before.address() != now.address() {
+                given = given.saturating_add(before.instance_bytes().min(now.instance_bytes()));
+            }
         }
-        measurement.run(&self.meter, self.meter.limits.memory, |cell| {
-            self.state.content(cell)
-        })?;
-        Ok((measurement.bytes, measurement.repeated))
+        let most = self.meter.limits.memory.saturating_add(given);
+        measurement.run(&self.meter, most, |cell| self.state.content(cell))?;
+        let live = measurement.bytes.saturating_sub(given);
+        Ok((
+            live.saturating_add(self.state.transaction_bytes()),
+            measurement.repeated,
+        ))
     }
 
     /// The bytes that the run's variables reach, counted no further than `most`.
@@ -183,9 +193,13 @@ impl<'a> Measurement<'a> {
                 continue;
             }
             meter.poll()?;
-            self.bytes += link.target.bytes();
+            self.bytes = self.bytes.saturating_add(link.target.bytes());
             link.target.trace(&mut links);
             self.pending.append(&mut links.own);
+            links
+                .in_object
+                .drain(..)
+                .for_each(|value| _ = self.shared(value));
             if let Some(cell) = link.target.as_cell() {
                 self.cells.push(cell);
                 let content = content(cell);

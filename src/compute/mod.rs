@@ -48,7 +48,7 @@ pub(crate) use settings::{Language, Settings};
 pub(crate) use tape::Tape;
 
 use crate::bytecode::NARROW;
-use crate::error::{Error, ErrorKind, Location, Result, error};
+use crate::error::{Error, ErrorDetail, ErrorKind, Location, Result, error};
 use crate::limits::{Meter, with_stack};
 use crate::state::{State, WorkingState};
 use crate::value::forward::{Later, MachineTypes};
@@ -185,6 +185,7 @@ impl Machine {
     fn handle_exit(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.calls.register(0).take()))),
+            Exit::Failed(error) if *error.detail() == ErrorDetail::NeedsState => self.general()?,
             Exit::Failed(error) => return Err(error),
             Exit::Uncommon => self.general()?,
             Exit::OutOfFuel if self.meter.steps() >= until => return Ok(Some(Outcome::Paused)),

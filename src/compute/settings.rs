@@ -95,6 +95,6 @@ impl Language {
 
     /// The start of a value's printed form, for messages.
     pub fn brief(&self, value: &Value) -> String {
-        Printer::shortened(value, self.notation, 60)
+        Printer::shortened(value, self.notation, None, 60)
     }
 }

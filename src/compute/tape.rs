@@ -6,7 +6,7 @@
 
 use super::Machine;
 use crate::error::{Error, Result};
-use crate::value::{Object, Repr, Text, Value};
+use crate::value::{CellId, Instance, Object, Repr, Text, Traced, Value};
 
 /// The effects of one run, in order. Those that gave the undefined value, such as output, take no
 /// room.
@@ -119,6 +119,8 @@ impl Machine {
 pub(super) struct Ownership {
     /// The size of the blocks that nothing else holds.
     pub fresh_bytes: usize,
+    /// The cells of the host's objects among those.
+    pub new_objects: Vec<CellId>,
     /// Whether it may hold a list, a closure or the like that the run holds too.
     shares_identity: bool,
 }
@@ -139,6 +141,12 @@ pub(super) fn ownership_of(value: &Value) -> Ownership {
             _ => link.target.bytes(),
         };
         pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
+        if let Some(cell) = value.object_cell() {
+            ownership.new_objects.push(cell.id);
+            ownership.fresh_bytes += cell.bytes();
+            pending.push(&cell.initial);
+        }
+        pending.extend(value.instance().into_iter().flat_map(Instance::values));
         pending.extend(value.in_node());
     }
     ownership

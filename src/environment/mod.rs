@@ -2,6 +2,7 @@
 
 mod bindings;
 mod host;
+mod objects;
 mod root;
 
 use std::fmt;
@@ -121,7 +122,12 @@ impl Environment {
     /// A value as this environment's language prints it, in full or not at all: text that would
     /// pass the limits is an error.
     pub fn print(&self, value: &Value) -> Result<String> {
-        Printer::print(value, self.settings.language.notation, &mut self.meter())
+        Printer::print(
+            value,
+            self.settings.language.notation,
+            Some(&self.state.store),
+            &mut self.meter(),
+        )
     }
 
     /// A value for a person to look at: cut short after `most_bytes`, and broken into lines if it
@@ -130,6 +136,7 @@ impl Environment {
         lay_out(&Printer::shortened(
             value,
             self.settings.language.notation,
+            Some(&self.state.store),
             most_bytes,
         ))
     }

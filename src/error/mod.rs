@@ -120,6 +120,8 @@ pub(crate) enum ErrorDetail {
     Missing(Box<str>),
     /// A host function asks for its run to be suspended.
     Suspension,
+    /// A pure builtin has met a host's object, and the machine must call it again with the state.
+    NeedsState,
 }
 
 impl Error {

@@ -252,6 +252,11 @@ impl Encoder<'_> {
                 self.value(content);
             }
             Object::Range(_) => bail!(Host, "a range that is about to be iterated cannot be saved"),
+            Object::Handle(_) | Object::Instance(_) => bail!(
+                Host,
+                "a host object of type {} cannot be saved",
+                object.type_name()
+            ),
             Object::Opaque(name, _) => bail!(Host, "a host object of type {name} cannot be saved"),
         }
         Ok(())

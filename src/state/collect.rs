@@ -17,7 +17,7 @@
 //! be collected, and the trace can stop at any point. Other threads may change the counts meanwhile,
 //! so what the trace finds is then [confirmed](super::confirm).
 
-use super::confirm::are_dead;
+use super::confirm::{Entry, Verdict, confirm};
 use triomphe::Arc;
 
 use crate::value::{Cell, CellId, IdMap, IdSet, Link, Links, Traced, Value};
@@ -42,33 +42,45 @@ pub(super) fn garbage_despite<'a, W: Iterator<Item = Link<'a>>>(
     entries: impl Iterator<Item = (&'a Arc<Cell>, &'a Value)>,
     budget: usize,
 ) -> Garbage {
+    let entries: Vec<_> = entries.collect();
+    loop {
+        let (mut dead, work) = suspects(weak(), &entries, budget);
+        match confirm(&dead, &weak) {
+            Verdict::Dead => {}
+            Verdict::Held => dead.clear(),
+            Verdict::TraceAgain => continue,
+        }
+        let cells = dead.iter().map(|(cell, _)| cell.id).collect();
+        return Garbage { cells, work };
+    }
+}
+
+/// The entries that one trace finds no outside owner of, and the work that the others cost.
+fn suspects<'a>(
+    weak: impl Iterator<Item = Link<'a>>,
+    entries: &[Entry<'a>],
+    budget: usize,
+) -> (Vec<Entry<'a>>, usize) {
     let mut graph = Graph::default();
-    weak().for_each(|link| _ = graph.meet(link));
-    let cells: Vec<_> = entries
-        .map(|(cell, content)| (cell, graph.meet(Link::to(cell)), content))
+    weak.for_each(|link| _ = graph.meet(link));
+    let nodes: Vec<_> = entries
+        .iter()
+        .map(|(cell, _)| graph.meet(Link::to(cell)))
         .collect();
-    for (_, node, content) in &cells {
+    for (node, (_, content)) in nodes.iter().zip(entries) {
         graph.follow(*node, content.link());
     }
     graph.explore(budget);
     graph.mark_what_is_held();
-    let mut dead: Vec<_> = cells
+    let dead = nodes
         .iter()
-        .filter(|(_, node, _)| graph.nodes[*node].unmet_owners == 0)
-        .map(|(cell, _, content)| (*cell, *content))
-        .collect();
-    if !dead.is_empty() && !are_dead(&dead, weak) {
-        dead.clear();
-    }
-    Garbage {
-        cells: dead.iter().map(|(cell, _)| cell.id).collect(),
-        work: graph
-            .nodes
-            .iter()
-            .filter(|node| node.unmet_owners != 0)
-            .map(|node| node.work)
-            .sum(),
-    }
+        .zip(entries)
+        .filter(|(node, _)| graph.nodes[**node].unmet_owners == 0);
+    let live = graph.nodes.iter().filter(|node| node.unmet_owners != 0);
+    (
+        dead.map(|(_, entry)| *entry).collect(),
+        live.map(|node| node.work).sum(),
+    )
 }
 
 /// A block with several owners, together with all that it alone owns.
@@ -129,7 +141,7 @@ impl<'a> Graph<'a> {
             && let Some((node, block)) = self.pending.pop()
         {
             self.visit(node);
-            block.trace(&mut links);
+            links.owned_by(block);
             links
                 .own
                 .drain(..)

@@ -21,26 +21,42 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use triomphe::Arc;
 
-use crate::value::{Cell, IdMap, IdSet, Link, Links, Traced, Value};
+use crate::value::{Cell, IdMap, IdSet, Instance, Link, Links, Traced, Value};
 
 /// Gives each confirmation a mark of its own, so that one cannot restore a mark that another lost.
 static MARKS: AtomicU32 = AtomicU32::new(0);
 
-/// Whether nothing but these entries and the `weak` references reaches the entries' cells.
-pub(super) fn are_dead<'a, W: Iterator<Item = Link<'a>>>(
-    entries: &[(&'a Arc<Cell>, &'a Value)],
-    weak: impl Fn() -> W,
-) -> bool {
-    let mark = MARKS.fetch_add(2, Ordering::Relaxed) | 1;
-    entries.iter().for_each(|(cell, _)| cell.suspect(mark));
-    (0..2).all(|_| dropping_would_free(entries, weak()))
-        && entries.iter().all(|(cell, _)| cell.is_suspect(mark))
+/// A cell and its content.
+pub(super) type Entry<'a> = (&'a Arc<Cell>, &'a Value);
+
+#[derive(PartialEq)]
+pub(super) enum Verdict {
+    Dead,
+    /// Another thread has been using one of the cells.
+    Held,
+    /// A host's object has turned out not to own all its values, which the next trace will know.
+    TraceAgain,
 }
 
-fn dropping_would_free<'a>(
-    entries: &[(&'a Arc<Cell>, &'a Value)],
-    weak: impl Iterator<Item = Link<'a>>,
-) -> bool {
+/// Whether nothing but these entries and the `weak` references reaches the entries' cells.
+pub(super) fn confirm<'a, W: Iterator<Item = Link<'a>>>(
+    entries: &[Entry<'a>],
+    weak: impl Fn() -> W,
+) -> Verdict {
+    if entries.is_empty() {
+        return Verdict::Dead;
+    }
+    let mark = MARKS.fetch_add(2, Ordering::Relaxed) | 1;
+    entries.iter().for_each(|(cell, _)| cell.suspect(mark));
+    let mut passes = (0..2).map(|_| rehearse(entries, weak()));
+    match passes.find(|verdict| *verdict != Verdict::Dead) {
+        Some(doubt) => doubt,
+        None if entries.iter().all(|(cell, _)| cell.is_suspect(mark)) => Verdict::Dead,
+        None => Verdict::Held,
+    }
+}
+
+fn rehearse<'a>(entries: &[Entry<'a>], weak: impl Iterator<Item = Link<'a>>) -> Verdict {
     let mut rehearsal = Rehearsal::default();
     weak.for_each(|link| rehearsal.let_go(link));
     for (cell, content) in entries {
@@ -51,9 +67,15 @@ fn dropping_would_free<'a>(
             .for_each(|link| rehearsal.let_go(link));
     }
     rehearsal.free_all();
-    entries
-        .iter()
-        .all(|(cell, _)| rehearsal.freed_cells.contains(&Arc::as_ptr(cell).addr()))
+    let is_freed =
+        |(cell, _): &Entry<'_>| rehearsal.freed_cells.contains(&Arc::as_ptr(cell).addr());
+    if entries.iter().all(is_freed) {
+        Verdict::Dead
+    } else if rehearsal.has_found_sharing {
+        Verdict::TraceAgain
+    } else {
+        Verdict::Held
+    }
 }
 
 /// A drop that changes no count.
@@ -67,6 +89,7 @@ struct Rehearsal<'a> {
     waiting_items: IdMap<usize, Vec<&'a Value>>,
     seen_items: IdSet<usize>,
     freed_cells: IdSet<usize>,
+    has_found_sharing: bool,
 }
 
 impl<'a> Rehearsal<'a> {
@@ -87,7 +110,8 @@ impl<'a> Rehearsal<'a> {
             if block.as_cell().is_some() {
                 self.freed_cells.insert(address);
             }
-            block.trace(&mut links);
+            self.has_found_sharing |= block.as_instance().is_some_and(Instance::find_sharing);
+            links.owned_by(block);
             if let Some(items) = links.items.take() {
                 let family = items.family.link();
                 let is_new = |item: &&Value| {
@@ -120,10 +144,11 @@ mod tests {
     /// Confirms the ring's cell, and calls `walk` before each pass as another thread might.
     fn is_confirmed(store: &Store, walk: impl Fn()) -> bool {
         let entry = store.entries().next().unwrap();
-        are_dead(&[(&entry.cell, &entry.content)], || {
+        let weak = || {
             walk();
             std::iter::empty()
-        })
+        };
+        confirm(&[(&entry.cell, &entry.content)], weak) == Verdict::Dead
     }
 
     #[test]

@@ -14,6 +14,7 @@ mod id_table;
 mod journal;
 mod layer;
 mod names;
+mod objects;
 mod resolved;
 mod shortcuts;
 mod store;

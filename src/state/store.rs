@@ -6,7 +6,7 @@ use im::shared_ptr::DefaultSharedPtr;
 use triomphe::Arc;
 
 use super::collect::{garbage, garbage_despite};
-use crate::value::{Cell, CellId, IdHasher, IdSet, Link, Value};
+use crate::value::{Cell, CellId, Contents, IdHasher, IdSet, Link, Value};
 
 /// The contents of the cells that have been assigned.
 #[derive(Clone, Default)]
@@ -16,6 +16,7 @@ pub(crate) struct Store(
 
 /// A cell and its content. Each entry is behind its own `Arc`, so that copying a node of the map
 /// does not change how many owners the cell and its content have. The collector reads those counts.
+#[derive(Clone)]
 pub(crate) struct Entry {
     pub cell: Arc<Cell>,
     pub content: Value,
@@ -41,6 +42,20 @@ impl Store {
     pub fn set(&mut self, cell: Arc<Cell>, content: Value) {
         cell.note_assignment();
         self.0.insert(cell.id, Arc::new(Entry { cell, content }));
+    }
+
+    /// What a cell holds in this store, to change in place.
+    pub fn content_mut(&mut self, cell: &Arc<Cell>) -> &mut Value {
+        cell.note_assignment();
+        cell.note_read();
+        let entry = self.0.entry(cell.id).or_insert_with(|| {
+            let content = cell.initial.0.clone();
+            Arc::new(Entry {
+                cell: cell.clone(),
+                content,
+            })
+        });
+        &mut Arc::make_mut(entry).content
     }
 
     pub fn remove(&mut self, id: CellId) {
@@ -73,5 +88,11 @@ impl Store {
     /// The entries, in an order that must not show in any result.
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.0.values().map(|entry| &**entry)
+    }
+}
+
+impl Contents for Store {
+    fn of<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        self.content(cell)
     }
 }

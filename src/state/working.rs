@@ -9,10 +9,13 @@ use triomphe::Arc;
 use super::cell_cache::CellCache;
 use super::collect::garbage;
 use super::global_cache::GlobalCache;
+use super::objects::TransactionObjects;
 use super::shortcuts::Shortcuts;
-use super::{BoundIn, Debt, Journal, State};
+use super::{BoundIn, Change, Debt, Journal, State};
 use crate::limits::Meter;
-use crate::value::{Access, Cell, CellId, CellIds, Object, Repr, Scope, Slot, Symbol, Value};
+use crate::value::{
+    Access, Cell, CellId, CellIds, Contents, Object, Repr, Scope, Slot, Symbol, Value,
+};
 
 #[derive(Clone)]
 pub(crate) struct WorkingState {
@@ -23,6 +26,8 @@ pub(crate) struct WorkingState {
     pub(super) shortcuts: Shortcuts,
     pub ids: CellIds,
     pub debt: Debt,
+    /// One for each open transaction, innermost last.
+    pub(super) transactions: Vec<TransactionObjects>,
 }
 
 /// The state at the start of a transaction.
@@ -42,6 +47,7 @@ impl WorkingState {
             shortcuts: Shortcuts::default(),
             ids: CellIds::default(),
             debt: Debt::default(),
+            transactions: Vec::new(),
         }
     }
 
@@ -162,12 +168,14 @@ impl WorkingState {
         if self.base.journal.is_none() {
             self.base_mut().journal = Some(Journal::default());
         }
+        self.transactions.push(TransactionObjects::default());
         savepoint
     }
 
     /// Ends a transaction and keeps its writes. The journal is dropped if it was started only for
     /// this transaction.
     pub fn commit(&mut self, savepoint: &Savepoint) {
+        self.close_transaction();
         if savepoint.state.journal.is_none() {
             self.base_mut().journal = None;
         }
@@ -185,16 +193,14 @@ impl WorkingState {
         self.write_back_cells();
         self.shortcuts.clear();
         let abandoned = std::mem::replace(&mut self.base, savepoint.state);
-        for (id, change) in abandoned
-            .journal
-            .iter()
-            .flat_map(|journal| journal.cells_from(savepoint.first_new_cell))
-        {
-            if let Some(entry) = abandoned
-                .store
-                .entry(id)
-                .filter(|_| self.ids.has_handed_out(id))
-            {
+        let objects = self.close_transaction().into_iter();
+        let mut new: Vec<_> = objects.map(|id| (id, Change::Stored(id, None))).collect();
+        if let Some(journal) = &abandoned.journal {
+            let written = journal.cells_from(savepoint.first_new_cell);
+            new.extend(written.filter(|(id, _)| self.ids.has_handed_out(*id)));
+        }
+        for (id, change) in new {
+            if let Some(entry) = abandoned.store.entry(id) {
                 let state = self.base_mut();
                 state.store.set(entry.cell.clone(), entry.content.clone());
                 state.note(change);
@@ -262,5 +268,11 @@ impl WorkingState {
         self.write_back_globals();
         self.write_back_cells();
         self.shortcuts.clear();
+    }
+}
+
+impl Contents for WorkingState {
+    fn of<'a>(&'a self, cell: &'a Cell) -> &'a Value {
+        self.content(cell)
     }
 }

@@ -18,6 +18,9 @@ pub(crate) struct Builtin {
     pub arity: Arity,
     pub role: Role,
     pub action: Action,
+    /// What stands in for a pure builtin that has met a host's object, which only the state can
+    /// show. The builtin must leave its arguments in place when it fails for that reason.
+    pub with_state: Option<EffectFn>,
     /// The instruction that can stand in for a call.
     pub primitive: Option<Primitive>,
     /// Whether it looks at its caller's variables by name.
@@ -172,6 +175,7 @@ impl Builtin {
             role: Role::Function,
             action,
             primitive: None,
+            with_state: None,
             is_helper: false,
             reads_frames: false,
             constant: false,
@@ -205,6 +209,13 @@ impl Builtin {
     pub const fn primitive(self, primitive: Primitive) -> Self {
         Self {
             primitive: Some(primitive),
+            ..self
+        }
+    }
+
+    pub const fn with_state(self, function: EffectFn) -> Self {
+        Self {
+            with_state: Some(function),
             ..self
         }
     }

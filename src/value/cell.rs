@@ -9,7 +9,8 @@
 //!                                        store of a snapshot: 7 -> 1
 //! ```
 //!
-//! Frames and first-class environments are cells too, whose content is a [`Scope`].
+//! Frames and first-class environments are cells too, whose content is a [`Scope`], and so are a
+//! host's objects.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
@@ -20,7 +21,8 @@ use super::{Absence, Nested, Object, Repr, Symbol, Table, Value};
 
 pub(crate) type CellId = u64;
 
-/// The identity of something that can be assigned: a captured variable, a frame or an environment.
+/// The identity of something that can be assigned: a captured variable, a frame, an environment or
+/// a host's object.
 ///
 /// Its content is in the store of each state. A state that has no entry for it, because the cell
 /// was never assigned or comes from another branch of history, sees the initial content.
@@ -67,6 +69,11 @@ impl Cell {
     pub fn is_suspect(&self, mark: u32) -> bool {
         self.suspicion.load(Ordering::SeqCst) == mark
     }
+}
+
+/// Whatever knows the contents of cells in some state.
+pub(crate) trait Contents {
+    fn of<'a>(&'a self, cell: &'a Cell) -> &'a Value;
 }
 
 /// A range of cell identities reserved for one owner, so that threads do not contend for each one.

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{IdSet, Map, Object, Repr, Value, number};
+use super::{Builtin, IdSet, Map, Object, Repr, Value, number};
 use crate::error::Result;
 use crate::limits::Meter;
 
@@ -253,7 +253,10 @@ fn shallow(a: &Value, b: &Value) -> Ordering {
             (Class::Boolean, ..) => a.is_true().cmp(&b.is_true()),
             (Class::Bytes, ..) => a.as_bytes().cmp(&b.as_bytes()),
             (_, Some(Object::Tagged(a, _)), Some(Object::Tagged(b, _))) => a.cmp(b),
-            (Class::Other, ..) if !a.is(b) => a.address().cmp(&b.address()).then(Ordering::Less),
+            (Class::Other, ..) if !a.is(b) => {
+                let place = |value: &Value| (value.address(), value.builtin().map(Builtin::name));
+                place(a).cmp(&place(b)).then(Ordering::Less)
+            }
             _ => Ordering::Equal,
         },
     })

@@ -14,6 +14,8 @@ mod convert;
 mod expect;
 pub(crate) mod forward;
 mod heap;
+mod host_object;
+mod instance;
 mod layout;
 pub(crate) mod number;
 mod object;
@@ -34,7 +36,7 @@ use crate::error::Result;
 #[cfg(feature = "serde")]
 pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
-pub(crate) use cell::{Cell, CellId, CellIds, Scope};
+pub(crate) use cell::{Cell, CellId, CellIds, Contents, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
 pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
 pub(crate) use compare::{equal, identical, order};
@@ -42,10 +44,12 @@ pub(crate) use compare::{equal, identical, order};
 pub(crate) use convert::sequence;
 pub use convert::{Bytes, FromValue, Rest};
 pub(crate) use heap::{Family, Held, Link, Links, Nested, Traced, release, weigh};
+pub use host_object::HostObject;
+pub(crate) use instance::Instance;
 pub(crate) use layout::lay_out;
 pub(crate) use object::{HostFunction, Object};
 pub(crate) use pair::{Origin, Pair};
-pub(crate) use print::{Notation, Printer, is_graphic};
+pub(crate) use print::{Notation, Objects, Printer, is_graphic};
 pub(crate) use symbol::{IdHasher, IdMap, IdSet, Symbol};
 pub(crate) use table::{Access, Slot, Table};
 
@@ -220,7 +224,8 @@ impl Value {
     }
 
     /// Wraps a Rust value that Lisp code can pass around and compare by identity, but not look
-    /// into. Snapshots share it: what it keeps behind a lock does not rewind.
+    /// into. Snapshots share it, so what it keeps behind a lock does not rewind. A [`HostObject`]
+    /// does.
     pub fn opaque<T: Any + Send + Sync>(object: T) -> Self {
         Object::Opaque(std::any::type_name::<T>(), Box::new(object)).into()
     }
@@ -271,10 +276,12 @@ impl Value {
         self.to_symbol()?.interned_name()
     }
 
-    /// The Rust value that [`opaque`](Self::opaque) wrapped, if it is a `T`.
+    /// The Rust value that [`opaque`](Self::opaque) wrapped, if it is a `T`. It also gives the
+    /// version of a [`HostObject`] on one side of a [`Difference`](crate::Difference).
     pub fn as_opaque<T: Any>(&self) -> Option<&T> {
         match self.object()? {
             Object::Opaque(_, object) => object.downcast_ref(),
+            Object::Instance(instance) => instance.downcast(),
             _ => None,
         }
     }

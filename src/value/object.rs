@@ -6,7 +6,7 @@ use num_bigint::BigInt;
 use triomphe::Arc;
 
 use super::forward::HostBody;
-use super::{Arity, Nested, Repr, Role, Scope, Value};
+use super::{Arity, Cell, Instance, Nested, Repr, Role, Scope, Value};
 use crate::bytecode::Code;
 use crate::limits::charged_size;
 
@@ -26,7 +26,11 @@ pub(crate) enum Object {
     /// A value wrapped in a type that the program named.
     Tagged(Box<str>, Nested<Value>),
     Host(HostFunction),
-    /// A host's object and the name of its Rust type.
+    /// What Lisp code holds of a [`HostObject`](super::HostObject). The cell has the type's name.
+    Handle(Arc<Cell>),
+    /// The content of a handle's cell.
+    Instance(Instance),
+    /// A Rust value that never changes or rewinds, and the name of its type.
     Opaque(&'static str, Box<dyn Any + Send + Sync>),
 }
 
@@ -55,6 +59,8 @@ impl Object {
             Self::Tagged(..) => "datum",
             Self::Host(function) => function.role.type_name(),
             Self::Opaque(..) => "opaque",
+            Self::Handle(cell) => cell.name.interned_name().unwrap_or("object"),
+            Self::Instance(instance) => instance.object.name(),
         }
     }
 }

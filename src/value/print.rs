@@ -9,9 +9,9 @@ use std::fmt::{self, Write};
 use unicode_general_category::{GeneralCategory, get_general_category};
 
 use super::number::{Number, charge_product};
-use super::{Object, Repr, Role, Text, Value, weigh};
+use super::{Contents, Object, Repr, Role, Text, Value, weigh};
 use crate::bytecode::FunctionKind;
-use crate::error::Result;
+use crate::error::{ErrorDetail, Result, error};
 use crate::limits::Meter;
 
 const DISPLAY_BYTES: usize = 64 << 20;
@@ -40,6 +40,10 @@ impl Notation {
     };
 }
 
+/// The state that a host's objects are printed as they are in. Without one, a shortened form has
+/// only their types, and printing in full fails with [`ErrorDetail::NeedsState`].
+pub(crate) type Objects<'a> = Option<&'a dyn Contents>;
+
 pub(crate) struct Printer<'m> {
     notation: Notation,
     text: String,
@@ -47,6 +51,7 @@ pub(crate) struct Printer<'m> {
     room: usize,
     /// Pays for the digits of large integers. Without one, those that cannot fit are left out.
     meter: Option<&'m mut Meter>,
+    objects: Objects<'m>,
 }
 
 /// Something that remains to be printed.
@@ -62,12 +67,18 @@ enum Task<'a> {
 
 impl<'m> Printer<'m> {
     /// Prints the whole value, or fails if that would exceed the meter's limits.
-    pub fn print(value: &Value, notation: Notation, meter: &'m mut Meter) -> Result<String> {
+    pub fn print(
+        value: &Value,
+        notation: Notation,
+        objects: Objects<'m>,
+        meter: &'m mut Meter,
+    ) -> Result<String> {
         let mut printer = Printer {
             notation,
             text: String::new(),
             room: SMALL_BYTES,
             meter: Some(meter),
+            objects,
         };
         printer.value(value)?;
         let mut text = printer.text;
@@ -79,6 +90,7 @@ impl<'m> Printer<'m> {
                 text: String::new(),
                 room: meter.limits.memory,
                 meter: Some(meter),
+                objects,
             };
             printer.value(value)?;
             text = printer.text;
@@ -88,12 +100,18 @@ impl<'m> Printer<'m> {
     }
 
     /// The printed form, cut off with `...` after `room` bytes.
-    pub fn shortened(value: &Value, notation: Notation, room: usize) -> String {
+    pub fn shortened(
+        value: &Value,
+        notation: Notation,
+        objects: Objects<'m>,
+        room: usize,
+    ) -> String {
         let mut printer = Printer {
             notation,
             text: String::new(),
             room,
             meter: None,
+            objects,
         };
         // Only a meter can fail.
         let _ = printer.value(value);
@@ -159,6 +177,17 @@ impl<'m> Printer<'m> {
                 None => {}
             }
             self.text += &big.to_string();
+        } else if let Some(cell) = value.object_cell() {
+            if self.objects.is_none() && self.meter.is_some() {
+                let error = error!(Type, "{} cannot be printed here", value.brief());
+                return Err(error.with_detail(ErrorDetail::NeedsState));
+            }
+            let content = self.objects.map(|objects| objects.of(cell));
+            let _ = self.atom(
+                content
+                    .filter(|content| content.instance().is_some())
+                    .unwrap_or(value),
+            );
         } else {
             // Writing to a string cannot fail.
             let _ = self.atom(value);
@@ -272,6 +301,7 @@ fn opaque(out: &mut String, value: &Value) -> fmt::Result {
             _ => ("lambda", closure.code.name()),
         },
         (_, Some(Object::Package(name))) => ("package", *name),
+        (_, Some(Object::Instance(instance))) => return out.write_str(&instance.object.printed()),
         (_, Some(Object::Opaque(name, _))) => ("opaque", *name),
         _ => return write!(out, "#<{}>", value.type_name()),
     };
@@ -322,7 +352,7 @@ pub(crate) fn is_graphic(char: char) -> bool {
 impl Value {
     /// The start of the printed form, for messages.
     pub(crate) fn brief(&self) -> String {
-        Printer::shortened(self, Notation::STANDARD, BRIEF_BYTES)
+        Printer::shortened(self, Notation::STANDARD, None, BRIEF_BYTES)
     }
 }
 
@@ -331,6 +361,7 @@ impl fmt::Display for Value {
         let text = Printer::shortened(
             self,
             Notation::STANDARD,
+            None,
             f.precision().unwrap_or(DISPLAY_BYTES),
         );
         f.write_str(&if f.alternate() {

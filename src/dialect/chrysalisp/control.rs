@@ -147,7 +147,9 @@ fn print(machine: &mut Machine, values: &[Value]) -> Result<Value> {
                 machine.meter.reserve(text.len())?;
                 line.extend(text.pieces());
             }
-            None => line += &Printer::print(value, notation, &mut machine.meter)?,
+            None => {
+                line += &Printer::print(value, notation, Some(&machine.state), &mut machine.meter)?
+            }
         }
     }
     line.push('\n');

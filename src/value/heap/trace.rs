@@ -2,7 +2,7 @@
 
 use triomphe::Arc;
 
-use crate::value::{Cell, Closure, Object, Pair, Repr, Table, Value};
+use crate::value::{Cell, Closure, Instance, Object, Pair, Repr, Table, Value};
 
 /// A block on the heap.
 pub(crate) trait Traced {
@@ -13,6 +13,10 @@ pub(crate) trait Traced {
     fn trace<'a>(&'a self, links: &mut Links<'a>);
 
     fn as_cell(&self) -> Option<&Cell> {
+        None
+    }
+
+    fn as_instance(&self) -> Option<&Instance> {
         None
     }
 }
@@ -78,6 +82,8 @@ pub(crate) struct Links<'a> {
     /// The values of a large table, which other members of its family may hold at the same
     /// addresses.
     pub items: Option<SharedItems<'a>>,
+    /// The values in a host's object, which other objects may hold at the same addresses.
+    pub in_object: Vec<&'a Value>,
 }
 
 pub(crate) struct SharedItems<'a> {
@@ -92,6 +98,18 @@ impl<'a> Links<'a> {
 
     pub fn values(&mut self, values: impl IntoIterator<Item = &'a Value>) {
         self.own.extend(values.into_iter().filter_map(Value::link));
+    }
+
+    /// Traces a block for the references that go when it goes.
+    pub fn owned_by(&mut self, block: &'a dyn Traced) {
+        block.trace(self);
+        if let Some(instance) = block.as_instance() {
+            let owned = self
+                .in_object
+                .drain(..)
+                .filter(|value| instance.owns(value));
+            self.own.extend(owned.filter_map(Value::link));
+        }
     }
 
     pub fn table(&mut self, table: &'a Table) {
@@ -192,6 +210,7 @@ impl Traced for Object {
                 Self::Bytes(bytes) => bytes.len(),
                 Self::Scope(scope) => scope.table.len().min(32) * 32,
                 Self::Tagged(name, _) => name.len(),
+                Self::Instance(instance) => instance.object.bytes(),
                 _ => 0,
             }
     }
@@ -204,12 +223,21 @@ impl Traced for Object {
             }
             Self::Parsed(code) => links.own.push(Link::to(code)),
             Self::Tagged(_, content) => links.value(content),
+            Self::Handle(cell) => links.own.push(Link::to(cell)),
+            Self::Instance(instance) => links.in_object = instance.values(),
             Self::Big(_)
             | Self::Bytes(_)
             | Self::Range(_)
             | Self::Package(_)
             | Self::Host(_)
             | Self::Opaque(..) => {}
+        }
+    }
+
+    fn as_instance(&self) -> Option<&Instance> {
+        match self {
+            Self::Instance(instance) => Some(instance),
+            _ => None,
         }
     }
 }
