@@ -3,7 +3,7 @@
 use super::Machine;
 use crate::error::{Error, ErrorDetail, Result, Source, error};
 use crate::state::Fallback;
-use crate::value::{Access, Symbol, Value};
+use crate::value::{Access, HostObject, Symbol, Value};
 
 /// The evaluation that a host function was called from.
 ///
@@ -79,11 +79,31 @@ impl<'a> Context<'a> {
         self.machine.host.note_callback(result)
     }
 
-    /// Pays for visiting every part of a value, as often as it occurs.
-    pub(super) fn charge_for_copy(&mut self, value: &Value) -> Result<()> {
-        let meter = &mut self.machine.meter;
-        let bytes = crate::value::weigh(value, meter)?.bytes;
-        meter.charge(bytes / 4)
+    /// The object that a handle refers to. It serves for handles that are not parameters of their
+    /// own, such as those in a list.
+    pub fn object<'b, T: HostObject>(&'b self, handle: &'b Value) -> Result<&'b T> {
+        self.machine
+            .state
+            .content(handle.cell_of::<T>()?)
+            .instance_of()
+    }
+
+    /// The object that a handle refers to, to change.
+    pub fn object_mut<T: HostObject>(&mut self, handle: &Value) -> Result<&mut T> {
+        self.machine.lend_object(handle.cell_of::<T>()?)
+    }
+
+    /// The environment's one `T`.
+    pub fn singleton<T: HostObject>(&self) -> Result<&T> {
+        let state = &self.machine.state;
+        state.content(state.base().singleton::<T>()?).instance_of()
+    }
+
+    /// The environment's one `T`, to change. Unlike a `&mut T` parameter, this borrow can end
+    /// before a callback, which may then use the object too.
+    pub fn singleton_mut<T: HostObject>(&mut self) -> Result<&mut T> {
+        let cell = self.machine.state.base().singleton::<T>()?.clone();
+        self.machine.lend_object(&cell)
     }
 
     /// Suspends a [`Run`](crate::Run), if the function returns the error that this gives.

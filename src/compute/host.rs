@@ -3,11 +3,13 @@
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use triomphe::Arc;
+
 use super::tape::ownership_of;
-use super::{Context, Machine, internal_error};
+use super::{Caller, Machine, internal_error};
 use crate::bytecode::Register;
 use crate::error::{Error, ErrorDetail, ErrorKind, Result, Source, bail, error};
-use crate::value::{HostFunction, Value};
+use crate::value::{Cell, HostFunction, HostObject, Value};
 
 /// What the host function in progress has asked of the machine.
 #[derive(Clone, Default)]
@@ -19,8 +21,10 @@ pub(super) struct HostCalls {
     /// A limit error from one of its callbacks. The call fails with it, whatever the function
     /// returns.
     exceeded: Option<Error>,
-    /// How often host functions have called back.
+    /// How often host functions have called back or changed the state.
     callbacks: u64,
+    /// The object that it last asked its context for in order to change it, and its size then.
+    changing: Option<(Arc<Cell>, usize)>,
 }
 
 impl HostCalls {
@@ -63,7 +67,7 @@ impl Machine {
 
         let call = |this: &mut Self| {
             this.call_protected(&host.name, |this| {
-                (host.body)(&mut Context::new(this), arguments)
+                (host.body)(Caller::Machine(this), arguments)
             })
             .inspect(|value| this.count_foreign(value))
         };
@@ -139,7 +143,35 @@ impl Machine {
             self.calls.return_to(mark);
             Err(error)
         });
+        self.finish_change();
         self.host.exceeded.take().map_or(result, Err)
+    }
+
+    /// The content of the cell of a `T`, for the host function in progress to change.
+    pub(super) fn change_object<T: HostObject>(&mut self, cell: &Arc<Cell>) -> Result<&mut Value> {
+        self.host.callbacks += 1;
+        self.state.object_content_mut::<T>(cell, &mut self.meter)
+    }
+
+    /// Lends an object through a context. Its growth is counted when the next is asked for, or when
+    /// the function returns.
+    pub(super) fn lend_object<T: HostObject>(&mut self, cell: &Arc<Cell>) -> Result<&mut T> {
+        self.finish_change();
+        let bytes = self.state.content(cell).instance_bytes();
+        self.host.changing = Some((cell.clone(), bytes));
+        self.change_object::<T>(cell)?.instance_mut()
+    }
+
+    #[inline]
+    fn finish_change(&mut self) {
+        if let Some((cell, bytes_before)) = self.host.changing.take() {
+            self.count_growth(&cell, bytes_before);
+        }
+    }
+
+    pub(super) fn count_growth(&mut self, object: &Cell, bytes_before: usize) {
+        let bytes = self.state.content(object).instance_bytes();
+        self.meter.count(bytes.saturating_sub(bytes_before));
     }
 
     /// Gives a suspended run the result of the call that suspended it.

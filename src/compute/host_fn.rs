@@ -1,6 +1,9 @@
 //! Making Lisp functions from Rust closures.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
 use super::Context;
+use super::parameter::{Description, Invocation, Parameter};
 use crate::error::{Error, Result};
 use crate::value::forward::HostBody;
 use crate::value::{Arity, FromValue, HostFunction, Object, Rest, Role, Value};
@@ -34,10 +37,11 @@ impl<T: HostResult, E: Into<Box<dyn std::error::Error + Send + Sync>>> HostResul
 }
 
 mod sealed {
-    /// A closure with its types erased, and how many arguments it takes.
+    /// A closure with its types erased, and what its signature says.
     #[expect(unnameable_types, reason = "this is what seals `HostFn`")]
     pub struct Erased {
-        pub(super) required: usize,
+        pub(super) parameters: Vec<super::Description>,
+        pub(super) has_context: bool,
         pub(super) has_rest: bool,
         pub(super) body: super::HostBody,
     }
@@ -45,79 +49,99 @@ mod sealed {
 
 /// A Rust closure that can be a Lisp function. `Signature` is inferred.
 ///
-/// Its parameters are, in this order: optionally a [`&mut Context`](Context), to call back into
-/// Lisp; up to eight [`FromValue`] types; and optionally a [`Rest`]. It returns a [`HostResult`].
+/// Its parameters are, in this order:
+///
+/// - Optionally a [`&mut Context`](Context), to call back into Lisp.
+/// - Up to eight [`FromValue`] types, or `&T` or `&mut T` for a [`HostObject`](crate::HostObject).
+///   A script may leave out the `Option`s at the end.
+/// - Optionally a [`Rest`].
+///
+/// It returns a [`HostResult`].
+#[diagnostic::on_unimplemented(
+    message = "this closure cannot be a Lisp function",
+    note = "each parameter must be a `FromValue` type, or `&T` or `&mut T` for a `HostObject`",
+    note = "the result must convert to a `Value`, and cannot borrow from a parameter"
+)]
 pub trait HostFn<Signature>: Send + Sync + 'static {
     #[doc(hidden)]
     fn erase(self, name: &str) -> sealed::Erased;
 }
 
-/// Pays for converting some arguments, if their type copies them deeply.
-#[inline]
-fn charge_for<T: FromValue>(arguments: &[Value], context: &mut Context<'_>) -> Result<()> {
-    let mut deep = arguments.iter().filter(|_| T::COPIES_DEEPLY);
-    deep.try_for_each(|argument| context.charge_for_copy(argument))
-}
-
-fn argument<T: FromValue>(function: &str, arguments: &[Value], index: usize) -> Result<T> {
-    arguments[index].to().map_err(|error| {
-        error.reworded(|message| format!("{function}: argument {}: {message}", index + 1))
-    })
-}
-
 /// Implements [`HostFn`] for closures with these parameters, in four shapes: with and without a
-/// [`Context`] first, and with and without a [`Rest`] last.
+/// [`Context`] first, and with and without a [`Rest`] last. Each parameter has a name for its type,
+/// its kind and its value.
 macro_rules! host_fns {
-    ($count:literal: $($type:ident $index:literal)*) => {
-        host_fns!(@shape $count, false, [$($type $index)*], [], [], []);
-        host_fns!(@shape $count, false, [$($type $index)*], [context], [&mut Context<'_>], []);
-        host_fns!(@shape $count, true, [$($type $index)*], [], [], [Last]);
-        host_fns!(@shape $count, true, [$($type $index)*], [context], [&mut Context<'_>], [Last]);
+    ($($parameters:tt)*) => {
+        host_fn!(false, false, [$($parameters)*], [], []);
+        host_fn!(true, false, [$($parameters)*], [context &mut Context<'_>], []);
+        host_fn!(false, true, [$($parameters)*], [], [rest Last]);
+        host_fn!(true, true, [$($parameters)*], [context &mut Context<'_>], [rest Last]);
     };
+}
+
+/// The closure is bounded by two `Fn`s. The first lets Rust infer the types of the parameters, and
+/// the second says that it takes them with any lifetimes.
+macro_rules! host_fn {
     (
-        @shape $count:literal, $has_rest:literal, [$($type:ident $index:literal)*],
-        [$($context:ident)?], [$($context_type:ty)?], [$($last:ident)?]
+        $has_context:literal, $has_rest:literal, [$($type:ident $kind:ident $held:ident),*],
+        [$($context:ident $context_type:ty)?], [$($rest:ident $last:ident)?]
     ) => {
-        impl<Function, Output, $($type: FromValue,)* $($last: FromValue)?>
-            HostFn<(fn($($context_type)?), ($($type,)*), ($($last,)?), Output)> for Function
+        impl<Function, Output, $($type: Parameter<$kind>, $kind,)* $($last: FromValue)?>
+            HostFn<(fn($($context_type)?), ($(($type, $kind),)*), ($($last,)?), Output)>
+            for Function
         where
             Function: Fn($($context_type,)? $($type,)* $(Rest<$last>)?) -> Output
+                + Fn($($context_type,)? $($type::Lent<'_>,)* $(Rest<$last>)?) -> Output
                 + Send + Sync + 'static,
             Output: HostResult,
         {
-            #[allow(unused_variables)]
+            #[allow(unused_variables, unused_mut, clippy::too_many_arguments)]
             fn erase(self, name: &str) -> sealed::Erased {
+                /// Calls through the one `Fn` that fits the arguments.
+                #[inline(always)]
+                fn apply<Output, $($type,)* $($last)?>(
+                    function: impl Fn($($context_type,)? $($type,)* $(Rest<$last>)?) -> Output,
+                    $($context: $context_type,)? $($held: $type,)* $($rest: Rest<$last>)?
+                ) -> Output {
+                    function($($context,)? $($held,)* $($rest)?)
+                }
+
                 let name = name.to_owned();
-                let body: HostBody = Box::new(move |host_context, arguments| {
-                    $(charge_for::<$type>(&arguments[$index..=$index], host_context)?;)*
-                    $(charge_for::<$last>(&arguments[$count..], host_context)?;)?
-                    $(let $context = host_context;)?
-                    self(
-                        $($context,)?
-                        $(argument::<$type>(&name, arguments, $index)?,)*
-                        $(Rest(
-                            ($count..arguments.len())
-                                .map(|index| argument::<$last>(&name, arguments, index))
-                                .collect::<Result<_>>()?
-                        ))?
-                    )
-                    .into_result()
+                let body: HostBody = Box::new(move |caller, arguments| {
+                    let mut call = Invocation { caller, name: &name, arguments, used: 0 };
+                    $(let mut $held = $type::fetch(&mut call)?;)*
+                    $(let $rest = Rest(call.rest::<$last>()?);)?
+                    let outcome = catch_unwind(AssertUnwindSafe(|| {
+                        $($type::claim(&mut $held, &mut call)?;)*
+                        $(let $context = &mut Context::new(call.machine()?);)?
+                        apply::<Output, $($type::Lent<'_>,)* $($last)?>(
+                            &self, $($context,)? $($type::lend(&mut $held)?,)* $($rest)?
+                        )
+                        .into_result()
+                    }));
+                    $($type::give_back($held, &mut call);)*
+                    outcome.unwrap_or_else(|panic| resume_unwind(panic))
                 });
-                sealed::Erased { required: $count, has_rest: $has_rest, body }
+                sealed::Erased {
+                    parameters: vec![$($type::DESCRIPTION),*],
+                    has_context: $has_context,
+                    has_rest: $has_rest,
+                    body,
+                }
             }
         }
     };
 }
 
-host_fns!(0:);
-host_fns!(1: A 0);
-host_fns!(2: A 0 B 1);
-host_fns!(3: A 0 B 1 C 2);
-host_fns!(4: A 0 B 1 C 2 D 3);
-host_fns!(5: A 0 B 1 C 2 D 3 E 4);
-host_fns!(6: A 0 B 1 C 2 D 3 E 4 F 5);
-host_fns!(7: A 0 B 1 C 2 D 3 E 4 F 5 G 6);
-host_fns!(8: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7);
+host_fns!();
+host_fns!(A KA a);
+host_fns!(A KA a, B KB b);
+host_fns!(A KA a, B KB b, C KC c);
+host_fns!(A KA a, B KB b, C KC c, D KD d);
+host_fns!(A KA a, B KB b, C KC c, D KD d, E KE e);
+host_fns!(A KA a, B KB b, C KC c, D KD d, E KE e, F KF f);
+host_fns!(A KA a, B KB b, C KC c, D KD d, E KE e, F KF f, G KG g);
+host_fns!(A KA a, B KB b, C KC c, D KD d, E KE e, F KF f, G KG g, H KH h);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purity {
@@ -131,19 +155,31 @@ pub(crate) fn host_function<S>(
     purity: Purity,
     function: impl HostFn<S>,
 ) -> Value {
-    let sealed::Erased {
-        required,
-        has_rest,
-        body,
-    } = function.erase(name);
-    let arity = Arity::new(required, has_rest);
-    let pure = purity == Purity::Pure;
-    Object::Host(HostFunction {
-        name: name.into(),
-        arity,
-        role,
-        pure,
-        body,
-    })
-    .into()
+    Object::Host(function.erase(name).into_function(name, role, purity)).into()
+}
+
+impl sealed::Erased {
+    fn into_function(self, name: &str, role: Role, purity: Purity) -> HostFunction {
+        let arguments = || {
+            self.parameters
+                .iter()
+                .filter(|parameter| parameter.takes_argument)
+        };
+        let most = Arity::new(arguments().count(), self.has_rest);
+        let optional = arguments()
+            .rev()
+            .take_while(|parameter| parameter.is_optional);
+        let has_objects = self.parameters.iter().any(|parameter| parameter.is_object);
+        HostFunction {
+            name: name.into(),
+            arity: Arity {
+                min: most.min - optional.count(),
+                ..most
+            },
+            role,
+            pure: purity == Purity::Pure,
+            uses_state: self.has_context || has_objects,
+            body: self.body,
+        }
+    }
 }

@@ -27,6 +27,7 @@ mod iteration;
 mod literals;
 mod memory;
 mod operands;
+mod parameter;
 mod recursion;
 mod report;
 mod routines;
@@ -57,12 +58,13 @@ use call_stack::CallStack;
 use dispatch::Exit;
 use guards::{Guard, Guards};
 use operands::Narrow;
+use parameter::Caller;
 use routines::Routine;
 
 impl MachineTypes for Later {
     type EffectFn = fn(&mut Machine, &[Value]) -> Result<Value>;
     type ControlFn = fn(&mut Machine, &[Value]) -> Result<Next>;
-    type HostBody = Box<dyn Fn(&mut Context<'_>, &[Value]) -> Result<Value> + Send + Sync>;
+    type HostBody = Box<dyn Fn(Caller<'_>, &[Value]) -> Result<Value> + Send + Sync>;
 }
 
 #[derive(Clone)]

@@ -33,9 +33,10 @@ impl Environment {
         )
     }
 
-    /// Binds a name to a Rust closure whose result depends on its arguments alone, and that has no
-    /// effects. Unlike a function from [`register`](Self::register), it is not recorded, and once
-    /// its layer is [frozen](Self::freeze), reworking may call it ahead of time.
+    /// Binds a name to a Rust closure whose result depends on its parameters alone, and that
+    /// changes nothing but the objects among them. Unlike a function from
+    /// [`register`](Self::register), it is not recorded but called again. If it takes no object and
+    /// no context, and its layer is [frozen](Self::freeze), reworking may call it ahead of time.
     pub fn register_pure<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
         self.bind(
             name,

@@ -120,7 +120,9 @@ impl Reworker<'_> {
                     .check_arity(arguments.len())
                     .and_then(|()| function(&mut arguments, &mut self.budget))
             }
-            (_, Some(host)) if host.pure => self.evaluator.call_pure(function, arguments),
+            (_, Some(host)) if host.pure && !host.uses_state => {
+                self.evaluator.call_pure(function, arguments)
+            }
             _ => return None,
         };
         result.ok().filter(|value| !value.has_identity())

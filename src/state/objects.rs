@@ -25,7 +25,10 @@ impl State {
                 "the type must set `HostObject::IS_SINGLETON`"
             )
         };
-        let name = T::type_name();
+        self.singleton_named(T::type_name())
+    }
+
+    pub fn singleton_named(&self, name: &str) -> Result<&Arc<Cell>> {
         let slot = self.own.get(Symbol::of_singleton(name));
         slot.and_then(|slot| slot.value.object_cell())
             .ok_or_else(|| {

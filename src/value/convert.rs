@@ -18,7 +18,7 @@ use crate::error::{Result, bail, error};
 /// | `f64`, `f32` | any number |
 /// | `bool` | any value, by its truth |
 /// | `char`, `String` | a character, a string |
-/// | `Option<T>` | `()` or the undefined value for `None` |
+/// | `Option<T>` | `()` or the undefined value for `None`, or nothing at the end of a call |
 /// | `Vec<T>`, tuples | a list or a vector; for `Vec`, bytes too |
 /// | [`Bytes`] | bytes, or a list or a vector of integers |
 /// | `HashMap`, `BTreeMap` | a map |
@@ -28,6 +28,10 @@ pub trait FromValue: Sized {
     /// for that before it passes the value to a host function.
     #[doc(hidden)]
     const COPIES_DEEPLY: bool = false;
+
+    /// Whether a script may leave it out at the end of a call.
+    #[doc(hidden)]
+    const IS_OPTIONAL: bool = false;
 
     /// Converts, or gives an error that says what was expected.
     fn from_value(value: &Value) -> Result<Self>;
@@ -211,6 +215,7 @@ impl<T: Into<Value>> From<Option<T>> for Value {
 
 impl<T: FromValue> FromValue for Option<T> {
     const COPIES_DEEPLY: bool = T::COPIES_DEEPLY;
+    const IS_OPTIONAL: bool = true;
 
     fn from_value(value: &Value) -> Result<Self> {
         if value.is_nil() || value.is_undefined() {

@@ -39,8 +39,10 @@ pub(crate) struct HostFunction {
     pub name: Box<str>,
     pub arity: Arity,
     pub role: Role,
-    /// Whether a call may be folded, and repeated on replay.
+    /// Whether a call may be repeated on replay, and folded unless it uses the state.
     pub pure: bool,
+    /// Whether it takes a context or a host's object.
+    pub uses_state: bool,
     pub body: HostBody,
 }
 
