@@ -89,7 +89,7 @@ pub use run::{Direction, Moment, Recording, Run, Status};
 pub use timeline::{Timeline, Version};
 #[cfg(feature = "serde")]
 pub use value::Serde;
-pub use value::{Bytes, FromValue, HostObject, Rest, Value};
+pub use value::{Bytes, Codec, FromValue, HostObject, Rest, Value};
 
 /// Makes the Rust examples in the README and the manual run as tests.
 #[cfg(all(doctest, feature = "testing"))]

@@ -155,7 +155,10 @@ pub(crate) fn host_function<S>(
     purity: Purity,
     function: impl HostFn<S>,
 ) -> Value {
-    Object::Host(function.erase(name).into_function(name, role, purity)).into()
+    Object::Host(Box::new(
+        function.erase(name).into_function(name, role, purity),
+    ))
+    .into()
 }
 
 impl sealed::Erased {
@@ -169,7 +172,11 @@ impl sealed::Erased {
         let optional = arguments()
             .rev()
             .take_while(|parameter| parameter.is_optional);
-        let has_objects = self.parameters.iter().any(|parameter| parameter.is_object);
+        let object_types: Box<[_]> = self
+            .parameters
+            .iter()
+            .filter_map(|parameter| parameter.object_type)
+            .collect();
         HostFunction {
             name: name.into(),
             arity: Arity {
@@ -178,7 +185,8 @@ impl sealed::Erased {
             },
             role,
             pure: purity == Purity::Pure,
-            uses_state: self.has_context || has_objects,
+            uses_state: self.has_context || !object_types.is_empty(),
+            object_types,
             body: self.body,
         }
     }

@@ -20,7 +20,7 @@ use triomphe::Arc;
 use super::{Machine, internal_error};
 use crate::error::{Error, Result};
 use crate::limits::Meter;
-use crate::value::{Absence, Cell, FromValue, HostObject, Value, weigh};
+use crate::value::{Absence, Cell, FromValue, HostObject, ObjectType, Value, weigh};
 
 /// What calls a host function. The hot loop has only the meter to offer, which is enough for one
 /// that takes plain values.
@@ -104,7 +104,7 @@ impl<'a> Invocation<'a> {
 pub struct Description {
     pub(super) takes_argument: bool,
     pub(super) is_optional: bool,
-    pub(super) is_object: bool,
+    pub(super) object_type: Option<ObjectType>,
 }
 
 impl Description {
@@ -112,7 +112,7 @@ impl Description {
         Self {
             takes_argument: !T::IS_SINGLETON,
             is_optional: false,
-            is_object: true,
+            object_type: Some(ObjectType::of::<T>()),
         }
     }
 }
@@ -144,7 +144,7 @@ impl<T: FromValue> Parameter<ByValue> for T {
     const DESCRIPTION: Description = Description {
         takes_argument: true,
         is_optional: T::IS_OPTIONAL,
-        is_object: false,
+        object_type: None,
     };
     type Held = Option<T>;
     type Lent<'a> = T;

@@ -1,12 +1,13 @@
 //! What the host decides about evaluations. None of it is state, so none of it rewinds.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::error::{Result, Source};
 use crate::expr::Expr;
 use crate::limits::{Interrupt, Limits};
 use crate::parse::Grammar;
-use crate::value::{Builtin, Notation, Printer, Symbol, Value};
+use crate::value::{Builtin, Notation, ObjectType, Printer, Symbol, Value};
 
 /// Notifications of what an evaluation does. Each method may stop it by returning an error, which
 /// Lisp code can catch unless its kind is [`Limit`](crate::ErrorKind::Limit).
@@ -54,6 +55,8 @@ pub(crate) struct Settings {
     pub loader: Option<Arc<Loader>>,
     pub hooks: Option<Arc<dyn Hooks>>,
     pub interrupt: Option<Interrupt>,
+    /// The host's types of object that a file may hold, by name.
+    pub object_types: Arc<BTreeMap<&'static str, ObjectType>>,
 }
 
 impl Settings {
@@ -67,6 +70,7 @@ impl Settings {
             loader: None,
             hooks: None,
             interrupt: None,
+            object_types: Arc::default(),
         }
     }
 }

@@ -6,7 +6,7 @@ use super::Environment;
 use crate::compute::{Hooks, HostFn, Purity, host_function};
 use crate::error::{Result, Source};
 use crate::limits::{Interrupt, Limits};
-use crate::value::Role;
+use crate::value::{Role, Value};
 
 impl Environment {
     /// Binds a name to a Rust closure. See [`HostFn`] for the closures that fit.
@@ -27,7 +27,7 @@ impl Environment {
     /// # Ok::<(), everlisp::Error>(())
     /// ```
     pub fn register<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
-        self.bind(
+        self.bind_function(
             name,
             host_function(name, Role::Function, Purity::Effectful, function),
         )
@@ -38,7 +38,7 @@ impl Environment {
     /// [`register`](Self::register), it is not recorded but called again. If it takes no object and
     /// no context, and its layer is [frozen](Self::freeze), reworking may call it ahead of time.
     pub fn register_pure<S>(&mut self, name: &str, function: impl HostFn<S>) -> Result<()> {
-        self.bind(
+        self.bind_function(
             name,
             host_function(name, Role::Function, Purity::Pure, function),
         )
@@ -57,10 +57,17 @@ impl Environment {
     /// # Ok::<(), everlisp::Error>(())
     /// ```
     pub fn register_form<S>(&mut self, name: &str, expand: impl HostFn<S>) -> Result<()> {
-        self.bind(
+        self.bind_function(
             name,
             host_function(name, Role::Special, Purity::Effectful, expand),
         )
+    }
+
+    fn bind_function(&mut self, name: &str, function: Value) -> Result<()> {
+        if let Some(host) = function.host_function() {
+            self.add_types(&host.object_types)?;
+        }
+        self.bind(name, function)
     }
 
     /// Changes what lists mean, for a language of the host's own. When a list is parsed, `()`

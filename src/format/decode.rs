@@ -12,15 +12,17 @@ use super::object_table::{FileObject, ObjectTable};
 use super::wire::{ByteReader, ObjectTag, ValueTag, ensure, malformed};
 use crate::builtins::find_package;
 use crate::bytecode::{Code, FunctionKind};
+use crate::compute::Settings;
 use crate::dialect::saved_builtin;
 use crate::environment::Environment;
-use crate::error::{Location, Result, Source, error};
+use crate::error::{Location, Result, Source, bail, error};
 use crate::expr::Function;
 use crate::limits::Meter;
 use crate::lower::Lowered;
 use crate::state::{Layer, State};
 use crate::value::{
     Blank, CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
+    weigh,
 };
 
 /// How many bytes of copied code each byte of a file may ask for.
@@ -35,6 +37,8 @@ pub(crate) struct Decoder {
     /// The bindings that the supplier has registered host functions with, and their layers.
     registered: Vec<(usize, Symbol, Slot)>,
     lowered: Lowered,
+    /// The supplier's settings, which have its types of object.
+    settings: triomphe::Arc<Settings>,
     /// How many more bytes may be spent on copies of code for other homes.
     room_for_copies: usize,
     pub ids: CellIds,
@@ -79,6 +83,7 @@ impl Decoder {
             host_functions,
             registered: registered.collect(),
             lowered: Lowered::default(),
+            settings: supplier.settings.clone(),
             room_for_copies: supplier.limits().memory / 128,
             ids: CellIds::default(),
             meter,
@@ -86,8 +91,7 @@ impl Decoder {
     }
 
     /// Binds the supplier's host functions in the oldest state, so that all later ones inherit
-    /// them.
-    /// A name that the state has given a meaning of its own keeps it.
+    /// them. A name that the state has given a meaning of its own keeps it.
     pub fn add_host_functions(&self, state: &mut State) {
         for (level, name, slot) in &self.registered {
             let is_builtin = |(_, value, _): (usize, &Value, _)| {
@@ -205,6 +209,10 @@ impl Decoder {
                 let recipe = self.value(input)?;
                 Value(Repr::Cell(self.ids.recursive_cell(name, recipe)))
             }
+            ObjectTag::Handle => {
+                Object::Handle(self.value(input)?.cell().ok_or_else(malformed)?.clone()).into()
+            }
+            ObjectTag::Instance => self.instance(input.text()?, &self.value(input)?)?,
             ObjectTag::Continuation => self.continuation(input)?,
             ObjectTag::Vector => self.vector(input)?,
             ObjectTag::Map => self.map(input)?,
@@ -236,6 +244,20 @@ impl Decoder {
             | ObjectTag::Code => {
                 return Err(malformed());
             }
+        })
+    }
+
+    fn instance(&self, name: &str, saved: &Value) -> Result<Value> {
+        let Some(object_type) = self.settings.object_types.get(name) else {
+            bail!(
+                Host,
+                "it needs the host's object type {name}; register that first"
+            );
+        };
+        // Shared structure could make a small file stand for an endless object.
+        weigh(saved, &self.meter)?;
+        (object_type.load)(saved).map_err(|error| {
+            error.reworded(|cause| format!("its object of type {name} cannot be loaded: {cause}"))
         })
     }
 

@@ -6,12 +6,14 @@
 //! away, and tries again once the parts are written. For the list `(a b)`, the order is `b`, `(b)`,
 //! `a`, `(a b)`.
 
+use std::collections::hash_map::Entry;
+
 use super::cells::Cells;
 use super::object_table::{FileObject, Identity, ObjectTable};
 use super::wire::{ByteWriter, ObjectTag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
-use crate::value::{Blank, Map, Object, Repr, Slot, Symbol, Value};
+use crate::value::{Blank, IdMap, Instance, Map, Object, Repr, Slot, Symbol, Value};
 
 pub(crate) struct Encoder<'a> {
     pub(super) table: &'a mut ObjectTable,
@@ -21,6 +23,9 @@ pub(crate) struct Encoder<'a> {
     /// The objects that were referred to before they had a number.
     missing: Vec<FileObject>,
     pub(super) cells: Cells,
+    /// The saved forms of a host's objects, by address. An object is tried again once its parts
+    /// have numbers, and must then have the same parts.
+    saved_forms: IdMap<usize, Value>,
 }
 
 /// Makes the payload of a record: the objects that it is the first to need, and then what `body`
@@ -35,6 +40,7 @@ pub(crate) fn payload(
         objects: ByteWriter::default(),
         missing: Vec::new(),
         cells: Cells::default(),
+        saved_forms: IdMap::default(),
     };
     body(&mut encoder)?;
     debug_assert!(encoder.missing.is_empty(), "an object was never defined");
@@ -252,13 +258,33 @@ impl Encoder<'_> {
                 self.value(content);
             }
             Object::Range(_) => bail!(Host, "a range that is about to be iterated cannot be saved"),
-            Object::Handle(_) | Object::Instance(_) => bail!(
-                Host,
-                "a host object of type {} cannot be saved",
-                object.type_name()
-            ),
+            Object::Handle(cell) => {
+                self.out.tag(ObjectTag::Handle);
+                self.value(&Value(Repr::Cell(cell.clone())));
+            }
+            Object::Instance(instance) => {
+                let saved = match self.saved_forms.entry(value.address()) {
+                    Entry::Occupied(known) => known.get().clone(),
+                    Entry::Vacant(new) => new.insert(saved_form(instance)?).clone(),
+                };
+                self.named(ObjectTag::Instance, instance.object.name());
+                self.value(&saved);
+            }
             Object::Opaque(name, _) => bail!(Host, "a host object of type {name} cannot be saved"),
         }
         Ok(())
     }
+}
+
+fn saved_form(instance: &Instance) -> Result<Value> {
+    let name = instance.object.name();
+    let Some(saved) = instance.object.saved_form() else {
+        bail!(
+            Host,
+            "a host object of type {name} cannot be saved, because the type has no CODEC"
+        );
+    };
+    saved.map_err(|error| {
+        error.reworded(|cause| format!("a host object of type {name} cannot be saved: {cause}"))
+    })
 }

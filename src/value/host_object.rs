@@ -1,7 +1,9 @@
 //! The trait by which a host's own type comes to live in the state.
 
+use std::any::TypeId;
+
 use super::{CellIds, Instance, Object, Symbol, Value};
-use crate::error::Result;
+use crate::error::{Result, error};
 
 /// A Rust type whose values are part of the state, and so rewind with it.
 ///
@@ -35,6 +37,10 @@ pub trait HostObject: Clone + Send + Sync + 'static {
     /// [`Environment::set_singleton`](crate::Environment::set_singleton).
     const IS_SINGLETON: bool = false;
 
+    /// How it is saved. With the feature `serde`, `Codec::SERDE` does for any serde type. By
+    /// default, saving a state that holds one is an error.
+    const CODEC: Codec<Self> = Codec::NONE;
+
     /// The name in errors, diffs and files, and from `type-of`. By default it is the Rust name
     /// without its path and parameters, so give one to a type whose files must outlive a renaming.
     fn type_name() -> &'static str {
@@ -65,6 +71,74 @@ pub trait HostObject: Clone + Send + Sync + 'static {
     fn field(&self, name: &str) -> Option<Value> {
         let _ = name;
         None
+    }
+}
+
+/// How a [`HostObject`] becomes a value that a file can hold, and comes back.
+///
+/// ```
+/// # use everlisp::{Codec, HostObject};
+/// #[derive(Clone)]
+/// struct Point(i64, i64);
+///
+/// impl HostObject for Point {
+///     const CODEC: Codec<Self> = Codec::new(
+///         |point| Ok((point.0, point.1).into()),
+///         |saved| saved.to().map(|(x, y)| Point(x, y)),
+///     );
+/// }
+/// ```
+///
+/// The value may hold closures and handles. A version of an object is written whole, and once.
+pub struct Codec<T> {
+    pub(super) save: Option<fn(&T) -> Result<Value>>,
+    pub(super) load: Option<fn(&Value) -> Result<T>>,
+}
+
+impl<T> Codec<T> {
+    /// The type cannot be saved.
+    pub const NONE: Self = Self {
+        save: None,
+        load: None,
+    };
+
+    /// A codec from its two directions. `load` is given what an earlier release of the host has
+    /// saved too, and whatever a damaged file holds.
+    pub const fn new(save: fn(&T) -> Result<Value>, load: fn(&Value) -> Result<T>) -> Self {
+        Self {
+            save: Some(save),
+            load: Some(load),
+        }
+    }
+}
+
+impl<T> std::fmt::Debug for Codec<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Codec").finish_non_exhaustive()
+    }
+}
+
+/// What loading needs to know about a type of object.
+#[derive(Clone, Copy)]
+pub(crate) struct ObjectType {
+    pub name: fn() -> &'static str,
+    pub id: TypeId,
+    /// Makes an instance from its saved form.
+    pub load: fn(&Value) -> Result<Value>,
+}
+
+impl ObjectType {
+    pub const fn of<T: HostObject>() -> Self {
+        Self {
+            name: T::type_name,
+            id: TypeId::of::<T>(),
+            load: |saved| {
+                let load = T::CODEC
+                    .load
+                    .ok_or_else(|| error!(Host, "its type has no codec"))?;
+                load(saved).map(Instance::value)
+            },
+        }
     }
 }
 

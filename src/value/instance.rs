@@ -23,6 +23,8 @@ pub(crate) trait AnyObject: Any + Send + Sync {
     fn bytes(&self) -> usize;
     fn lisp_values(&self) -> Vec<&Value>;
     fn read_field(&self, name: &str) -> Option<Value>;
+    /// The value that a file holds for it, or `None` if its type has no codec.
+    fn saved_form(&self) -> Option<Result<Value>>;
 }
 
 impl<T: HostObject> AnyObject for T {
@@ -49,6 +51,10 @@ impl<T: HostObject> AnyObject for T {
 
     fn read_field(&self, name: &str) -> Option<Value> {
         self.field(name)
+    }
+
+    fn saved_form(&self) -> Option<Result<Value>> {
+        T::CODEC.save.map(|save| save(self))
     }
 }
 

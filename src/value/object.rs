@@ -6,7 +6,7 @@ use num_bigint::BigInt;
 use triomphe::Arc;
 
 use super::forward::HostBody;
-use super::{Arity, Cell, Instance, Nested, Repr, Role, Scope, Value};
+use super::{Arity, Cell, Instance, Nested, ObjectType, Repr, Role, Scope, Value};
 use crate::bytecode::Code;
 use crate::limits::charged_size;
 
@@ -25,7 +25,7 @@ pub(crate) enum Object {
     Range(std::ops::Range<i64>),
     /// A value wrapped in a type that the program named.
     Tagged(Box<str>, Nested<Value>),
-    Host(HostFunction),
+    Host(Box<HostFunction>),
     /// What Lisp code holds of a [`HostObject`](super::HostObject). The cell has the type's name.
     Handle(Arc<Cell>),
     /// The content of a handle's cell.
@@ -43,6 +43,8 @@ pub(crate) struct HostFunction {
     pub pure: bool,
     /// Whether it takes a context or a host's object.
     pub uses_state: bool,
+    /// The types of the objects that it takes, which registering it makes known.
+    pub object_types: Box<[ObjectType]>,
     pub body: HostBody,
 }
 

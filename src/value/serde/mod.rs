@@ -1,5 +1,6 @@
 //! Conversions through serde.
 
+mod embedded;
 mod read;
 mod write;
 
@@ -8,7 +9,7 @@ use std::fmt::Display;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Blank, FromValue, Repr, Value, weigh};
+use super::{Blank, Codec, FromValue, Repr, Value, weigh};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::limits::{Limits, Meter};
 
@@ -21,6 +22,7 @@ use crate::limits::{Limits, Meter};
 /// | unit variant | keyword |
 /// | other variant | map of one entry, `{:Variant content}` |
 /// | `false`, `None`, unit | `()` |
+/// | [`Value`] | itself, except under `untagged`, `tag` or `flatten` |
 ///
 /// A `()` remembers which it was, so what is written comes back as it was, also after saving. One
 /// that a program made is `None` for an `Option`, and otherwise whichever the type asks for. A
@@ -71,6 +73,14 @@ impl<T: Serialize> TryFrom<Serde<T>> for Value {
             .serialize(write::Writer { depth: 0 })
             .map_err(|failure| failure.0)
     }
+}
+
+impl<T: Serialize + DeserializeOwned> Codec<T> {
+    /// Saves an object as [`Serde`] converts it. Its fields may be [`Value`]s too.
+    pub const SERDE: Self = Self::new(
+        |object| Serde(object).try_into(),
+        |saved| saved.to::<Serde<T>>().map(|object| object.0),
+    );
 }
 
 impl Blank {

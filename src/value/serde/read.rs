@@ -3,7 +3,7 @@
 use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 
-use super::{Failure, one_deeper};
+use super::{Failure, embedded, one_deeper};
 use crate::limits::with_stack;
 use crate::value::convert::sequence;
 use crate::value::number::Number;
@@ -167,9 +167,15 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(
         self,
-        _: &str,
+        name: &str,
         visitor: V,
     ) -> Result<V::Value, Failure> {
+        if name == embedded::NEWTYPE {
+            let value = self
+                .blank()
+                .map_or_else(|| self.value.clone(), Blank::value);
+            return embedded::pass(value, || visitor.visit_newtype_struct(self));
+        }
         self.inner()
             .and_then(|inner| with_stack(|| visitor.visit_newtype_struct(inner)))
     }

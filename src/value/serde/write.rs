@@ -2,7 +2,7 @@
 
 use serde::ser::{self, Serialize};
 
-use super::{Failure, one_deeper};
+use super::{Failure, embedded, one_deeper};
 use crate::limits::with_stack;
 use crate::value::{Blank, Repr, Value, number};
 
@@ -103,8 +103,11 @@ impl ser::Serializer for Writer {
     fn serialize_unit_variant(self, _: &str, _: u32, variant: &str) -> Written {
         Ok(keyword(variant))
     }
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Written {
-        self.part(value)
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, name: &str, value: &T) -> Written {
+        match (name == embedded::NEWTYPE).then(embedded::take).flatten() {
+            Some(value) => Ok(value),
+            None => self.part(value),
+        }
     }
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
         self,
