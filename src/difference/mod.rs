@@ -6,6 +6,7 @@ mod parts;
 pub use parts::ChangedPart;
 
 use crate::value::Value;
+use parts::Walk;
 
 /// A name that was added, removed or changed.
 ///
@@ -41,6 +42,9 @@ pub enum Place {
     SymbolValue,
     /// It is a part of the state that has no name in Lisp, such as the random seed.
     Internal,
+    /// It is a [`HostObject`](crate::HostObject), and the name is that of its type. The two values
+    /// are its versions, which [`Value::as_opaque`] gives.
+    Object,
 }
 
 impl Difference {
@@ -58,9 +62,22 @@ impl Difference {
     /// # Ok::<(), everlisp::Error>(())
     /// ```
     ///
-    /// What the two values share costs nothing to pass. Unless both are maps, vectors or lists, the
-    /// one part is the whole value. There is no part if a collection was replaced by an equal one.
+    /// What the two values share costs nothing to pass. Unless both are maps, vectors, lists or
+    /// objects that [can be compared](crate::HostObject::compare), the one part is the whole value.
+    /// There is no part if a collection was replaced by an equal one.
     pub fn parts(&self) -> impl Iterator<Item = ChangedPart> {
-        parts::Walk::new(self.before.as_ref(), self.after.as_ref())
+        let sides = [&self.before, &self.after].map(|side| side.as_ref()?.instance());
+        let compared = sides[0]
+            .zip(sides[1])
+            .and_then(|(old, new)| old.object.compare_with(new));
+        let of_object =
+            compared.map(|(old, new)| Vec::from_iter(Walk::new(Some(&old), Some(&new))));
+        let of_value = of_object
+            .is_none()
+            .then(|| Walk::new(self.before.as_ref(), self.after.as_ref()));
+        of_object
+            .into_iter()
+            .flatten()
+            .chain(of_value.into_iter().flatten())
     }
 }

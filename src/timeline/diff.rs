@@ -85,6 +85,7 @@ impl Comparison<'_> {
     fn examine(&self, change: Change, found: &mut Vec<Difference>) {
         match change {
             Change::Global(_, name) => found.extend(self.slot(change, name, Place::Global)),
+            Change::Own(name) if name.is_singleton() => found.extend(self.singleton(name)),
             Change::Own(name) => found.extend(self.slot(change, name, Place::SymbolValue)),
             Change::Stored(id, member) => self.cell(id, member, found),
         }
@@ -109,6 +110,19 @@ impl Comparison<'_> {
         (!is_same).then(|| difference(name, place, value(before), value(after)))
     }
 
+    /// A singleton that only one side has, or that each side was given separately.
+    fn singleton(&self, name: Symbol) -> Option<Difference> {
+        let [before, after] = [self.before, self.after].map(|state| {
+            let cell = state.own.get(name)?.value.object_cell()?;
+            Some((cell, state.store.content(cell).clone()))
+        });
+        let [old, new] = [&before, &after].map(|side| side.as_ref().map(|(cell, _)| *cell));
+        let type_name = old.or(new)?.name;
+        let [before, after] = [before, after].map(|side| side.map(|(_, object)| object));
+        (old.map(|cell| cell.id) != new.map(|cell| cell.id))
+            .then(|| difference(type_name, Place::Object, before, after))
+    }
+
     fn cell(&self, id: CellId, member: Option<Symbol>, found: &mut Vec<Difference>) {
         let Some(entry) = self
             .after
@@ -128,10 +142,15 @@ impl Comparison<'_> {
         let before = self.before.store.content(cell);
         let after = self.after.store.content(cell);
         let (Some(earlier), Some(later)) = (before.as_scope(), after.as_scope()) else {
+            let is_object = before.instance().or(after.instance()).is_some();
+            let place = if is_object {
+                Place::Object
+            } else {
+                Place::Captured
+            };
             return found.extend(
-                (!before.is(after)).then(|| {
-                    difference(cell.name, Place::Captured, visible(before), visible(after))
-                }),
+                (!before.is(after))
+                    .then(|| difference(cell.name, place, visible(before), visible(after))),
             );
         };
         let place = if cell.name == Symbol::FRAME {

@@ -72,6 +72,14 @@ pub trait HostObject: Clone + Send + Sync + 'static {
         let _ = name;
         None
     }
+
+    /// How a later version differs, as two pieces of data for a diff to compare in place of the two
+    /// objects. They can leave out whatever is the same. By default a diff compares the forms that
+    /// the [codec](Self::CODEC) saves, or shows the printed forms if there is none.
+    fn compare(&self, later: &Self) -> Option<(Value, Value)> {
+        let save = Self::CODEC.save?;
+        save(self).ok().zip(save(later).ok())
+    }
 }
 
 /// How a [`HostObject`] becomes a value that a file can hold, and comes back.

@@ -25,6 +25,7 @@ pub(crate) trait AnyObject: Any + Send + Sync {
     fn read_field(&self, name: &str) -> Option<Value>;
     /// The value that a file holds for it, or `None` if its type has no codec.
     fn saved_form(&self) -> Option<Result<Value>>;
+    fn compare_with(&self, later: &Instance) -> Option<(Value, Value)>;
 }
 
 impl<T: HostObject> AnyObject for T {
@@ -55,6 +56,10 @@ impl<T: HostObject> AnyObject for T {
 
     fn saved_form(&self) -> Option<Result<Value>> {
         T::CODEC.save.map(|save| save(self))
+    }
+
+    fn compare_with(&self, later: &Instance) -> Option<(Value, Value)> {
+        self.compare(later.downcast()?)
     }
 }
 
@@ -125,6 +130,10 @@ impl Symbol {
     /// The hidden name whose own value is the handle of the singleton of a type.
     pub fn of_singleton(type_name: &str) -> Self {
         Self::new(&[Self::SINGLETON_PREFIX, type_name].concat())
+    }
+
+    pub fn is_singleton(self) -> bool {
+        self.name().starts_with(Self::SINGLETON_PREFIX)
     }
 }
 
