@@ -23,6 +23,7 @@ use triomphe::Arc;
 use super::access::may_fuse;
 use super::arithmetic::{compare_with, increase, is_less, is_multiple, numeric};
 use super::call_stack::{Parts, Position};
+use super::host::call_plain;
 use super::operands::{Registers, Window, present};
 use super::routines::Routine;
 use super::{Machine, internal_error, iteration};
@@ -91,6 +92,7 @@ impl Machine {
             meter,
             moves,
             settings,
+            tape,
             ..
         } = self;
         let Parts {
@@ -246,16 +248,22 @@ impl Machine {
                 };
             }
             /// Runs `$then` with the callee's code if it can be entered directly, and calls the
-            /// callee if it is a pure builtin. Anything else goes to the general path.
+            /// callee if it is a pure builtin or a plain host function. Anything else goes to the
+            /// general path. `$spent` is how many registers from `$first` on the call uses up.
             macro_rules! with_callee {
-                ($callee:expr, $first:expr, $count:expr, |$function:ident| $then:block) => {
-                    if let Some($function) = direct($callee, $count, previous, pins) $then else {
-                        let builtin = common!(
-                            $callee
-                                .builtin()
-                                .filter(|builtin| builtin.is_pure_function_of($count as usize))
-                        );
+                ($callee:expr, $first:expr, $count:expr, $spent:expr, |$function:ident| $then:block) => {
+                    if let Some($function) = direct($callee, $count, previous, pins) $then
+                    else if let Some(builtin) = $callee.builtin() {
+                        require!(builtin.is_pure_function_of($count as usize));
                         call_pure!(builtin, $first, $count);
+                    } else {
+                        cold_path();
+                        let arguments = r.span($first..$first + $count);
+                        let result = fallible!(common!(call_plain($callee, arguments, tape, meter)));
+                        r.widened().receive(result, $first..$first + $spent, state, meter);
+                        if meter.needs_housekeeping() {
+                            break 'run Exit::Allocated;
+                        }
                     }
                 };
             }
@@ -720,7 +728,8 @@ impl Machine {
                     callee,
                 } => {
                     begin_call!();
-                    with_callee!(r.get(callee), first, count, |function| {
+                    let spent = count + u32::from(callee == first + count);
+                    with_callee!(r.get(callee), first, count, spent, |function| {
                         require_room!(first);
                         if callee != first + count {
                             r.set(first + count, r.borrow_closure(callee).into());
@@ -734,7 +743,7 @@ impl Machine {
                     begin_call!();
                     let callee = common!(state.globals.get(name, code.home_id));
                     let count = u32::from(count);
-                    with_callee!(callee, first, count, |function| {
+                    with_callee!(callee, first, count, count, |function| {
                         require_room!(first);
                         if function.needs_closure {
                             r.set(first + count, callee.clone());
@@ -762,7 +771,8 @@ impl Machine {
                     callee,
                 } => {
                     begin_call!();
-                    with_callee!(r.get(callee), first, count, |function| {
+                    let spent = count + u32::from(callee == first + count);
+                    with_callee!(r.get(callee), first, count, spent, |function| {
                         tail_call!(function, first, count, r.take(callee));
                     });
                 }
@@ -770,7 +780,7 @@ impl Machine {
                     begin_call!();
                     let callee = common!(state.globals.get(name, code.home_id));
                     let count = u32::from(count);
-                    with_callee!(callee, first, count, |function| {
+                    with_callee!(callee, first, count, count, |function| {
                         tail_call!(function, first, count, callee.clone());
                     });
                 }

@@ -1,15 +1,19 @@
 //! Calling the host: its functions, its output and its loader.
 
 use std::any::Any;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use triomphe::Arc;
 
-use super::tape::ownership_of;
+use super::operands::Registers;
+use super::tape::{TapeCursor, ownership_of};
 use super::{Caller, Machine, internal_error};
 use crate::bytecode::Register;
 use crate::error::{Error, ErrorDetail, ErrorKind, Result, Source, bail, error};
-use crate::value::{Cell, HostFunction, HostObject, Value};
+use crate::limits::Meter;
+use crate::state::WorkingState;
+use crate::value::{Cell, HostFunction, HostObject, Role, Value};
 
 /// What the host function in progress has asked of the machine.
 #[derive(Clone, Default)]
@@ -133,7 +137,7 @@ impl Machine {
         let (nesting, held) = (self.meter.nesting(), self.meter.held);
         let is_in_macro = self.literals.is_some();
         let result = catch_unwind(AssertUnwindSafe(|| call(self))).unwrap_or_else(|panic| {
-            let error = error!(Host, "{name} panicked: {}", panic_message(&*panic));
+            let error = panicked(name, &*panic);
             // A hook or a conversion may have panicked in the middle of a callback.
             self.native_depth = native_depth;
             self.meter.leave_until(nesting);
@@ -220,22 +224,66 @@ impl Machine {
         Ok(source.clone())
     }
 
-    /// Counts what the host allocated for a value, which is the blocks that nothing else holds, and
-    /// takes the host's objects among those for the run's own.
+    /// [Takes over](take_over) a value from the host.
     pub(super) fn count_foreign(&mut self, value: &Value) {
-        if value.is_counted() {
-            let ownership = ownership_of(value);
-            self.meter.count(ownership.fresh_bytes);
-            // A replay must know of these objects too, so this counts as a callback.
-            self.host.callbacks += u64::from(self.state.adopt(&ownership.new_objects));
-        }
+        // A replay must know of the objects that were noted, so that counts as a callback.
+        self.host.callbacks += u64::from(take_over(value, &mut self.state, &mut self.meter));
     }
 }
 
-fn panic_message(panic: &(dyn Any + Send)) -> &str {
-    panic
+/// Calls a host function for the hot loop. Gives `None`, and does nothing, unless the callee is one
+/// that needs no machine and no tape, and takes these arguments.
+#[inline(never)]
+pub(super) fn call_plain(
+    callee: &Value,
+    arguments: &[Value],
+    tape: &TapeCursor,
+    meter: &mut Meter,
+) -> Option<Result<Value>> {
+    let host = callee.host_function().filter(|host| {
+        host.role == Role::Function
+            && !host.uses_state
+            && (host.pure || !tape.is_loaded())
+            && host.arity.admits(arguments.len())
+    })?;
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        (host.body)(Caller::HotLoop(meter), arguments)
+    }));
+    Some(outcome.unwrap_or_else(|panic| Err(panicked(&host.name, &*panic))))
+}
+
+impl Registers<'_> {
+    /// Puts the result of [`call_plain`] in the first of the call's registers, and clears the others.
+    #[inline(never)]
+    pub fn receive(
+        mut self,
+        result: Value,
+        spent: Range<Register>,
+        state: &mut WorkingState,
+        meter: &mut Meter,
+    ) {
+        take_over(&result, state, meter);
+        self.set(spent.start, result);
+        self.clear(spent.start + 1..spent.end);
+    }
+}
+
+/// Counts what the host allocated for a value, which is the blocks that nothing else holds. Says
+/// whether an open transaction has [adopted](WorkingState::adopt) objects among those.
+#[inline]
+fn take_over(value: &Value, state: &mut WorkingState, meter: &mut Meter) -> bool {
+    value.is_counted() && {
+        let ownership = ownership_of(value);
+        meter.count(ownership.fresh_bytes);
+        state.adopt(&ownership.new_objects)
+    }
+}
+
+#[cold]
+fn panicked(name: &str, panic: &(dyn Any + Send)) -> Error {
+    let message = panic
         .downcast_ref::<&str>()
         .copied()
-        .or_else(|| panic.downcast_ref::<String>().map(String::as_str))
-        .unwrap_or("no message")
+        .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
+    error!(Host, "{name} panicked: {}", message.unwrap_or("no message"))
 }

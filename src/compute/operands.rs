@@ -150,6 +150,12 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     }
 
     #[inline(always)]
+    pub fn span(&self, registers: Range<Register>) -> &[Value] {
+        let range = registers.start as usize..registers.end as usize;
+        self.own.values().get(range).unwrap_or_default()
+    }
+
+    #[inline(always)]
     pub fn widened(&mut self) -> Registers<'_> {
         Registers {
             below: self.below,
