@@ -57,6 +57,7 @@ pub(crate) struct Settings {
     pub interrupt: Option<Interrupt>,
     /// The host's types of object that a file may hold, by name.
     pub object_types: Arc<BTreeMap<&'static str, ObjectType>>,
+    pub warnings: Vec<String>,
 }
 
 impl Settings {
@@ -71,6 +72,7 @@ impl Settings {
             hooks: None,
             interrupt: None,
             object_types: Arc::default(),
+            warnings: Vec::new(),
         }
     }
 }

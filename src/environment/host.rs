@@ -1,5 +1,6 @@
 //! What the host adds to an environment: functions, forms, limits, hooks, output and the loader.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use super::Environment;
@@ -63,11 +64,36 @@ impl Environment {
         )
     }
 
-    fn bind_function(&mut self, name: &str, function: Value) -> Result<()> {
+    pub(super) fn bind_function(&mut self, name: &str, function: Value) -> Result<()> {
         if let Some(host) = function.host_function() {
             self.add_types(&host.object_types)?;
         }
-        self.bind(name, function)
+        self.bind(name, function)?;
+        self.check_spelling(name);
+        Ok(())
+    }
+
+    /// Warns of a name that the reader could never produce. It is no error, because a script can
+    /// still reach it through `sym`.
+    pub(super) fn check_spelling(&mut self, name: &str) {
+        let forms = self.read(name).unwrap_or_default();
+        if matches!(&forms[..], [only] if only.as_symbol() == Some(name)) {
+            return;
+        }
+        let warning =
+            format!("no script can write the name {name:?}: it does not read as one symbol");
+        if cfg!(debug_assertions) {
+            // A warning must not fail where there is no standard error.
+            let _ = writeln!(std::io::stderr(), "everlisp: {warning}");
+        }
+        self.settings_mut().warnings.push(warning);
+    }
+
+    /// What was doubtful about the functions that have been registered: each name, such as
+    /// `math.floor`, that does not read as one symbol. A debug build also writes these to standard
+    /// error at once.
+    pub fn warnings(&self) -> &[String] {
+        &self.settings.warnings
     }
 
     /// Changes what lists mean, for a language of the host's own. When a list is parsed, `()`

@@ -100,3 +100,38 @@ fn a_host_function_writes_globals_as_part_of_the_evaluation() {
     }
     assert_eq!(env.get("x").unwrap(), 3);
 }
+
+#[test]
+fn a_name_that_cannot_be_read_is_bound_with_a_warning() {
+    let mut env = Environment::new();
+    for name in [
+        "set-x!",
+        "1+",
+        "größe",
+        "math.floor",
+        "two words",
+        "12",
+        "a:b",
+        "",
+        "(f",
+    ] {
+        env.register(name, || 7).unwrap();
+    }
+    assert_eq!(env.warnings().len(), 6);
+    assert!(env.warnings()[0].contains("math.floor"));
+    assert_eq!(env.eval(r#"((eval (sym "two words")))"#).unwrap(), 7);
+}
+
+#[test]
+fn options_at_the_end_may_be_left_out() {
+    let mut env = Environment::new();
+    env.register(
+        "f",
+        |a: Option<i64>, b: i64, c: Option<i64>, d: Option<i64>| (a, b, c, d),
+    )
+    .unwrap();
+    let calls = env.eval("[(f () 2) (f 1 2 3) (f 1 2 () 4)]").unwrap();
+    assert_eq!(calls.to_string(), "((() 2 () ()) (1 2 3 ()) (1 2 () 4))");
+    let error = env.eval("(f 1)").unwrap_err();
+    assert_eq!(error.message(), "f takes 2 to 4 arguments, but got 1");
+}
