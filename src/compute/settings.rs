@@ -57,6 +57,8 @@ pub(crate) struct Settings {
     pub interrupt: Option<Interrupt>,
     /// The host's types of object that a file may hold, by name.
     pub object_types: Arc<BTreeMap<&'static str, ObjectType>>,
+    /// The host's commands, by name.
+    pub commands: Arc<BTreeMap<Box<str>, Value>>,
     pub warnings: Vec<String>,
 }
 
@@ -72,6 +74,7 @@ impl Settings {
             hooks: None,
             interrupt: None,
             object_types: Arc::default(),
+            commands: Arc::default(),
             warnings: Vec::new(),
         }
     }

@@ -39,7 +39,11 @@ impl Environment {
 
     /// The value of a global name.
     pub fn get(&self, name: &str) -> Option<Value> {
-        WorkingState::new(self.state.clone()).global(Symbol::existing(name)?)
+        self.global(Symbol::existing(name)?)
+    }
+
+    pub(crate) fn global(&self, name: Symbol) -> Option<Value> {
+        WorkingState::new(self.state.clone()).global(name)
     }
 
     /// The names that [`get`](Self::get) finds, builtins included, in alphabetical order.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Environment;
 use crate::compute::{Hooks, HostFn, Purity, host_function};
-use crate::error::{Result, Source};
+use crate::error::{Result, Source, error};
 use crate::limits::{Interrupt, Limits};
 use crate::value::{Role, Value};
 
@@ -64,10 +64,46 @@ impl Environment {
         )
     }
 
+    /// Names a Rust closure as a command: a function that the host can [`run`](Self::run), and
+    /// scripts cannot. A [`Timeline`](crate::Timeline::run) keeps the name and the arguments as an
+    /// input.
+    pub fn register_command<S>(&mut self, name: &str, command: impl HostFn<S>) -> Result<()> {
+        self.add_command(
+            name,
+            host_function(name, Role::Function, Purity::Effectful, command),
+        )
+    }
+
+    pub(super) fn add_command(&mut self, name: &str, command: Value) -> Result<()> {
+        self.add_types_of(&command)?;
+        Arc::make_mut(&mut self.settings_mut().commands).insert(name.into(), command);
+        Ok(())
+    }
+
+    /// Runs a [command](Self::register_command). Like any evaluation, it changes nothing if it fails.
+    pub fn run<T: Into<Value>>(
+        &mut self,
+        command: &str,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
+        self.call(&self.command(command)?.clone(), arguments)
+    }
+
+    pub(crate) fn command(&self, name: &str) -> Result<&Value> {
+        let command = self.settings.commands.get(name);
+        command.ok_or_else(|| error!(Unbound, "the host has registered no command named {name}"))
+    }
+
+    fn add_types_of(&mut self, function: &Value) -> Result<()> {
+        self.add_types(
+            function
+                .host_function()
+                .map_or(&[], |host| &host.object_types),
+        )
+    }
+
     pub(super) fn bind_function(&mut self, name: &str, function: Value) -> Result<()> {
-        if let Some(host) = function.host_function() {
-            self.add_types(&host.object_types)?;
-        }
+        self.add_types_of(&function)?;
         self.bind(name, function)?;
         self.check_spelling(name);
         Ok(())

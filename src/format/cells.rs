@@ -54,6 +54,26 @@ impl Encoder<'_> {
         };
     }
 
+    /// [Defines](Self::define_parts) objects as they were in an earlier store. A cell that had not
+    /// been assigned then keeps its first value, which is what a replay starts from.
+    pub fn define_as_in(&mut self, store: &Store, write: impl FnOnce(&mut Self)) -> Result<()> {
+        let later = std::mem::replace(&mut self.cells.store, store.clone());
+        let defined = self.define_parts(write);
+        self.cells.store = later;
+        defined
+    }
+
+    /// Lets `define` define objects that belong to no version, and so are foreign to each.
+    pub fn define_outside_versions(
+        &mut self,
+        define: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let first = self.table.count();
+        define(self)?;
+        self.table.lineage.add_strays(first..self.table.count());
+        Ok(())
+    }
+
     /// Notes an object that is about to get the next number.
     pub(super) fn note_new(&mut self, object: &FileObject) {
         if let FileObject::Value(handle) = object

@@ -10,7 +10,7 @@ use std::collections::hash_map::Entry;
 
 use super::cells::Cells;
 use super::object_table::{FileObject, Identity, ObjectTable};
-use super::wire::{ByteWriter, ObjectTag, ValueTag};
+use super::wire::{ByteWriter, ObjectTag, Tag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
 use crate::value::{Blank, IdMap, Instance, Map, Object, Repr, Slot, Symbol, Value};
@@ -185,7 +185,7 @@ impl Encoder<'_> {
         Ok(())
     }
 
-    fn named(&mut self, tag: ObjectTag, name: &str) {
+    pub fn named(&mut self, tag: impl Tag, name: &str) {
         self.out.tag(tag);
         self.out.text(name);
     }

@@ -1,11 +1,15 @@
 //! Which objects of a file were written for the ancestors of the version that is being written.
 
+use std::ops::Range;
+
 /// The versions that have been written, oldest first.
 #[derive(Default)]
 pub(super) struct Lineage {
     written: Vec<Written>,
     /// The index of the version whose ancestors are marked.
     tip: Option<usize>,
+    /// The objects that were written for no version, in order.
+    strays: Vec<Range<usize>>,
 }
 
 struct Written {
@@ -52,8 +56,31 @@ impl Lineage {
         }
     }
 
-    /// Whether an object was written for a version on another branch.
+    pub fn add_strays(&mut self, objects: Range<usize>) {
+        match self.strays.last_mut() {
+            Some(last) if last.end == objects.start => last.end = objects.end,
+            _ => self.strays.extend((!objects.is_empty()).then_some(objects)),
+        }
+    }
+
+    /// Forgets the strays from number `count` on, because their record could not be written.
+    pub fn truncate_strays(&mut self, count: usize) {
+        self.strays.retain_mut(|objects| {
+            objects.end = objects.end.min(count);
+            objects.start < count
+        });
+    }
+
+    /// Whether an object was written for a version on another branch, or for none.
     pub fn is_foreign(&self, object: usize) -> bool {
+        let next = self.strays.partition_point(|objects| objects.end <= object);
+        if self
+            .strays
+            .get(next)
+            .is_some_and(|objects| objects.contains(&object))
+        {
+            return true;
+        }
         let later = self
             .written
             .partition_point(|written| written.first_object <= object);

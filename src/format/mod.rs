@@ -17,4 +17,4 @@ pub(crate) use decode::Decoder;
 pub(crate) use encode::{Encoder, payload};
 pub(crate) use object_table::{FileObject, ObjectTable};
 pub(crate) use state::set_layers;
-pub(crate) use wire::{ByteReader, RecordTag, ensure, malformed};
+pub(crate) use wire::{ByteReader, InputTag, RecordTag, ensure, malformed};

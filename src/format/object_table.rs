@@ -72,7 +72,6 @@ pub(crate) struct ObjectTable {
     /// The numbers of the cells that some state had assigned before they were written. The file has
     /// their contents only for the version that they were written for, and its descendants.
     pub(super) assigned_early: Vec<usize>,
-
     count: usize,
     /// An estimate of how many objects have been added or let go since the last sweep.
     churn: usize,
@@ -150,6 +149,7 @@ impl ObjectTable {
             self.numbers.remove(&object.identity());
         }
         self.assigned_early.retain(|number| *number < count);
+        self.lineage.truncate_strays(count);
         self.count = count;
     }
 

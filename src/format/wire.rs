@@ -40,6 +40,7 @@ tags! {
     }
     VarRefTag { Local, Global, Named }
     ChangeTag { Global, Own, Cell, Member }
+    InputTag { Commit, Source, Call, Command }
 }
 
 mod model {

@@ -1,6 +1,8 @@
 //! Changing a past input, and replaying what followed.
 
-use super::tree::{Growth, Input, Version};
+use super::counterpart::Counterparts;
+use super::input::{Callee, Input};
+use super::tree::{Growth, Version};
 use super::{Timeline, changes_since};
 use crate::environment::Environment;
 use crate::error::{Error, Result, Source, bail};
@@ -17,6 +19,7 @@ struct Branch<'a> {
     /// Where the latest version is among the additions.
     latest: Option<usize>,
     skipped: Vec<Error>,
+    counterparts: Counterparts,
 }
 
 impl Branch<'_> {
@@ -27,27 +30,44 @@ impl Branch<'_> {
         }
     }
 
-    /// Applies an input that made a version before. It makes one again even if it changes nothing
-    /// now, so that the next amendment still requires it to succeed.
-    fn redo(&mut self, input: &Input, original: Option<&Version>) -> Result<Value> {
+    /// Applies the input of a version again.
+    fn redo(&mut self, original: &Version, before: &Environment) -> Result<Value> {
+        let input = self
+            .counterparts
+            .of(&original.input, before, &self.environment)?;
+        self.apply(input, Some(original))
+    }
+
+    /// Applies an input that must succeed. It makes a version even if it changes nothing, so that
+    /// the next amendment still requires that.
+    fn apply(&mut self, input: Input, original: Option<&Version>) -> Result<Value> {
         let horizon = self.fresh_horizon();
-        let result = self
-            .timeline
-            .replay(input, original, &mut self.environment)?;
+        if let (Input::Commit(_), Some(original)) = (&input, original) {
+            self.timeline
+                .copy_bindings(original, &mut self.environment)?;
+        }
+        let result = input.apply(&mut self.environment)?;
         let changes = changes_since(self.tip(), &self.environment, horizon)
             .unwrap_or_else(|| journaled(&self.environment));
-        self.add_version(input.clone(), result.clone(), changes);
+        self.add_version(input, result.clone(), changes);
         Ok(result)
     }
 
     /// Evaluates an input that made no version before. If it fails it is skipped, unless the
     /// amendment has been interrupted.
-    fn retry(&mut self, source: &Source) -> Result<()> {
+    fn retry(&mut self, input: &Input, before: &Environment) -> Result<()> {
+        let input = match self.counterparts.of(input, before, &self.environment) {
+            Ok(input) => input,
+            Err(error) => {
+                self.skipped.push(error);
+                return Ok(());
+            }
+        };
         let horizon = self.fresh_horizon();
-        match self.environment.eval(source.clone()) {
+        match input.apply(&mut self.environment) {
             Ok(result) => match changes_since(self.tip(), &self.environment, horizon) {
                 Some(changes) => {
-                    self.add_version(Input::Source(source.clone()), result, changes);
+                    self.add_version(input, result, changes);
                     return Ok(());
                 }
                 None => self.environment.forget_written_names(),
@@ -57,8 +77,7 @@ impl Branch<'_> {
                 self.skipped.push(error);
             }
         }
-        self.additions
-            .push(Growth::Idle(self.tip().number, source.clone()));
+        self.additions.push(Growth::Idle(self.tip().number, input));
         Ok(())
     }
 
@@ -87,14 +106,33 @@ impl Branch<'_> {
 
 impl Timeline {
     /// Makes a new branch with `source` in place of the input of a version, and the inputs from
-    /// there to the current version run again, those that made no version too. Gives the value
-    /// of
+    /// there to the current version run again, those that made no version too. Gives the value of
     /// the last that had made one. If such an input fails, nothing changes; any other that fails is
     /// [skipped](Self::skipped).
     ///
     /// A [commit](Self::commit) is replayed by giving the names that it bound the same values
-    /// again. One that did more, such as assigning to a captured variable, cannot be.
+    /// again. One that did more, such as changing a captured variable or a host's object, cannot
+    /// be. Make such a change with a [command](Self::run).
     pub fn amend(&mut self, version: usize, source: impl Into<Source>) -> Result<Value> {
+        self.replace_input(version, Input::Source(source.into()))
+    }
+
+    /// Does what [`amend`](Self::amend) does, with a [command](Self::run) for the new input.
+    pub fn amend_with_command<T: Into<Value>>(
+        &mut self,
+        version: usize,
+        command: &str,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
+        let start = self.tree.get(version)?.parent.unwrap_or(version);
+        let store = &self.tree.get(start)?.state.store;
+        self.replace_input(
+            version,
+            Input::call(Callee::Command(command.into()), arguments, store),
+        )
+    }
+
+    fn replace_input(&mut self, version: usize, input: Input) -> Result<Value> {
         let Some(start) = self.tree.get(version)?.parent else {
             bail!(
                 Range,
@@ -115,8 +153,9 @@ impl Timeline {
             additions: Vec::new(),
             latest: None,
             skipped: Vec::new(),
+            counterparts: Counterparts::new(self.tree.get(start)?.horizon),
         };
-        let mut result = branch.redo(&Input::Source(source.into()), None)?;
+        let mut result = branch.apply(input, None)?;
         let mut lineage: Vec<_> = self
             .tree
             .lineage(self.tree.current)
@@ -126,11 +165,12 @@ impl Timeline {
         for (index, reached) in lineage.iter().enumerate() {
             let next = lineage.get(index + 1);
             let idle = next.map_or(reached.idle_inputs.len(), |next| next.idle_before);
-            for source in &reached.idle_inputs[..idle] {
-                branch.retry(source)?;
+            let before = self.at(reached.number)?;
+            for input in &reached.idle_inputs[..idle] {
+                branch.retry(input, &before)?;
             }
             if let Some(next) = next {
-                result = branch.redo(&next.input, Some(next)).map_err(|error| {
+                result = branch.redo(next, &before).map_err(|error| {
                     error.reworded(|message| {
                         format!("{message} (replaying version {})", next.number)
                     })
@@ -155,21 +195,10 @@ impl Timeline {
         &self.skipped
     }
 
-    /// Applies one input to `environment`. Source text is evaluated again. A commit has no code to
-    /// run, so the bindings that it made in `original` are copied.
-    fn replay(
-        &self,
-        input: &Input,
-        original: Option<&Version>,
-        environment: &mut Environment,
-    ) -> Result<Value> {
-        let (original, step) = match (
-            input,
-            original.and_then(|original| Some((original, self.tree.step(original)?))),
-        ) {
-            (Input::Source(source), _) => return environment.eval(source.clone()),
-            (Input::Host(_), Some(commit)) => commit,
-            (Input::Host(_), None) => return Ok(Value::UNDEFINED),
+    /// Replays a commit. It has no code to run, so the bindings that it made are copied.
+    fn copy_bindings(&self, original: &Version, environment: &mut Environment) -> Result<()> {
+        let Some(step) = self.tree.step(original) else {
+            return Ok(());
         };
         let is_old_cell =
             |change: &Change| matches!(change, Change::Stored(..)) && step.matters(*change);
@@ -178,7 +207,7 @@ impl Timeline {
         {
             bail!(
                 Host,
-                "the host's change {:?} did more than bind names, so it cannot be replayed",
+                "the host's change {:?} did more than bind names, so it cannot be replayed; a command could be",
                 original.input()
             );
         }
@@ -215,7 +244,7 @@ impl Timeline {
                 None => table.remove(name),
             }
         }
-        Ok(Value::UNDEFINED)
+        Ok(())
     }
 }
 

@@ -59,8 +59,7 @@ impl Log {
     }
 
     /// Fails unless the path still leads to the open file, and that has the expected length. A
-    /// write
-    /// to a file that has lost its name succeeds, but nobody could open the result.
+    /// write to a file that has lost its name succeeds, but nobody could open the result.
     fn check_in_place(&self, length: u64) -> io::Result<()> {
         let open = self.file.metadata()?;
         let fault = match self.absolute_path.metadata() {
@@ -112,8 +111,10 @@ impl Timeline {
     /// Opens a timeline that lives in a file, or starts one there with `environment` as its first
     /// version.
     ///
-    /// An existing file takes only the settings and the host functions from `environment`, and
-    /// keeps its own dialect. A last record whose writing was interrupted is moved to a file
+    /// An existing file takes only the settings, the host functions, the commands and the types of
+    /// object from `environment`, and keeps its own dialect and singletons.
+    ///
+    /// A last record whose writing was interrupted is moved to a file
     /// beside it, and [`notice`](Self::notice) says so. Any other damage, a newer format, a missing
     /// host function or another writer is an error that leaves the file as it is.
     pub fn open(path: impl AsRef<Path>, environment: Environment) -> Result<Self> {
@@ -211,8 +212,7 @@ impl Timeline {
         Ok((Self::from_tree(tree, environment), decoder))
     }
 
-    /// All that was added after the oldest version, in an order that rebuilds the tree: a
-    /// version
+    /// All that was added after the oldest version, in an order that rebuilds the tree: a version
     /// comes after those of its parent's idle inputs that came before it, and before the others.
     fn entries(&self) -> Vec<Entry<'_>> {
         let mut entries = Vec::new();
@@ -226,7 +226,7 @@ impl Timeline {
         {
             if let Some((written, inputs)) = unwritten.get_mut(&parent) {
                 let earlier = &inputs[*written..version.idle_before];
-                entries.extend(earlier.iter().map(|source| Entry::Idle(parent, source)));
+                entries.extend(earlier.iter().map(|input| Entry::Idle(parent, input)));
                 *written = version.idle_before;
             }
             entries.push(Entry::Version(version));
@@ -235,7 +235,7 @@ impl Timeline {
             entries.extend(
                 inputs[written..]
                     .iter()
-                    .map(|source| Entry::Idle(number, source)),
+                    .map(|input| Entry::Idle(number, input)),
             );
         }
         entries

@@ -3,13 +3,14 @@
 
 use triomphe::Arc;
 
-use super::tree::{Growth, Input, Tree, Version};
+use super::input::{Callee, Input};
+use super::tree::{Growth, Tree, Version};
 use crate::dialect::Dialect;
-use crate::error::{Result, Source, error};
+use crate::error::{Result, error};
 use crate::format::{
-    ByteReader, Decoder, Encoder, FileObject, RecordTag, ensure, malformed, set_layers,
+    ByteReader, Decoder, Encoder, FileObject, InputTag, RecordTag, ensure, malformed, set_layers,
 };
-use crate::state::{Change, Journal, State};
+use crate::state::{Change, Journal, State, Store};
 use crate::value::IdMap;
 
 /// What one record of a timeline's file says.
@@ -25,14 +26,14 @@ pub(super) enum Event<'a> {
 /// A borrowed [`Growth`].
 pub(super) enum Entry<'a> {
     Version(&'a Version),
-    Idle(usize, &'a Source),
+    Idle(usize, &'a Input),
 }
 
 impl<'a> From<&'a Growth> for Entry<'a> {
     fn from(growth: &'a Growth) -> Self {
         match growth {
             Growth::Version(version) => Self::Version(version),
-            Growth::Idle(number, source) => Self::Idle(*number, source),
+            Growth::Idle(number, input) => Self::Idle(*number, input),
         }
     }
 }
@@ -92,10 +93,38 @@ impl Encoder<'_> {
         self.out.tag(matches!(entry, Entry::Idle(..)));
         match *entry {
             Entry::Version(version) => self.version(version, &version.changes),
-            Entry::Idle(number, source) => {
-                let write = |this: &mut Self| this.object(FileObject::Source(source.clone()));
+            Entry::Idle(number, input) => {
+                self.define_outside_versions(|this| this.define_input(input))?;
                 self.out.count(number);
-                self.define_parts(write).map(|()| write(self))
+                self.input(input);
+                Ok(())
+            }
+        }
+    }
+
+    fn define_input(&mut self, input: &Input) -> Result<()> {
+        match input {
+            Input::Call(call) => self.define_as_in(&call.store, |this| this.input(input)),
+            _ => self.define_parts(|this| this.input(input)),
+        }
+    }
+
+    fn input(&mut self, input: &Input) {
+        match input {
+            Input::Commit(label) => self.named(InputTag::Commit, label),
+            Input::Source(source) => {
+                self.out.tag(InputTag::Source);
+                self.object(FileObject::Source(source.clone()));
+            }
+            Input::Call(call) => {
+                match &call.callee {
+                    Callee::Function(function) => {
+                        self.out.tag(InputTag::Call);
+                        self.value(function);
+                    }
+                    Callee::Command(name) => self.named(InputTag::Command, name),
+                }
+                self.many(&call.arguments, Self::value);
             }
         }
     }
@@ -114,6 +143,7 @@ impl Encoder<'_> {
             Change::Stored(id, _) => state.store.entry(id).is_some() || absent.contains_key(&id),
         });
         self.begin_version(version.number, version.parent, state);
+        self.define_input(&version.input)?;
         self.define_parts(|this| this.version_without_changes(version))?;
         let changes = self.define_changes(changes.into_iter(), state, &mut absent)?;
         self.version_without_changes(version);
@@ -124,11 +154,7 @@ impl Encoder<'_> {
     fn version_without_changes(&mut self, version: &Version) {
         self.out.count(version.number);
         self.out.optional(version.parent);
-        self.out.tag(matches!(version.input, Input::Source(_)));
-        match &version.input {
-            Input::Source(source) => self.object(FileObject::Source(source.clone())),
-            Input::Host(label) => self.out.text(label),
-        }
+        self.input(&version.input);
         self.value(&version.result);
         let state = &*version.state;
         self.out.number(state.gensyms);
@@ -169,7 +195,8 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
             RecordTag::Versions | RecordTag::Entries => (0..input.count()?).try_for_each(|_| {
                 if tag == RecordTag::Entries && input.tag()? {
                     let number = existing(&tree, input)?;
-                    tree.grow(Growth::Idle(number, decoder.source(input)?.clone()));
+                    let idle = decoder.input(input, &tree.get(number)?.state.store)?;
+                    tree.grow(Growth::Idle(number, idle));
                     return Ok(());
                 }
                 let parent_state = |parent: Option<usize>| {
@@ -202,6 +229,21 @@ fn existing(tree: &Tree, input: &mut ByteReader<'_>) -> Result<usize> {
 }
 
 impl Decoder {
+    /// Reads an input that was applied in a state with this store.
+    fn input(&self, bytes: &mut ByteReader<'_>, store: &Store) -> Result<Input> {
+        let callee = match bytes.tag()? {
+            InputTag::Commit => return Ok(Input::Commit(bytes.text()?.into())),
+            InputTag::Source => return Ok(Input::Source(self.source(bytes)?.clone())),
+            InputTag::Call => Callee::Function(self.value(bytes)?),
+            InputTag::Command => Callee::Command(bytes.text()?.into()),
+        };
+        Ok(Input::call(
+            callee,
+            bytes.many(|bytes| self.value(bytes))?,
+            store,
+        ))
+    }
+
     fn version(
         &mut self,
         input: &mut ByteReader<'_>,
@@ -209,13 +251,9 @@ impl Decoder {
     ) -> Result<Version> {
         let number = input.index()?;
         let parent = input.optional()?;
-        let source = if input.tag()? {
-            Input::Source(self.source(input)?.clone())
-        } else {
-            Input::Host(input.text()?.into())
-        };
-        let result = self.value(input)?;
         let mut state = parent_state(parent)?;
+        let cause = self.input(input, &state.store)?;
+        let result = self.value(input)?;
         state.gensyms = input.number()?;
         state.seed = input.number()?;
         state.current = self.value(input)?;
@@ -231,7 +269,7 @@ impl Decoder {
             parent,
             children: Vec::new(),
             last_visited: None,
-            input: source,
+            input: cause,
             result,
             state,
             changes,

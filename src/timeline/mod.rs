@@ -1,9 +1,11 @@
 //! The undo tree, its diff and its file.
 
 mod amend;
+mod counterpart;
 mod diff;
 mod file;
 mod history;
+mod input;
 mod tree;
 
 use std::fmt;
@@ -18,7 +20,8 @@ use crate::value::{CellId, CellIds, Value};
 use diff::Comparison;
 use file::Log;
 use history::{Entry, Event};
-use tree::{Growth, Input, Tree};
+use input::{Callee, Input};
+use tree::{Growth, Tree};
 
 /// An undo tree of environments. Each input that changes the state makes a new [`Version`], as a
 /// child of the current one, so undoing and then doing something else loses nothing.
@@ -54,8 +57,7 @@ pub struct Timeline {
     /// The state of the current version, with the timeline's settings.
     environment: Environment,
     /// Cells with this identity or above were made since the last input. An input that changes
-    /// only
-    /// the cells that it made does not make a new version.
+    /// only the cells that it made does not make a new version.
     horizon: CellId,
     capacity: usize,
     log: Option<Log>,
@@ -72,7 +74,7 @@ impl Timeline {
             &mut environment,
             0,
             None,
-            Input::Host("".into()),
+            Input::Commit("".into()),
             Value::UNDEFINED,
             Vec::new(),
         ));
@@ -122,37 +124,92 @@ impl Timeline {
     }
 
     /// Evaluates a source in the current version. If it changes anything that outlives it, that is
-    /// a new version. If not, the source is still kept for [`amend`](Self::amend), so a host
-    /// that
+    /// a new version. If not, the source is still kept for [`amend`](Self::amend), so a host that
     /// only asks many questions should ask a snapshot of the [environment](Self::environment).
     pub fn eval(&mut self, source: impl Into<Source>) -> Result<Value> {
-        let source = source.into();
+        self.apply(Input::Source(source.into()))
+    }
+
+    /// Calls a function, as an input like that of [`eval`](Self::eval). A symbol stands for the
+    /// global function of that name, which an amendment looks up again.
+    ///
+    /// If the amended inputs make another closure or object in place of one in the call, it is
+    /// found by the global name that it had. Without such a name the call cannot be made again.
+    pub fn call<T: Into<Value>>(
+        &mut self,
+        function: &Value,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
+        self.apply_call(Callee::Function(function.clone()), arguments)
+    }
+
+    /// Runs one of the host's [commands](Environment::register_command), as an input like a
+    /// [`call`](Self::call).
+    ///
+    /// ```
+    /// # use everlisp::{Context, Environment, Result, Timeline};
+    /// let mut env = Environment::new();
+    /// env.register_command("add", |lisp: &mut Context, n: i64| -> Result<()> {
+    ///     let total: i64 = lisp.get("total").unwrap_or_default().to()?;
+    ///     lisp.set("total", total + n)
+    /// })?;
+    /// let mut timeline = Timeline::new(env);
+    /// timeline.eval("(defvar total 1)")?;
+    /// timeline.run("add", [10])?;
+    /// timeline.amend(1, "(defvar total 500)")?;
+    /// assert_eq!(timeline.eval("total")?, 510);
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn run<T: Into<Value>>(
+        &mut self,
+        command: &str,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
+        self.environment.command(command)?;
+        self.apply_call(Callee::Command(command.into()), arguments)
+    }
+
+    fn apply_call<T: Into<Value>>(
+        &mut self,
+        callee: Callee,
+        arguments: impl IntoIterator<Item = T>,
+    ) -> Result<Value> {
+        let input = Input::call(callee, arguments, &self.environment.state.store);
+        // The host holds what it passes, so a change to that outlives the call, however new it is.
+        self.horizon = CellIds::horizon();
+        self.apply(input)
+    }
+
+    fn apply(&mut self, input: Input) -> Result<Value> {
         let mut environment = self.environment.clone();
-        match environment.eval(source.clone()) {
+        match input.apply(&mut environment) {
             Ok(result) => self
-                .absorb(environment, Input::Source(source), result.clone())
+                .absorb(environment, input, result.clone())
                 .map(|()| result),
             // Running one of these again could take for ever.
             Err(error) if error.kind() == ErrorKind::Limit => Err(error),
-            Err(error) => self.keep_idle(source).and(Err(error)),
+            Err(error) => self.keep_idle(input).and(Err(error)),
         }
     }
 
     /// Keeps an input that made no version, unless it could not make one after any amendment.
-    fn keep_idle(&mut self, source: Source) -> Result<()> {
+    fn keep_idle(&mut self, input: Input) -> Result<()> {
         let is_literal = |form: &Value| {
             form.as_number().is_some() || form.as_text().is_some() || form.is_keyword()
         };
+        let may_write = || match &input {
+            Input::Source(source) => {
+                let forms = self.environment.read(source.clone());
+                forms.is_ok_and(|forms| !forms.iter().all(is_literal))
+            }
+            Input::Call(_) => true,
+            Input::Commit(_) => false,
+        };
         // Nothing comes before the oldest version, so no amendment replays what was typed at it.
-        if self.tree.current().parent.is_none()
-            || self
-                .environment
-                .read(source.clone())
-                .map_or(true, |forms| forms.iter().all(is_literal))
-        {
+        if self.tree.current().parent.is_none() || !may_write() {
             return Ok(());
         }
-        self.grow(vec![Growth::Idle(self.tree.current, source)])
+        self.grow(vec![Growth::Idle(self.tree.current, input)])
     }
 
     /// Makes an environment the next version, unless it is the same as the current one, and takes
@@ -169,7 +226,7 @@ impl Timeline {
                 environment.dialect().name()
             );
         }
-        self.absorb(environment, Input::Host(label.into()), Value::UNDEFINED)
+        self.absorb(environment, Input::Commit(label.into()), Value::UNDEFINED)
     }
 
     /// Makes `environment` the current one. It becomes a new version only if a program could tell
@@ -179,7 +236,7 @@ impl Timeline {
         let changes = changes_since(current, &environment, self.horizon).or_else(|| {
             // A host can make a closure in one snapshot and call it in another.
             let is_held =
-                matches!(input, Input::Host(_)) && has_live_new_cells(&environment, self.horizon);
+                matches!(input, Input::Commit(_)) && has_live_new_cells(&environment, self.horizon);
             is_held.then(|| changes_since(current, &environment, CellId::MAX))?
         });
         if let Some(changes) = changes {
@@ -194,9 +251,7 @@ impl Timeline {
             );
             self.grow(vec![Growth::Version(version)])?;
         } else {
-            if let Input::Source(source) = input {
-                self.keep_idle(source)?;
-            }
+            self.keep_idle(input)?;
             environment.rest();
             if environment
                 .state

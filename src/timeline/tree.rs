@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use triomphe::Arc;
 
 use super::diff::Comparison;
-use crate::error::{Result, Source, error};
+use super::input::Input;
+use crate::error::{Result, error};
 use crate::state::{Change, State};
 use crate::value::{Cell, CellId, CellIds, Value};
 
@@ -27,7 +28,7 @@ pub struct Version {
     /// Every cell that the state knows has an identity below this.
     pub(super) horizon: CellId,
     /// The inputs that were evaluated at this version and made none. An amendment runs them again.
-    pub(super) idle_inputs: Vec<Source>,
+    pub(super) idle_inputs: Vec<Input>,
     /// How many of the parent's idle inputs came before this version.
     pub(super) idle_before: usize,
 }
@@ -36,14 +37,7 @@ pub struct Version {
 pub(super) enum Growth {
     Version(Version),
     /// An input that made no version, and the version that it was evaluated at.
-    Idle(usize, Source),
-}
-
-#[derive(Clone)]
-pub(super) enum Input {
-    Source(Source),
-    /// The host made the state, and gave it this label.
-    Host(Box<str>),
+    Idle(usize, Input),
 }
 
 impl Version {
@@ -62,12 +56,11 @@ impl Version {
         &self.children
     }
 
-    /// The text that was evaluated, or the label of a [commit](crate::Timeline::commit).
+    /// The text that was evaluated, or the label of a [commit](crate::Timeline::commit). For a
+    /// [call](crate::Timeline::call) or a [command](crate::Timeline::run), it is a list of the
+    /// callee and the arguments, for people to read.
     pub fn input(&self) -> &str {
-        match &self.input {
-            Input::Source(source) => source.text(),
-            Input::Host(label) => label,
-        }
+        self.input.text()
     }
 
     /// The value of the input.
@@ -124,16 +117,15 @@ impl Tree {
     pub fn grow(&mut self, growth: Growth) {
         match growth {
             Growth::Version(version) => self.add(version),
-            Growth::Idle(number, source) => {
+            Growth::Idle(number, input) => {
                 if let Some(version) = self.versions.get_mut(&number) {
-                    version.idle_inputs.push(source);
+                    version.idle_inputs.push(input);
                 }
             }
         }
     }
 
-    /// Gives the current version a state that differs from its own only in cells made since.
-    /// The
+    /// Gives the current version a state that differs from its own only in cells made since. The
     /// host may hold those, and going back to this version must find them as they are now.
     pub fn adopt_cells(&mut self, state: &Arc<State>) {
         let Some(current) = self.versions.get_mut(&self.current) else {
