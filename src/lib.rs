@@ -25,7 +25,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Context`] |
+//! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Context`], [`Library`] |
 //! | make your own Rust state rewind | [`HostObject`] |
 //! | keep an undo tree, in memory or on disk | [`Timeline`] |
 //! | pause, fork or suspend a computation | [`Run`] |
@@ -81,7 +81,7 @@ pub mod testing;
 pub use compute::{Context, Hooks, HostFn, HostResult};
 pub use dialect::Dialect;
 pub use difference::{ChangedPart, Difference, Place};
-pub use environment::Environment;
+pub use environment::{Environment, Library};
 pub use error::{Call, Error, ErrorKind, Location, Result, Source};
 pub use expr::Expr;
 pub use limits::{Interrupt, Limits};

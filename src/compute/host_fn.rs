@@ -6,7 +6,7 @@ use super::Context;
 use super::parameter::{Description, Invocation, Parameter};
 use crate::error::{Error, Result};
 use crate::value::forward::HostBody;
-use crate::value::{Arity, FromValue, HostFunction, Object, Rest, Role, Value};
+use crate::value::{Arity, FromValue, HostFunction, Object, ObjectType, Rest, Role, Value};
 
 /// What a host function may return: anything that converts to a [`Value`], or a `Result` of it.
 ///
@@ -155,39 +155,52 @@ pub(crate) fn host_function<S>(
     purity: Purity,
     function: impl HostFn<S>,
 ) -> Value {
-    Object::Host(Box::new(
-        function.erase(name).into_function(name, role, purity),
-    ))
+    documented_function(name, None, role, purity, function)
+}
+
+pub(crate) fn documented_function<S>(
+    name: &str,
+    documentation: Option<Box<str>>,
+    role: Role,
+    purity: Purity,
+    function: impl HostFn<S>,
+) -> Value {
+    let erased = function.erase(name);
+    let object_types = erased.object_types();
+    Object::Host(Box::new(HostFunction {
+        name: name.into(),
+        documentation,
+        arity: erased.arity(),
+        role,
+        pure: purity == Purity::Pure,
+        uses_state: erased.has_context || !object_types.is_empty(),
+        object_types,
+        body: erased.body,
+    }))
     .into()
 }
 
 impl sealed::Erased {
-    fn into_function(self, name: &str, role: Role, purity: Purity) -> HostFunction {
+    fn arity(&self) -> Arity {
         let arguments = || {
             self.parameters
                 .iter()
                 .filter(|parameter| parameter.takes_argument)
         };
-        let most = Arity::new(arguments().count(), self.has_rest);
         let optional = arguments()
             .rev()
             .take_while(|parameter| parameter.is_optional);
-        let object_types: Box<[_]> = self
-            .parameters
+        let all = Arity::new(arguments().count(), self.has_rest);
+        Arity {
+            min: all.min - optional.count(),
+            ..all
+        }
+    }
+
+    fn object_types(&self) -> Box<[ObjectType]> {
+        self.parameters
             .iter()
             .filter_map(|parameter| parameter.object_type)
-            .collect();
-        HostFunction {
-            name: name.into(),
-            arity: Arity {
-                min: most.min - optional.count(),
-                ..most
-            },
-            role,
-            pure: purity == Purity::Pure,
-            uses_state: self.has_context || !object_types.is_empty(),
-            object_types,
-            body: self.body,
-        }
+            .collect()
     }
 }

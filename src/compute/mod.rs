@@ -40,7 +40,7 @@ pub(crate) use calls::{Import, Next};
 pub(crate) use compile::Load;
 pub use context::Context;
 pub use host_fn::{HostFn, HostResult};
-pub(crate) use host_fn::{Purity, host_function};
+pub(crate) use host_fn::{Purity, documented_function, host_function};
 pub(crate) use inspect::{Inspector, Watched};
 pub(crate) use iteration::Iteration;
 pub(crate) use literals::TEMPLATE_LITERAL;

@@ -2,6 +2,7 @@
 
 mod bindings;
 mod host;
+mod library;
 mod objects;
 mod root;
 
@@ -9,6 +10,7 @@ use std::fmt;
 
 use triomphe::Arc;
 
+pub use library::Library;
 pub(crate) use root::{standard_language, standard_state};
 
 use crate::bytecode::{Code, listing};
@@ -232,17 +234,24 @@ impl Expr {
 }
 
 impl Value {
-    /// How to use a function, a macro or a special form: a line of usage, and for a builtin a line
-    /// of help.
+    /// How to use a function, a macro or a special form: a line of usage, and for a builtin or a
+    /// function of a [`Library`] a line of help.
     pub fn documentation(&self) -> Option<String> {
         if let Some(builtin) = self.builtin() {
             return Some(format!("({})\n{}", builtin.usage, builtin.doc));
         }
         if let Some(host) = self.host_function() {
-            return Some(format!(
-                "({} ...)\nSupplied by the host. It takes {}.",
-                host.name, host.arity
-            ));
+            let plain = || {
+                format!(
+                    "({} ...)\nSupplied by the host. It takes {}.",
+                    host.name, host.arity
+                )
+            };
+            return Some(
+                host.documentation
+                    .as_deref()
+                    .map_or_else(plain, String::from),
+            );
         }
         let code = &self.closure()?.code;
         Some(

@@ -37,6 +37,7 @@ pub(crate) enum Object {
 /// A function or special form that the host supplied.
 pub(crate) struct HostFunction {
     pub name: Box<str>,
+    pub documentation: Option<Box<str>>,
     pub arity: Arity,
     pub role: Role,
     /// Whether a call may be repeated on replay, and folded unless it uses the state.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use everlisp::{Bytes, Context, Environment, Error, ErrorKind, Limits, Result, Value};
+use everlisp::{Bytes, Context, Environment, Error, ErrorKind, Library, Limits, Result, Value};
 
 #[test]
 fn the_seed_decides_the_random_numbers_and_rewinds() {
@@ -134,4 +134,28 @@ fn options_at_the_end_may_be_left_out() {
     assert_eq!(calls.to_string(), "((() 2 () ()) (1 2 3 ()) (1 2 () 4))");
     let error = env.eval("(f 1)").unwrap_err();
     assert_eq!(error.message(), "f takes 2 to 4 arguments, but got 1");
+}
+
+#[test]
+fn a_library_is_installed_whole_or_not_at_all() {
+    let library = Library::new()
+        .function("twice n", "Doubles a number.", |n: i64| 2 * n)
+        .command("greet", || "hello")
+        .constant("answer", 42);
+    let mut env = Environment::new();
+    env.install(&library).unwrap();
+    assert_eq!(env.eval("(twice answer)").unwrap(), 84);
+    assert_eq!(env.run("greet", [0; 0]).unwrap(), "hello");
+    assert_eq!(env.eval("(greet)").unwrap_err().kind(), ErrorKind::Unbound);
+    let mut loaded = Environment::from_bytes(&env.to_bytes().unwrap(), env).unwrap();
+    let documentation = loaded.eval("twice").unwrap().documentation();
+    assert_eq!(documentation.unwrap(), "(twice n)\nDoubles a number.");
+
+    let mut taken = Environment::new();
+    taken.bind_constant("answer", 0).unwrap();
+    assert_eq!(
+        taken.install(&library).unwrap_err().kind(),
+        ErrorKind::Constant
+    );
+    assert_eq!(taken.get("twice"), None);
 }
