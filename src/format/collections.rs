@@ -3,6 +3,7 @@
 
 use super::decode::Decoder;
 use super::encode::Encoder;
+use super::functions::Writer;
 use super::wire::{ByteReader, ObjectTag, ensure, malformed};
 use crate::error::Result;
 use crate::value::{Map, Object, Scope, Table, Text, Value, Vector};

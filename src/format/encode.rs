@@ -7,12 +7,15 @@
 //! `a`, `(a b)`.
 
 use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
 use super::cells::Cells;
+use super::functions::Writer;
 use super::object_table::{FileObject, Identity, ObjectTable};
 use super::wire::{ByteWriter, ObjectTag, Tag, ValueTag};
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
+use crate::expr::Function;
 use crate::value::{Blank, IdMap, Instance, Map, Object, Repr, Slot, Symbol, Value};
 
 pub(crate) struct Encoder<'a> {
@@ -85,65 +88,6 @@ impl Encoder<'_> {
 
     pub fn object(&mut self, object: FileObject) {
         self.refer(object.identity(), || object);
-    }
-
-    pub fn symbol(&mut self, symbol: Symbol) {
-        self.value(&symbol.into());
-    }
-
-    pub fn value(&mut self, value: &Value) {
-        let (tag, number) = match value.0 {
-            Repr::Nil(Blank::PLAIN) => (ValueTag::Nil, None),
-            Repr::Nil(blank) => (ValueTag::Blank, Some(blank.0)),
-            Repr::Undefined | Repr::BorrowedClosure(_) => (ValueTag::Undefined, None),
-            Repr::False => (ValueTag::False, None),
-            Repr::True => (ValueTag::True, None),
-            Repr::Globals => (ValueTag::Globals, None),
-            Repr::Float(number) => (ValueTag::Float, Some(number.get().to_bits().swap_bytes())),
-            Repr::Char(char) => (ValueTag::Char, Some(char.get().into())),
-            Repr::Layer(level) => (ValueTag::Layer, Some(level as u64)),
-            Repr::Symbol(symbol) if symbol.serial().is_some() => {
-                (ValueTag::Generated, symbol.serial())
-            }
-            Repr::Int(number) => {
-                self.out.tag(ValueTag::Int);
-                return self.out.signed(number);
-            }
-            Repr::Absent(why) => {
-                self.out.tag(ValueTag::Absent);
-                return self.out.tag(why);
-            }
-            _ => {
-                self.out.tag(ValueTag::Object);
-                return self.refer(Identity::of(value), || FileObject::Value(value.clone()));
-            }
-        };
-        self.out.tag(tag);
-        if let Some(number) = number {
-            self.out.number(number);
-        }
-    }
-
-    /// Writes a count, and then each item.
-    pub fn many<T>(
-        &mut self,
-        items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
-        mut one: impl FnMut(&mut Self, T),
-    ) {
-        let items = items.into_iter();
-        self.out.count(items.len());
-        items.for_each(|item| one(self, item));
-    }
-
-    pub fn location(&mut self, location: Option<&Location>) {
-        self.out.tag(location.is_some());
-        if let Some(location) = location {
-            self.refer(Identity::Address(location.source().address()), || {
-                FileObject::Source(location.source().clone())
-            });
-            self.out.count(location.range().start);
-            self.out.count(location.range().len());
-        }
     }
 
     /// Writes a name and its binding. `None` records that the name was removed.
@@ -273,6 +217,60 @@ impl Encoder<'_> {
             Object::Opaque(name, _) => bail!(Host, "a host object of type {name} cannot be saved"),
         }
         Ok(())
+    }
+}
+
+impl Writer for Encoder<'_> {
+    fn out(&mut self) -> &mut ByteWriter {
+        &mut self.out
+    }
+
+    fn value(&mut self, value: &Value) {
+        let (tag, number) = match value.0 {
+            Repr::Nil(Blank::PLAIN) => (ValueTag::Nil, None),
+            Repr::Nil(blank) => (ValueTag::Blank, Some(blank.0)),
+            Repr::Undefined | Repr::BorrowedClosure(_) => (ValueTag::Undefined, None),
+            Repr::False => (ValueTag::False, None),
+            Repr::True => (ValueTag::True, None),
+            Repr::Globals => (ValueTag::Globals, None),
+            Repr::Float(number) => (ValueTag::Float, Some(number.get().to_bits().swap_bytes())),
+            Repr::Char(char) => (ValueTag::Char, Some(char.get().into())),
+            Repr::Layer(level) => (ValueTag::Layer, Some(level as u64)),
+            Repr::Symbol(symbol) if symbol.serial().is_some() => {
+                (ValueTag::Generated, symbol.serial())
+            }
+            Repr::Int(number) => {
+                self.out.tag(ValueTag::Int);
+                return self.out.signed(number);
+            }
+            Repr::Absent(why) => {
+                self.out.tag(ValueTag::Absent);
+                return self.out.tag(why);
+            }
+            _ => {
+                self.out.tag(ValueTag::Object);
+                return self.refer(Identity::of(value), || FileObject::Value(value.clone()));
+            }
+        };
+        self.out.tag(tag);
+        if let Some(number) = number {
+            self.out.number(number);
+        }
+    }
+
+    fn inner_function(&mut self, function: &Arc<Function>) {
+        self.object(FileObject::Function(function.clone()));
+    }
+
+    fn location(&mut self, location: Option<&Location>) {
+        self.out.tag(location.is_some());
+        if let Some(location) = location {
+            self.refer(Identity::Address(location.source().address()), || {
+                FileObject::Source(location.source().clone())
+            });
+            self.out.count(location.range().start);
+            self.out.count(location.range().len());
+        }
     }
 }
 

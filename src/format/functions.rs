@@ -3,31 +3,58 @@
 //! The nodes are written children first, each with its number of children. The reader keeps a stack
 //! of finished nodes, from which each new node pops its children, so it needs no recursion.
 
-use super::decode::Decoder;
-use super::encode::Encoder;
-use super::object_table::FileObject;
-use super::wire::{ByteReader, NodeTag, VarRefTag, ensure, malformed};
-use crate::bytecode::FunctionKind;
-use crate::error::Result;
-use crate::expr::{Capture, Function, Group, Kind, Node, PartRef, VarId, VarRef, Variable};
+use std::sync::Arc;
 
-impl Encoder<'_> {
-    pub fn function(&mut self, function: &Function) {
-        self.out.tag(function.kind);
-        self.out.text(function.name.as_deref().unwrap_or_default());
+use super::decode::Decoder;
+use super::wire::{ByteReader, ByteWriter, NodeTag, VarRefTag, ensure, malformed};
+use crate::bytecode::FunctionKind;
+use crate::error::{Location, Result};
+use crate::expr::{Capture, Function, Group, Kind, Node, PartRef, VarId, VarRef, Variable};
+use crate::value::{Symbol, Value};
+
+/// Whatever a function can be written to. The encoder and the fingerprint share this, so that each
+/// covers all that a function means.
+pub(crate) trait Writer: Sized {
+    fn out(&mut self) -> &mut ByteWriter;
+
+    fn value(&mut self, value: &Value);
+
+    fn inner_function(&mut self, function: &Arc<Function>);
+
+    fn location(&mut self, location: Option<&Location>);
+
+    fn symbol(&mut self, symbol: Symbol) {
+        self.value(&symbol.into());
+    }
+
+    /// Writes a count, and then each item.
+    fn many<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
+        mut one: impl FnMut(&mut Self, T),
+    ) {
+        let items = items.into_iter();
+        self.out().count(items.len());
+        items.for_each(|item| one(self, item));
+    }
+
+    fn function(&mut self, function: &Function) {
+        self.out().tag(function.kind);
+        self.out()
+            .text(function.name.as_deref().unwrap_or_default());
         self.many(&function.variables, |this, variable| {
             this.symbol(variable.name);
-            this.out.tag(variable.kind);
-            this.out.tag(variable.is_copied);
+            this.out().tag(variable.kind);
+            this.out().tag(variable.is_copied);
         });
         self.group(&function.parameters);
-        self.out.count(function.positional);
-        self.out.tag(function.has_rest);
+        self.out().count(function.positional);
+        self.out().tag(function.has_rest);
         self.many(&function.captures, |this, capture| {
-            this.out.count(capture.outer);
-            this.out.count(capture.inner);
+            this.out().count(capture.outer);
+            this.out().count(capture.inner);
         });
-        self.out.optional(function.outer_frame);
+        self.out().optional(function.outer_frame);
         self.value(&function.enclosing);
         function
             .nodes()
@@ -35,23 +62,25 @@ impl Encoder<'_> {
             .into_iter()
             .rev()
             .for_each(|node| self.node(node));
-        self.out.tag(NodeTag::End);
+        self.out().tag(NodeTag::End);
     }
 
     fn group(&mut self, group: &Group) {
-        self.many(&group.variables, |this, variable| this.out.count(*variable));
-        self.out.count(group.values.len());
-        self.out.optional(group.frame);
+        self.many(&group.variables, |this, variable| {
+            this.out().count(*variable)
+        });
+        self.out().count(group.values.len());
+        self.out().optional(group.frame);
     }
 
     fn var_ref(&mut self, var_ref: VarRef) {
         match var_ref {
             VarRef::Local(variable) => {
-                self.out.tag(VarRefTag::Local);
-                self.out.count(variable);
+                self.out().tag(VarRefTag::Local);
+                self.out().count(variable);
             }
             VarRef::Global(name) | VarRef::Named(name) => {
-                self.out.tag(if var_ref == VarRef::Global(name) {
+                self.out().tag(if var_ref == VarRef::Global(name) {
                     VarRefTag::Global
                 } else {
                     VarRefTag::Named
@@ -62,8 +91,8 @@ impl Encoder<'_> {
     }
 
     fn node(&mut self, node: &Node) {
-        self.out.tag(tag_of(&node.kind));
-        self.out.count(node.children().count());
+        self.out().tag(tag_of(&node.kind));
+        self.out().count(node.children().count());
         match &node.kind {
             Kind::Literal(value) => self.value(value),
             Kind::Constant(name, value) => {
@@ -75,14 +104,14 @@ impl Encoder<'_> {
             }
             Kind::SetPart(part, _) => {
                 self.var_ref(part.variable);
-                self.many(&part.accessors, |this, accessor| this.out.tag(*accessor));
+                self.many(&part.accessors, |this, accessor| this.out().tag(*accessor));
             }
-            Kind::Take(variable) => self.out.count(*variable),
+            Kind::Take(variable) => self.out().count(*variable),
             Kind::DefineConstant(name, _) => self.symbol(*name),
             Kind::Let(groups, _) => self.many(groups, Self::group),
             Kind::Try(group, _) => self.group(group),
-            Kind::Guard(guard, _) => self.out.tag(*guard),
-            Kind::Lambda(function) => self.object(FileObject::Function(function.clone())),
+            Kind::Guard(guard, _) => self.out().tag(*guard),
+            Kind::Lambda(function) => self.inner_function(function),
             Kind::If(_)
             | Kind::Begin(_)
             | Kind::Begin1(_)

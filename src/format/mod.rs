@@ -15,6 +15,7 @@ mod wire;
 
 pub(crate) use decode::Decoder;
 pub(crate) use encode::{Encoder, payload};
+pub(crate) use functions::Writer;
 pub(crate) use object_table::{FileObject, ObjectTable};
 pub(crate) use state::set_layers;
 pub(crate) use wire::{ByteReader, InputTag, RecordTag, ensure, malformed};

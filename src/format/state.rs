@@ -4,6 +4,7 @@ use triomphe::Arc;
 
 use super::decode::Decoder;
 use super::encode::Encoder;
+use super::functions::Writer;
 use super::wire::{ByteReader, ChangeTag, ensure, malformed};
 use crate::error::Result;
 use crate::state::{Change, Layer, State};

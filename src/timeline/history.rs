@@ -8,7 +8,8 @@ use super::tree::{Growth, Tree, Version};
 use crate::dialect::Dialect;
 use crate::error::{Result, error};
 use crate::format::{
-    ByteReader, Decoder, Encoder, FileObject, InputTag, RecordTag, ensure, malformed, set_layers,
+    ByteReader, Decoder, Encoder, FileObject, InputTag, RecordTag, Writer, ensure, malformed,
+    set_layers,
 };
 use crate::state::{Change, Journal, State, Store};
 use crate::value::IdMap;
