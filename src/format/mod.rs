@@ -1,11 +1,12 @@
-//! Writes values and states as bytes, and reads them back. `docs/file-format.md` describes the
-//! format.
+//! Writes values and states as bytes, reads them back, and takes their fingerprints.
+//! `docs/file-format.md` describes the format.
 
 mod bases;
 mod cells;
 mod collections;
 mod decode;
 mod encode;
+mod fingerprint;
 mod functions;
 mod lineage;
 mod object_table;

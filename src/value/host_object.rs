@@ -80,6 +80,14 @@ pub trait HostObject: Clone + Send + Sync + 'static {
         let save = Self::CODEC.save?;
         save(self).ok().zip(save(later).ok())
     }
+
+    /// A hash of all that scripts could learn from it, besides its [`values`](Self::values), for the
+    /// state's [fingerprint](crate::Environment::fingerprint). It must be the same in every process,
+    /// so it cannot depend on the order of a `HashMap`. By default the form that the
+    /// [codec](Self::CODEC) saves is hashed, which is slower.
+    fn fingerprint(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// How a [`HostObject`] becomes a value that a file can hold, and comes back.

@@ -26,6 +26,7 @@ pub(crate) trait AnyObject: Any + Send + Sync {
     /// The value that a file holds for it, or `None` if its type has no codec.
     fn saved_form(&self) -> Option<Result<Value>>;
     fn compare_with(&self, later: &Instance) -> Option<(Value, Value)>;
+    fn own_fingerprint(&self) -> Option<u64>;
 }
 
 impl<T: HostObject> AnyObject for T {
@@ -60,6 +61,10 @@ impl<T: HostObject> AnyObject for T {
 
     fn compare_with(&self, later: &Instance) -> Option<(Value, Value)> {
         self.compare(later.downcast()?)
+    }
+
+    fn own_fingerprint(&self) -> Option<u64> {
+        self.fingerprint()
     }
 }
 
