@@ -36,6 +36,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         for use_of_it in [
             "(eval X)",
             "(X 1)",
+"(add! X (:total X))",
+"(->string X)",
             "(bindings X)",
             "(eval 'side X)",
             "(unparse-expression X)",
@@ -44,6 +46,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             let _ = env.snapshot().eval(use_of_it.replace('X', &name));
         }
     }
+    let _ = env.fingerprint();
     Test::declared_in(&env)
         .iter()
         .for_each(|test| drop(test.run(1, 1)));
@@ -61,6 +64,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = (
         timeline.blame("n"),
         timeline.amend(timeline.current().number(), "(defvar data 1)"),
+        timeline.amend(first + 1, "(defvar data 1)"),
         timeline.undo(1),
     );
     timeline.set_capacity(3);

@@ -3,9 +3,8 @@
 
 #![no_main]
 
-use everlisp::testing::{Operations, Program};
 use everlisp_fuzz::checks::{
-    amending_agrees_with_retyping, through_bytes, timeline_agrees_with_replay,
+Operations, Program, amending_agrees_with_retyping, through_bytes, timeline_agrees_with_replay,
     timeline_survives_saving,
 };
 use everlisp_fuzz::require;

@@ -7,7 +7,10 @@ pub mod checks;
 
 /// An environment whose limits are tight enough for thousands of runs a second.
 pub fn environment(dialect: Dialect) -> Environment {
-    let mut env = dialect.environment();
+    let mut env = match dialect {
+        Dialect::Everlisp => checks::sandbox(),
+        _ => dialect.environment(),
+    };
     env.set_limits(
         Limits::untrusted()
             .steps(5_000)

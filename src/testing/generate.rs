@@ -15,6 +15,7 @@ const DEPTH: usize = 4;
 pub(super) struct Writer {
     pub choices: Choices,
     host_functions: &'static [(&'static str, usize)],
+    host_expressions: &'static [&'static str],
     /// The names in scope, innermost last.
     names: Vec<(String, Type)>,
     depth: usize,
@@ -22,10 +23,15 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub fn new(choices: Choices, host_functions: &'static [(&'static str, usize)]) -> Self {
+    pub fn new(
+        choices: Choices,
+        host_functions: &'static [(&'static str, usize)],
+        host_expressions: &'static [&'static str],
+    ) -> Self {
         Self {
             choices,
             host_functions,
+            host_expressions,
             names: Vec::new(),
             depth: 0,
             serial: 0,
@@ -168,6 +174,9 @@ impl Writer {
     /// name.
     fn integer(&mut self) -> Option<String> {
         let template = match self.choices.below(16) {
+            7 if !self.host_expressions.is_empty() => {
+                (*self.choices.pick(self.host_expressions)).to_owned()
+            }
             8 => format!("(set! {} $I)", self.name(|kind| kind == Type::Integer)?),
             9 => format!("({} $I $I)", self.name(|kind| kind == Type::Macro)?),
             10 => format!(
@@ -325,6 +334,12 @@ impl Writer {
             .filter(|(updated, _)| updated == kind)
             .collect();
         Some(self.choices.pick(&updates).1.replace('@', &name))
+    }
+
+    /// Chooses the name of a function of one integer.
+    pub fn function(&mut self) -> String {
+        let name = self.name(|kind| kind == Type::Function);
+        name.unwrap_or_else(|| "abs".to_owned())
     }
 
     /// Chooses the name of a global, and records that it holds an integer from now on.

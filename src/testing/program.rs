@@ -13,6 +13,14 @@ pub trait Vocabulary: 'static {
     /// Each function's name and number of arguments. It is given integers, and should give one or
     /// fail.
     const FUNCTIONS: &'static [(&'static str, usize)];
+
+    /// Further expressions that give an integer, for functions that take something else. In each,
+    /// `$I` stands for any integer expression and `$S` for any statement.
+    const EXPRESSIONS: &'static [&'static str] = &[];
+
+    /// The name and the number of integer arguments of each of the host's commands. If there are
+    /// any, [`Operations`] run them, and call functions too.
+    const COMMANDS: &'static [(&'static str, usize)] = &[];
 }
 
 /// No host functions.
@@ -49,6 +57,10 @@ pub enum Operation {
     Amend(usize, String),
     /// Bind this name to this integer from Rust, and commit.
     Bind(String, i64),
+    /// Call the global function of this name with this argument.
+    Call(String, i64),
+    /// Run the command of this name with these arguments.
+    Run(String, Vec<i64>),
 }
 
 /// A series of operations whose inputs are those of a [`Program`].
@@ -65,7 +77,7 @@ impl<V: Vocabulary> Program<V> {
     }
 
     fn build(choices: Choices) -> Self {
-        let mut writer = Writer::new(choices, V::FUNCTIONS);
+        let mut writer = Writer::new(choices, V::FUNCTIONS, V::EXPRESSIONS);
         let mut forms = writer.series(6, 24, Writer::top_level);
         forms.push(writer.summary());
         Self {
@@ -83,9 +95,16 @@ impl<V: Vocabulary> Operations<V> {
     }
 
     fn build(choices: Choices) -> Self {
-        let mut writer = Writer::new(choices, V::FUNCTIONS);
+        let mut writer = Writer::new(choices, V::FUNCTIONS, V::EXPRESSIONS);
         let mut operations = writer.series(16, 48, |writer| {
             match (writer.choices.below(16), writer.choices.below(6)) {
+                (6, value) if !V::COMMANDS.is_empty() => {
+                    Operation::Call(writer.function(), value as i64)
+                }
+                (7, value) if !V::COMMANDS.is_empty() => {
+                    let (name, count) = *writer.choices.pick(V::COMMANDS);
+                    Operation::Run(name.to_owned(), vec![value as i64; count])
+                }
                 (0..=7, _) => Operation::Eval(writer.top_level()),
                 (8, count) => Operation::Undo(1 + count / 4),
                 (9 | 10, count) => Operation::Redo(1 + count / 4),

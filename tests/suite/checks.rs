@@ -3,11 +3,16 @@
 use std::fmt::Debug;
 use std::sync::{Arc, Mutex};
 
-use everlisp::testing::{Operation, Operations, Program, Reference, unoptimised};
+use everlisp::testing::{self, Operation, Reference, unoptimised};
 use everlisp::{
     Environment, ErrorKind, Hooks, Limits, Moment, Recording, Result, Run, Status, Timeline, Value,
 };
 
+#[path = "tally.rs"]
+pub mod tally;
+
+pub type Program = testing::Program<tally::Tallies>;
+pub type Operations = testing::Operations<tally::Tallies>;
 pub type Verdict = std::result::Result<(), String>;
 
 /// Every step up to this one is tried. Later steps are tried at doubling intervals.
@@ -22,7 +27,7 @@ fn same<T: PartialEq + Debug>(what: &str, got: T, wanted: T) -> Verdict {
 }
 
 pub fn sandbox() -> Environment {
-    let mut env = Environment::new();
+    let mut env = tally::environment().child();
     env.set_limits(Limits::untrusted().steps(200_000));
     env
 }
@@ -37,14 +42,18 @@ pub fn shown(result: &Result<Value>) -> String {
 
 /// What can be seen of a state from Rust without running anything.
 fn globals(env: &Environment) -> Vec<String> {
-    env.bindings()
-        .iter()
-        .map(|(name, value)| format!("{name} {value:.2000}"))
-        .collect()
+    let shared = env.get("shared-tally").map(|tally| env.show(&tally, 100));
+    let score = env
+        .singleton::<tally::Score>()
+        .ok()
+        .map(|score| score.0.to_string());
+    let bindings = env.bindings().into_iter();
+    let bindings = bindings.map(|(name, value)| format!("{name} {value:.2000}"));
+    bindings.chain(shared).chain(score).collect()
 }
 
-/// Lists the globals and what each function gives for 1, which shows the variables that it has
-/// captured.
+/// Lists the globals, what each function gives for 1, which shows the variables that it has
+/// captured, and the fingerprint.
 fn behaviour(env: &Environment) -> Vec<String> {
     let mut env = env.snapshot();
     env.set_limits(sandbox().limits().steps(2_000));
@@ -53,7 +62,12 @@ fn behaviour(env: &Environment) -> Vec<String> {
         .bindings()
         .into_iter()
         .map(|(_, value)| shown(&env.snapshot().call(&value, [1])));
-    globals(&env).into_iter().chain(calls).collect()
+    let fingerprint = format!("{:?}", env.fingerprint());
+    globals(&env)
+        .into_iter()
+        .chain(calls)
+        .chain([fingerprint])
+        .collect()
 }
 
 fn interesting_steps(last: u64) -> impl Iterator<Item = u64> {
@@ -151,6 +165,20 @@ pub fn failure_changes_nothing(env: &Environment, form: &str) -> Verdict {
         let _ = tried.eval(source);
         same(source, behaviour(&tried), behaviour(env))
     })
+}
+
+/// Checks that a form which changes what can be seen changes the fingerprint.
+pub fn the_fingerprint_notices(env: &Environment, form: &str) -> Verdict {
+    let mut changed = env.snapshot();
+    let _ = changed.eval(form);
+    if changed.fingerprint().ok() == env.fingerprint().ok() {
+        same(
+            "a state with the same fingerprint",
+            behaviour(&changed),
+            behaviour(env),
+        )?;
+    }
+    Ok(())
 }
 
 fn finish(run: &mut Run) -> (String, u64, Vec<String>) {
@@ -322,6 +350,8 @@ fn perform(timeline: &mut Timeline, operation: &Operation) -> Result<Value> {
                 .commit(&format!("(defvar {name} {value})"), env)
                 .map(Value::from)
         }
+        Operation::Call(name, argument) => timeline.call(&Value::symbol(name), [*argument]),
+        Operation::Run(name, arguments) => timeline.run(name, arguments.clone()),
         other => panic!("{other:?} is not covered"),
     }
 }

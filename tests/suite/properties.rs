@@ -3,7 +3,7 @@
 
 use std::cell::Cell;
 
-use everlisp::testing::{Operations, Program, Reference, check};
+use everlisp::testing::{Reference, check};
 use everlisp::{ErrorKind, Timeline, Value};
 use quickcheck::Arbitrary;
 
@@ -41,6 +41,13 @@ fn no_later_work_changes_a_snapshot() {
 fn failure_changes_no_state() {
     holds(300, |program| {
         for_each_form(program, failure_changes_nothing)
+    });
+}
+
+#[test]
+fn a_visible_change_changes_the_fingerprint() {
+    holds(300, |program| {
+        for_each_form(program, the_fingerprint_notices)
     });
 }
 

@@ -33,6 +33,8 @@ struct World {
     /// Each value, and whether it is a constant.
     globals: BTreeMap<Symbol, (Value, bool)>,
     frames: Vec<Frame>,
+    /// Where host functions run, and so where the host's objects are.
+    host: Environment,
 }
 
 impl World {
@@ -77,11 +79,15 @@ struct FrameHandle(Option<usize>);
 
 impl Reference {
     /// An evaluator with the builtins, the host functions and the other globals of an environment,
-    /// read-only.
+    /// read-only. Its host objects rewind with the rest, but one that is made in a speculation does
+    /// not keep its changes.
     pub fn new(library: &Environment) -> Self {
         Self {
             library: library.clone(),
-            world: World::default(),
+            world: World {
+                host: library.clone(),
+                ..World::default()
+            },
             output: String::new(),
             meter: Meter::new(Limits::untrusted(), None),
         }
@@ -335,14 +341,19 @@ impl Reference {
         {
             return self.run(procedure, arguments, frame);
         }
+        let starts_with_object = arguments.first().and_then(Value::object_cell).is_some();
+        if starts_with_object && function.is_keyword() {
+            return self.world.host.call(function, arguments);
+        }
         if function.is_keyword() {
             return function.call_keyword(&arguments, &mut self.meter);
         }
         let Some(builtin) = function.function()?.builtin() else {
-            return self.library.clone().call(function, arguments);
+            return self.world.host.call(function, arguments);
         };
         builtin.check_arity(arguments.len())?;
         match builtin.action {
+            Action::Pure(_) if starts_with_object => self.world.host.call(function, arguments),
             Action::Pure(pure) => pure(&mut arguments, &mut self.meter),
             _ => self.nested(|this| this.impure(builtin.name(), &arguments, frame)),
         }
