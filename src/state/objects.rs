@@ -1,5 +1,7 @@
 //! A host's objects in the state, and what the open transactions must know about them.
 
+use std::collections::hash_map::Entry;
+
 use triomphe::Arc;
 
 use super::{Change, State, WorkingState};
@@ -73,11 +75,16 @@ impl WorkingState {
     ) -> Result<&mut Value> {
         self.content(cell).instance_of::<T>()?;
         if self.cells.get(cell.id).is_none() {
-            let content = self.content(cell).clone();
-            if let Some(transaction) = self.transactions.last_mut() {
-                let bytes = content.instance_bytes();
-                transaction.cloned.entry(cell.id).or_insert(bytes);
-                meter.count_copy(bytes);
+            // A collection writes the cache back. Moving the content out of the store again leaves it
+            // with one owner, unless a snapshot has been taken since.
+            let content = match self.base().store.entry(cell.id) {
+                Some(_) => self.base_mut().store.content_mut(cell).take(),
+                None => cell.initial.0.clone(),
+            };
+            if let Some(transaction) = self.transactions.last_mut()
+                && let Entry::Vacant(first) = transaction.cloned.entry(cell.id)
+            {
+                meter.count_copy(*first.insert(content.instance_bytes()));
             }
             self.cells.set(cell, content);
         }
