@@ -76,8 +76,8 @@ impl Machine {
         for cell in std::mem::take(&mut measurement.cells) {
             let before = self.start.store.content(cell);
             let now = self.state.content(cell);
-            measurement.shared(now);
             if before.address() != now.address() {
+                measurement.shared(now);
                 given = given.saturating_add(before.instance_bytes().min(now.instance_bytes()));
             }
         }
