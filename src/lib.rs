@@ -92,9 +92,10 @@ pub use value::Serde;
 pub use value::{Bytes, Codec, FromValue, HostObject, Rest, Value};
 
 /// Makes the Rust examples in the README and the manual run as tests.
-#[cfg(all(doctest, feature = "testing"))]
+#[cfg(all(doctest, feature = "serde", feature = "testing"))]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/embedding.md")]
+#[doc = include_str!("../docs/host-state.md")]
 #[doc = include_str!("../docs/testing.md")]
 #[doc = include_str!("../docs/time-travel.md")]
 struct Manual;
