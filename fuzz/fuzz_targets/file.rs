@@ -36,8 +36,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         for use_of_it in [
             "(eval X)",
             "(X 1)",
-"(add! X (:total X))",
-"(->string X)",
+            "(add! X (:total X))",
+            "(->string X)",
             "(bindings X)",
             "(eval 'side X)",
             "(unparse-expression X)",

@@ -4,8 +4,8 @@
 #![no_main]
 
 use everlisp_fuzz::checks::{
-    Program, the_fingerprint_notices, a_closure_keeps_its_layer, agrees_with_reference, caches_change_nothing, for_each_form,
-    fusions_change_nothing,
+    Program, a_closure_keeps_its_layer, agrees_with_reference, caches_change_nothing,
+    for_each_form, fusions_change_nothing, the_fingerprint_notices,
 };
 use everlisp_fuzz::require;
 
@@ -14,6 +14,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     require(agrees_with_reference(&program), &program);
     require(for_each_form(&program, fusions_change_nothing), &program);
     require(for_each_form(&program, caches_change_nothing), &program);
-require(for_each_form(&program, the_fingerprint_notices), &program);
+    require(for_each_form(&program, the_fingerprint_notices), &program);
     require(a_closure_keeps_its_layer(&program), &program);
 });

@@ -4,7 +4,7 @@
 #![no_main]
 
 use everlisp_fuzz::checks::{
-Operations, Program, amending_agrees_with_retyping, through_bytes, timeline_agrees_with_replay,
+    Operations, Program, amending_agrees_with_retyping, through_bytes, timeline_agrees_with_replay,
     timeline_survives_saving,
 };
 use everlisp_fuzz::require;

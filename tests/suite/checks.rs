@@ -263,7 +263,9 @@ pub fn a_closure_keeps_its_layer(program: &Program) -> Verdict {
     let body = format!("(env-push) {forms} (begin1 (lambda () {summary}) (env-pop))");
     let outcomes =
         [("begin", true), ("begin", false), ("speculate", true)].map(|(form, reworks)| {
-            let mut env = sandbox();
+            // A speculation rightly undoes changes to the host's objects, so there are none here.
+            let mut env = Environment::new();
+            env.set_limits(sandbox().limits());
             env.set_rework(reworks);
             shown(&env.eval(format!(
                 "(defun *RESOLVE-SYMBOL* (name frame) 0) (({form} {body}))"
