@@ -115,4 +115,7 @@ fn main() {
         CALLBACKS,
     );
     rollback::table();
+    let [fingerprint, tick] =
+        with_everlisp::fingerprint_and_tick().map(|task| duration(time(task, 1)));
+    println!("\nThe fingerprint of that game takes {fingerprint}, and a tick of all of it {tick}.");
 }

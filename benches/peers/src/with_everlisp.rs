@@ -110,3 +110,20 @@ impl Game for World {
         self.env.eval("(sum)").unwrap().to().unwrap()
     }
 }
+
+/// The fingerprint of the game, and a tick with a snapshot in which everything moves, as two tasks.
+pub fn fingerprint_and_tick() -> [Task; 2] {
+    let mut played = World::new();
+    let mut earlier = played.snapshot();
+    played.tick(0, 20);
+    let env = played.snapshot();
+    let wanted = env.fingerprint().unwrap();
+    [
+        Box::new(move || i64::from(env.fingerprint().unwrap() == wanted)),
+        Box::new(move || {
+            drop(std::mem::replace(&mut earlier, played.snapshot()));
+            played.tick(0, 1);
+            1
+        }),
+    ]
+}
