@@ -70,7 +70,7 @@ impl Branch<'_> {
                     self.add_version(input, result, changes);
                     return Ok(());
                 }
-                None => self.environment.forget_written_names(),
+                None => self.adopt_cells(),
             },
             Err(error) => {
                 self.environment.meter().poll()?;
@@ -79,6 +79,16 @@ impl Branch<'_> {
         }
         self.additions.push(Growth::Idle(self.tip().number, input));
         Ok(())
+    }
+
+    /// Gives the latest version the cells that an idle input has made, as the timeline does.
+    /// Otherwise the next input would seem to have changed them.
+    fn adopt_cells(&mut self) {
+        self.environment.forget_written_names();
+        if let Some(Growth::Version(tip)) = self.latest.map(|index| &mut self.additions[index]) {
+            tip.state = self.environment.state.clone();
+            tip.horizon = CellIds::horizon();
+        }
     }
 
     /// An identity below that of every cell that the next input makes, and above all others.

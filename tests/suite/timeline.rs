@@ -250,3 +250,16 @@ fn a_closure_that_only_the_host_holds_has_a_history() {
     timeline.undo(2).unwrap();
     assert_eq!(click(&mut timeline, &stranger), 1);
 }
+
+#[test]
+fn the_cells_that_an_idle_input_leaves_in_an_amendment_make_no_version() {
+    let mut timeline = Timeline::new(Environment::new());
+    timeline.eval("(defvar x 1)").unwrap();
+    timeline
+        .eval("(let ((n 0) (f ())) (set! f (lambda () f)) (speculate 0) f)")
+        .unwrap();
+    timeline.eval("x").unwrap();
+    timeline.amend(1, "(defvar x 2)").unwrap();
+    timeline.eval("x").unwrap();
+    assert_eq!(timeline.current().number(), 2);
+}
