@@ -23,6 +23,15 @@ pub(crate) enum FunctionKind {
     Routine,
 }
 
+/// How a tree was turned into instructions. No program can tell.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub(crate) enum Lowering {
+    #[default]
+    Fused,
+    /// Without fusions, and with each operand copied when its turn comes. Tests compare the two.
+    Plain,
+}
+
 /// A part of some code that its copies [at other homes](Code::at_home) share.
 type Shared<T> = std::sync::Arc<[T]>;
 
@@ -45,6 +54,7 @@ pub(crate) struct Code {
     pub has_rest: bool,
     pub needs_closure: bool,
     pub kind: FunctionKind,
+    pub lowering: Lowering,
     pub name: Option<std::sync::Arc<str>>,
     pub constants: Nested<Box<[Value]>>,
     /// What the instructions `Read` and `Write` do.

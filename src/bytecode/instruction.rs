@@ -74,13 +74,13 @@ pub(crate) enum Instruction {
     /// collection is in a variable at its last use.
     GetField { to: u8, from: u8, is_moved: bool, skip: u8, names: u16, name: Symbol },
     GetItem { to: u8, vector: u8, is_moved: bool, index: Index, skip: u8 },
-        GetGlobalItem { to: u8, index: Index, skip: u8, name: Symbol },
+    GetGlobalItem { to: u8, index: Index, skip: u8, name: Symbol },
     GetEntry { to: u8, map: u8, key: u8, is_moved: bool, skip: u8, names: u16 },
     GetNestedItem { to: u8, vector: u8, is_moved: bool, indexes: [Index; 2], skip: u8 },
     /// These first try to overwrite one number or the like by another, and then act as `Write`.
     SetField { record: u8, value: Stored, write: u8, skip: u8, names: u16, name: Symbol },
     SetItem { vector: u8, index: u8, value: Stored, write: u8, skip: u8, names: u16 },
-        SetGlobalItem { index: u8, value: Stored, write: u8, skip: u8, names: u16, name: Symbol },
+    SetGlobalItem { index: u8, value: Stored, write: u8, skip: u8, names: u16, name: Symbol },
     /// Calls `range` for `map` or its like, which can do with the bounds in place of the list.
     Range { first: u8, count: u8, names: u16, skip: u8 },
     /// Makes a record like the constant `template`, each of whose values is the register to take.
@@ -115,8 +115,7 @@ pub(crate) enum Instruction {
     /// Divides by two to the power of `shift`, using shifts and masks.
     QuotientPower { to: Register, a: Register, shift: u8 },
     RemainderPower { to: Register, a: Register, shift: u8 },
-    /// A fusion of the two instructions after it, which add `a` times `b` to `c` or subtract
-        /// it.
+    /// A fusion of the two instructions after it, which add `a` times `b` to `c` or subtract it.
     MultiplyAdd { to: u8, a: u8, b: u8, c: u8, subtracts: bool },
     Car { to: Register, from: Register },
     Cdr { to: Register, from: Register },
@@ -132,8 +131,7 @@ pub(crate) enum Instruction {
     Jump { target: u32 },
     /// A jump that counts as a step.
     Loop { target: u32 },
-    /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the
-        /// test
+    /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the test
     /// that the loop starts with. `body` is the instruction after that test.
     CountAndLoop { counter: u8, is_inclusive: bool, by: Amount, limit: Amount, body: u32 },
     IfTrue { a: Register, when: bool, target: u32 },

@@ -9,6 +9,6 @@ mod listing;
 pub(crate) use access::{
     Calls, Index, Lookup, Numeric, Operand, Read, Selector, Spent, Stored, Write,
 };
-pub(crate) use code::{Code, FunctionKind, Local, Site, Storage};
+pub(crate) use code::{Code, FunctionKind, Local, Lowering, Site, Storage};
 pub(crate) use instruction::{Amount, Instruction, NARROW, Protection, Register};
 pub(crate) use listing::listing;

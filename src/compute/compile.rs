@@ -124,7 +124,7 @@ impl Machine {
         if self.settings.reworks {
             function = self.rework(function)?;
         }
-        Ok(lower(&function))
+        Ok(lower(&function, self.settings.lowering()))
     }
 
     /// Runs `build`, which makes something from `form` in Rust, out of sight of the registers.

@@ -322,8 +322,7 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
         self.set(to, pair);
     }
 
-    /// Points at the closure in the register below this call's own, if it is one of this code,
-    /// and
+    /// Points at the closure in the register below this call's own, if it is one of this code, and
     /// every call of the code could be entered directly.
     #[inline(always)]
     pub fn closure_just_below(&self, code: &Code) -> Option<BorrowedClosure> {

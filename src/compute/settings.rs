@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::bytecode::Lowering;
 use crate::error::{Result, Source};
 use crate::expr::Expr;
 use crate::limits::{Interrupt, Limits};
@@ -48,7 +49,7 @@ pub(crate) struct Settings {
     pub language: Language,
     pub limits: Limits,
     pub reworks: bool,
-    /// Whether fusions run, and the caches last from one instruction to the next. Only tests turn
+    /// Whether code has fusions, and the caches last from one instruction to the next. Only tests turn
     /// this off.
     pub optimises: bool,
     pub output: Option<Arc<Output>>,
@@ -76,6 +77,14 @@ impl Settings {
             object_types: Arc::default(),
             commands: Arc::default(),
             warnings: Vec::new(),
+        }
+    }
+
+    pub fn lowering(&self) -> Lowering {
+        if self.optimises {
+            Lowering::Fused
+        } else {
+            Lowering::Plain
         }
     }
 }

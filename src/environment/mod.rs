@@ -13,7 +13,7 @@ use triomphe::Arc;
 pub use library::Library;
 pub(crate) use root::{standard_language, standard_state};
 
-use crate::bytecode::{Code, listing};
+use crate::bytecode::{Code, Lowering, listing};
 use crate::compute::{Language, Machine, Settings};
 use crate::error::{Result, Source};
 use crate::expr::Expr;
@@ -223,7 +223,8 @@ impl fmt::Debug for Environment {
 
 impl Expr {
     fn code(&self) -> &Arc<Code> {
-        self.code.get_or_init(|| lower(&self.function))
+        self.code
+            .get_or_init(|| lower(&self.function, Lowering::Fused))
     }
 
     /// The instructions that it is lowered to, for a person to read. Their form may change with any

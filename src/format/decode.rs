@@ -82,7 +82,7 @@ impl Decoder {
             nested: IdSet::default(),
             host_functions,
             registered: registered.collect(),
-            lowered: Lowered::default(),
+            lowered: Lowered::new(supplier.settings.lowering()),
             settings: supplier.settings.clone(),
             room_for_copies: supplier.limits().memory / 128,
             ids: CellIds::default(),

@@ -23,7 +23,10 @@ impl<'a> Lowerer<'a> {
         nodes: &'a [Node],
         destination: Destination,
     ) -> bool {
-        let Some((operator, arguments)) = nodes.split_last().filter(|_| !self.is_in_fusion) else {
+        let Some((operator, arguments)) = nodes
+            .split_last()
+            .filter(|_| self.fuses() && !self.is_in_fusion)
+        else {
             return false;
         };
         let first = self.next();

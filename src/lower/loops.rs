@@ -63,7 +63,7 @@ impl<'a> Lowerer<'a> {
         let (base, by) = self.amount_added(sum)?;
         let counts =
             base.variable() == Some(*variable) && self.register_of(*variable) == Some(counter);
-        (counts && !self.is_step_near()).then_some(Instruction::CountAndLoop {
+        (counts && self.may_fuse_next()).then_some(Instruction::CountAndLoop {
             counter: counter.try_into().ok()?,
             is_inclusive,
             by,
@@ -76,7 +76,7 @@ impl<'a> Lowerer<'a> {
     /// as they are. A self tail call does not copy them again.
     pub(super) fn hoist_captures(&mut self) {
         let function = self.function;
-        if function.captures.is_empty() || !is_loop(function) {
+        if !self.fuses() || function.captures.is_empty() || !is_loop(function) {
             return;
         }
         let mut is_read = vec![false; function.variables.len()];

@@ -27,7 +27,7 @@ mod variables;
 use std::sync::Arc;
 
 use crate::bytecode::{
-    Code, FunctionKind, Instruction, Local, NARROW, Read, Register, Site, Storage, Write,
+    Code, FunctionKind, Instruction, Local, Lowering, NARROW, Read, Register, Site, Storage, Write,
 };
 use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
@@ -40,73 +40,28 @@ const INSTRUCTIONS_PER_STEP: u32 = 256;
 
 /// Lowers a function and all that it contains. Any tree whose variables are in range can be
 /// lowered.
-pub(crate) fn lower(function: &Arc<Function>) -> triomphe::Arc<Code> {
-    lower_with(function, None)
+pub(crate) fn lower(function: &Arc<Function>, lowering: Lowering) -> triomphe::Arc<Code> {
+    Lowerer::new(function, lowering, None).finish()
 }
 
 /// The code of the functions that have been lowered, by their addresses. Each code keeps its
 /// function alive, so no address is used twice.
-#[derive(Default)]
-pub(crate) struct Lowered(IdMap<usize, triomphe::Arc<Code>>);
+pub(crate) struct Lowered(IdMap<usize, triomphe::Arc<Code>>, Lowering);
 
 impl Lowered {
+    pub fn new(lowering: Lowering) -> Self {
+        Self(IdMap::default(), lowering)
+    }
+
     /// Lowers a function, but neither it nor any that it contains for a second time.
     pub fn code_of(&mut self, function: &Arc<Function>) -> triomphe::Arc<Code> {
         let address = Arc::as_ptr(function).addr();
         if let Some(code) = self.0.get(&address) {
             return code.clone();
         }
-        let code = lower_with(function, Some(self));
+        let code = Lowerer::new(function, self.1, Some(self)).finish();
         self.0.entry(address).or_insert(code).clone()
     }
-}
-
-fn lower_with(function: &Arc<Function>, lowered: Option<&mut Lowered>) -> triomphe::Arc<Code> {
-    let mut lowerer = Lowerer {
-        lowered,
-        function,
-        code: Assembly::default(),
-        storage: vec![None; function.variables.len()],
-        innermost: None,
-        free: 0,
-        used: 1,
-        location: function.body.location.as_ref(),
-        unpaid: 0,
-        is_in_fusion: false,
-        hoisted: 0..0,
-        defined: function.defined_closures(),
-    };
-    lowerer.prologue();
-    lowerer.node(&function.body, Destination::Caller);
-    let Lowerer { mut code, used, .. } = lowerer;
-    code.widen_returns_after_self_tail_calls(used);
-    let is_direct = function.kind == FunctionKind::Lambda && !function.has_rest && used < NARROW;
-    triomphe::Arc::new(Code {
-        id: Code::fresh_id(),
-        instructions: code.instructions.into(),
-        registers: used + 1,
-        direct_arity: if is_direct {
-            function.positional as u32
-        } else {
-            u32::MAX
-        },
-        positional: function.positional as u32,
-        optional: function.optional as u32,
-        has_rest: function.has_rest,
-        needs_closure: !function.captures.is_empty(),
-        kind: function.kind,
-        name: function.name.clone(),
-        constants: Nested(code.constants.into()),
-        reads: code.reads.into(),
-        writes: code.writes.into(),
-        children: Nested(code.children.into()),
-        sites: code.sites.into(),
-        locals: code.locals.into(),
-        enclosing: Nested(function.enclosing.clone()),
-        definition: Nested(Some(function.clone())),
-        home: Nested(Value::NIL),
-        home_id: 0,
-    })
 }
 
 /// The parts of a [`Code`] that grow while a function is lowered.
@@ -153,7 +108,8 @@ enum Destination {
 }
 
 struct Lowerer<'a> {
-    function: &'a Function,
+    function: &'a Arc<Function>,
+    lowering: Lowering,
     code: Assembly,
     lowered: Option<&'a mut Lowered>,
     /// Where each variable is while it is in scope.
@@ -176,6 +132,74 @@ struct Lowerer<'a> {
 }
 
 impl<'a> Lowerer<'a> {
+    fn new(
+        function: &'a Arc<Function>,
+        lowering: Lowering,
+        lowered: Option<&'a mut Lowered>,
+    ) -> Self {
+        Self {
+            lowered,
+            lowering,
+            function,
+            code: Assembly::default(),
+            storage: vec![None; function.variables.len()],
+            innermost: None,
+            free: 0,
+            used: 1,
+            location: function.body.location.as_ref(),
+            unpaid: 0,
+            is_in_fusion: false,
+            hoisted: 0..0,
+            defined: function.defined_closures(),
+        }
+    }
+
+    fn body(&mut self) {
+        self.prologue();
+        self.node(&self.function.body, Destination::Caller);
+    }
+
+    fn finish(mut self) -> triomphe::Arc<Code> {
+        self.body();
+        let Self {
+            mut code,
+            used,
+            function,
+            lowering,
+            ..
+        } = self;
+        code.widen_returns_after_self_tail_calls(used);
+        let is_direct =
+            function.kind == FunctionKind::Lambda && !function.has_rest && used < NARROW;
+        triomphe::Arc::new(Code {
+            id: Code::fresh_id(),
+            instructions: code.instructions.into(),
+            registers: used + 1,
+            direct_arity: if is_direct {
+                function.positional as u32
+            } else {
+                u32::MAX
+            },
+            positional: function.positional as u32,
+            optional: function.optional as u32,
+            has_rest: function.has_rest,
+            lowering,
+            needs_closure: !function.captures.is_empty(),
+            kind: function.kind,
+            name: function.name.clone(),
+            constants: Nested(code.constants.into()),
+            reads: code.reads.into(),
+            writes: code.writes.into(),
+            children: Nested(code.children.into()),
+            sites: code.sites.into(),
+            locals: code.locals.into(),
+            enclosing: Nested(function.enclosing.clone()),
+            definition: Nested(Some(function.clone())),
+            home: Nested(Value::NIL),
+            home_id: 0,
+        })
+    }
+
     fn emit(&mut self, instruction: Instruction) -> &mut Site {
         self.unpaid += 1;
         self.code.instructions.push(instruction);
@@ -368,10 +392,14 @@ impl<'a> Lowerer<'a> {
         self.deliver(result, destination);
     }
 
-    /// Whether [`Self::within`] may emit a step within the next few instructions. No fusion is made
-    /// then, because it would skip that step.
-    fn is_step_near(&self) -> bool {
-        self.unpaid + 8 >= INSTRUCTIONS_PER_STEP
+    fn fuses(&self) -> bool {
+        self.lowering == Lowering::Fused
+    }
+
+    /// Whether a fusion may stand for the next few instructions. It may not if [`Self::within`]
+    /// could emit a step among them, because it would skip that step.
+    fn may_fuse_next(&self) -> bool {
+        self.fuses() && self.unpaid + 8 < INSTRUCTIONS_PER_STEP
     }
 
     fn closure_register(&self) -> Register {

@@ -167,7 +167,7 @@ impl<'a> Lowerer<'a> {
     /// Emits a fusion, if there is one, and after it the ordinary instructions that it skips. Those
     /// are few, and have among them no step for straight-line code and no fusions of their own.
     pub(super) fn fused(&mut self, fusion: Option<Instruction>, ordinary: impl FnOnce(&mut Self)) {
-        let Some(fusion) = fusion else {
+        let Some(fusion) = fusion.filter(|_| self.fuses()) else {
             return ordinary(self);
         };
         let at = self.code.instructions.len();

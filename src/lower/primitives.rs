@@ -172,7 +172,7 @@ impl<'a> Lowerer<'a> {
     pub(super) fn counted_by(&self, node: &Node, register: Register) -> Option<i32> {
         let (variable, amount) = self.addition(node)?;
         amount.ok().filter(|_| {
-            self.stable_register(variable, &[]) == Some(register) && !self.is_step_near()
+            self.stable_register(variable, &[]) == Some(register) && self.may_fuse_next()
         })
     }
 
@@ -245,7 +245,9 @@ impl<'a> Lowerer<'a> {
             self.within(product, |this| {
                 let a = this.operand(&factors[0], &factors[1..]);
                 let b = this.operand(&factors[1], &[]);
-                if let [Ok(to), Ok(a), Ok(b), Ok(c)] = [to, a, b, c].map(u8::try_from) {
+                if let [Ok(to), Ok(a), Ok(b), Ok(c)] = [to, a, b, c].map(u8::try_from)
+                    && this.fuses()
+                {
                     let subtracts = operation == Operation::Subtract;
                     this.emit(Instruction::MultiplyAdd {
                         to,
@@ -346,7 +348,7 @@ impl<'a> Lowerer<'a> {
         ) = (primitive_call(&arguments[0]), small_integer(&arguments[1]))
             && let (Some(a), Some(b @ 1..)) =
                 (self.stable_register(dividend, &[]), small_integer(divisor))
-            && !self.is_step_near()
+            && self.may_fuse_next()
         {
             self.emit(Instruction::IfMultiple {
                 a,

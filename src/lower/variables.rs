@@ -139,7 +139,7 @@ impl<'a> Lowerer<'a> {
         }
         self.code.children.push(match &mut self.lowered {
             Some(lowered) => lowered.code_of(function),
-            None => lower(function),
+            None => lower(function, self.lowering),
         });
         self.emit(Instruction::Closure {
             first,
@@ -186,7 +186,9 @@ impl<'a> Lowerer<'a> {
     /// move it. An instruction can then read it in place, even after those nodes have run.
     pub(super) fn stable_register(&self, node: &Node, later: &[Node]) -> Option<Register> {
         let variable = node.variable()?;
-        let register = self.register_of(variable)?;
+        let register = self
+            .register_of(variable)
+            .filter(|_| self.fuses() || later.is_empty())?;
         if self.hoisted.contains(&register) {
             return Some(register);
         }

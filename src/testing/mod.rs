@@ -41,7 +41,7 @@ pub use declared::Test;
 pub use program::{Operation, Operations, Program, Vocabulary};
 pub use reference::Reference;
 
-/// A copy of an environment that does not rework, runs no fused instructions, and empties its caches
+/// A copy of an environment that does not rework, lowers without fusions, and empties its caches
 /// before each instruction. It is slow, and gives the same results in more steps.
 pub fn unoptimised(env: &Environment) -> Environment {
     let mut plain = env.snapshot();
