@@ -78,7 +78,7 @@ mod timeline;
 #[cfg(feature = "testing")]
 pub mod testing;
 
-pub use compute::{Context, Hooks, HostFn, HostResult};
+pub use compute::{Context, CoroutineStatus, Hooks, HostFn, HostResult};
 pub use dialect::Dialect;
 pub use difference::{ChangedPart, Difference, Place};
 pub use environment::{Environment, Library};

@@ -7,6 +7,7 @@
 
 mod bytes;
 mod collections;
+mod coroutines;
 mod environments;
 mod evaluation;
 mod functions;
@@ -38,7 +39,7 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL};
 use crate::value::{Builtin, SET_IN, Value};
 
 /// The builtins of the main language under their headings in the manual.
-pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 15] = [
+pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 16] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
@@ -59,6 +60,7 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 15] = [
     ("Symbols and packages", &[symbols::SYMBOLS]),
     ("Output and errors", &[output::OUTPUT]),
     ("Evaluation and frames", &[evaluation::EVALUATION]),
+    ("Coroutines", &[coroutines::COROUTINES]),
     (
         "Environments and modules",
         &[

@@ -70,7 +70,8 @@ impl Position {
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     pub at: Position,
-    depth: usize,
+    /// How many callers it has.
+    pub depth: usize,
 }
 
 #[derive(Clone)]
@@ -187,14 +188,22 @@ impl CallStack {
     }
 
     /// The innermost call that is the program's own and not a routine. There is none if Rust made
-    /// the call that is running.
+    /// the call that is running, or if that is the function of a coroutine.
     pub fn calling_position(&self) -> Option<Position> {
-        let is_routine =
-            |position: &Position| self.code_at(*position).kind == FunctionKind::Routine;
-        let halt = Routine::Halt.code().id;
+        self.own_position_above(&[Routine::Halt, Routine::Resume])
+    }
+
+    /// Whether there are only routines between the running call and a caller in Rust.
+    pub fn is_called_from_rust(&self) -> bool {
+        self.own_position_above(&[Routine::Halt]).is_none()
+    }
+
+    fn own_position_above(&self, floors: &[Routine]) -> Option<Position> {
+        let is_floor =
+            |position: &Position| floors.iter().any(|floor| floor.code().id == position.code);
         self.positions()
-            .find(|position| position.code == halt || !is_routine(position))
-            .filter(|position| !is_routine(position))
+            .take_while(|position| !is_floor(position))
+            .find(|position| self.code_at(*position).kind != FunctionKind::Routine)
     }
 
     /// The registers of all calls.
@@ -321,6 +330,13 @@ impl CallStack {
     pub fn return_to(&mut self, mark: Mark) {
         self.callers.truncate(mark.depth);
         self.at = mark.at;
+    }
+
+    /// Does what [`return_to`](Self::return_to) does, for the caller that has `depth` callers itself.
+    #[inline]
+    pub fn return_to_caller(&mut self, depth: usize) {
+        self.at = self.callers[depth];
+        self.callers.truncate(depth);
     }
 
     /// Abandons the calls above a marked one, and drops what is in its registers from `first` on.

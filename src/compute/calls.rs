@@ -12,7 +12,7 @@ use super::routines::Routine;
 use super::{Iteration, Load, Machine, internal_error, iteration};
 use crate::bytecode::{Code, FunctionKind, Register};
 use crate::error::{ErrorDetail, Result, bail};
-use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
+use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Switch, Symbol, Value};
 
 /// What a builtin that runs more code asks the machine to do.
 pub(crate) enum Next {
@@ -118,6 +118,13 @@ impl Machine {
                 (Repr::Closure(_), _) => {
                     return self.enter_closure(callee, first, count, call_kind, frame);
                 }
+                (Repr::Builtin(builtin), _) if let Action::Switch(switch) = builtin.action => {
+                    let Some(function) = self.switch(builtin, switch, first, count)? else {
+                        return Ok(());
+                    };
+                    (callee, first, count, call_kind) = (function, 0, count - 1, CallKind::Nested);
+                    continue;
+                }
                 (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
                 (_, Some(host)) => {
                     Next::Value(self.with_arguments(first, count, |this, arguments| {
@@ -151,6 +158,23 @@ impl Machine {
             count = self.place_arguments(first, arguments)?;
             call_kind = CallKind::Nested;
         }
+    }
+
+    /// Resumes a coroutine or yields. Gives the function of one that has yet to [start](Self::resume).
+    #[inline]
+    pub(super) fn switch(
+        &mut self,
+        builtin: &Builtin,
+        switch: Switch,
+        first: Register,
+        count: u32,
+    ) -> Result<Option<Value>> {
+        builtin.check_arity(count as usize)?;
+        match switch {
+            Switch::Resume => self.resume(first, count),
+            Switch::Yield => self.yield_to_resumer(first, count).map(|()| None),
+        }
+        .map_err(|error| builtin.blame(error))
     }
 
     fn check_callable(&self, callee: &Value, call_kind: CallKind) -> Result<()> {
@@ -220,7 +244,9 @@ impl Machine {
         let next = self.with_arguments(first, count, |this, arguments| match action {
             Action::Effect(effect) => effect(this, arguments).map(Next::Value),
             Action::Control(control) => control(this, arguments),
-            Action::Pure(_) | Action::Syntax(_) => Err(internal_error("a special form was called")),
+            Action::Pure(_) | Action::Switch(_) | Action::Syntax(_) => {
+                Err(internal_error("a special form was called"))
+            }
         });
         self.frame = outer_frame;
         // Only a function's errors get its name. Special forms and macros word their errors in the

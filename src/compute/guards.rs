@@ -5,12 +5,14 @@
 //! stands for, until it meets a handler.
 
 use super::call_stack::{CallStack, Mark};
+use super::coroutine::Resumed;
 use super::frames::Spill;
+use super::stack::Shift;
 use super::{Iteration, Load};
 use crate::bytecode::Register;
 use crate::limits::Meter;
 use crate::state::{Savepoint, WorkingState};
-use crate::value::Value;
+use crate::value::{Link, Links, Symbol, Value};
 
 #[derive(Clone)]
 pub(super) enum Guard {
@@ -25,6 +27,8 @@ pub(super) enum Guard {
     Iteration(Box<Iteration>),
     /// The progress through the forms of a source, which an error simply drops.
     Load(Load),
+    /// This coroutine is then done, or has failed.
+    Coroutine(Resumed),
 }
 
 #[derive(Clone)]
@@ -32,9 +36,9 @@ pub(super) struct Transaction {
     pub savepoint: Savepoint,
     /// The variables of the function that began it, which a rollback restores too.
     pub registers: Vec<Value>,
-    base: u32,
+    pub base: u32,
     /// Whether it is undone even if it succeeds.
-    is_speculation: bool,
+    pub is_speculation: bool,
 }
 
 impl Transaction {
@@ -59,6 +63,49 @@ impl Guard {
         }))
     }
 
+    /// The same guard for calls that have moved. Only the kinds that a waiting coroutine can have
+    /// are ever moved.
+    pub fn moved(mut self, shift: Shift) -> Self {
+        match &mut self {
+            Self::Catch(mark, _) => {
+                mark.at.base = mark.at.base.wrapping_add(shift.registers);
+                mark.depth = mark.depth.wrapping_add(shift.callers);
+            }
+            Self::Spill(spill) => {
+                for (index, _) in &mut spill.cells {
+                    *index = (*index as u32).wrapping_add(shift.registers) as usize;
+                }
+            }
+            _ => {}
+        }
+        self
+    }
+
+    /// The size of what it has on the heap.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Iteration(iteration) => iteration.values().into_iter().map(size_of_val).sum(),
+            Self::Transaction(transaction) => {
+                Transaction::BYTES + size_of_val(&*transaction.registers)
+            }
+            _ => 0,
+        }
+    }
+
+    /// Reports the values that it holds, but not the state of a savepoint.
+    pub fn trace<'a>(&'a self, links: &mut Links<'a>) {
+        match self {
+            Self::Iteration(iteration) => links.values(iteration.values().into_iter().flatten()),
+            Self::RestoreCurrent(environment) => links.value(environment),
+            Self::Spill(spill) => links
+                .own
+                .extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
+            Self::Transaction(transaction) => links.values(&transaction.registers),
+            Self::Coroutine(resumed) => links.own.push(Link::to(&resumed.cell)),
+            Self::Catch(..) | Self::Load(_) => {}
+        }
+    }
+
     /// Ends a guard whose code has failed.
     fn abandon(self, calls: &mut CallStack, state: &mut WorkingState) {
         match self {
@@ -74,6 +121,7 @@ impl Guard {
             }
             Self::RestoreCurrent(environment) => drop(state.set_current(environment)),
             Self::Spill(spill) => spill.restore(calls, state),
+            Self::Coroutine(resumed) => state.cells.set(&resumed.cell, Symbol::FAILED.into()),
             Self::Catch(..) | Self::Iteration(_) | Self::Load(_) => {}
         }
     }
@@ -102,6 +150,50 @@ impl Guards {
         self.0.push(guard);
     }
 
+    /// Adds guards that the limits have counted before.
+    #[inline]
+    pub fn extend(&mut self, guards: impl IntoIterator<Item = Guard>) {
+        self.0.extend(guards);
+    }
+
+    #[inline]
+    pub fn insert(&mut self, index: usize, guard: Guard) {
+        if index == self.0.len() {
+            self.0.push(guard);
+        } else {
+            self.0.insert(index, guard);
+        }
+    }
+
+    #[inline]
+    pub fn remove(&mut self, index: usize) -> Guard {
+        let is_last = index + 1 == self.0.len();
+        self.0
+            .pop_if(|_| is_last)
+            .unwrap_or_else(|| self.0.remove(index))
+    }
+
+    pub fn drain_from(&mut self, first: usize) -> impl Iterator<Item = Guard> {
+        self.0.drain(first..)
+    }
+
+    /// Makes the environment current again that was before the guards from `first` on. Each guard
+    /// then holds the one that it had made current, for [`Self::enter_environments`].
+    #[inline]
+    pub fn leave_environments(&mut self, first: usize, state: &mut WorkingState) {
+        self.0[first..]
+            .iter_mut()
+            .rev()
+            .for_each(|guard| swap_current(guard, state));
+    }
+
+    #[inline]
+    pub fn enter_environments(&mut self, first: usize, state: &mut WorkingState) {
+        self.0[first..]
+            .iter_mut()
+            .for_each(|guard| swap_current(guard, state));
+    }
+
     /// Takes the innermost guard off without acting on it.
     pub fn pop(&mut self) -> Option<Guard> {
         self.0.pop()
@@ -117,6 +209,7 @@ impl Guards {
             Some(Guard::Transaction(transaction)) if !transaction.is_speculation => {
                 state.commit(&transaction.savepoint);
             }
+            Some(Guard::Coroutine(resumed)) => state.cells.set(&resumed.cell, Symbol::DONE.into()),
             Some(guard) => guard.abandon(calls, state),
             None => {}
         }
@@ -133,5 +226,12 @@ impl Guards {
             .drain(floor..)
             .rev()
             .for_each(|guard| guard.abandon(calls, state));
+    }
+}
+
+#[inline]
+fn swap_current(guard: &mut Guard, state: &mut WorkingState) {
+    if let Guard::RestoreCurrent(environment) = guard {
+        *environment = state.set_current(environment.take());
     }
 }

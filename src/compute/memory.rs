@@ -7,7 +7,7 @@
 
 use super::Machine;
 use super::call_stack::FIRST_REGISTERS;
-use super::guards::{Guard, Transaction};
+use super::guards::Guard;
 use super::literals::Literals;
 use crate::error::Result;
 use crate::limits::Meter;
@@ -111,13 +111,7 @@ impl Machine {
 
     /// The size of the machine's own stacks, which is also what a clone of it costs.
     pub fn footprint(&self) -> usize {
-        let guards = self.guards.all().iter().map(|guard| match guard {
-            Guard::Iteration(iteration) => iteration.values().into_iter().map(size_of_val).sum(),
-            Guard::Transaction(transaction) => {
-                Transaction::BYTES + size_of_val(&*transaction.registers)
-            }
-            _ => 0,
-        });
+        let guards = self.guards.all().iter().map(Guard::bytes);
         self.calls.bytes() + size_of_val(self.guards.all()) + guards.sum::<usize>()
     }
 }
@@ -163,17 +157,11 @@ impl<'a> Measurement<'a> {
     }
 
     fn guard(&mut self, guard: &'a Guard) {
-        match guard {
-            Guard::Iteration(iteration) => self.values(iteration.values().into_iter().flatten()),
-            Guard::RestoreCurrent(environment) => self.values([environment]),
-            Guard::Spill(spill) => self
-                .pending
-                .extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
-            Guard::Transaction(transaction) => {
-                self.values(&transaction.registers);
-                self.state(&transaction.savepoint.state);
-            }
-            Guard::Catch(..) | Guard::Load(_) => {}
+        let mut links = Links::default();
+        guard.trace(&mut links);
+        self.pending.append(&mut links.own);
+        if let Guard::Transaction(transaction) = guard {
+            self.state(&transaction.savepoint.state);
         }
     }
 

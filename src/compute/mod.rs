@@ -16,6 +16,7 @@ mod call_stack;
 mod calls;
 mod compile;
 mod context;
+mod coroutine;
 mod dispatch;
 mod frames;
 mod general;
@@ -32,6 +33,7 @@ mod recursion;
 mod report;
 mod routines;
 mod settings;
+mod stack;
 mod tape;
 
 use triomphe::Arc;
@@ -39,6 +41,7 @@ use triomphe::Arc;
 pub(crate) use calls::{Import, Next};
 pub(crate) use compile::Load;
 pub use context::Context;
+pub use coroutine::CoroutineStatus;
 pub use host_fn::{HostFn, HostResult};
 pub(crate) use host_fn::{Purity, documented_function, host_function};
 pub(crate) use inspect::{Inspector, Watched};
@@ -46,6 +49,7 @@ pub(crate) use iteration::Iteration;
 pub(crate) use literals::TEMPLATE_LITERAL;
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
+pub(crate) use stack::Stack;
 pub(crate) use tape::Tape;
 
 use crate::bytecode::NARROW;
@@ -65,6 +69,7 @@ impl MachineTypes for Later {
     type EffectFn = fn(&mut Machine, &[Value]) -> Result<Value>;
     type ControlFn = fn(&mut Machine, &[Value]) -> Result<Next>;
     type HostBody = Box<dyn Fn(Caller<'_>, &[Value]) -> Result<Value> + Send + Sync>;
+    type Stack = Stack;
 }
 
 #[derive(Clone)]

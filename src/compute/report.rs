@@ -36,7 +36,7 @@ pub(super) fn annotate(
     };
     // If Rust made the failing call, leave the location for that caller to fill in, since it knows
     // which form it was working on.
-    let location = calls.calling_position().and_then(|_| calls.location());
+    let location = calls.location().filter(|_| !calls.is_called_from_rust());
     error
         .at(location)
         .traced(|| backtrace(calls, calls.positions()))

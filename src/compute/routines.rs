@@ -25,20 +25,23 @@ pub(super) enum Routine {
     /// Waits for the function of `update-in`. Registers 0 to 2 are the data, the path and its
     /// result.
     Update,
+    /// Lies under the calls of a coroutine, and ends its guard when its function returns.
+    Resume,
 }
 
 impl Routine {
     pub fn code(self) -> &'static Arc<Code> {
         use Instruction::{FinishUpdate, Halt, Iterate, Jump, Leave, Load, Return};
-        static CODES: LazyLock<[Arc<Code>; 6]> = LazyLock::new(|| {
+        static CODES: LazyLock<[Arc<Code>; 7]> = LazyLock::new(|| {
             let back = Return { from: 0, used: 5 };
-            let routines: [&[Instruction]; 6] = [
+            let routines: [&[Instruction]; 7] = [
                 &[Halt],
                 &[Leave, back],
                 &[Iterate, back],
                 &[Load { done: 2 }, Jump { target: 0 }, Halt],
                 &[Load { done: 2 }, Jump { target: 0 }, back],
                 &[FinishUpdate],
+                &[Leave, back],
             ];
             routines.map(|instructions| {
                 Arc::new(Code {

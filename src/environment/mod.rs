@@ -1,6 +1,7 @@
 //! [`Environment`], the public interface that joins reading, parsing, reworking and computing.
 
 mod bindings;
+mod coroutines;
 mod host;
 mod library;
 mod objects;

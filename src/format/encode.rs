@@ -201,6 +201,7 @@ impl Encoder<'_> {
                 self.named(ObjectTag::Tagged, name);
                 self.value(content);
             }
+            Object::Stack(_) => bail!(Host, "a coroutine cannot be saved"),
             Object::Range(_) => bail!(Host, "a range that is about to be iterated cannot be saved"),
             Object::Handle(cell) => {
                 self.out.tag(ObjectTag::Handle);

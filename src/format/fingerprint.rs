@@ -196,7 +196,9 @@ impl<'a> Fingerprinter<'a> {
             Repr::Layer(level) => Kind::Layer.of(*level as u64),
             Repr::Absent(why) => Kind::Absent.of(*why as u64),
             Repr::Builtin(builtin) => text(Kind::Builtin.seed(), builtin.usage),
-            Repr::Closure(_) | Repr::Cell(_) | Repr::Scope(_) => self.meet(value),
+            Repr::Closure(_) | Repr::Cell(_) | Repr::Scope(_) | Repr::Coroutine(_) => {
+                self.meet(value)
+            }
             Repr::Pair(_) => with_stack(|| self.list(value)),
             Repr::Text(string) => self.remembering(value, |this| {
                 this.visits += string.len() / 8;
@@ -330,6 +332,7 @@ impl<'a> Fingerprinter<'a> {
             | Object::Range(_)
             | Object::Handle(_)
             | Object::Instance(_)
+            | Object::Stack(_)
             | Object::Opaque(..) => self.meet(value),
         }
     }

@@ -35,7 +35,7 @@ impl Identity {
     pub fn of(value: &Value) -> Self {
         match &value.0 {
             Repr::Symbol(symbol) => Self::Symbol(symbol.id()),
-            Repr::Cell(cell) | Repr::Scope(cell) => Self::Cell(cell.id),
+            Repr::Cell(cell) | Repr::Scope(cell) | Repr::Coroutine(cell) => Self::Cell(cell.id),
             Repr::Builtin(builtin) => Self::Address(std::ptr::from_ref(*builtin).addr()),
             _ => Self::Address(value.address()),
         }

@@ -45,8 +45,16 @@ pub(crate) enum Action {
     /// A function that runs more code, such as `map`. It says what to run, and the machine runs
     /// that on its own stack, so the run can pause in it.
     Control(ControlFn),
+    /// `resume` or `yield`, which the machine does itself.
+    Switch(Switch),
     /// A special form that the parser turns into a node, such as `if`.
     Syntax(SyntaxFn),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Switch {
+    Resume,
+    Yield,
 }
 
 /// What a value does at the head of a list. Macros and special forms get their arguments
@@ -192,6 +200,10 @@ impl Builtin {
 
     pub const fn control(usage: &'static str, doc: &'static str, function: ControlFn) -> Self {
         Self::new(usage, doc, Action::Control(function))
+    }
+
+    pub const fn switch(usage: &'static str, doc: &'static str, switch: Switch) -> Self {
+        Self::new(usage, doc, Action::Switch(switch))
     }
 
     pub const fn special(usage: &'static str, doc: &'static str, parse: SyntaxFn) -> Self {

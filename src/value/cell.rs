@@ -9,8 +9,8 @@
 //!                                        store of a snapshot: 7 -> 1
 //! ```
 //!
-//! Frames and first-class environments are cells too, whose content is a [`Scope`], and so are a
-//! host's objects.
+//! Frames and first-class environments are cells too, whose content is a [`Scope`], and so are
+//! coroutines and a host's objects.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
@@ -18,6 +18,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 use triomphe::Arc;
 
 use super::{Absence, Nested, Object, Repr, Symbol, Table, Value};
+use crate::error::Result;
 
 pub(crate) type CellId = u64;
 
@@ -233,9 +234,19 @@ impl Value {
         }
     }
 
-    /// The cell of a variable, a frame or a stored environment.
+    /// The cell of a variable, a frame, a stored environment or a coroutine.
     pub(crate) fn any_cell(&self) -> Option<&Arc<Cell>> {
-        self.cell().or(self.scope_cell())
+        match &self.0 {
+            Repr::Cell(cell) | Repr::Scope(cell) | Repr::Coroutine(cell) => Some(cell),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn coroutine(&self) -> Result<&Arc<Cell>> {
+        match &self.0 {
+            Repr::Coroutine(cell) => Ok(cell),
+            _ => Err(self.unexpected("a coroutine")),
+        }
     }
 
     /// Whether names can be looked up in this: a frame or any environment.

@@ -46,6 +46,12 @@ impl BorrowedClosure {
         (self.0 >> 32 == 0).then_some(Self(self.0 | (u64::from(index) + 1) << 32))
     }
 
+    /// Refers to the same closure after the registers have moved by an amount that may wrap round.
+    #[inline(always)]
+    pub fn moved_by(self, registers: u32) -> Self {
+        Self(self.0 >> 32 << 32 | u64::from((self.0 as u32).wrapping_add(registers)))
+    }
+
     /// The value that this refers to.
     #[inline(always)]
     pub fn find(self, stack: &[Value]) -> Option<&Value> {

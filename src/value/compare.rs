@@ -76,7 +76,9 @@ impl Value {
             (Repr::Builtin(a), Repr::Builtin(b)) => std::ptr::eq(*a, *b),
             (Repr::Layer(a), Repr::Layer(b)) => a == b,
             (Repr::Absent(a), Repr::Absent(b)) => a == b,
-            (Repr::Scope(a), Repr::Scope(b)) | (Repr::Cell(a), Repr::Cell(b)) => a.id == b.id,
+            (Repr::Scope(a), Repr::Scope(b))
+            | (Repr::Cell(a), Repr::Cell(b))
+            | (Repr::Coroutine(a), Repr::Coroutine(b)) => a.id == b.id,
             _ if self.is_counted() && self.address() == other.address() => true,
             (Repr::Text(a), Repr::Text(b)) => a.len() == b.len() && a.compare(b).is_eq(),
             (Repr::Object(a), Repr::Object(b)) => match (&**a, &**b) {

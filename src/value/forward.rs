@@ -24,6 +24,7 @@ pub(crate) trait MachineTypes {
     type EffectFn;
     type ControlFn;
     type HostBody;
+    type Stack;
 }
 
 /// The tree of a function, which compiled code keeps so that it can be saved and shown.
@@ -36,3 +37,5 @@ pub(crate) type EffectFn = <Later as MachineTypes>::EffectFn;
 pub(crate) type ControlFn = <Later as MachineTypes>::ControlFn;
 /// The Rust closure of a host function.
 pub(crate) type HostBody = <Later as MachineTypes>::HostBody;
+/// The calls of a waiting coroutine.
+pub(crate) type Stack = <Later as MachineTypes>::Stack;

@@ -35,7 +35,7 @@ use crate::error::Result;
 
 #[cfg(feature = "serde")]
 pub use self::serde::Serde;
-pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role};
+pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role, Switch};
 pub(crate) use cell::{Cell, CellId, CellIds, Contents, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
 pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
@@ -118,6 +118,8 @@ pub(crate) enum Repr {
     Trie(Trie),
     /// A node below the root of a vector. Lisp code never holds one.
     Block(Arc<Block>),
+    /// A cell whose content says where the coroutine stands.
+    Coroutine(Arc<Cell>),
 }
 
 impl Repr {
@@ -148,7 +150,8 @@ impl Repr {
             | Self::Vector(_)
             | Self::Record(_)
             | Self::Trie(_)
-            | Self::Block(_) => Self::Nil(Blank::PLAIN),
+            | Self::Block(_)
+            | Self::Coroutine(_) => Self::Nil(Blank::PLAIN),
         }
     }
 }
@@ -306,6 +309,7 @@ impl Value {
             Repr::Builtin(_) | Repr::Closure(_) => self.role().map_or("function", Role::type_name),
             Repr::Scope(cell) if cell.name == Symbol::FRAME => "frame",
             Repr::Globals | Repr::Layer(_) | Repr::Scope(_) => "environment",
+            Repr::Coroutine(_) => "coroutine",
             Repr::Object(object) => object.type_name(),
         }
     }
@@ -375,7 +379,9 @@ impl Value {
     /// Whether this value holds a reference count. If it does not, dropping it does nothing.
     #[inline(always)]
     pub(crate) fn is_counted(&self) -> bool {
-        use Repr::{Block, Cell, Closure, Object, Pair, Record, Scope, Text, Trie, Vector};
+        use Repr::{
+            Block, Cell, Closure, Coroutine, Object, Pair, Record, Scope, Text, Trie, Vector,
+        };
         matches!(
             self.0,
             Pair(_)
@@ -388,6 +394,7 @@ impl Value {
                 | Record(_)
                 | Trie(_)
                 | Block(_)
+                | Coroutine(_)
         )
     }
 

@@ -5,7 +5,7 @@ use std::any::Any;
 use num_bigint::BigInt;
 use triomphe::Arc;
 
-use super::forward::HostBody;
+use super::forward::{HostBody, Stack};
 use super::{Arity, Cell, Instance, Nested, ObjectType, Repr, Role, Scope, Value};
 use crate::bytecode::Code;
 use crate::limits::charged_size;
@@ -30,6 +30,8 @@ pub(crate) enum Object {
     Handle(Arc<Cell>),
     /// The content of a handle's cell.
     Instance(Instance),
+    /// The content of a coroutine that waits in `yield`. Lisp code never holds one.
+    Stack(Nested<Stack>),
     /// A Rust value that never changes or rewinds, and the name of its type.
     Opaque(&'static str, Box<dyn Any + Send + Sync>),
 }
@@ -64,6 +66,7 @@ impl Object {
             Self::Tagged(..) => "datum",
             Self::Host(function) => function.role.type_name(),
             Self::Opaque(..) => "opaque",
+            Self::Stack(_) => "stack",
             Self::Handle(cell) => cell.name.interned_name().unwrap_or("object"),
             Self::Instance(instance) => instance.object.name(),
         }

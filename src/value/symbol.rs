@@ -62,6 +62,10 @@ well_known! {
     PUSHED = "\0pushed",
     TEMPORARY = "\0temporary",
     TESTS = "\0tests",
+    COROUTINE = "\0coroutine",
+    RUNNING = "running",
+    DONE = "done",
+    FAILED = "failed",
     // The library's names that fusions know, from `MAP_GET` to `IS_ZERO`.
     MAP_GET = "map-get",
     MAP_HAS = "map-has?",

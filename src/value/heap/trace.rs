@@ -134,7 +134,7 @@ impl Value {
             Repr::Pair(pair) => Some(Link::to(pair)),
             Repr::Text(text) => Some(Link::to(text)),
             Repr::Closure(closure) => Some(Link::to(closure)),
-            Repr::Cell(cell) | Repr::Scope(cell) => Some(Link::to(cell)),
+            Repr::Cell(cell) | Repr::Scope(cell) | Repr::Coroutine(cell) => Some(Link::to(cell)),
             Repr::Object(object) => Some(Link::to(object)),
             Repr::Vector(vector) => Some(vector.link()),
             Repr::Record(record) => Some(record.link()),
@@ -211,6 +211,7 @@ impl Traced for Object {
                 Self::Scope(scope) => scope.table.len().min(32) * 32,
                 Self::Tagged(name, _) => name.len(),
                 Self::Instance(instance) => instance.object.bytes(),
+                Self::Stack(stack) => stack.bytes(),
                 _ => 0,
             }
     }
@@ -225,6 +226,7 @@ impl Traced for Object {
             Self::Tagged(_, content) => links.value(content),
             Self::Handle(cell) => links.own.push(Link::to(cell)),
             Self::Instance(instance) => links.in_object = instance.values(),
+            Self::Stack(stack) => stack.trace(links),
             Self::Big(_)
             | Self::Bytes(_)
             | Self::Range(_)
