@@ -3,7 +3,7 @@
 //! They only describe the calls. The machine makes them, so a run can pause between two calls.
 
 use super::lists::{new_list, sort_by_keys};
-use crate::compute::{Iteration, Machine, Next};
+use crate::compute::{Finish, Iteration, Machine, Next};
 use crate::error::Result;
 use crate::value::{Builtin, Pair, Primitive, Value};
 
@@ -38,7 +38,7 @@ pub(super) static FUNCTIONS: &[Builtin] = &[
     Builtin::control(
         "filter function list",
         "The items for which the function is true.",
-        |m, a| iterate(m, a, filter),
+        |m, a| iterate(m, a, |items| Iteration::classify(items, &FILTER)),
     ),
     Builtin::control(
         "for-each function list",
@@ -48,9 +48,35 @@ pub(super) static FUNCTIONS: &[Builtin] = &[
     Builtin::control(
         "sort-by function list",
         "The items in the key order of the function's results. Equal ones keep their order.",
-        |m, a| iterate(m, a, |items| Iteration::classify(items, sort_by_keys)),
+        |m, a| iterate(m, a, |items| Iteration::classify(items, &SORT_BY)),
     ),
 ];
+
+/// Every way to finish an iteration, for loading one.
+pub(crate) static FINISHES: [&Finish; 3] = [&FILTER, &SORT_BY, &MAP_DOTTED];
+
+static FILTER: Finish = Finish {
+    name: "filter",
+    make: |verdicts, mut items, meter| {
+        let mut verdicts = verdicts.iter();
+        items.retain(|_| verdicts.next().is_some_and(Value::is_true));
+        new_list(items, meter)
+    },
+};
+
+static SORT_BY: Finish = Finish {
+    name: "sort-by",
+    make: sort_by_keys,
+};
+
+static MAP_DOTTED: Finish = Finish {
+    name: "map-dotted",
+    make: |mut results, _, meter| {
+        let tail = results.pop().unwrap_or_default();
+        meter.reserve_each(results.len(), Pair::BYTES)?;
+        Ok(Value::list_onto(results, tail))
+    },
+};
 
 fn apply(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     Ok(Next::Call(
@@ -81,12 +107,7 @@ fn map(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
     items.push(end.clone());
     Ok(Next::Iteration(
         function,
-        Iteration::transform(items, |mut results, _, meter| {
-            let tail = results.pop().unwrap_or_default();
-            meter
-                .reserve_each(results.len(), Pair::BYTES)
-                .map(|()| Value::list_onto(results, tail))
-        }),
+        Iteration::transform(items, &MAP_DOTTED),
     ))
 }
 
@@ -96,13 +117,5 @@ fn fold(machine: &mut Machine, arguments: &[Value], is_reversed: bool) -> Result
             items.reverse();
         }
         Iteration::fold(items, arguments[1].clone())
-    })
-}
-
-fn filter(items: Vec<Value>) -> Iteration {
-    Iteration::classify(items, |verdicts, mut items, meter| {
-        let mut verdicts = verdicts.iter();
-        items.retain(|_| verdicts.next().is_some_and(Value::is_true));
-        new_list(items, meter)
     })
 }

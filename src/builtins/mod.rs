@@ -29,6 +29,7 @@ use std::sync::LazyLock;
 
 pub(crate) use environments::current_environment;
 pub(crate) use evaluation::{EXECUTOR, evaluate_in};
+pub(crate) use functions::FINISHES;
 pub(crate) use prebind::{expand_all, prebind};
 pub(crate) use symbols::find_package;
 #[cfg(feature = "testing")]

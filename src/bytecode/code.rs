@@ -93,6 +93,8 @@ pub(crate) struct Site {
 #[derive(Clone)]
 pub(crate) struct Local {
     pub name: Symbol,
+    /// Its index among the variables of the function's tree.
+    pub variable: u32,
     pub storage: Storage,
     /// Whether the storage holds a cell in place of the value.
     pub is_cell: bool,

@@ -19,29 +19,29 @@ use crate::parse::{self, OuterFrame};
 use crate::read::{Author, Form, read_all};
 use crate::rework;
 use crate::state::{Fallback, Resolved};
-use crate::value::{Symbol, Value};
+use crate::value::{Notation, Symbol, Value};
 
 /// A source whose forms are being run, one after the other.
 #[derive(Clone)]
 pub(crate) struct Load {
     forms: Arc<Vec<Form>>,
-    next: usize,
-    source: Source,
+    pub(super) next: usize,
+    pub(super) source: Source,
+}
+
+impl Load {
+    pub(super) fn new(source: &Source, notation: Notation, meter: &mut Meter) -> Result<Self> {
+        Ok(Self {
+            forms: Arc::new(read_all(source, notation, Author::Host, meter)?),
+            next: 0,
+            source: source.clone(),
+        })
+    }
 }
 
 impl Machine {
     pub fn read(&mut self, source: &Source) -> Result<Load> {
-        let forms = read_all(
-            source,
-            self.settings.language.notation,
-            Author::Host,
-            &mut self.meter,
-        )?;
-        Ok(Load {
-            forms: Arc::new(forms),
-            next: 0,
-            source: source.clone(),
-        })
+        Load::new(source, self.settings.language.notation, &mut self.meter)
     }
 
     /// Prepares to [`run`](Self::run) a program. Its value is that of its last form.

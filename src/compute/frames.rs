@@ -23,7 +23,7 @@ pub(super) struct Spill {
     pub cells: Vec<(usize, Arc<Cell>)>,
     /// Whether the function goes on after the call. It then uses its registers again, so a callee
     /// that kept the frame must get an error from it and not a stale value.
-    expires: bool,
+    pub expires: bool,
 }
 
 impl Spill {

@@ -32,8 +32,13 @@ pub(crate) struct Iteration {
     style: Style,
 }
 
-/// Makes the iteration's value from the results and, if they were kept, the items.
-type Finish = fn(Vec<Value>, Vec<Value>, &mut Meter) -> Result<Value>;
+/// A way to make an iteration's value.
+pub(crate) struct Finish {
+    /// What a file calls it.
+    pub name: &'static str,
+    /// Is given the results and, if they were kept, the items.
+    pub make: fn(Vec<Value>, Vec<Value>, &mut Meter) -> Result<Value>,
+}
 
 #[derive(Clone)]
 enum Style {
@@ -41,7 +46,7 @@ enum Style {
     Fold(Value),
     Collect {
         originals: Vec<Value>,
-        finish: Finish,
+        finish: &'static Finish,
     },
     /// The results become a list.
     List,
@@ -133,7 +138,7 @@ impl Iteration {
     }
 
     /// Collects the result of each call for `finish`, without keeping the items.
-    pub fn transform(items: Vec<Value>, finish: Finish) -> Self {
+    pub fn transform(items: Vec<Value>, finish: &'static Finish) -> Self {
         Self {
             items,
             next: 0,
@@ -145,7 +150,7 @@ impl Iteration {
     }
 
     /// Collects the result of each call, and keeps the items too, for a `finish` that needs both.
-    pub fn classify(items: Vec<Value>, finish: Finish) -> Self {
+    pub fn classify(items: Vec<Value>, finish: &'static Finish) -> Self {
         Self {
             style: Style::Collect {
                 originals: items.clone(),
@@ -154,6 +159,11 @@ impl Iteration {
             items,
             next: 0,
         }
+    }
+
+    /// How many items the function has been called on.
+    pub(super) fn begun(&self) -> usize {
+        self.next
     }
 
     pub(super) fn is_over(&self) -> bool {
@@ -173,13 +183,46 @@ impl Iteration {
     pub(super) fn finish(self, second: Value, meter: &mut Meter) -> Result<Value> {
         match self.style {
             Style::Fold(_) => Ok(second),
-            Style::Collect { originals, finish } => finish(self.items, originals, meter),
+            Style::Collect { originals, finish } => (finish.make)(self.items, originals, meter),
             Style::List => {
                 meter.reserve_each(self.items.len(), Pair::BYTES)?;
                 Ok(Value::list_onto(self.items, Value::NIL))
             }
             Style::Ignore => Ok(Value::UNDEFINED),
         }
+    }
+
+    /// What a file holds: the style's name, how often it has advanced, and its [values](Self::values).
+    pub(super) fn saved_parts(&self) -> [Value; 4] {
+        let style = match self.style {
+            Style::Fold(_) => "fold",
+            Style::Collect { finish, .. } => finish.name,
+            Style::List => "map",
+            Style::Ignore => "for-each",
+        };
+        let [items, others] = self.values().map(Value::vector);
+        [Value::symbol(style), self.next.into(), items, others]
+    }
+
+    /// The inverse of [`saved_parts`](Self::saved_parts). `None` means that they make no sense.
+    pub(super) fn from_saved_parts(
+        parts: [&Value; 4],
+        finishes: &[&'static Finish],
+    ) -> Option<Self> {
+        let [style, next, items, others] = parts;
+        let items: Vec<Value> = items.to().ok()?;
+        let mut originals: Vec<Value> = others.to().ok()?;
+        let style = match style.as_symbol()? {
+            "fold" => Style::Fold(originals.pop()?),
+            "map" => Style::List,
+            "for-each" => Style::Ignore,
+            name => Style::Collect {
+                originals,
+                finish: finishes.iter().find(|finish| finish.name == name)?,
+            },
+        };
+        let next = next.as_index().filter(|next| *next <= items.len())?;
+        Some(Self { items, next, style })
     }
 
     /// All the values that the iteration holds, for measuring memory.

@@ -30,6 +30,11 @@ pub(super) enum Routine {
 }
 
 impl Routine {
+    /// The instruction that the routine goes on at when a call that it has made returns.
+    pub fn return_address(self) -> u32 {
+        matches!(self, Self::Program | Self::Import).into()
+    }
+
     pub fn code(self) -> &'static Arc<Code> {
         use Instruction::{FinishUpdate, Halt, Iterate, Jump, Leave, Load, Return};
         static CODES: LazyLock<[Arc<Code>; 7]> = LazyLock::new(|| {

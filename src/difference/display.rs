@@ -23,7 +23,7 @@ impl fmt::Display for Difference {
             Place::Environment => " (in an environment)",
             Place::Captured => " (captured)",
             Place::SymbolValue => " (symbol value)",
-            Place::Global | Place::Local | Place::Internal | Place::Object => "",
+            Place::Global | Place::Local | Place::Internal | Place::Object | Place::Coroutine => "",
         };
         let mut parts = self.parts();
         let shown = parts.by_ref().take(MOST_PARTS);

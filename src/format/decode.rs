@@ -10,9 +10,9 @@ use num_bigint::BigInt;
 
 use super::object_table::{FileObject, ObjectTable};
 use super::wire::{ByteReader, ObjectTag, ValueTag, ensure, malformed};
-use crate::builtins::find_package;
+use crate::builtins::{FINISHES, find_package};
 use crate::bytecode::{Code, FunctionKind};
-use crate::compute::Settings;
+use crate::compute::{PointCache, Rebuilder, Settings};
 use crate::dialect::saved_builtin;
 use crate::environment::Environment;
 use crate::error::{Location, Result, Source, bail, error};
@@ -21,8 +21,8 @@ use crate::limits::Meter;
 use crate::lower::Lowered;
 use crate::state::{Layer, State};
 use crate::value::{
-    Blank, CellIds, Closure, IdSet, Nested, Object, Origin, Repr, Slot, Symbol, Value, number,
-    weigh,
+    Blank, CellIds, Closure, IdSet, Nested, Notation, Object, Origin, Repr, Slot, Symbol, Value,
+    number, weigh,
 };
 
 /// How many bytes of copied code each byte of a file may ask for.
@@ -37,9 +37,10 @@ pub(crate) struct Decoder {
     /// The bindings that the supplier has registered host functions with, and their layers.
     registered: Vec<(usize, Symbol, Slot)>,
     lowered: Lowered,
+    points: PointCache,
     /// The supplier's settings, which have its types of object.
     settings: triomphe::Arc<Settings>,
-    /// How many more bytes may be spent on copies of code for other homes.
+    /// How many more bytes may be spent on copies of code for other homes, and on stacks.
     room_for_copies: usize,
     pub ids: CellIds,
     pub(super) meter: Meter,
@@ -80,6 +81,7 @@ impl Decoder {
         Self {
             objects: Vec::new(),
             nested: IdSet::default(),
+            points: PointCache::default(),
             host_functions,
             registered: registered.collect(),
             lowered: Lowered::new(supplier.settings.lowering()),
@@ -194,15 +196,20 @@ impl Decoder {
                 self.code(input, false)?,
                 input.many(|input| self.value(input))?.into(),
             ),
-            ObjectTag::Cell | ObjectTag::Scope => {
+            ObjectTag::Cell | ObjectTag::Scope | ObjectTag::Coroutine => {
                 let name = self.symbol(input)?;
                 let initial = self.value(input)?;
                 let cell = self.ids.cell(name, initial);
-                Value(if tag == ObjectTag::Scope {
-                    Repr::Scope(cell)
-                } else {
-                    Repr::Cell(cell)
+                Value(match tag {
+                    ObjectTag::Scope => Repr::Scope(cell),
+                    ObjectTag::Coroutine => Repr::Coroutine(cell),
+                    _ => Repr::Cell(cell),
                 })
+            }
+            ObjectTag::Stack => {
+                let entries = self.value(input)?;
+                let stack = self.rebuilder(Notation::STANDARD).coroutine(&entries);
+                Object::Stack(Nested(stack.ok_or_else(malformed)?)).into()
             }
             ObjectTag::RecursiveCell => {
                 let name = self.symbol(input)?;
@@ -245,6 +252,17 @@ impl Decoder {
                 return Err(malformed());
             }
         })
+    }
+
+    /// What makes stacks from their entries, with any sources among them in this notation.
+    pub fn rebuilder(&mut self, notation: Notation) -> Rebuilder<'_> {
+        Rebuilder {
+            points: &mut self.points,
+            finishes: &FINISHES,
+            notation,
+            meter: &mut self.meter,
+            room: &mut self.room_for_copies,
+        }
     }
 
     fn instance(&self, name: &str, saved: &Value) -> Result<Value> {

@@ -13,6 +13,7 @@ use super::cells::Cells;
 use super::functions::Writer;
 use super::object_table::{FileObject, Identity, ObjectTable};
 use super::wire::{ByteWriter, ObjectTag, Tag, ValueTag};
+use crate::compute::PointCache;
 use crate::dialect::saved_name;
 use crate::error::{Location, Result, bail, error};
 use crate::expr::Function;
@@ -26,9 +27,10 @@ pub(crate) struct Encoder<'a> {
     /// The objects that were referred to before they had a number.
     missing: Vec<FileObject>,
     pub(super) cells: Cells,
-    /// The saved forms of a host's objects, by address. An object is tried again once its parts
-    /// have numbers, and must then have the same parts.
+    /// The saved forms of stacks and of a host's objects, by address. An object is tried again once
+    /// its parts have numbers, and must then have the same parts.
     saved_forms: IdMap<usize, Value>,
+    points: PointCache,
 }
 
 /// Makes the payload of a record: the objects that it is the first to need, and then what `body`
@@ -44,6 +46,7 @@ pub(crate) fn payload(
         missing: Vec::new(),
         cells: Cells::default(),
         saved_forms: IdMap::default(),
+        points: PointCache::default(),
     };
     body(&mut encoder)?;
     debug_assert!(encoder.missing.is_empty(), "an object was never defined");
@@ -164,11 +167,11 @@ impl Encoder<'_> {
                 self.symbol(cell.name);
                 self.value(&cell.recipe);
             }
-            Repr::Cell(cell) | Repr::Scope(cell) => {
-                self.out.tag(if value.is_scope() {
-                    ObjectTag::Scope
-                } else {
-                    ObjectTag::Cell
+            Repr::Cell(cell) | Repr::Scope(cell) | Repr::Coroutine(cell) => {
+                self.out.tag(match value.0 {
+                    Repr::Scope(_) => ObjectTag::Scope,
+                    Repr::Coroutine(_) => ObjectTag::Coroutine,
+                    _ => ObjectTag::Cell,
                 });
                 self.symbol(cell.name);
                 let initial = self.cells.initial_to_save(cell);
@@ -178,6 +181,18 @@ impl Encoder<'_> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// The data that stands for a value in a file, which is made only once.
+    fn saved_form(
+        &mut self,
+        value: &Value,
+        make: impl FnOnce(&mut PointCache) -> Result<Value>,
+    ) -> Result<Value> {
+        Ok(match self.saved_forms.entry(value.address()) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(new) => new.insert(make(&mut self.points)?).clone(),
+        })
     }
 
     fn define_object(&mut self, object: &Object, value: &Value) -> Result<()> {
@@ -201,17 +216,18 @@ impl Encoder<'_> {
                 self.named(ObjectTag::Tagged, name);
                 self.value(content);
             }
-            Object::Stack(_) => bail!(Host, "a coroutine cannot be saved"),
+            Object::Stack(stack) => {
+                let saved = self.saved_form(value, |points| stack.saved_form(points))?;
+                self.out.tag(ObjectTag::Stack);
+                self.value(&saved);
+            }
             Object::Range(_) => bail!(Host, "a range that is about to be iterated cannot be saved"),
             Object::Handle(cell) => {
                 self.out.tag(ObjectTag::Handle);
                 self.value(&Value(Repr::Cell(cell.clone())));
             }
             Object::Instance(instance) => {
-                let saved = match self.saved_forms.entry(value.address()) {
-                    Entry::Occupied(known) => known.get().clone(),
-                    Entry::Vacant(new) => new.insert(saved_form(instance)?).clone(),
-                };
+                let saved = self.saved_form(value, |_| saved_form(instance))?;
                 self.named(ObjectTag::Instance, instance.object.name());
                 self.value(&saved);
             }

@@ -20,6 +20,7 @@ use super::functions::Writer;
 use super::object_table::Identity;
 use super::wire::ByteWriter;
 use crate::bytecode::Code;
+use crate::compute::PointCache;
 use crate::environment::Environment;
 use crate::error::{Location, Result, bail};
 use crate::expr::Function;
@@ -124,6 +125,7 @@ struct Fingerprinter<'a> {
     /// The hashes of the latest names. Records repeat a few names many times.
     names: [Option<(Symbol, u64)>; 64],
     visits: usize,
+    points: PointCache,
     /// The function that is being hashed, as it is written.
     out: ByteWriter,
 }
@@ -138,6 +140,7 @@ impl<'a> Fingerprinter<'a> {
             temporaries: Vec::new(),
             names: [None; 64],
             visits: 0,
+            points: PointCache::default(),
             out: ByteWriter::default(),
         }
     }
@@ -355,6 +358,10 @@ impl<'a> Fingerprinter<'a> {
             return Ok(match content.instance() {
                 // Two objects may share one version, which no program can tell.
                 Some(instance) => mix(hash, self.instance(instance)?),
+                None if let Some(stack) = content.stack() => {
+                    let saved = stack.saved_form(&mut self.points)?;
+                    mix(hash, self.temporary(saved))
+                }
                 None if matches!(content.0, Repr::Absent(_)) => {
                     mix(mix(hash, self.hash(content)), self.hash(&cell.recipe))
                 }
@@ -389,9 +396,13 @@ impl<'a> Fingerprinter<'a> {
                 object.name()
             );
         };
-        let hash = self.hash(&saved);
-        self.temporaries.push(saved);
-        Ok(hash)
+        Ok(self.temporary(saved))
+    }
+
+    fn temporary(&mut self, value: Value) -> u64 {
+        let hash = self.hash(&value);
+        self.temporaries.push(value);
+        hash
     }
 
     fn code(&mut self, hash: u64, code: &Code) -> u64 {

@@ -8,7 +8,7 @@ use super::functions::Writer;
 use super::wire::{ByteReader, ChangeTag, ensure, malformed};
 use crate::error::Result;
 use crate::state::{Change, Layer, State};
-use crate::value::{Cell, CellId, IdMap, Repr, Scope, Value};
+use crate::value::{Cell, CellId, IdMap, Repr, Scope, Symbol, Value};
 
 impl Encoder<'_> {
     /// Writes what `state` holds at the place that `change` names. `absent` supplies the changed
@@ -43,6 +43,8 @@ impl Encoder<'_> {
                 });
                 self.value(&Value(if cell.initial.as_scope().is_some() {
                     Repr::Scope(cell.clone())
+                } else if cell.name == Symbol::COROUTINE {
+                    Repr::Coroutine(cell.clone())
                 } else {
                     Repr::Cell(cell.clone())
                 }));

@@ -149,8 +149,9 @@ impl<'a> Lowerer<'a> {
             first,
             handler: 0,
         });
+        self.note_point();
         self.node(body, Destination::Next);
-        self.emit(Instruction::Leave);
+        self.leave_guard();
         self.deliver(first, destination);
     }
 
@@ -169,9 +170,10 @@ impl<'a> Lowerer<'a> {
             first,
             handler: 0,
         });
+        self.note_point();
         self.jump_last_to(&mut failure);
         self.node(body, Destination::Next);
-        self.emit(Instruction::Leave);
+        self.leave_guard();
         self.deliver(first, destination);
         failure.unpaid = failure.unpaid.max(self.unpaid);
         self.rejoin(destination, &mut end);

@@ -53,6 +53,7 @@ impl<'a> Lowerer<'a> {
         };
         self.used = self.used.max(first + 1);
         self.emit_stop(instruction);
+        self.note_point();
         self.deliver(first, destination);
     }
 
@@ -64,6 +65,7 @@ impl<'a> Lowerer<'a> {
     pub(super) fn emit_call(&mut self, operator: &'a Node, first: Register, is_tail: bool) {
         let instruction = self.invocation(operator, first, is_tail);
         self.emit_stop(instruction);
+        self.note_point();
     }
 
     /// Calls a pure builtin on the registers from `first` on.

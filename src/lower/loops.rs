@@ -32,6 +32,7 @@ impl<'a> Lowerer<'a> {
             this.node(last, Destination::Nowhere);
         });
         self.emit(Instruction::Loop { target: start });
+        self.note_point();
         self.bind_label(end);
         self.literal(&Value::NIL, destination);
     }

@@ -21,10 +21,13 @@ mod fusions;
 mod loops;
 mod operands;
 mod patterns;
+mod points;
 mod primitives;
 mod variables;
 
 use std::sync::Arc;
+
+pub(crate) use points::{NodeId, Operand, Origin, Point, Points};
 
 use crate::bytecode::{
     Code, FunctionKind, Instruction, Local, Lowering, NARROW, Read, Register, Site, Storage, Write,
@@ -33,6 +36,7 @@ use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
 use crate::limits::with_stack;
 use crate::value::{IdMap, IdSet, Nested, Repr, Value};
+use points::{Surroundings, Survey};
 
 /// Straight-line code is charged one step for about this many instructions, so that a step is a
 /// bounded amount of work. The charge is a `Loop` that jumps to the next instruction.
@@ -129,6 +133,11 @@ struct Lowerer<'a> {
     defined: IdSet<usize>,
     /// The registers that captures have been copied into for a loop.
     hoisted: std::ops::Range<Register>,
+    /// The node that is being lowered.
+    current: &'a Node,
+    /// Set if the function is being lowered only to find its [`Points`].
+    survey: Option<Survey>,
+    surroundings: Surroundings,
 }
 
 impl<'a> Lowerer<'a> {
@@ -150,6 +159,9 @@ impl<'a> Lowerer<'a> {
             unpaid: 0,
             is_in_fusion: false,
             hoisted: 0..0,
+            current: &function.body,
+            survey: None,
+            surroundings: Surroundings::default(),
             defined: function.defined_closures(),
         }
     }
@@ -237,7 +249,7 @@ impl<'a> Lowerer<'a> {
     /// Computes a value into a register that stays reserved.
     fn push(&mut self, node: &'a Node) -> Register {
         self.node(node, Destination::Next);
-        self.reserve()
+        self.reserve_operand(node)
     }
 
     /// Lowers something into a register that was reserved for it before those that are in use now.
@@ -252,6 +264,8 @@ impl<'a> Lowerer<'a> {
     fn within<T>(&mut self, node: &'a Node, lower: impl FnOnce(&mut Self) -> T) -> T {
         let location = self.location;
         let free = self.free;
+        let surroundings = self.surroundings;
+        let outer = std::mem::replace(&mut self.current, node);
         self.location = node.location.as_ref().or(location);
         if self.unpaid >= INSTRUCTIONS_PER_STEP && !self.is_in_fusion {
             self.emit(Instruction::Loop {
@@ -262,6 +276,8 @@ impl<'a> Lowerer<'a> {
         let lowered = with_stack(|| lower(self));
         self.location = location;
         self.free = free;
+        self.surroundings = surroundings;
+        self.current = outer;
         lowered
     }
 

@@ -99,7 +99,7 @@ impl<'a> Lowerer<'a> {
         let first = self.next();
         for node in &nodes[..computed] {
             if node.constant().is_some() {
-                self.reserve()
+                self.reserve_operand(node)
             } else {
                 self.push(node)
             };

@@ -49,6 +49,7 @@ impl<'a> Lowerer<'a> {
         self.storage[variable] = Some(storage);
         self.code.locals.push(Local {
             name: declared.name,
+            variable: variable as u32,
             storage,
             is_cell,
             is_copied: declared.is_copied,
@@ -102,6 +103,7 @@ impl<'a> Lowerer<'a> {
                 self.reserve();
             }
             group.values.iter().for_each(|value| _ = self.push(value));
+            self.forget_operands_from(start);
             self.open(group, start..self.free, index > 0);
         }
         let end = self.free;
@@ -137,14 +139,16 @@ impl<'a> Lowerer<'a> {
             let to = self.reserve();
             self.emit(copy(storage, self.closure_register(), to));
         }
-        self.code.children.push(match &mut self.lowered {
-            Some(lowered) => lowered.code_of(function),
-            None => lower(function, self.lowering),
+        let child = self.code.children.len() as u32;
+        self.code.children.extend(match &mut self.lowered {
+            _ if self.survey.is_some() => None,
+            Some(lowered) => Some(lowered.code_of(function)),
+            None => Some(lower(function, self.lowering)),
         });
         self.emit(Instruction::Closure {
             first,
             count: self.free - first,
-            child: self.code.children.len() as u32 - 1,
+            child,
             is_defined: self.defined.contains(&Arc::as_ptr(function).addr()),
         });
         self.deliver(first, destination);
@@ -235,7 +239,7 @@ impl<'a> Lowerer<'a> {
                     self.within(node, |this| {
                         this.get(VarRef::Local(variable), Destination::Next);
                     });
-                    self.reserve()
+                    self.reserve_operand(node)
                 }
                 None => self.push(node),
             })

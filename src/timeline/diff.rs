@@ -1,5 +1,6 @@
 //! Finds what differs between two states, given the places where they may differ.
 
+use crate::compute::{CoroutineStatus, Stack};
 use crate::difference::{Difference, Place};
 use crate::state::{Change, State};
 use crate::value::{CellId, Repr, Slot, Symbol, Value};
@@ -141,6 +142,14 @@ impl Comparison<'_> {
         }
         let before = self.before.store.content(cell);
         let after = self.after.store.content(cell);
+        if cell.name == Symbol::COROUTINE {
+            return found.extend((!before.is(after)).then(|| Difference {
+                name: "coroutine".into(),
+                place: Place::Coroutine,
+                before: coroutine_summary(before),
+                after: coroutine_summary(after),
+            }));
+        }
         let (Some(earlier), Some(later)) = (before.as_scope(), after.as_scope()) else {
             let is_object = before.instance().or(after.instance()).is_some();
             let place = if is_object {
@@ -181,6 +190,13 @@ impl Comparison<'_> {
             });
         }
     }
+}
+
+/// What a diff shows of the coroutine whose cell has this content.
+fn coroutine_summary(content: &Value) -> Option<Value> {
+    let status = Value::symbol(CoroutineStatus::of(content).ok()?.keyword());
+    let calls = content.stack().map_or(Value::NIL, Stack::summary);
+    Some(Value::record([(":status", status), (":calls", calls)]))
 }
 
 /// Gives the value, or `None` if it only marks that a variable has no value.

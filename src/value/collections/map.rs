@@ -121,6 +121,15 @@ impl<'a> Map<'a> {
 }
 
 impl Value {
+    /// A map whose keys are these keywords.
+    pub(crate) fn record<const N: usize>(fields: [(&str, Self); N]) -> Self {
+        let mut record = Self::empty_map();
+        for (name, value) in fields {
+            record.map_insert(&Self::symbol(name), value, &mut 0);
+        }
+        record
+    }
+
     /// A map. It is a type error if a key holds a function or anything else that is not data.
     pub fn map<K: Into<Self>, V: Into<Self>>(
         entries: impl IntoIterator<Item = (K, V)>,
