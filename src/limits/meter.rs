@@ -45,6 +45,8 @@ pub(crate) struct Meter {
     slice_end: u64,
     /// Steps charged for work that a run cannot pause in.
     work: u64,
+    /// The most that [`spent`](Self::spent) may come to: the step limit, from the last renewal on.
+    ceiling: u64,
     nesting: usize,
     /// The bytes allocated so far. Freeing memory does not lower it.
     allocated: u64,
@@ -73,6 +75,7 @@ impl Meter {
             fuel: 0,
             slice_end: 0,
             work: 0,
+            ceiling: limits.steps,
             nesting: 0,
             allocated: 0,
             copied: 0,
@@ -100,11 +103,16 @@ impl Meter {
         self.steps().saturating_add(self.work)
     }
 
+    /// Allows the step limit's worth of steps from now on.
+    pub fn renew(&mut self) {
+        self.ceiling = self.spent().saturating_add(self.limits.steps);
+    }
+
     /// Starts a slice that ends at step `until` at the latest, which must lie ahead.
     pub fn refuel(&mut self, until: u64) -> Result<()> {
         self.poll()?;
         let steps = self.steps();
-        let left = self.limits.steps.saturating_sub(self.spent());
+        let left = self.ceiling.saturating_sub(self.spent());
         if left == 0 {
             return Err(self.limits.too_many_steps());
         }
@@ -131,9 +139,9 @@ impl Meter {
     #[inline]
     pub fn charge(&mut self, steps: usize) -> Result<()> {
         self.work = self.work.saturating_add(steps as u64);
-        if self.slice_end.saturating_add(self.work) > self.limits.steps {
+        if self.slice_end.saturating_add(self.work) > self.ceiling {
             self.end_slice();
-            if self.spent() > self.limits.steps {
+            if self.spent() > self.ceiling {
                 return Err(self.limits.too_many_steps());
             }
         }
@@ -229,8 +237,7 @@ impl Meter {
         Ok(())
     }
 
-    /// Counts a name that the process is about to intern for good against the ceiling that all
-    /// its
+    /// Counts a name that the process is about to intern for good against the ceiling that all its
     /// programs share.
     pub fn claim_room_for_name(&self, length: usize) -> Result<()> {
         static CLAIMED: AtomicUsize = AtomicUsize::new(0);

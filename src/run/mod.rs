@@ -93,6 +93,13 @@ impl Run {
         self.machine.meter.steps()
     }
 
+    /// Gives the run its whole [step limit](crate::Limits::steps) again, from here on. A run that
+    /// serves for days can so be bounded for each event, and not for its life. One that has failed
+    /// stays failed.
+    pub fn renew_budget(&mut self) {
+        self.machine.meter.renew();
+    }
+
     /// A snapshot of the state so far. For a run that has failed, it is the state that the run
     /// started from.
     pub fn environment(&self) -> Environment {

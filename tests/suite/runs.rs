@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use everlisp::Direction::{Backward, Forward};
+use everlisp::Limits;
 use everlisp::{
     Context, Environment, Error, ErrorKind, Interrupt, Recording, Result, Run, Status, Value,
 };
@@ -281,4 +282,26 @@ fn what_ran_before_does_not_change_the_steps_that_a_program_needs() {
     let cold = (0..2_500).find(|turns| fails(&mut warm.snapshot(), *turns));
     assert!(cold.is_some_and(|turns| turns > 0));
     assert_eq!((0..2_500).find(|turns| fails(&mut warm, *turns)), cold);
+}
+
+#[test]
+fn a_renewed_budget_bounds_each_event() {
+    let mut env = asking();
+    env.set_limits(Limits::default().steps(1_000));
+    let serve = "(while T (for-each abs (range (ask 'next))))";
+    let events_served = |sizes: &[i64], renews: bool| {
+        let mut run = Run::new(&env, serve).unwrap();
+        run.resume(u64::MAX).unwrap();
+        let serve = |size: &&i64| {
+            if renews {
+                run.renew_budget();
+            }
+            run.supply(Ok((**size).into())).unwrap();
+            run.resume(u64::MAX).is_ok()
+        };
+        sizes.iter().take_while(serve).count()
+    };
+    assert_eq!(events_served(&[300; 50], true), 50);
+    assert!(events_served(&[300; 50], false) < 4);
+    assert_eq!(events_served(&[300, 2_000], true), 1);
 }
