@@ -81,6 +81,10 @@ impl Guard {
         self
     }
 
+    pub fn is_transaction(&self) -> bool {
+        matches!(self, Self::Transaction(_))
+    }
+
     /// The size of what it has on the heap.
     pub fn bytes(&self) -> usize {
         match self {

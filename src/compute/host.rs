@@ -21,7 +21,7 @@ pub(super) struct HostCalls {
     /// The request that it wants to suspend the run with.
     request: Option<Value>,
     /// Set while the run is suspended: the register that awaits the answer.
-    awaiting: Option<Register>,
+    pub awaiting: Option<Register>,
     /// A limit error from one of its callbacks. The call fails with it, whatever the function
     /// returns.
     exceeded: Option<Error>,

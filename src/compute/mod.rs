@@ -48,7 +48,7 @@ pub(crate) use host_fn::{Purity, documented_function, host_function};
 pub(crate) use inspect::{Inspector, Watched};
 pub(crate) use iteration::{Finish, Iteration};
 pub(crate) use literals::TEMPLATE_LITERAL;
-pub(crate) use saved::{PointCache, Rebuilder};
+pub(crate) use saved::{PointCache, Rebuilder, Start};
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use stack::Stack;

@@ -41,6 +41,20 @@ pub enum ErrorKind {
 }
 
 impl ErrorKind {
+    pub(crate) const ALL: [Self; 11] = [
+        Self::Read,
+        Self::Syntax,
+        Self::Unbound,
+        Self::Constant,
+        Self::Type,
+        Self::Arity,
+        Self::Arithmetic,
+        Self::Range,
+        Self::User,
+        Self::Limit,
+        Self::Host,
+    ];
+
     /// The name in lower case, as in `error[type]`.
     pub fn name(self) -> &'static str {
         match self {

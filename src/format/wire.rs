@@ -23,7 +23,7 @@ pub(crate) trait Tag: Copy + PartialEq + 'static {
 }
 
 tags! {
-    RecordTag { Start, Versions, Visit, Tag, Entries }
+    RecordTag { Start, Versions, Visit, Tag, Entries, Run }
     /// What an entry of the file's table of objects is. `End` ends a record's new entries.
     ObjectTag {
         End, Symbol, Source, Function, Code, Pair, Text, Closure, Cell, Scope, Big, Vector, Map,

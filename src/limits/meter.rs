@@ -108,6 +108,27 @@ impl Meter {
         self.ceiling = self.spent().saturating_add(self.limits.steps);
     }
 
+    /// The steps, the work, and how much of the two came before the last renewal.
+    pub fn counters(&self) -> [u64; 3] {
+        [
+            self.steps(),
+            self.work,
+            self.ceiling.saturating_sub(self.limits.steps),
+        ]
+    }
+
+    /// Goes on from the [counters](Self::counters) of another meter, whose limits may have differed.
+    pub fn set_counters(&mut self, counters: [u64; 3]) {
+        // No sum of counters that were forged can then overflow.
+        let [steps, work, renewed_at] = counters.map(|count| count.min(1 << 60));
+        self.fuel = 0;
+        self.slice_end = steps;
+        self.work = work;
+        self.ceiling = renewed_at
+            .min(steps + work)
+            .saturating_add(self.limits.steps);
+    }
+
     /// Starts a slice that ends at step `until` at the latest, which must lie ahead.
     pub fn refuel(&mut self, until: u64) -> Result<()> {
         self.poll()?;

@@ -4,11 +4,14 @@
 mod checkpoints;
 mod moment;
 mod recording;
+mod saved;
 
 use std::fmt;
 
 pub use moment::Moment;
 pub use recording::{Direction, Recording};
+pub(crate) use saved::LoadedStage;
+pub(crate) use saved::Stage;
 
 use crate::compute::{Machine, Outcome};
 use crate::environment::Environment;
@@ -33,7 +36,8 @@ use crate::value::Value;
 /// ```
 pub struct Run {
     machine: Box<Machine>,
-    start: Environment,
+    pub(crate) start: Environment,
+    pub(crate) source: Source,
     status: Result<Status>,
 }
 
@@ -49,14 +53,26 @@ pub enum Status {
     Done(Value),
 }
 
+impl From<Outcome> for Status {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Paused => Self::Paused,
+            Outcome::Waiting(request) => Self::Waiting(request),
+            Outcome::Done(value) => Self::Done(value),
+        }
+    }
+}
+
 impl Run {
     /// Reads a source, and prepares to evaluate it in a snapshot of the environment.
     pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
+        let source = source.into();
         let mut machine = environment.machine();
-        machine.start(&source.into())?;
+        machine.start(&source)?;
         Ok(Self {
             machine,
             start: environment.clone(),
+            source,
             status: Ok(Status::Paused),
         })
     }
@@ -70,11 +86,7 @@ impl Run {
             self.status = self
                 .machine
                 .run(self.steps().saturating_add(steps))
-                .map(|outcome| match outcome {
-                    Outcome::Paused => Status::Paused,
-                    Outcome::Waiting(request) => Status::Waiting(request),
-                    Outcome::Done(value) => Status::Done(value),
-                });
+                .map(Status::from);
         }
         self.status.clone()
     }
@@ -137,6 +149,7 @@ impl Clone for Run {
         Self {
             machine,
             start: self.start.clone(),
+            source: self.source.clone(),
             status: self.status.clone(),
         }
     }

@@ -35,7 +35,7 @@ pub(crate) struct WorkingState {
 pub(crate) struct Savepoint {
     pub state: Arc<State>,
     /// The identity of the first cell that the transaction makes.
-    first_new_cell: CellId,
+    pub first_new_cell: CellId,
 }
 
 impl WorkingState {
@@ -49,6 +49,12 @@ impl WorkingState {
             debt: Debt::default(),
             transactions: Vec::new(),
         }
+    }
+
+    /// Makes a new working state go on from `base`, inside so many transactions.
+    pub fn restore(&mut self, base: Arc<State>, transactions: usize) {
+        self.base = base;
+        self.transactions = vec![TransactionObjects::default(); transactions];
     }
 
     /// The state under the caches. The values of globals and cells in it may be out of date, but

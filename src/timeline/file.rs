@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::Timeline;
-use super::history::{self, Entry, Event};
+use super::history::{self, Entry, Event, History};
 use crate::environment::Environment;
 use crate::error::{Error, Result, bail, error};
 use crate::format::{Decoder, ObjectTable, payload, records};
@@ -26,7 +26,7 @@ pub(super) struct Log {
     table: ObjectTable,
 }
 
-fn record(event: &Event<'_>, table: &mut ObjectTable) -> Result<Vec<u8>> {
+pub(super) fn record(event: &Event<'_>, table: &mut ObjectTable) -> Result<Vec<u8>> {
     records::record(&payload(table, |encoder| encoder.event(event))?)
 }
 
@@ -203,13 +203,21 @@ impl Timeline {
         })
     }
 
-    fn decode(payloads: &[&[u8]], mut environment: Environment) -> Result<(Self, Decoder)> {
-        let mut decoder = Decoder::new(&environment);
-        let (tree, dialect) = history::replay(payloads, &mut decoder)?;
-        if dialect != environment.dialect() {
-            environment.settings_mut().language = dialect.environment().settings.language.clone();
+    fn decode(payloads: &[&[u8]], supplier: Environment) -> Result<(Self, Decoder)> {
+        let mut decoder = Decoder::new(&supplier);
+        let history = history::replay(payloads, &mut decoder)?;
+        if history.run.is_some() {
+            bail!(Host, "it is a saved run, which Run::from_bytes loads");
         }
-        Ok((Self::from_tree(tree, environment), decoder))
+        Ok((Self::from_history(history, supplier), decoder))
+    }
+
+    pub(super) fn from_history(history: History, mut supplier: Environment) -> Self {
+        if history.dialect != supplier.dialect() {
+            let language = history.dialect.environment().settings.language.clone();
+            supplier.settings_mut().language = language;
+        }
+        Self::from_tree(history.tree, supplier)
     }
 
     /// All that was added after the oldest version, in an order that rebuilds the tree: a version
@@ -241,7 +249,7 @@ impl Timeline {
         entries
     }
 
-    fn encode(&self, table: &mut ObjectTable) -> Result<Vec<u8>> {
+    pub(super) fn encode(&self, table: &mut ObjectTable) -> Result<Vec<u8>> {
         let entries = self.entries();
         let start = self
             .versions()

@@ -22,6 +22,8 @@ pub(super) enum Event<'a> {
     Entries(&'a [Entry<'a>]),
     Visit(usize),
     Tag(&'a str, usize),
+    /// Says that the versions are the stages of a run, and gives the counters of its meter.
+    Run([u64; 3]),
 }
 
 /// A borrowed [`Growth`].
@@ -76,6 +78,10 @@ impl Encoder<'_> {
                 self.out.tag(RecordTag::Entries);
                 self.out.count(entries.len());
                 entries.iter().try_for_each(|entry| self.entry(entry))?;
+            }
+            Event::Run(counters) => {
+                self.out.tag(RecordTag::Run);
+                counters.iter().for_each(|count| self.out.number(*count));
             }
             Event::Visit(number) => {
                 self.out.tag(RecordTag::Visit);
@@ -168,8 +174,16 @@ impl Encoder<'_> {
     }
 }
 
-/// Rebuilds a timeline from the payloads of its records, and gives its dialect.
-pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree, Dialect)> {
+/// What the records of a file say.
+pub(super) struct History {
+    pub tree: Tree,
+    pub dialect: Dialect,
+    /// What [`Event::Run`] gave, if the file is that of a run.
+    pub run: Option<[u64; 3]>,
+}
+
+pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<History> {
+    let mut run = None;
     let mut tree = Tree::default();
     let mut dialect = Dialect::default();
     for (index, payload) in payloads.iter().enumerate() {
@@ -211,6 +225,7 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
                 let version = decoder.version(input, parent_state)?;
                 ensure(version.number >= tree.next_number).map(|()| tree.add(version))
             })?,
+            RecordTag::Run => run = Some([input.number()?, input.number()?, input.number()?]),
             RecordTag::Visit => tree.visit(existing(&tree, input)?),
             RecordTag::Tag => drop(
                 tree.tags
@@ -219,7 +234,7 @@ pub(super) fn replay(payloads: &[&[u8]], decoder: &mut Decoder) -> Result<(Tree,
         }
         ensure(input.0.is_empty())?;
     }
-    Ok((tree, dialect))
+    Ok(History { tree, dialect, run })
 }
 
 /// Reads the number of a version, which must be in the tree.

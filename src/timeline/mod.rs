@@ -6,6 +6,7 @@ mod diff;
 mod file;
 mod history;
 mod input;
+mod runs;
 mod tree;
 
 use std::fmt;

@@ -4,10 +4,12 @@
 //! data. Being data, it is written, shared and hashed like any other value.
 
 mod describe;
+mod machine;
 mod rebuild;
 
 use std::rc::Rc;
 
+pub(crate) use machine::Start;
 pub(crate) use rebuild::Rebuilder;
 
 use crate::bytecode::Code;

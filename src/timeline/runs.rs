@@ -1,0 +1,90 @@
+//! Runs in files, which are timelines of their [stages](Stage).
+
+use super::Timeline;
+use super::file::record;
+use super::history::{self, Event};
+use super::input::Input;
+use super::tree::Version;
+use crate::environment::Environment;
+use crate::error::{Error, Result, bail};
+use crate::format::{Decoder, ObjectTable, ensure, malformed, records};
+use crate::run::{LoadedStage, Run, Stage};
+
+impl Run {
+    /// The run as bytes, with its state, its calls and any request that it waits on. The same things
+    /// can be saved as in an [environment](Environment::to_bytes), and a later release can go on from
+    /// them. A run that has ended is saved too, but its error loses its place and its backtrace.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, Run, Status};
+    /// let mut run = Run::new(&Environment::new(), "(fold + 0 (range 1000))")?;
+    /// run.resume(100)?;
+    /// let mut loaded = Run::from_bytes(&run.to_bytes()?, Environment::new())?;
+    /// assert_eq!(loaded.resume(u64::MAX)?, Status::Done(499_500.into()));
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let (stages, counters) = self.stages()?;
+        let mut timeline = Timeline::new(self.start.clone());
+        for Stage { state, entries } in stages {
+            let parent = timeline.tree.current();
+            let changes = state.changes_from(&parent.state);
+            let mut environment = Environment::from_parts(state, self.start.settings.clone());
+            let input = Input::Source(self.source.clone());
+            let version = Version::of(
+                &mut environment,
+                parent.number + 1,
+                Some(parent),
+                input,
+                entries,
+                changes,
+            );
+            timeline.tree.add(version);
+        }
+        let mut table = ObjectTable::default();
+        let mut bytes = timeline.encode(&mut table)?;
+        bytes.append(&mut record(&Event::Run(counters), &mut table)?);
+        Ok(bytes)
+    }
+
+    /// Loads a run, with the settings and the host functions of `supplier`. Bytes that are damaged or
+    /// cut short are an error.
+    pub fn from_bytes(bytes: &[u8], supplier: Environment) -> Result<Self> {
+        Self::decode(bytes, supplier).map_err(|error: Error| {
+            error.reworded(|cause| format!("cannot load the saved run: {cause}"))
+        })
+    }
+
+    fn decode(bytes: &[u8], supplier: Environment) -> Result<Self> {
+        let records = records::records(bytes)?;
+        let mut decoder = Decoder::new(&supplier);
+        let history = history::replay(&records.payloads, &mut decoder)?;
+        let Some(counters) = history.run.filter(|_| records.length == bytes.len()) else {
+            bail!(Host, "it is cut short, or is a saved state and not a run");
+        };
+        let timeline = Timeline::from_history(history, supplier);
+        let Input::Source(source) = &timeline.current().input else {
+            return Err(malformed());
+        };
+        let mut stages = Vec::new();
+        for (earlier, version) in timeline.versions().zip(timeline.versions().skip(1)) {
+            ensure(version.parent == Some(earlier.number))?;
+            let stage = Stage {
+                state: version.state.clone(),
+                entries: version.result.clone(),
+            };
+            stages.push(LoadedStage {
+                stage,
+                changes: &version.changes,
+                horizon: version.horizon,
+            });
+        }
+        Self::from_stages(
+            timeline.at(0)?,
+            source.clone(),
+            &stages,
+            counters,
+            &mut decoder,
+        )
+    }
+}
