@@ -122,6 +122,16 @@ impl Run {
         }
     }
 
+    /// Gives an environment the state that the run has ended in, and gives the run's value.
+    pub(crate) fn finish_into(mut self, environment: &mut Environment) -> Result<Value> {
+        let Status::Done(value) = self.status? else {
+            bail!(Host, "the run has not finished");
+        };
+        environment.set_state(self.machine.finish().clone());
+        environment.debt = self.machine.state.debt;
+        Ok(value)
+    }
+
     /// Makes this run watch another switch than its environment's, so that one fork can be stopped
     /// alone.
     pub fn set_interrupt(&mut self, interrupt: Interrupt) {

@@ -1,4 +1,6 @@
-//! Runs in files, which are timelines of their [stages](Stage).
+//! Runs as a timeline's versions, and runs in files, which are timelines of their [stages](Stage).
+
+use triomphe::Arc;
 
 use super::Timeline;
 use super::file::record;
@@ -9,6 +11,55 @@ use crate::environment::Environment;
 use crate::error::{Error, Result, bail};
 use crate::format::{Decoder, ObjectTable, ensure, malformed, records};
 use crate::run::{LoadedStage, Run, Stage};
+use crate::value::Value;
+
+impl Timeline {
+    /// Makes a finished run the next version, as if its source had been [evaluated](Self::eval), and
+    /// gives its value. It must have started from the current version. If the timeline has moved on
+    /// since, or the run has not succeeded, that is an error and nothing changes.
+    ///
+    /// A run that has been loaded from bytes knows its start only by its
+    /// [fingerprint](Environment::fingerprint), and has its own copies of all closures and objects.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, Run, Timeline};
+    /// let mut timeline = Timeline::new(Environment::new());
+    /// let mut run = Run::new(timeline.environment(), "(defvar x 1)")?;
+    /// run.resume(u64::MAX)?;
+    /// timeline.commit_run(&run)?;
+    /// assert!(timeline.commit_run(&run).is_err());
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn commit_run(&mut self, run: &Run) -> Result<Value> {
+        let mut environment = self.environment.clone();
+        let result = run.clone().finish_into(&mut environment)?;
+        if !self.stands_at(&run.start)? {
+            bail!(
+                Host,
+                "the run did not start from the current version; the timeline has moved on"
+            );
+        }
+        self.absorb(
+            environment,
+            Input::Source(run.source.clone()),
+            result.clone(),
+        )?;
+        Ok(result)
+    }
+
+    fn stands_at(&self, start: &Environment) -> Result<bool> {
+        let current = &self.environment.state;
+        if start.state.journal.is_none() {
+            return Ok(start.fingerprint()? == self.environment.fingerprint()?);
+        }
+        let is_alike = || {
+            current.journal_since(&start.state).is_some()
+                && current.has_same_unjournaled_parts(&start.state)
+                && current.changes_from(&start.state).is_empty()
+        };
+        Ok(Arc::ptr_eq(current, &start.state) || is_alike())
+    }
+}
 
 impl Run {
     /// The run as bytes, with its state, its calls and any request that it waits on. The same things
