@@ -1,7 +1,8 @@
 //! The handle through which a host function calls back into the evaluation that called it.
 
 use super::Machine;
-use crate::error::{Error, ErrorDetail, Result, Source, error};
+use super::host::Request;
+use crate::error::{Error, Result, Source};
 use crate::state::Fallback;
 use crate::value::{Access, HostObject, Symbol, Value};
 
@@ -106,13 +107,12 @@ impl<'a> Context<'a> {
         self.machine.lend_object(&cell)
     }
 
-    /// Suspends a [`Run`](crate::Run), if the function returns the error that this gives.
+    /// Suspends a [`Run`](crate::Run) or a [`Recording`](crate::Recording), if the function returns the error that this gives.
     ///
     /// The run reports [`Status::Waiting`](crate::Status::Waiting) with the request, and the host
     /// [supplies](crate::Run::supply) the function's result when it has it.
     #[must_use = "the run is suspended only if the host function returns this error"]
     pub fn suspend(&mut self, request: impl Into<Value>) -> Error {
-        self.machine.host.set_request(request.into());
-        error!(Host, "the run is suspended").with_detail(ErrorDetail::Suspension)
+        Request(request.into()).into_error()
     }
 }

@@ -10,7 +10,7 @@ use super::operands::Registers;
 use super::tape::{TapeCursor, ownership_of};
 use super::{Caller, Machine, internal_error};
 use crate::bytecode::Register;
-use crate::error::{Error, ErrorDetail, ErrorKind, Result, Source, bail, error};
+use crate::error::{Error, ErrorKind, Result, Source, bail, error};
 use crate::limits::Meter;
 use crate::state::WorkingState;
 use crate::value::{Cell, HostFunction, HostObject, Role, Value};
@@ -18,7 +18,7 @@ use crate::value::{Cell, HostFunction, HostObject, Role, Value};
 /// What the host function in progress has asked of the machine.
 #[derive(Clone, Default)]
 pub(super) struct HostCalls {
-    /// The request that it wants to suspend the run with.
+    /// The request that it has just suspended the run with.
     request: Option<Value>,
     /// Set while the run is suspended: the register that awaits the answer.
     pub awaiting: Option<Register>,
@@ -31,12 +31,24 @@ pub(super) struct HostCalls {
     changing: Option<(Arc<Cell>, usize)>,
 }
 
-impl HostCalls {
-    /// Notes that the host function in progress wants to suspend the run.
-    pub fn set_request(&mut self, request: Value) {
-        self.request = Some(request);
-    }
+/// What an error carries if it is a host function's way to suspend the run.
+pub(super) struct Request(pub Value);
 
+impl Request {
+    pub fn into_error(self) -> Error {
+        error!(Host, "the run is suspended").with_payload(self)
+    }
+}
+
+pub(crate) fn cannot_suspend(function: &str) -> Error {
+    error!(
+        Host,
+        "{function} cannot suspend here: only a Run or a Recording can be suspended, and not inside \
+         a macro or a host function"
+    )
+}
+
+impl HostCalls {
     /// How often host functions have called back so far.
     pub fn callbacks(&self) -> u64 {
         self.callbacks
@@ -55,7 +67,7 @@ impl HostCalls {
     /// The request, if the run has just been suspended.
     #[inline]
     pub fn take_request(&mut self) -> Option<Value> {
-        self.awaiting.and_then(|_| self.request.take())
+        self.request.take()
     }
 }
 
@@ -68,37 +80,27 @@ impl Machine {
         result: Register,
     ) -> Result<Value> {
         host.arity.check(&host.name, arguments.len())?;
-
         let call = |this: &mut Self| {
             this.call_protected(&host.name, |this| {
                 (host.body)(Caller::Machine(this), arguments)
             })
             .inspect(|value| this.count_foreign(value))
         };
-        match if host.pure {
+        let outcome = if host.pure {
             call(self)
         } else {
             self.effect(call)
-        } {
-            Ok(value) => Ok(value),
-            Err(error) if *error.detail() != ErrorDetail::Suspension => Err(error),
-            Err(_)
-                if self.native_depth > 0
-                    || self.tape.is_loaded()
-                    || self.host.request.is_none() =>
-            {
-                bail!(
-                    Host,
-                    "{} cannot suspend here: only a Run can be suspended, and not inside a \
-                     macro or a host function",
-                    host.name
-                )
-            }
-            Err(_) => {
-                self.host.awaiting = Some(result);
-                Ok(Value::UNDEFINED)
-            }
+        };
+        let Some(Request(request)) = outcome.as_ref().err().and_then(Error::payload) else {
+            return outcome;
+        };
+        // A pure function is not on the tape, so a replay would ask again.
+        if self.native_depth > 0 || host.pure && self.tape.is_loaded() {
+            return Err(cannot_suspend(&host.name));
         }
+        self.host.request = Some(request.clone());
+        self.host.awaiting = Some(result);
+        Ok(Value::UNDEFINED)
     }
 
     /// Calls a keyword, which reads a field of a map or of a host's object.

@@ -5,6 +5,7 @@
 //! goes on the tape. A replay that reaches the same effect reads the tape instead.
 
 use super::Machine;
+use super::host::Request;
 use crate::error::{Error, Result};
 use crate::value::{CellId, Instance, Object, Repr, Text, Traced, Value};
 
@@ -14,6 +15,18 @@ use crate::value::{CellId, Instance, Object, Repr, Text, Traced, Value};
 pub(crate) struct Tape {
     length: u64,
     entries: Vec<Entry>,
+}
+
+impl Tape {
+    /// Replaces the last effect, which suspended the run, by the result that it was waiting for.
+    pub fn supply(&mut self, result: Result<Value>) {
+        if let Some(entry) = self.entries.last_mut() {
+            if let (Some(machine), Ok(value)) = (&mut entry.machine, &result) {
+                machine.count_foreign(value);
+            }
+            entry.result = result;
+        }
+    }
 }
 
 struct Entry {
@@ -76,7 +89,12 @@ impl Machine {
         self.native_depth += 1;
         let result = act(self);
         self.native_depth -= 1;
-        let is_entangled = self.host.callbacks() != callbacks
+        // The result that is supplied later may be a part of the request.
+        let is_suspension = result
+            .as_ref()
+            .is_err_and(|error| error.payload::<Request>().is_some());
+        let is_entangled = is_suspension
+            || self.host.callbacks() != callbacks
             || result
                 .as_ref()
                 .map_or_else(Error::data, Some)

@@ -119,7 +119,7 @@ struct Details {
     location: Option<Location>,
     backtrace: Vec<Call>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
-    /// A Lisp value, whose type is defined after this module.
+    /// Something whose type is defined after this module, such as a Lisp value.
     data: Option<Arc<dyn Any + Send + Sync>>,
     detail: ErrorDetail,
 }
@@ -132,8 +132,6 @@ pub(crate) enum ErrorDetail {
     Incomplete,
     /// This name is not bound, and a similar one may be suggested.
     Missing(Box<str>),
-    /// A host function asks for its run to be suspended.
-    Suspension,
     /// A pure builtin has met a host's object, and the machine must call it again with the state.
     NeedsState,
 }

@@ -18,7 +18,7 @@ use super::checkpoints::{Checkpoints, FIRST_SPACING};
 use crate::compute::{Machine, Outcome, Tape, Watched};
 use crate::difference::{Difference, Place};
 use crate::environment::Environment;
-use crate::error::{Location, Result, Source};
+use crate::error::{Location, Result, Source, bail};
 use crate::value::{CellIds, Symbol, Value};
 
 /// How many cell identities a recording reserves. With a range of its own, every replay gives each
@@ -31,7 +31,10 @@ const FIRST_WINDOW: u64 = 16;
 ///
 /// Host functions, the loader and output act once, when the recording first gets that far. Memory
 /// stays bounded on a long run, apart from the results of effectful host functions, which are all
-/// kept. A recording cannot be [suspended](crate::Context::suspend).
+/// kept.
+///
+/// If a host function [suspends](crate::Context::suspend) it, it goes no further than just before
+/// that call, and has a [`request`](Self::request), until the result is [supplied](Self::supply).
 ///
 /// The methods that move it fail only if it is [interrupted](crate::Interrupt). An error in the
 /// program is its [outcome](Self::outcome): the recording stops just before the expression that
@@ -53,9 +56,15 @@ pub struct Recording {
     /// The instructions run since the current step began.
     offset: u64,
     checkpoints: Checkpoints,
-    /// The time of the last instruction and the program's outcome, once they are known. The
-    /// recording stops before that instruction, and never runs it again.
-    end: Option<(Time, Result<Value>)>,
+    /// The time of the last instruction that can be run so far, and what it leads to, once they are
+    /// known. The recording stops before that instruction.
+    end: Option<(Time, End)>,
+}
+
+enum End {
+    Outcome(Result<Value>),
+    /// The run is suspended with this request.
+    Request(Value),
 }
 
 /// Which way to go through a [`Recording`].
@@ -104,10 +113,36 @@ impl Recording {
 
     /// The program's value or error, if the recording stands at its end.
     pub fn outcome(&self) -> Option<&Result<Value>> {
-        self.end
-            .as_ref()
-            .filter(|(end, _)| self.time() >= *end)
-            .map(|(_, outcome)| outcome)
+        match self.end_if_reached()? {
+            End::Outcome(outcome) => Some(outcome),
+            End::Request(_) => None,
+        }
+    }
+
+    /// The request of a host function, if the recording stands at a call that waits for its result.
+    pub fn request(&self) -> Option<&Value> {
+        match self.end_if_reached()? {
+            End::Request(request) => Some(request),
+            End::Outcome(_) => None,
+        }
+    }
+
+    /// Gives the result that the [`request`](Self::request) waits for, so that the recording can go
+    /// further. It is kept, and going over the call again does not ask for it again.
+    pub fn supply(&mut self, result: Result<Value>) -> Result<()> {
+        if self.request().is_none() {
+            bail!(Host, "this recording does not stand at a request");
+        }
+        self.end = None;
+        if let Some(tape) = self.machine.tape() {
+            tape.supply(result);
+        }
+        Ok(())
+    }
+
+    fn end_if_reached(&self) -> Option<&End> {
+        let (time, end) = self.end.as_ref()?;
+        (self.time() >= *time).then_some(end)
     }
 
     /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if
@@ -273,7 +308,7 @@ impl Recording {
 
     /// Runs one instruction, unless the recording is at its end. Says whether there was one to run.
     fn advance(&mut self) -> Result<bool> {
-        if self.outcome().is_some() {
+        if self.end_if_reached().is_some() {
             Ok(false)
         } else {
             self.run_instruction()
@@ -306,26 +341,24 @@ impl Recording {
         Ok(outcome)
     }
 
-    /// Handles the end of the run. By then the machine has finished or unwound, and has nothing
-    /// left to inspect. So this replays the last steps to find the last instruction, and stands
+    /// Handles the end of the run, or a request. By then the machine has gone past the place that
+    /// is of interest. So this replays the last steps to find the last instruction, and stands
     /// just before it.
     fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
         let last_step = self.machine.meter.steps();
         let interruption = self.machine.meter.poll();
-        let outcome = outcome.map(|outcome| {
-            if let Outcome::Done(value) = outcome {
-                value
-            } else {
-                Value::UNDEFINED
-            }
-        });
+        let outcome = match outcome {
+            Ok(Outcome::Waiting(request)) => End::Request(request),
+            Ok(Outcome::Done(value)) => End::Outcome(Ok(value)),
+            other => End::Outcome(other.map(|_| Value::UNDEFINED)),
+        };
         let near_end = (last_step.saturating_sub(1), 0);
         self.restore(self.checkpoints.before(near_end.0).clone());
         interruption?;
         self.go_to(near_end)?;
         // A hook that is not deterministic can make a replay end sooner, and then it has concluded
         // already.
-        if self.outcome().is_some() {
+        if self.end_if_reached().is_some() {
             return Ok(());
         }
         let base = self.machine.clone();

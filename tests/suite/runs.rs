@@ -305,3 +305,35 @@ fn a_renewed_budget_bounds_each_event() {
     assert!(events_served(&[300; 50], false) < 4);
     assert_eq!(events_served(&[300, 2_000], true), 1);
 }
+
+#[test]
+fn a_recording_waits_for_results_and_keeps_them() {
+    let source =
+        "(defvar l '(1)) [(== l (ask l)) (try (ask 2) (catch e (:message e))) (+ 1 (ask 3))]";
+    let mut recording = Recording::new(&asking(), source).unwrap();
+    assert!(recording.supply(Ok(0.into())).is_err());
+    let mut requests = Vec::new();
+    while recording.seek(u64::MAX).is_ok()
+        && let Some(request) = recording.request().cloned()
+    {
+        recording.seek(0).unwrap();
+        assert_eq!(recording.request(), None);
+        recording.seek(u64::MAX).unwrap();
+        let refusal = || everlisp::Error::new(ErrorKind::User, "no");
+        requests.push(request.to_string());
+        recording
+            .supply(if request == 2 {
+                Err(refusal())
+            } else {
+                Ok(request)
+            })
+            .unwrap();
+    }
+    assert_eq!(requests, ["(1)", "2", "3"]);
+    recording.seek(0).unwrap();
+    recording.seek(u64::MAX).unwrap();
+    assert_eq!(
+        recording.outcome().unwrap().as_ref().unwrap().to_string(),
+        r#"(T "no" 4)"#
+    );
+}
