@@ -28,7 +28,8 @@
 //! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Context`], [`Library`] |
 //! | make your own Rust state rewind | [`HostObject`] |
 //! | keep an undo tree, in memory or on disk | [`Timeline`] |
-//! | pause, fork or suspend a computation | [`Run`] |
+//! | pause, fork, suspend or save a computation | [`Run`] |
+//! | await an evaluation | [`Environment::eval_async`] |
 //! | step backwards | [`Recording`] |
 //! | run a stranger's code | [`Limits`], [`Interrupt`] |
 //! | run Beagle, lisp-rs or ChrysaLisp programs | [`Dialect`] |
@@ -78,7 +79,7 @@ mod timeline;
 #[cfg(feature = "testing")]
 pub mod testing;
 
-pub use compute::{Context, CoroutineStatus, Hooks, HostFn, HostResult};
+pub use compute::{AsyncHostFn, Context, CoroutineStatus, Hooks, HostFn, HostResult};
 pub use dialect::Dialect;
 pub use difference::{ChangedPart, Difference, Place};
 pub use environment::{Environment, Library};

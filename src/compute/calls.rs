@@ -128,7 +128,7 @@ impl Machine {
                 (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
                 (_, Some(host)) => {
                     Next::Value(self.with_arguments(first, count, |this, arguments| {
-                        this.call_host(host, arguments, first)
+                        this.call_host(&callee, host, arguments, first)
                     })?)
                 }
                 (Repr::Symbol(_), _) => {

@@ -40,11 +40,11 @@ impl Request {
     }
 }
 
-pub(crate) fn cannot_suspend(function: &str) -> Error {
+fn cannot_suspend(function: &str) -> Error {
     error!(
         Host,
-        "{function} cannot suspend here: only a Run or a Recording can be suspended, and not inside \
-         a macro or a host function"
+        "{function} cannot suspend here: only eval_async, a Run or a Recording can wait, and not \
+         inside a macro or a host function"
     )
 }
 
@@ -75,12 +75,16 @@ impl Machine {
     /// Calls a host function. If it suspends the run, the result will go to the register `result`.
     pub(super) fn call_host(
         &mut self,
+        callee: &Value,
         host: &HostFunction,
         arguments: &[Value],
         result: Register,
     ) -> Result<Value> {
         host.arity.check(&host.name, arguments.len())?;
         let call = |this: &mut Self| {
+            if host.is_async {
+                return Err(Request(Value::cons(callee, Value::list(arguments))).into_error());
+            }
             this.call_protected(&host.name, |this| {
                 (host.body)(Caller::Machine(this), arguments)
             })
@@ -245,11 +249,12 @@ pub(super) fn call_plain(
     let host = callee.host_function().filter(|host| {
         host.role == Role::Function
             && !host.uses_state
+            && !host.is_async
             && (host.pure || !tape.is_loaded())
             && host.arity.admits(arguments.len())
     })?;
     let outcome = catch_unwind(AssertUnwindSafe(|| {
-        (host.body)(Caller::HotLoop(meter), arguments)
+        (host.body)(Caller::Meter(meter), arguments)
     }));
     Some(outcome.unwrap_or_else(|panic| Err(panicked(&host.name, &*panic))))
 }
@@ -282,7 +287,7 @@ fn take_over(value: &Value, state: &mut WorkingState, meter: &mut Meter) -> bool
 }
 
 #[cold]
-fn panicked(name: &str, panic: &(dyn Any + Send)) -> Error {
+pub(super) fn panicked(name: &str, panic: &(dyn Any + Send)) -> Error {
     let message = panic
         .downcast_ref::<&str>()
         .copied()

@@ -36,7 +36,7 @@ impl<T: HostResult, E: Into<Box<dyn std::error::Error + Send + Sync>>> HostResul
     }
 }
 
-mod sealed {
+pub(super) mod sealed {
     /// A closure with its types erased, and what its signature says.
     #[expect(unnameable_types, reason = "this is what seals `HostFn`")]
     pub struct Erased {
@@ -147,6 +147,8 @@ host_fns!(A KA a, B KB b, C KC c, D KD d, E KE e, F KF f, G KG g, H KH h);
 pub(crate) enum Purity {
     Pure,
     Effectful,
+    /// It has effects, and its result has to be awaited.
+    Async,
 }
 
 pub(crate) fn host_function<S>(
@@ -155,32 +157,32 @@ pub(crate) fn host_function<S>(
     purity: Purity,
     function: impl HostFn<S>,
 ) -> Value {
-    documented_function(name, None, role, purity, function)
-}
-
-pub(crate) fn documented_function<S>(
-    name: &str,
-    documentation: Option<Box<str>>,
-    role: Role,
-    purity: Purity,
-    function: impl HostFn<S>,
-) -> Value {
-    let erased = function.erase(name);
-    let object_types = erased.object_types();
-    Object::Host(Box::new(HostFunction {
-        name: name.into(),
-        documentation,
-        arity: erased.arity(),
-        role,
-        pure: purity == Purity::Pure,
-        uses_state: erased.has_context || !object_types.is_empty(),
-        object_types,
-        body: erased.body,
-    }))
-    .into()
+    function.erase(name).into_value(name, None, role, purity)
 }
 
 impl sealed::Erased {
+    pub(crate) fn into_value(
+        self,
+        name: &str,
+        documentation: Option<Box<str>>,
+        role: Role,
+        purity: Purity,
+    ) -> Value {
+        let object_types = self.object_types();
+        Object::Host(Box::new(HostFunction {
+            name: name.into(),
+            documentation,
+            arity: self.arity(),
+            role,
+            pure: purity == Purity::Pure,
+            uses_state: self.has_context || !object_types.is_empty(),
+            is_async: purity == Purity::Async,
+            object_types,
+            body: self.body,
+        }))
+        .into()
+    }
+
     fn arity(&self) -> Arity {
         let arguments = || {
             self.parameters

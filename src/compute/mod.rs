@@ -12,6 +12,7 @@
 
 mod access;
 mod arithmetic;
+mod async_fn;
 mod call_stack;
 mod calls;
 mod compile;
@@ -39,12 +40,14 @@ mod tape;
 
 use triomphe::Arc;
 
+pub use async_fn::AsyncHostFn;
+pub(crate) use async_fn::answer;
 pub(crate) use calls::{Import, Next};
 pub(crate) use compile::Load;
 pub use context::Context;
 pub use coroutine::CoroutineStatus;
 pub use host_fn::{HostFn, HostResult};
-pub(crate) use host_fn::{Purity, documented_function, host_function};
+pub(crate) use host_fn::{Purity, host_function, sealed::Erased};
 pub(crate) use inspect::{Inspector, Watched};
 pub(crate) use iteration::{Finish, Iteration};
 pub(crate) use literals::TEMPLATE_LITERAL;

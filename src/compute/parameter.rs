@@ -26,7 +26,7 @@ use crate::value::{Absence, Cell, FromValue, HostObject, ObjectType, Value, weig
 /// that takes plain values.
 pub(crate) enum Caller<'a> {
     Machine(&'a mut Machine),
-    HotLoop(&'a mut Meter),
+    Meter(&'a mut Meter),
 }
 
 /// A call of a host function, whose parameters are being filled from left to right.
@@ -42,7 +42,7 @@ impl<'a> Invocation<'a> {
     pub(super) fn machine(&mut self) -> Result<&mut Machine> {
         match &mut self.caller {
             Caller::Machine(machine) => Ok(machine),
-            Caller::HotLoop(_) => Err(internal_error("a host function lacks its machine")),
+            Caller::Meter(_) => Err(internal_error("a host function lacks its machine")),
         }
     }
 
@@ -66,7 +66,7 @@ impl<'a> Invocation<'a> {
         if T::COPIES_DEEPLY {
             let meter = match &mut self.caller {
                 Caller::Machine(machine) => &mut machine.meter,
-                Caller::HotLoop(meter) => meter,
+                Caller::Meter(meter) => meter,
             };
             let bytes = weigh(argument, meter)?.bytes;
             meter.charge(bytes / 4)?;

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::Environment;
-use crate::compute::{Hooks, HostFn, Purity, host_function};
+use crate::compute::{AsyncHostFn, Hooks, HostFn, Purity, host_function};
 use crate::error::{Result, Source, error};
 use crate::limits::{Interrupt, Limits};
 use crate::value::{Role, Value};
@@ -43,6 +43,18 @@ impl Environment {
             name,
             host_function(name, Role::Function, Purity::Pure, function),
         )
+    }
+
+    /// Binds a name to a Rust closure that returns a future. See [`AsyncHostFn`] for those that fit.
+    ///
+    /// Scripts call it like any function, under [`eval_async`](Self::eval_async). A
+    /// [`Run`](crate::Run) that calls it waits, with a list of the function and its arguments as the
+    /// request. Under plain `eval`, in a macro or in a callback from a host function, it is an error.
+    pub fn register_async<S>(&mut self, name: &str, function: impl AsyncHostFn<S>) -> Result<()> {
+        let function = function
+            .erase(name)
+            .into_value(name, None, Role::Function, Purity::Async);
+        self.bind_function(name, function)
     }
 
     /// Binds a name to a special form. When a form is parsed, `expand` gets its parts unevaluated,

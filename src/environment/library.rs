@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Environment;
-use crate::compute::{HostFn, Purity, documented_function, host_function};
+use crate::compute::{AsyncHostFn, Erased, HostFn, Purity, host_function};
 use crate::error::Result;
 use crate::value::{HostObject, ObjectType, Role, Value};
 
@@ -56,17 +56,30 @@ impl Library {
 
     /// Adds a function, as [`Environment::register`] does.
     pub fn function<S>(self, usage: &str, help: &str, function: impl HostFn<S>) -> Self {
-        self.documented(usage, help, Role::Function, Purity::Effectful, function)
+        self.documented(usage, help, Role::Function, Purity::Effectful, |name| {
+            function.erase(name)
+        })
     }
 
     /// Adds a function, as [`Environment::register_pure`] does.
     pub fn pure_function<S>(self, usage: &str, help: &str, function: impl HostFn<S>) -> Self {
-        self.documented(usage, help, Role::Function, Purity::Pure, function)
+        self.documented(usage, help, Role::Function, Purity::Pure, |name| {
+            function.erase(name)
+        })
+    }
+
+    /// Adds a function, as [`Environment::register_async`] does.
+    pub fn async_function<S>(self, usage: &str, help: &str, function: impl AsyncHostFn<S>) -> Self {
+        self.documented(usage, help, Role::Function, Purity::Async, |name| {
+            function.erase(name)
+        })
     }
 
     /// Adds a special form, as [`Environment::register_form`] does.
     pub fn form<S>(self, usage: &str, help: &str, expand: impl HostFn<S>) -> Self {
-        self.documented(usage, help, Role::Special, Purity::Effectful, expand)
+        self.documented(usage, help, Role::Special, Purity::Effectful, |name| {
+            expand.erase(name)
+        })
     }
 
     /// Adds a constant, as [`Environment::bind_constant`] does.
@@ -85,17 +98,17 @@ impl Library {
         self.with(Entry::Type(ObjectType::of::<T>()))
     }
 
-    fn documented<S>(
+    fn documented(
         self,
         usage: &str,
         help: &str,
         role: Role,
         purity: Purity,
-        function: impl HostFn<S>,
+        erase: impl FnOnce(&str) -> Erased,
     ) -> Self {
         let name = usage.split_whitespace().next().unwrap_or_default();
         let documentation = Some(format!("({usage})\n{help}").into());
-        let function = documented_function(name, documentation, role, purity, function);
+        let function = erase(name).into_value(name, documentation, role, purity);
         self.with(Entry::Function(name.into(), function))
     }
 

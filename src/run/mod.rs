@@ -1,6 +1,7 @@
 //! Evaluations under the host's control: runs that pause and fork, and recordings that step
 //! backwards.
 
+mod awaiting;
 mod checkpoints;
 mod moment;
 mod recording;

@@ -46,6 +46,8 @@ pub(crate) struct HostFunction {
     pub pure: bool,
     /// Whether it takes a context or a host's object.
     pub uses_state: bool,
+    /// Whether its body gives a future, so that a call suspends the run.
+    pub is_async: bool,
     /// The types of the objects that it takes, which registering it makes known.
     pub object_types: Box<[ObjectType]>,
     pub body: HostBody,
