@@ -6,8 +6,8 @@
 
 use super::choices::{Choices, Label};
 use super::grammar::{
-    GRIDS, INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, RECORDS, STATEMENTS, TESTS, TEXTS, Type,
-    UPDATES, VARIABLE_TYPES, VECTORS, literals,
+    DRIVERS, GRIDS, INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, RECORDS, RESUMERS, STATEMENTS,
+    TESTS, TEXTS, Type, UPDATES, VARIABLE_TYPES, VECTORS, YIELDS, literals,
 };
 
 const DEPTH: usize = 4;
@@ -20,6 +20,8 @@ pub(super) struct Writer {
     names: Vec<(String, Type)>,
     depth: usize,
     serial: usize,
+    /// Whether what is being written lies in the function of a coroutine.
+    may_yield: bool,
 }
 
 impl Writer {
@@ -35,6 +37,7 @@ impl Writer {
             names: Vec::new(),
             depth: 0,
             serial: 0,
+            may_yield: false,
         }
     }
 
@@ -163,6 +166,7 @@ impl Writer {
                     format!("(lambda ({parameter}) {})", this.body(Type::Integer))
                 })
             }
+            Type::Function if self.choices.below(3) == 2 => self.coroutine(RESUMERS),
             Type::Function => self.fill(
                 "(let ((count $I)) (lambda (step) (set! count (mod (+ count step 1) 1009))))",
             ),
@@ -174,6 +178,8 @@ impl Writer {
     /// name.
     fn integer(&mut self) -> Option<String> {
         let template = match self.choices.below(16) {
+            3..=5 if self.may_yield => (*self.choices.pick(YIELDS)).to_owned(),
+            6 if self.choices.below(4) == 3 => return Some(self.coroutine(DRIVERS)),
             7 if !self.host_expressions.is_empty() => {
                 (*self.choices.pick(self.host_expressions)).to_owned()
             }
@@ -204,6 +210,19 @@ impl Writer {
             _ => return None,
         };
         Some(self.fill(&template))
+    }
+
+    /// Writes a coroutine named `co`, and one of the templates that use it.
+    fn coroutine(&mut self, uses: &[&str]) -> String {
+        let could_yield = std::mem::replace(&mut self.may_yield, true);
+        let body = self.with(&[("a", Type::Integer)], |this| {
+            this.fill("$S (yield $I) $I")
+        });
+        self.may_yield = could_yield;
+        format!(
+            "(let ((co (coroutine (lambda (a) {body})))) {})",
+            self.one_of(uses)
+        )
     }
 
     fn control(&mut self, kind: Type) -> String {

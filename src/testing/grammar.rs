@@ -219,6 +219,21 @@ pub(super) const UPDATES: &[(Type, &str)] = &[
     (Type::Grid, "(set! (nth @ 0) (nth @ 1))"),
     (Type::Text, "(set! @ (concat @ (->string $I)))"),
 ];
+/// Integers in the function of a coroutine.
+pub(super) const YIELDS: &[&str] = &[
+    "(yield $I)",
+    "(yield $I)",
+    "(fold + 0 (map yield (list $I $I)))",
+];
+/// Integers that come from the coroutine `co`.
+pub(super) const DRIVERS: &[&str] = &[
+    "(let ((sum 0)) (while (= (coroutine-status co) :waiting) (set! sum (mod (+ sum (resume co sum)) 1009))) sum)",
+    "(+ (resume co $I) (speculate (resume co $I)) (resume co $I))",
+    "(try (resume co $I) (transaction (resume co $I) (error \"undo\")) (catch e (resume co 1)))",
+];
+/// Functions that keep the coroutine `co` waiting between their calls.
+pub(super) const RESUMERS: &[&str] =
+    &["(lambda (n) (if (= (coroutine-status co) :waiting) (resume co n) n))"];
 pub(super) const MACROS: &[&str] = &[
     "`(+ ,x ,y)",
     "`(if (< ,x 1) ,y ,x)",

@@ -29,7 +29,7 @@ impl Vocabulary for () {
 }
 
 /// A well-scoped program that ends. It has closures, assignment, shadowing, constants, macros,
-/// frames, loops, transactions and errors, and most programs run to a value.
+/// frames, loops, coroutines, transactions and errors, and most programs run to a value.
 pub struct Program<V: Vocabulary = ()> {
     forms: Vec<String>,
     trace: Trace,

@@ -223,10 +223,12 @@ impl Reference {
         let Some(frame) = context.frame else {
             return self.define_global(name, value, false);
         };
-        self.world.frames[frame]
-            .variables
-            .insert(name, value.clone());
-        Ok(value)
+        self.logged(|this| {
+            this.world.frames[frame]
+                .variables
+                .insert(name, value.clone());
+            Ok(value)
+        })
     }
 
     fn define_global(&mut self, name: Symbol, value: Value, is_constant: bool) -> Result<Value> {
@@ -287,13 +289,15 @@ impl Reference {
             ("transaction" | "speculate", body) => {
                 self.meter.charge(self.world.size())?;
                 let before = self.world.clone();
-                let outcome = self.sequence(body, context);
+                let outcome = self.without_yielding(|this| this.sequence(body, context));
                 if outcome.is_err() || head == "speculate" {
-                    // Frames made by the body are kept, because a closure in its result may refer
+                    // Frames and coroutines made by the body are kept, because its result may refer
                     // to them.
                     let newer = self.world.frames.split_off(before.frames.len());
+                    let started = self.world.coroutines.split_off(before.coroutines.len());
                     self.world = World {
                         frames: [before.frames, newer].concat(),
+                        coroutines: [before.coroutines, started].concat(),
                         ..before
                     };
                 }

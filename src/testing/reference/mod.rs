@@ -3,6 +3,7 @@
 //! It interprets forms as they were read, finds every name by searching, and undoes by copying the
 //! whole state. It shares only the reader and the pure library functions with the real evaluator.
 
+mod coroutines;
 mod forms;
 mod places;
 
@@ -14,6 +15,7 @@ use crate::error::{ErrorKind, Result, Source, bail, error};
 use crate::limits::{Limits, Meter, with_stack};
 use crate::read::without_brackets;
 use crate::value::{Action, Symbol, Value, order};
+use coroutines::{Coroutine, Log};
 
 /// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
 ///
@@ -25,6 +27,8 @@ pub struct Reference {
     world: World,
     output: String,
     meter: Meter,
+    /// The logs of the coroutines that are running, innermost last.
+    running: Vec<Log>,
 }
 
 /// All that a program can change.
@@ -33,6 +37,7 @@ struct World {
     /// Each value, and whether it is a constant.
     globals: BTreeMap<Symbol, (Value, bool)>,
     frames: Vec<Frame>,
+    coroutines: Vec<Coroutine>,
     /// Where host functions run, and so where the host's objects are.
     host: Environment,
 }
@@ -40,7 +45,7 @@ struct World {
 impl World {
     /// The cost of copying the world, in steps.
     fn size(&self) -> usize {
-        self.globals.len() + self.frames.len()
+        self.globals.len() + self.frames.len() + self.coroutines.len()
     }
 }
 
@@ -89,6 +94,7 @@ impl Reference {
                 ..World::default()
             },
             output: String::new(),
+            running: Vec::new(),
             meter: Meter::new(Limits::untrusted(), None),
         }
     }
@@ -125,16 +131,21 @@ impl Reference {
 
     fn top_level(&mut self, form: &Value, frame: Option<usize>) -> Result<Value> {
         self.meter.charge(self.world.globals.len())?;
-        let mut defined = BTreeSet::new();
-        let form = self.expand(form, &mut defined)?;
+        let prepared = self.logged(|this| {
+            let mut defined = BTreeSet::new();
+            let form = this.without_yielding(|this| this.expand(form, &mut defined))?;
+            let globals = this.world.globals.clone();
+            Ok(Value::cons(
+                form,
+                Value::opaque(Arc::new(FormStart { globals, defined })),
+            ))
+        })?;
+        let (form, start) = prepared.pair()?;
         self.evaluate(
-            &form,
+            form,
             &EvalContext {
                 frame,
-                start: Some(Arc::new(FormStart {
-                    globals: self.world.globals.clone(),
-                    defined,
-                })),
+                start: start.as_opaque().cloned(),
             },
         )
     }
@@ -192,6 +203,10 @@ impl Reference {
     }
 
     fn evaluate(&mut self, form: &Value, context: &EvalContext) -> Result<Value> {
+        self.logged(|this| this.evaluate_now(form, context))
+    }
+
+    fn evaluate_now(&mut self, form: &Value, context: &EvalContext) -> Result<Value> {
         let Some((head, rest)) = form.as_pair() else {
             return form
                 .to_symbol()
@@ -209,7 +224,7 @@ impl Reference {
             }
             let arguments = this.each(&parts, context)?;
             let function = match head.to_symbol().filter(|name| !name.is_keyword()) {
-                Some(name) => this.lookup(name, context)?,
+                Some(name) => this.logged(|this| this.lookup(name, context))?,
                 None => this.evaluate(head, context)?,
             };
             this.apply(&function, arguments, context.frame)
@@ -239,7 +254,9 @@ impl Reference {
             let hook = self.lookup(Symbol::RESOLVE_SYMBOL, context);
             let hook = hook.map_err(|_| unbound)?;
             let arguments = vec![name.into(), Value::opaque(FrameHandle(context.frame))];
-            self.nested(|this| this.apply(&hook, arguments, context.frame))
+            self.without_yielding(|this| {
+                this.nested(|this| this.apply(&hook, arguments, context.frame))
+            })
         })
     }
 
@@ -279,12 +296,15 @@ impl Reference {
         variables: impl IntoIterator<Item = (Symbol, Value)>,
         outer: &EvalContext,
     ) -> EvalContext {
-        self.world.frames.push(Frame {
-            variables: variables.into_iter().collect(),
-            parent: outer.frame,
+        let frame = self.logged(|this| {
+            this.world.frames.push(Frame {
+                variables: variables.into_iter().collect(),
+                parent: outer.frame,
+            });
+            Ok((this.world.frames.len() - 1).into())
         });
         EvalContext {
-            frame: Some(self.world.frames.len() - 1),
+            frame: frame.ok().and_then(|frame| frame.as_index()),
             ..outer.clone()
         }
     }
@@ -332,6 +352,15 @@ impl Reference {
     fn apply(
         &mut self,
         function: &Value,
+        arguments: Vec<Value>,
+        frame: Option<usize>,
+    ) -> Result<Value> {
+        self.logged(|this| this.apply_now(function, arguments, frame))
+    }
+
+    fn apply_now(
+        &mut self,
+        function: &Value,
         mut arguments: Vec<Value>,
         frame: Option<usize>,
     ) -> Result<Value> {
@@ -361,6 +390,9 @@ impl Reference {
 
     /// Reimplements the builtins that are not pure, since the real ones need the machine.
     fn impure(&mut self, name: &str, arguments: &[Value], frame: Option<usize>) -> Result<Value> {
+        if let Some(outcome) = self.on_coroutines(name, arguments) {
+            return outcome;
+        }
         match (name, arguments) {
             ("current-frame", []) => Ok(Value::opaque(FrameHandle(frame))),
             ("eval", [form]) => self.top_level(form, frame),
