@@ -3,7 +3,7 @@
 #![no_main]
 
 use everlisp::testing::Test;
-use everlisp::{Dialect, Recording, Timeline};
+use everlisp::{Context, Dialect, Environment, Result, Value, Recording, Run, Status, Timeline};
 use everlisp_fuzz::environment;
 
 /// Rewrites the checksum after the next `length` bytes, and gives those bytes.
@@ -21,10 +21,30 @@ fn mend_checksums(mut rest: &mut [u8]) -> Option<()> {
     }
 }
 
+fn supplier() -> Environment {
+    let mut env = environment(Dialect::Everlisp);
+    let ask = |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) };
+    env.register("ask", ask).unwrap();
+    env
+}
+
+/// Runs on a few steps at a time, answers any request with itself, and saves the run again.
+fn go_on(mut run: Run) {
+    for steps in [0, 1, 1, 2, 5, 20, 1_000] {
+        if let Ok(Status::Waiting(request)) = run.resume(steps) {
+            run.supply(Ok(request)).unwrap();
+        }
+        let _ = (run.to_bytes(), run.environment().fingerprint());
+    }
+}
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut bytes = bytes.to_vec();
     mend_checksums(&mut bytes);
-    let Ok(mut timeline) = Timeline::from_bytes(&bytes, environment(Dialect::Everlisp)) else {
+    if let Ok(run) = Run::from_bytes(&bytes, supplier()) {
+        return go_on(run);
+    }
+    let Ok(mut timeline) = Timeline::from_bytes(&bytes, supplier()) else {
         return;
     };
     let env = timeline.environment().snapshot();
@@ -36,6 +56,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         for use_of_it in [
             "(eval X)",
             "(X 1)",
+"[(resume X 1) (resume X)]",
             "(add! X (:total X))",
             "(->string X)",
             "(bindings X)",

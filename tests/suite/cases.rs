@@ -113,6 +113,11 @@ fn without_caches() {
 }
 
 #[test]
+fn saved_and_resumed_at_every_step() {
+    for_each_input(crate::checks::saving_a_run_changes_nothing);
+}
+
+#[test]
 fn sought_back_to_every_step() {
     for_each_input(seeking_finds_the_past);
 }

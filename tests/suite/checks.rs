@@ -219,6 +219,51 @@ pub fn pausing_changes_nothing(env: &Environment, source: &str) -> Verdict {
     same("the paused run", finish(&mut run), whole)
 }
 
+/// Saves a run at each step, and finishes what loads. That must be the very same run under the same
+/// lowering, and give the same result and globals when only one side has fusions.
+pub fn saving_a_run_changes_nothing(env: &Environment, source: &str) -> Verdict {
+    let reload = |run: &Run, supplier: &Environment| {
+        let bytes = run.to_bytes().map_err(|error| error.to_string())?;
+        Run::from_bytes(&bytes, supplier.snapshot()).map_err(|error| error.to_string())
+    };
+    let visible = |mut run: Run| (finish(&mut run).0, globals(&run.environment()));
+    let plain = unoptimised(env);
+    let (Ok(mut fused), Ok(mut unfused)) = (Run::new(env, source), Run::new(&plain, source)) else {
+        return Ok(());
+    };
+    let whole = finish(&mut fused.clone());
+    if whole.1 > 2_000 || whole.0.starts_with("limit") {
+        return Ok(());
+    }
+    let wanted = visible(fused.clone());
+    // Reworking shows in an unparsed expression, and nowhere else.
+    let shows_reworking = source.contains("unparse");
+    for step in interesting_steps(whole.1) {
+        for run in [&mut fused, &mut unfused] {
+            let _ = run.resume(step - run.steps().min(step));
+        }
+        let what = |how| format!("a run saved at step {step} {how}");
+        same(
+            &what("with fusions"),
+            &finish(&mut reload(&fused, env)?),
+            &whole,
+        )?;
+        if !shows_reworking {
+            same(
+                &what("with fusions, for none"),
+                &visible(reload(&fused, &plain)?),
+                &wanted,
+            )?;
+            same(
+                &what("without fusions"),
+                &visible(reload(&unfused, env)?),
+                &wanted,
+            )?;
+        }
+    }
+    Ok(())
+}
+
 /// Hooks make the machine run one instruction at a time, without any fusion.
 struct Unfused;
 

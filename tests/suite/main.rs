@@ -1,10 +1,12 @@
 //! The tests that use the library and the command from outside.
 
+mod awaiting;
 mod builtins;
 mod cases;
 mod checks;
 mod command;
 mod commands;
+mod coroutines;
 mod debugger;
 mod diagnostics;
 mod differences;
@@ -20,6 +22,7 @@ mod modules;
 mod objects;
 mod properties;
 mod runs;
+mod saved_runs;
 #[cfg(feature = "serde")]
 mod serde;
 mod support;

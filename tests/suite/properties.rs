@@ -59,6 +59,13 @@ fn pausing_changes_no_result() {
 }
 
 #[test]
+fn a_saved_run_goes_on_alike_under_either_lowering() {
+    holds(150, |program| {
+        for_each_form(program, saving_a_run_changes_nothing)
+    });
+}
+
+#[test]
 fn fusing_instructions_changes_no_result_and_no_step() {
     holds(500, |program| {
         for_each_form(program, fusions_change_nothing)
