@@ -6,7 +6,6 @@ use everlisp::{
     Context, CoroutineStatus, Direction, Environment, ErrorKind, Limits, Recording, Timeline, Value,
 };
 
-use crate::checks::through_bytes;
 use crate::support::{diff, environment_with, failure};
 
 const COUNT: &str = "(defun count (i) (yield i) (count (+ i 1)))";
@@ -71,7 +70,7 @@ fn diffs_and_fingerprints_see_into_a_coroutine() {
     };
     let [first, second, third] = fingerprints(&timeline);
     assert!(first != second && second != third);
-    let loaded = through_bytes(timeline);
+    let loaded = Timeline::from_bytes(&timeline.to_bytes().unwrap(), Environment::new()).unwrap();
     assert_eq!(fingerprints(&loaded), [first, second, third]);
     assert_eq!(
         diff(&loaded, 2, 3),
