@@ -143,7 +143,8 @@ pub(super) struct Ownership {
     shares_identity: bool,
 }
 
-/// Looks through the data that nothing else holds, and stops wherever something else does.
+/// Looks through the data that nothing else holds, and stops wherever something else does. The
+/// objects in it count from now on as made by a run.
 pub(super) fn ownership_of(value: &Value) -> Ownership {
     let mut ownership = Ownership::default();
     let mut pending = vec![value];
@@ -160,6 +161,7 @@ pub(super) fn ownership_of(value: &Value) -> Ownership {
         };
         pending.extend(value.as_pair().into_iter().flat_map(<[_; 2]>::from));
         if let Some(cell) = value.object_cell() {
+            cell.set_is_the_hosts(false);
             ownership.new_objects.push(cell.id);
             ownership.fresh_bytes += cell.bytes();
             pending.push(&cell.initial);

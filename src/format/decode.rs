@@ -217,7 +217,9 @@ impl Decoder {
                 Value(Repr::Cell(self.ids.recursive_cell(name, recipe)))
             }
             ObjectTag::Handle => {
-                Object::Handle(self.value(input)?.cell().ok_or_else(malformed)?.clone()).into()
+                let cell = self.value(input)?.cell().ok_or_else(malformed)?.clone();
+                cell.set_is_the_hosts(input.tag()?);
+                Object::Handle(cell).into()
             }
             ObjectTag::Instance => self.instance(input.text()?, &self.value(input)?)?,
             ObjectTag::Continuation => self.continuation(input)?,

@@ -225,6 +225,7 @@ impl Encoder<'_> {
             Object::Handle(cell) => {
                 self.out.tag(ObjectTag::Handle);
                 self.value(&Value(Repr::Cell(cell.clone())));
+                self.out.tag(cell.is_the_hosts());
             }
             Object::Instance(instance) => {
                 let saved = self.saved_form(value, |_| saved_form(instance))?;

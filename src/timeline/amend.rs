@@ -1,6 +1,6 @@
 //! Changing a past input, and replaying what followed.
 
-use super::counterpart::Counterparts;
+use super::counterpart::{Counterparts, Sides};
 use super::input::{Callee, Input};
 use super::tree::{Growth, Version};
 use super::{Timeline, changes_since};
@@ -32,20 +32,21 @@ impl Branch<'_> {
 
     /// Applies the input of a version again.
     fn redo(&mut self, original: &Version, before: &Environment) -> Result<Value> {
-        let input = self
-            .counterparts
-            .of(&original.input, before, &self.environment)?;
-        self.apply(input, Some(original))
+        let horizon = self.fresh_horizon();
+        let sides = Sides {
+            old: before,
+            new: &self.environment,
+        };
+        let input = self.counterparts.of_input(&original.input, sides)?;
+        if let Input::Commit(_) = input {
+            self.copy_bindings(original, before)?;
+        }
+        self.apply(input, horizon)
     }
 
     /// Applies an input that must succeed. It makes a version even if it changes nothing, so that
     /// the next amendment still requires that.
-    fn apply(&mut self, input: Input, original: Option<&Version>) -> Result<Value> {
-        let horizon = self.fresh_horizon();
-        if let (Input::Commit(_), Some(original)) = (&input, original) {
-            self.timeline
-                .copy_bindings(original, &mut self.environment)?;
-        }
+    fn apply(&mut self, input: Input, horizon: CellId) -> Result<Value> {
         let result = input.apply(&mut self.environment)?;
         let changes = changes_since(self.tip(), &self.environment, horizon)
             .unwrap_or_else(|| journaled(&self.environment));
@@ -53,10 +54,76 @@ impl Branch<'_> {
         Ok(result)
     }
 
+    /// Replays a commit. It has no code to run, so the bindings that it made are copied.
+    fn copy_bindings(&mut self, original: &Version, before: &Environment) -> Result<()> {
+        let Some(step) = self.timeline.tree.step(original) else {
+            return Ok(());
+        };
+        let is_old_cell =
+            |change: &Change| matches!(change, Change::Stored(..)) && step.matters(*change);
+        if !step.before.has_same_unjournaled_parts(step.after)
+            || original.changes.iter().any(is_old_cell)
+        {
+            bail!(
+                Host,
+                "the host's change {:?} did more than bind names, so it cannot be replayed; a command could be",
+                original.input()
+            );
+        }
+        let new = self.environment.clone();
+        let sides = Sides {
+            old: before,
+            new: &new,
+        };
+        let state = self.environment.state_mut();
+        let mut changes = original.changes.to_vec();
+        let slot = |change, name| {
+            step.after
+                .table_for(change, step.before)
+                .and_then(|table| table.get(name))
+        };
+        changes.sort_by_key(|&change| {
+            if let Change::Global(_, name) = change {
+                slot(change, name).map(|slot| slot.rank)
+            } else {
+                None
+            }
+        });
+        for change in changes {
+            let (table, name) = match change {
+                Change::Global(level, name) => (state.layer_mut(level, name), name),
+                Change::Own(name) => (state.own_mut(name), name),
+                Change::Stored(id, _) => {
+                    // An older cell was left as it was found, so it keeps what this branch has
+                    // given it.
+                    if let Some(entry) = step.after.store.entry(id).filter(|_| id >= step.horizon) {
+                        state.store.set(entry.cell.clone(), entry.content.clone());
+                        state.note(change);
+                    }
+                    continue;
+                }
+            };
+            match slot(change, name) {
+                Some(slot) => {
+                    let value =
+                        self.counterparts
+                            .of_binding(&slot.value, &step.after.store, sides)?;
+                    table.bind(name, value, slot.access);
+                }
+                None => table.remove(name),
+            }
+        }
+        Ok(())
+    }
+
     /// Evaluates an input that made no version before. If it fails it is skipped, unless the
     /// amendment has been interrupted.
     fn retry(&mut self, input: &Input, before: &Environment) -> Result<()> {
-        let input = match self.counterparts.of(input, before, &self.environment) {
+        let sides = Sides {
+            old: before,
+            new: &self.environment,
+        };
+        let input = match self.counterparts.of_input(input, sides) {
             Ok(input) => input,
             Err(error) => {
                 self.skipped.push(error);
@@ -165,7 +232,8 @@ impl Timeline {
             skipped: Vec::new(),
             counterparts: Counterparts::new(self.tree.get(start)?.horizon),
         };
-        let mut result = branch.apply(input, None)?;
+        let horizon = branch.fresh_horizon();
+        let mut result = branch.apply(input, horizon)?;
         let mut lineage: Vec<_> = self
             .tree
             .lineage(self.tree.current)
@@ -203,58 +271,6 @@ impl Timeline {
     /// The errors of the inputs that the last [`amend`](Self::amend) skipped, in order.
     pub fn skipped(&self) -> &[Error] {
         &self.skipped
-    }
-
-    /// Replays a commit. It has no code to run, so the bindings that it made are copied.
-    fn copy_bindings(&self, original: &Version, environment: &mut Environment) -> Result<()> {
-        let Some(step) = self.tree.step(original) else {
-            return Ok(());
-        };
-        let is_old_cell =
-            |change: &Change| matches!(change, Change::Stored(..)) && step.matters(*change);
-        if !step.before.has_same_unjournaled_parts(step.after)
-            || original.changes.iter().any(is_old_cell)
-        {
-            bail!(
-                Host,
-                "the host's change {:?} did more than bind names, so it cannot be replayed; a command could be",
-                original.input()
-            );
-        }
-        let state = environment.state_mut();
-        let mut changes = original.changes.to_vec();
-        let slot = |change, name| {
-            step.after
-                .table_for(change, step.before)
-                .and_then(|table| table.get(name))
-        };
-        changes.sort_by_key(|&change| {
-            if let Change::Global(_, name) = change {
-                slot(change, name).map(|slot| slot.rank)
-            } else {
-                None
-            }
-        });
-        for change in changes {
-            let (table, name) = match change {
-                Change::Global(level, name) => (state.layer_mut(level, name), name),
-                Change::Own(name) => (state.own_mut(name), name),
-                Change::Stored(id, _) => {
-                    // An older cell was left as it was found, so it keeps what this branch has
-                    // given it.
-                    if let Some(entry) = step.after.store.entry(id).filter(|_| id >= step.horizon) {
-                        state.store.set(entry.cell.clone(), entry.content.clone());
-                        state.note(change);
-                    }
-                    continue;
-                }
-            };
-            match slot(change, name) {
-                Some(slot) => table.bind(name, slot.value.clone(), slot.access),
-                None => table.remove(name),
-            }
-        }
-        Ok(())
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the function and the arguments of a call stand for when an amendment makes it again.
+//! What the values that the host passed in stand for when an amendment uses them again.
 //!
 //! Data stands for itself. But a closure or an object may come from an input that has just been run
 //! again, and has made another:
@@ -8,75 +8,103 @@
 //!   new branch:  (defvar f (counter 500))   call ... which closure?
 //! ```
 //!
-//! Calling the old closure would leave the new one untouched, without a word. So a value that the
-//! old state reached and the new one does not is replaced by what its global name holds now. If it
-//! had no name, that is an error. A value that the old state did not reach is the host's own.
+//! Calling the old closure would leave the new one untouched, without a word. Such a value is *left
+//! behind*: the new state does not reach it, although the old one did or a run in the old branch made
+//! it. It is replaced by what its global name holds now. If it had no name, that is an error.
 
 use super::input::{Callee, Input};
 use crate::environment::Environment;
 use crate::error::{Result, bail};
-use crate::state::{State, WorkingState};
-use crate::value::{CellId, IdMap, IdSet, Link, Links, Symbol, Value};
+use crate::limits::with_stack;
+use crate::state::{State, Store, WorkingState};
+use crate::value::{Cell, CellId, IdMap, IdSet, Link, Links, Repr, Symbol, Value, sequence};
+
+/// The two branches, each as it is just before the input.
+#[derive(Clone, Copy)]
+pub(super) struct Sides<'a> {
+    pub old: &'a Environment,
+    pub new: &'a Environment,
+}
 
 pub(super) struct Counterparts {
     /// Cells below this are older than the amendment, and so common to both branches.
     horizon: CellId,
-    /// The addresses of the values that are known to stand for themselves. The old inputs keep
-    /// them alive.
-    settled: IdSet<usize>,
-    /// The name that each replaced value was last found under.
+    /// The name that each value was last found under. The old inputs keep the addresses in use.
     names: IdMap<usize, Symbol>,
+}
+
+/// What a value is being used for.
+#[derive(Clone, Copy)]
+enum Use<'a> {
+    Call,
+    /// A commit has bound it, and brings the contents of its own cells along in this store.
+    Binding(&'a Store),
 }
 
 impl Counterparts {
     pub fn new(horizon: CellId) -> Self {
-        Self {
-            horizon,
-            settled: IdSet::default(),
-            names: IdMap::default(),
-        }
+        let names = IdMap::default();
+        Self { horizon, names }
     }
 
-    /// The input to apply in `new`, for one that was applied in `old`.
-    pub fn of(&mut self, input: &Input, old: &Environment, new: &Environment) -> Result<Input> {
+    /// The input to apply in the new branch.
+    pub fn of_input(&mut self, input: &Input, sides: Sides<'_>) -> Result<Input> {
         let Input::Call(call) = input else {
             return Ok(input.clone());
         };
+        let mut counterpart = |value| self.of(value, Use::Call, sides);
         let callee = match &call.callee {
-            Callee::Function(function) => Callee::Function(self.value(function, old, new)?),
+            Callee::Function(function) => Callee::Function(counterpart(function)?),
             command @ Callee::Command(_) => command.clone(),
         };
         let arguments = call
             .arguments
             .iter()
-            .map(|argument| self.value(argument, old, new));
-        let arguments = arguments.collect::<Result<Vec<_>>>()?;
-        Ok(Input::call(callee, arguments, &new.state.store))
+            .map(counterpart)
+            .collect::<Result<Vec<_>>>()?;
+        Ok(Input::call(callee, arguments, &sides.new.state.store))
     }
 
-    fn value(&mut self, value: &Value, old: &Environment, new: &Environment) -> Result<Value> {
+    /// The value to bind in the new branch, for one that a commit with this store bound.
+    pub fn of_binding(&mut self, value: &Value, store: &Store, sides: Sides<'_>) -> Result<Value> {
+        self.of(value, Use::Binding(store), sides)
+    }
+
+    fn of(&mut self, value: &Value, purpose: Use<'_>, sides: Sides<'_>) -> Result<Value> {
+        let Sides { old, new } = sides;
         let is_bound_to = |name: &Symbol| old.global(*name).is_some_and(|bound| bound.is(value));
         let known = self
             .names
             .get(&value.address())
             .copied()
             .filter(is_bound_to);
-        let name = match known {
-            Some(name) => Some(name),
-            None if !self.is_left_behind(value, &old.state, &new.state) => return Ok(value.clone()),
-            None => {
-                let state = WorkingState::new(old.state.clone());
-                state
-                    .visible_names()
-                    .filter(is_bound_to)
-                    .min_by(|a, b| a.by_name(*b))
-            }
-        };
+        if let Some(now) = known.and_then(|name| new.global(name)) {
+            return Ok(now);
+        }
+        if !self.holds_anything_left_behind(value, purpose, sides) {
+            return Ok(value.clone());
+        }
+        if let Ok(items) = sequence(value) {
+            let items = items
+                .into_iter()
+                .map(|item| with_stack(|| self.of(item, purpose, sides)));
+            let items = items.collect::<Result<Vec<_>>>()?;
+            return Ok(if value.as_vector().is_some() {
+                Value::vector(items)
+            } else {
+                items.into()
+            });
+        }
+        let state = WorkingState::new(old.state.clone());
+        let name = state
+            .visible_names()
+            .filter(is_bound_to)
+            .min_by(|a, b| a.by_name(*b));
         let Some((name, now)) = name.and_then(|name| Some((name, new.global(name)?))) else {
             bail!(
                 Host,
-                "the host called with {}, which the amended inputs no longer make; give it a \
-                 global name, or pass a key by which to find it",
+                "the host passed {}, which is or holds something that the amended inputs no longer \
+                 make; give that a global name, or pass a key by which to find it",
                 value.brief()
             );
         };
@@ -84,66 +112,89 @@ impl Counterparts {
         Ok(now)
     }
 
-    /// Whether a value is or holds a closure, an environment or an object that only `old` reaches.
-    fn is_left_behind(&mut self, value: &Value, old: &State, new: &State) -> bool {
-        let mut doubtful = self.unsettled_parts(value);
-        if doubtful.is_empty() {
+    /// It takes time in proportion to the states, unless the value is plain data.
+    fn holds_anything_left_behind(
+        &self,
+        value: &Value,
+        purpose: Use<'_>,
+        sides: Sides<'_>,
+    ) -> bool {
+        let (store, is_call) = match purpose {
+            Use::Call => (&sides.old.state.store, true),
+            Use::Binding(store) => (store, false),
+        };
+        // The closures and cells in the value, and whether each is lost even if no state reached it.
+        let mut doubtful = IdMap::default();
+        let mut links = Links::default();
+        links.value(value);
+        walk(links, store, |link| {
+            match link.target.as_cell() {
+                Some(cell) => {
+                    _ = doubtful.insert(link.address, is_call && self.is_lost(cell, sides))
+                }
+                None if link.target.is_closure() => _ = doubtful.insert(link.address, false),
+                None => {}
+            }
+            true
+        });
+        // If the new state has the value, it also has its own version of all that the value holds.
+        let whole = value
+            .object_cell()
+            .map_or(value.address(), |cell| Link::to(cell).address);
+        let was_doubtful = doubtful.contains_key(&whole);
+        remove_reached(&mut doubtful, &sides.new.state);
+        if was_doubtful && !doubtful.contains_key(&whole) {
             return false;
         }
-        let parts = doubtful.clone();
-        remove_reached(&mut doubtful, new);
-        let absent = doubtful.len();
-        remove_reached(&mut doubtful, old);
-        let is_left_behind = doubtful.len() < absent;
-        if !is_left_behind {
-            self.settled.extend(parts);
+        let unreached = doubtful.len();
+        doubtful.values().any(|is_lost| *is_lost) || {
+            remove_reached(&mut doubtful, &sides.old.state);
+            doubtful.len() < unreached
         }
-        is_left_behind
     }
 
-    /// The addresses of the parts of a value that are not data, and may differ between branches.
-    fn unsettled_parts(&self, value: &Value) -> IdSet<usize> {
-        let mut parts = IdSet::default();
-        let mut seen = IdSet::default();
-        let mut pending = vec![value];
-        while let Some(part) = pending.pop() {
-            let address = part.address();
-            if !part.has_identity() || self.settled.contains(&address) || !seen.insert(address) {
-                continue;
-            }
-            let cell = part.any_cell().or(part.object_cell());
-            if cell.map_or(part.closure().is_some(), |cell| cell.id >= self.horizon) {
-                parts.insert(address);
-            }
-            pending.extend(part.as_pair().into_iter().flat_map(<[_; 2]>::from));
-            pending.extend(part.parts().into_iter().flatten());
-        }
-        parts
+    /// Whether a run in the old branch made a cell, or the file had no content to give it here.
+    fn is_lost(&self, cell: &Cell, Sides { old, new }: Sides<'_>) -> bool {
+        let is_absent =
+            |side: &Environment| matches!(side.state.store.content(cell).0, Repr::Absent(_));
+        let is_from_old_branch = cell.id >= self.horizon && !cell.is_the_hosts();
+        is_from_old_branch || is_absent(new) && (cell.is_the_hosts() || !is_absent(old))
     }
 }
 
-/// Removes the addresses that a state reaches from a set, in O(size of the state).
-fn remove_reached(addresses: &mut IdSet<usize>, state: &State) {
-    let mut links = Links::default();
-    links.own.push(Link::to(&state.globals));
-    links.values(state.own.unordered().map(|(_, slot)| &slot.value));
-    links.value(&state.current);
+/// Removes the addresses that a state reaches.
+fn remove_reached(addresses: &mut IdMap<usize, bool>, state: &State) {
+    let mut roots = Links::default();
+    roots.own.push(Link::to(&state.globals));
+    roots.values(state.own.unordered().map(|(_, slot)| &slot.value));
+    roots.value(&state.current);
+    walk(roots, &state.store, |link| {
+        addresses.remove(&link.address);
+        !addresses.is_empty()
+    });
+}
+
+/// Visits each block that some links lead to, for as long as `visit` says to go on. A cell leads to
+/// its content in the store, and not to a first value that has been overwritten.
+fn walk<'a>(mut links: Links<'a>, store: &'a Store, mut visit: impl FnMut(Link<'a>) -> bool) {
     let mut seen = IdSet::default();
-    while !addresses.is_empty()
-        && let Some(link) = links.own.pop()
-    {
+    while let Some(link) = links.own.pop() {
         if !seen.insert(link.address) {
             continue;
         }
-        addresses.remove(&link.address);
-        link.target.trace(&mut links);
+        if !visit(link) {
+            return;
+        }
+        match link.target.as_cell() {
+            Some(cell) => links.value(store.content(cell)),
+            None => link.target.trace(&mut links),
+        }
         let items = links
             .items
             .take()
             .into_iter()
             .flat_map(|items| items.values);
-        let content = link.target.as_cell().map(|cell| state.store.content(cell));
         let in_object = std::mem::take(&mut links.in_object);
-        links.values(items.chain(content).chain(in_object));
+        links.values(items.chain(in_object));
     }
 }

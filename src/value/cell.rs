@@ -39,6 +39,9 @@ pub(crate) struct Cell {
     assigned: AtomicBool,
     /// The mark of a collection that takes the cell for garbage, or 0 if it has been read since.
     suspicion: AtomicU32,
+    /// Whether it is an object that the host made by itself, and not one that a run got new from a
+    /// host function. Running the inputs again makes another of the second kind only.
+    is_the_hosts: AtomicBool,
 }
 
 impl Cell {
@@ -52,6 +55,14 @@ impl Cell {
 
     pub fn note_assignment(&self) {
         self.assigned.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_the_hosts(&self) -> bool {
+        self.is_the_hosts.load(Ordering::Relaxed)
+    }
+
+    pub fn set_is_the_hosts(&self, is_the_hosts: bool) {
+        self.is_the_hosts.store(is_the_hosts, Ordering::Relaxed);
     }
 
     /// Notes that the content is being read from a store, which proves that the cell is alive.
@@ -173,6 +184,7 @@ impl CellIds {
             recipe: Nested(recipe),
             assigned: AtomicBool::new(false),
             suspicion: AtomicU32::new(0),
+            is_the_hosts: AtomicBool::new(false),
         })
     }
 }

@@ -175,7 +175,9 @@ impl<T: HostObject> From<T> for Value {
 impl Value {
     /// The handle of a new object with this initial content.
     pub(crate) fn handle<T: HostObject>(initial: Self) -> Self {
-        Object::Handle(CellIds::reserve(1).cell(Symbol::new(T::type_name()), initial)).into()
+        let cell = CellIds::reserve(1).cell(Symbol::new(T::type_name()), initial);
+        cell.set_is_the_hosts(true);
+        Object::Handle(cell).into()
     }
 
     /// The cell of a handle, which must be that of a `T`.

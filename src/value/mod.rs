@@ -40,7 +40,6 @@ pub(crate) use cell::{Cell, CellId, CellIds, Contents, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
 pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
 pub(crate) use compare::{equal, identical, order};
-#[cfg(feature = "testing")]
 pub(crate) use convert::sequence;
 pub use convert::{Bytes, FromValue, Rest};
 pub(crate) use heap::{Family, Held, Link, Links, Nested, Traced, release, weigh};

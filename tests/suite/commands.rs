@@ -138,3 +138,74 @@ fn a_closure_first_saved_for_an_idle_call_keeps_its_variables() {
     let loaded = Timeline::from_bytes(&std::fs::read(path).unwrap(), Environment::new()).unwrap();
     assert_eq!(look(&loaded, "(f 0)"), "5");
 }
+
+/// Makes the `a` that a timeline has after `(defvar a (tally 1))` into what the host passes.
+type Passed = fn(Value) -> Value;
+
+#[test]
+fn a_named_object_is_found_in_lists_and_when_it_is_older_than_the_amendment() {
+    let ways: [(Passed, &str); 2] = [(|a| a, "x"), (|a| Value::vector([(a,)]), "(car (nth x 0))")];
+    for (pass, unpacked) in ways {
+        let mut timeline = started(&format!("(defun bump (x) (add! {unpacked} 100))"));
+        timeline.eval("(defvar a (tally 1))").unwrap();
+        timeline.eval("(defvar unrelated 1)").unwrap();
+        let passed = pass(timeline.environment().get("a").unwrap());
+        timeline.call(&Value::symbol("bump"), [passed]).unwrap();
+        for mut timeline in loaded_and_live(timeline) {
+            for version in [2, 3] {
+                timeline.go_to(4).unwrap();
+                timeline.amend(version, "(defvar a (tally 2))").unwrap();
+                assert_eq!(look(&timeline, "(:total a)"), "102");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_object_that_is_left_behind_in_any_way_stops_the_amendment() {
+    let in_object: Passed = |a| Tally { total: 0, note: a }.into();
+    let in_map: Passed = |a| Value::map([(1, a)]).unwrap();
+    for (pass, last) in [(in_object, "a"), (in_map, "a"), (|a| a, "(set! a ())")] {
+        let mut timeline = started("(defvar a (tally 1))");
+        let passed = pass(timeline.environment().get("a").unwrap());
+        timeline.eval(format!("(add! a 5) {last}")).unwrap();
+        let shared = timeline.environment().get("shared-tally").unwrap();
+        timeline
+            .call(&Value::symbol("note!"), [shared, passed])
+            .unwrap();
+        for mut timeline in loaded_and_live(timeline) {
+            let error = timeline.amend(1, "(defvar a (tally 1))").unwrap_err();
+            assert!(error.message().contains("no longer make"), "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_file_that_lacks_an_object_as_it_was_does_not_replay_a_call_with_it() {
+    let mut timeline = started("(defvar k 1)");
+    let held = timeline.eval("(let ((t (tally 1))) (add! t 5) t)").unwrap();
+    timeline.eval("(defvar z 1)").unwrap();
+    let shared = timeline.environment().get("shared-tally").unwrap();
+    timeline
+        .call(&Value::symbol("note!"), [shared, held])
+        .unwrap();
+    let [mut loaded, mut live] = loaded_and_live(timeline);
+    live.amend(2, "(defvar z 2)").unwrap();
+    loaded.amend(2, "(defvar z 2)").unwrap_err();
+    for timeline in [loaded, live] {
+        assert_eq!(look(&timeline, "(:total (:note shared-tally))"), "6");
+    }
+}
+
+#[test]
+fn a_commit_binds_the_counterpart_of_an_object() {
+    let mut timeline = started("(defvar a (tally 1))");
+    let mut env = timeline.environment().snapshot();
+    env.bind("selected", env.get("a").unwrap()).unwrap();
+    timeline.commit("select", env).unwrap();
+    timeline.eval("(add! selected 10)").unwrap();
+    for mut timeline in loaded_and_live(timeline) {
+        timeline.amend(1, "(defvar a (tally 2))").unwrap();
+        assert_eq!(look(&timeline, "[(:total a) (== a selected)]"), "(12 T)");
+    }
+}

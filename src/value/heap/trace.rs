@@ -19,6 +19,10 @@ pub(crate) trait Traced {
     fn as_instance(&self) -> Option<&Instance> {
         None
     }
+
+    fn is_closure(&self) -> bool {
+        false
+    }
 }
 
 /// A counted reference.
@@ -185,6 +189,10 @@ impl Traced for Closure {
     fn trace<'a>(&'a self, links: &mut Links<'a>) {
         links.own.push(Link::to(&self.code));
         links.values(self.captures.iter());
+    }
+
+    fn is_closure(&self) -> bool {
+        true
     }
 }
 
