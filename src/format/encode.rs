@@ -300,7 +300,9 @@ fn saved_form(instance: &Instance) -> Result<Value> {
             "a host object of type {name} cannot be saved, because the type has no CODEC"
         );
     };
-    saved.map_err(|error| {
+    // One object that cannot be loaded would make the whole file unopenable.
+    let checked = saved.and_then(|saved| instance.object.check_loads(&saved).map(|()| saved));
+    checked.map_err(|error| {
         error.reworded(|cause| format!("a host object of type {name} cannot be saved: {cause}"))
     })
 }

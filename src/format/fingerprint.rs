@@ -388,7 +388,11 @@ impl<'a> Fingerprinter<'a> {
             let values = object.lisp_values().into_iter();
             return Ok(values.fold(hash, |hash, value| mix(hash, self.hash(value))));
         }
-        let Some(saved) = object.saved_form().transpose()? else {
+        let saved = object
+            .saved_form()
+            .transpose()
+            .map_err(|error| error.within(object.name()))?;
+        let Some(saved) = saved else {
             bail!(
                 Host,
                 "the state has no fingerprint, because the type {} has neither one of its own nor \

@@ -25,6 +25,8 @@ pub(crate) trait AnyObject: Any + Send + Sync {
     fn read_field(&self, name: &str) -> Option<Value>;
     /// The value that a file holds for it, or `None` if its type has no codec.
     fn saved_form(&self) -> Option<Result<Value>>;
+    /// Fails if the codec does not take a saved form back.
+    fn check_loads(&self, saved: &Value) -> Result<()>;
     fn compare_with(&self, later: &Instance) -> Option<(Value, Value)>;
     fn own_fingerprint(&self) -> Option<u64>;
 }
@@ -57,6 +59,10 @@ impl<T: HostObject> AnyObject for T {
 
     fn saved_form(&self) -> Option<Result<Value>> {
         T::CODEC.save.map(|save| save(self))
+    }
+
+    fn check_loads(&self, saved: &Value) -> Result<()> {
+        T::CODEC.load.map_or(Ok(()), |load| load(saved).map(drop))
     }
 
     fn compare_with(&self, later: &Instance) -> Option<(Value, Value)> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use everlisp::{
-    Context, Environment, ErrorKind, HostObject, Limits, Place, Recording, Result, Run, Status,
-    Timeline, Value,
+    Codec, Context, Environment, ErrorKind, HostObject, Limits, Place, Recording, Result, Run,
+    Status, Timeline, Value,
 };
 
 use crate::checks::tally::{Score, Tally, environment};
@@ -412,7 +412,7 @@ fn a_serde_type_saves_the_closures_in_it() {
     }
 
     impl HostObject for Button {
-        const CODEC: everlisp::Codec<Self> = everlisp::Codec::SERDE;
+        const CODEC: Codec<Self> = Codec::SERDE;
     }
 
     let mut env = Environment::new();
@@ -433,4 +433,23 @@ fn a_serde_type_saves_the_closures_in_it() {
     let mut loaded = Environment::from_bytes(&env.to_bytes().unwrap(), env).unwrap();
     assert_eq!(loaded.eval("(click b)").unwrap(), "okok");
     assert!(serde_json::to_string(&Value::NIL).is_err());
+}
+
+#[test]
+fn an_object_that_would_not_load_is_not_saved() {
+    #[derive(Clone)]
+    struct OneWay;
+    impl HostObject for OneWay {
+        const CODEC: Codec<Self> =
+            Codec::new(|_| Ok(1.into()), |saved| saved.to::<String>().map(|_| Self));
+    }
+
+    let mut env = Environment::new();
+    env.bind("object", OneWay).unwrap();
+    assert!(
+        env.to_bytes()
+            .unwrap_err()
+            .message()
+            .contains("OneWay cannot be saved")
+    );
 }
