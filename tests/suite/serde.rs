@@ -194,3 +194,10 @@ fn converting_an_argument_counts_against_the_limits() {
     assert_eq!(env.eval(doubled(3)).unwrap(), 0);
     assert_eq!(env.eval(doubled(20)).unwrap_err().kind(), ErrorKind::Limit);
 }
+
+#[test]
+fn keys_that_lisp_cannot_tell_apart_are_an_error() {
+    let keyed = std::collections::BTreeMap::from([(None, 1), (Some(false), 2)]);
+    let error = Value::try_from(Serde(keyed)).unwrap_err();
+    assert_eq!(error.message(), "two keys of a map both become ()");
+}

@@ -3,6 +3,7 @@
 use serde::ser::{self, Serialize};
 
 use super::{Failure, embedded, one_deeper};
+use crate::error::error;
 use crate::limits::with_stack;
 use crate::value::{Blank, Repr, Value, number};
 
@@ -174,17 +175,25 @@ impl Compound {
     }
 
     fn into_map(self) -> Written {
-        tagged(
-            self.variant,
-            Value::map(
-                self.items
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .map(|[key, value]| (key, value)),
-            )
-            .map_err(Failure)?,
-        )
+        let entries = self
+            .items
+            .as_chunks()
+            .0
+            .iter()
+            .map(|[key, value]| (key, value));
+        let map = Value::map(entries.clone()).map_err(Failure)?;
+        // Rust may tell keys apart that Lisp takes for one, such as `None` and `Some(false)`.
+        if let Some(merged) = map.as_map().filter(|map| map.len() < entries.len()) {
+            let is_lost = |key: &&Value| !merged.own_key(key).is_some_and(|own| own.is(key));
+            if let Some(key) = entries.map(|(key, _)| key).find(is_lost) {
+                return Err(Failure(error!(
+                    Type,
+                    "two keys of a map both become {}",
+                    key.brief()
+                )));
+            }
+        }
+        tagged(self.variant, map)
     }
 }
 
