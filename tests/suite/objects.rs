@@ -173,6 +173,10 @@ fn misuse_is_an_error_that_loses_no_object() {
         ),
         ("(score!)", "score! takes 1 argument, but got 0"),
         ("(:totl t)", "this Tally has no field :totl"),
+        (
+            "(get-in [t] [0 :total])",
+            "get-in: a path cannot lead into #<Tally>; read its field with a keyword",
+        ),
         ("(break! t)", "break! panicked: broken"),
         ("(swap! t t)", &format!("swap!: {in_use}")),
         ("(during t (lambda (n) (speculate (:total t))))", in_use),

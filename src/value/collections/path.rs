@@ -83,6 +83,13 @@ impl Value {
             let part = match (data.as_map(), key.as_index()) {
                 (Some(map), _) => map.check_key(key, meter).map(|()| map.get(key))?,
                 (None, Some(index)) if data.as_pair().is_some() => list_item(data, index, meter)?,
+                _ if data.object_cell().is_some() => {
+                    bail!(
+                        Type,
+                        "a path cannot lead into {}; read its field with a keyword",
+                        data.brief()
+                    )
+                }
                 (None, _) => data.vector_item(key),
             };
             let Some(part) = part else { return Ok(None) };
