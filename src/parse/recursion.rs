@@ -29,28 +29,112 @@ const NODES_PER_STEP: usize = 256;
 
 /// Orders every body in a function. The form must not look for its variables by name.
 pub(super) fn order_definitions(function: &mut Function, meter: &mut Meter) -> Result<()> {
-    visit(&mut function.body, true, &function.variables, meter)
+    let has_definitions = function.nodes().any(defines_function);
+    let body = has_definitions.then_some(&function.body);
+    let mut orderer = Orderer {
+        mentions: count_mentions(body, &function.variables, meter)?,
+        variables: &function.variables,
+        meter,
+    };
+    orderer.visit(&mut function.body, Standing::Body)
 }
 
-fn visit(node: &mut Node, is_body: bool, variables: &[Variable], meter: &mut Meter) -> Result<()> {
-    if is_body && matches!(node.kind, Kind::Begin(_)) {
-        order_body(node, variables, meter)?;
-    }
-    if let Kind::Lambda(function) = &mut node.kind {
-        return with_stack(|| order_definitions(Arc::make_mut(function), meter));
-    }
-    let ends_in_body = match &node.kind {
-        Kind::Let(groups, _) => {
-            let mut bound = groups.iter().flat_map(|group| &group.variables);
-            bound.all(|&variable| variables[variable].name != Symbol::TEMPORARY)
+/// Where a node stands in the scope that its definitions belong to.
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    Body,
+    /// It may not run, or not to its end.
+    Branch,
+    /// It may run again, or be rolled back, and closures must see that.
+    Repeatable,
+}
+
+struct Orderer<'a> {
+    variables: &'a [Variable],
+    /// How often the whole function mentions each name.
+    mentions: IdMap<Symbol, usize>,
+    meter: &'a mut Meter,
+}
+
+impl Orderer<'_> {
+    fn visit(&mut self, node: &mut Node, standing: Standing) -> Result<()> {
+        if matches!(node.kind, Kind::Begin(_)) && self.acts_as_body(node, standing)? {
+            order_body(node, self.variables, self.meter)?;
         }
-        Kind::Try(..) => true,
-        _ => false,
-    };
-    let mut children = node.children_mut().rev().enumerate();
-    children.try_for_each(|(index, child)| {
-        with_stack(|| visit(child, ends_in_body && index == 0, variables, meter))
+        let ends_in_body = match &mut node.kind {
+            Kind::Lambda(function) => {
+                return with_stack(|| order_definitions(Arc::make_mut(function), self.meter));
+            }
+            Kind::Let(groups, _) => {
+                let mut bound = groups.iter().flat_map(|group| &group.variables);
+                bound.all(|&variable| self.variables[variable].name != Symbol::TEMPORARY)
+            }
+            Kind::Try(..) => true,
+            _ => false,
+        };
+        let is_repeatable = standing == Standing::Repeatable
+            || matches!(node.kind, Kind::While(_) | Kind::Guard(..));
+        let is_sequence = matches!(node.kind, Kind::Begin(_));
+        node.children_mut()
+            .rev()
+            .enumerate()
+            .try_for_each(|(index, child)| {
+                let standing = match child.kind {
+                    _ if ends_in_body && index == 0 => Standing::Body,
+                    // It has been ordered with the sequence around it, or cannot be.
+                    Kind::Begin(_) if is_sequence => Standing::Repeatable,
+                    _ if is_repeatable => Standing::Repeatable,
+                    _ => Standing::Branch,
+                };
+                with_stack(|| self.visit(child, standing))
+            })
+    }
+
+    /// A branch is like a body of its own if nothing outside it mentions the names that it defines.
+    fn acts_as_body(&mut self, sequence: &Node, standing: Standing) -> Result<bool> {
+        if standing != Standing::Branch || !sequence.children().any(defines_function) {
+            return Ok(standing == Standing::Body);
+        }
+        let inside = count_mentions(Some(sequence), self.variables, self.meter)?;
+        let mut defined = descendants(sequence, self.variables)
+            .filter_map(|(node, variables)| defined_name(node, variables));
+        Ok(defined.all(|name| inside.get(&name) == self.mentions.get(&name)))
+    }
+}
+
+/// A node and all below it, inner functions included, each with the variables of its function.
+fn descendants<'a>(
+    node: &'a Node,
+    variables: &'a [Variable],
+) -> impl Iterator<Item = (&'a Node, &'a [Variable])> {
+    let mut pending = vec![(node, variables)];
+    std::iter::from_fn(move || {
+        let (node, variables) = pending.pop()?;
+        pending.extend(node.children().map(|child| (child, variables)));
+        if let Kind::Lambda(function) = &node.kind {
+            pending.push((&function.body, &function.variables));
+        }
+        Some((node, variables))
     })
+}
+
+fn count_mentions(
+    node: Option<&Node>,
+    variables: &[Variable],
+    meter: &mut Meter,
+) -> Result<IdMap<Symbol, usize>> {
+    let mut counts = IdMap::default();
+    let mut searched = 0;
+    for (node, variables) in node
+        .into_iter()
+        .flat_map(|node| descendants(node, variables))
+    {
+        searched += 1;
+        if let Some(name) = mentioned(node, variables) {
+            *counts.entry(name).or_default() += 1;
+        }
+    }
+    meter.charge(searched / NODES_PER_STEP).map(|()| counts)
 }
 
 fn order_body(body: &mut Node, variables: &[Variable], meter: &mut Meter) -> Result<()> {
@@ -129,35 +213,38 @@ fn statements(
     meter: &mut Meter,
 ) -> Result<Vec<Statement>> {
     let mut positions = IdMap::default();
-    let mut redefined = IdSet::default();
+    // A second definition counts as an assignment.
+    let mut assigned = IdSet::default();
     for (index, node) in nodes.iter().enumerate() {
         if let Some(name) = defined_name(node, variables)
             && *positions.entry(name).or_insert(index) != index
         {
-            redefined.insert(name);
+            assigned.insert(name);
         }
     }
     let mut searched = 0;
     let mut statements = Vec::new();
     for (index, node) in nodes.iter().enumerate() {
         let mut needs = Vec::new();
-        let mut pending = vec![(&**node, variables)];
-        while let Some((node, variables)) = pending.pop() {
+        for (node, variables) in descendants(node, variables) {
             searched += 1;
-            needs.extend(mentioned(node, variables).and_then(|name| positions.get(&name)));
-            pending.extend(node.children().map(|child| (child, variables)));
-            if let Kind::Lambda(function) = &node.kind {
-                pending.push((&function.body, &function.variables));
+            let name = mentioned(node, variables);
+            needs.extend(name.and_then(|name| positions.get(&name)));
+            if matches!(node.kind, Kind::Set(..) | Kind::SetPart(..)) {
+                assigned.extend(name);
             }
         }
         needs.retain(|need| *need != index);
         needs.sort_unstable();
         needs.dedup();
-        let is_only = defined_name(node, variables).is_some_and(|name| !redefined.contains(&name));
         statements.push(Statement {
             needs,
-            may_wait: is_only && defines_function(node),
+            may_wait: defines_function(node),
         });
+    }
+    for (statement, node) in statements.iter_mut().zip(nodes) {
+        statement.may_wait &=
+            defined_name(node, variables).is_some_and(|name| !assigned.contains(&name));
     }
     meter.charge(searched / NODES_PER_STEP)?;
     Ok(statements)

@@ -78,6 +78,8 @@ pub(super) const INTEGERS: &[&str] = &[
     "(let () (define (p) (+ (q) r)) (define (q) $I) $S (define r $I) (p))",
     "((let () (define (p n) (if (< n 1) r (q n))) (define r $I) (define (q n) (p (- n 1))) q) 2)",
     "(let () (define (p) (q)) (define r p) (define (q) $I) (r))",
+    "((let () (if $B (begin (define (s) (t)) $S (define (t) $I) s) +)))",
+    "(let () (try (define (s n) (if n (t 0) $I)) $S (define (t n) (s n)) (s 1) (catch e 0)))",
     "((let () (if $B (begin (define r $I) (lambda () r)) +)))",
     "(cond [$B $I] [else $S $I])",
     "((lambda [p &optional q &rest r] (+ p (or q 5) (length r))) $I)",

@@ -406,6 +406,8 @@ fn a_closure_that_assigns_nothing_works_in_any_state() {
         "(let () (define (b) (c)) (define (c) 42) (define (a) (b)))".to_owned(),
         "(letrec ((a (lambda () (b))) (b (lambda () 42))) a)".to_owned(),
         "((lambda (c) (when c (define k 42) (lambda () k))) T)".to_owned(),
+        "((lambda (on) (when on (define (a) (b)) (define (b) 42) a)) T)".to_owned(),
+        format!("(let ((k 42)) (try {parity} (lambda () (even 10)) (catch e 0)))"),
         format!("(let () {parity} (define k 42) (lambda () (even 10)))"),
         format!("(let ((k 42)) {parity} (lambda () (if (eq? odd odd) (odd 7))))"),
     ];

@@ -580,3 +580,18 @@ fn a_closure_that_the_host_carries_between_branches_is_saved_in_each() {
         assert_eq!(kept, ["bound", "held", "first"]);
     }
 }
+
+#[test]
+fn what_only_overwritten_local_functions_held_is_not_saved() {
+    let mut env = Environment::new();
+    env.register("secret", || "correct horse").unwrap();
+    let functions = "(define (a) (list k (b))) (define (b) (a)) (lambda () (set! a 0) (set! b 0))";
+    env.eval(format!("(defvar f (let ((k (secret))) {functions})) (f)"))
+        .unwrap();
+    assert!(
+        !env.to_bytes()
+            .unwrap()
+            .windows(5)
+            .any(|part| part == b"horse")
+    );
+}
