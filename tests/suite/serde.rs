@@ -201,3 +201,9 @@ fn keys_that_lisp_cannot_tell_apart_are_an_error() {
     let error = Value::try_from(Serde(keyed)).unwrap_err();
     assert_eq!(error.message(), "two keys of a map both become ()");
 }
+
+#[test]
+fn a_number_too_large_for_an_f32_is_an_error() {
+    assert!(Value::from(1e300).to::<Serde<f32>>().is_err());
+    assert_eq!(Value::from(2).to::<Serde<f32>>().unwrap().0, 2.0);
+}

@@ -17,7 +17,7 @@ use crate::limits::{Limits, Meter};
 ///
 /// | Rust | Lisp |
 /// |---|---|
-/// | struct | map with keywords for keys |
+/// | struct | map with keywords for keys, or with strings if it has a `flatten` field |
 /// | sequence, tuple | list; a vector is accepted too |
 /// | unit variant | keyword |
 /// | other variant | map of one entry, `{:Variant content}` |
@@ -27,6 +27,9 @@ use crate::limits::{Limits, Meter};
 /// A `()` remembers which it was, so what is written comes back as it was, also after saving. One
 /// that a program made is `None` for an `Option`, and otherwise whichever the type asks for. A
 /// string or a symbol other than `T` is never a `bool`. An error gives the path of the field.
+///
+/// Under `tag`, `untagged` and `flatten`, serde reads before it knows the type. There a program's
+/// `()` is an empty sequence, and an error's path stops at that place.
 ///
 /// Data nested more than 1,000 deep is a limit error. Converting an argument counts against the
 /// limits of the evaluation.

@@ -132,6 +132,13 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
         visitor.visit_bool(self.value.is_true())
     }
 
+    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        match self.value.as_number() {
+            Some(_) => visitor.visit_f32(self.value.to().map_err(Failure)?),
+            None => self.deserialize_any(visitor),
+        }
+    }
+
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
         let inner = self.inner()?;
         if self.blank().and_then(Blank::content).is_some() {
@@ -216,7 +223,7 @@ impl<'de> de::Deserializer<'de> for Reader<'de> {
     }
 
     serde::forward_to_deserialize_any! {
-        i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
+        i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f64 char str string bytes byte_buf
         tuple_struct map identifier ignored_any
     }
 }
