@@ -7,15 +7,16 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
-use everlisp::{Direction, Environment, Limits, Recording, Timeline};
+use everlisp::{Context, Direction, Environment, Limits, Recording, Result, Run, Timeline, Value};
 
 mod support;
 use support::{increment, with_bindings};
 
-const SECTIONS: [(&str, fn()); 13] = [
+const SECTIONS: [(&str, fn()); 14] = [
     ("version-memory-10000", || version_memory(10_000)),
     ("version-memory-1000000", || version_memory(1_000_000)),
     ("disk", disk),
+    ("saved-run", saved_run),
     ("overheads", overheads),
     ("step-back", step_back),
     ("threads", threads),
@@ -105,6 +106,25 @@ fn disk() {
     println!(
         "100,000 versions on disk: {each} bytes and {:.0} us each; they open in {opening:.2} s",
         writing * 10.0
+    );
+}
+
+fn saved_run() {
+    const TIMES: u32 = 10_000;
+    let mut env = Environment::new();
+    let ask = |lisp: &mut Context, item: Value| -> Result<Value> { Err(lisp.suspend(item)) };
+    env.register("ask", ask).unwrap();
+    let source = "(defun total (items) (try (apply + (map (lambda (item) (* 2 (ask item))) items)) (catch e 0))) \
+                  (total '(tea figs jam))";
+    let mut run = Run::new(&env, source).unwrap();
+    run.resume(u64::MAX).unwrap();
+    let bytes = run.to_bytes().unwrap();
+    let each = |work: &dyn Fn()| best(|| (0..TIMES).for_each(|_| work())) * 1e6 / f64::from(TIMES);
+    let saving = each(&|| drop(run.to_bytes().unwrap()));
+    let loading = each(&|| drop(Run::from_bytes(&bytes, env.snapshot()).unwrap()));
+    println!(
+        "a small waiting run: {} bytes, saved in {saving:.0} us, loaded in {loading:.0} us",
+        bytes.len()
     );
 }
 

@@ -1,6 +1,7 @@
 //! The embedding path, beside mlua, Rhai and Steel. Each engine does each task in its own usual
 //! way.
 
+mod coroutines;
 mod rollback;
 mod with_everlisp;
 mod with_mlua;
@@ -69,6 +70,7 @@ fn main() {
     if let [_, engine, stride] = &std::env::args().collect::<Vec<_>>()[..] {
         return rollback::cell(engine, stride.parse().unwrap());
     }
+    coroutines::table();
     let engines = [
         with_everlisp::ENGINE,
         with_mlua::ENGINE,

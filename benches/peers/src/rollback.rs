@@ -35,7 +35,7 @@ const ENGINES: [(&str, Play); 3] = [
     ("Rhai", play::<with_rhai::World>),
 ];
 
-fn resident_bytes() -> f64 {
+pub fn resident_bytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let line = status.lines().find(|line| line.starts_with("VmRSS:"));
     let kilobytes = line.and_then(|line| line.split_whitespace().nth(1)?.parse().ok());
