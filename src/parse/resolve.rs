@@ -415,6 +415,9 @@ impl Resolver<'_> {
             Kind::Recursive(members) => members.iter_mut().for_each(|member| {
                 if let Kind::Define(VarRef::Local(variable), _) = member.kind {
                     self.current().variables[variable].kind = VariableKind::Cell;
+                    // Only the other members have used it, and none of them has run.
+                    let depth = self.depth();
+                    self.levels[depth].used_early.remove(&variable);
                 }
                 self.node(member, is_straight);
             }),
