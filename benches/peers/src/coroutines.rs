@@ -33,7 +33,7 @@ const LUA: &str = "
       return last
     end
     local actors = {}
-    function populate(count) for i = 1, count do actors[i] = start(i) end end
+    function populate(count) for i = 1, count do actors[#actors + 1] = start(i) end end
     function tick(count)
       for i = 1, count do resume(actors[i], 1) end
       return count
