@@ -4,6 +4,7 @@
 //! [`WorkingState`], which adds private caches.
 
 mod cell_cache;
+mod cell_map;
 mod collect;
 mod confirm;
 mod debt;

@@ -59,7 +59,13 @@ impl State {
     pub fn object_mut<T: HostObject>(&mut self, cell: &Arc<Cell>) -> Result<&mut T> {
         self.store.content(cell).instance_of::<T>()?;
         self.note(Change::Stored(cell.id, None));
-        self.store.content_mut(cell).instance_mut()
+        if self.store.entry(cell.id).is_none() {
+            self.store.set(cell.clone(), cell.initial.0.clone());
+        }
+        let content = self.store.content_mut(cell);
+        content
+            .ok_or_else(|| Value::NIL.is_no_instance(T::type_name()))?
+            .instance_mut()
     }
 }
 
@@ -77,10 +83,8 @@ impl WorkingState {
         if self.cells.get(cell.id).is_none() {
             // A collection writes the cache back. Moving the content out of the store again leaves it
             // with one owner, unless a snapshot has been taken since.
-            let content = match self.base().store.entry(cell.id) {
-                Some(_) => self.base_mut().store.content_mut(cell).take(),
-                None => cell.initial.0.clone(),
-            };
+            let stored = self.base_mut().store.content_mut(cell).map(Value::take);
+            let content = stored.unwrap_or_else(|| cell.initial.0.clone());
             if let Some(transaction) = self.transactions.last_mut()
                 && let Entry::Vacant(first) = transaction.cloned.entry(cell.id)
             {

@@ -1,18 +1,14 @@
 //! The store: a persistent map from the identity of a cell to its content in one state.
 
-use std::hash::BuildHasherDefault;
-
-use im::shared_ptr::DefaultSharedPtr;
 use triomphe::Arc;
 
+use super::cell_map::CellMap;
 use super::collect::{garbage, garbage_despite};
-use crate::value::{Cell, CellId, Contents, IdHasher, IdSet, Link, Value};
+use crate::value::{Cell, CellId, Contents, IdSet, Link, Value};
 
 /// The contents of the cells that have been assigned.
 #[derive(Clone, Default)]
-pub(crate) struct Store(
-    im::GenericHashMap<CellId, Arc<Entry>, BuildHasherDefault<IdHasher>, DefaultSharedPtr>,
-);
+pub(crate) struct Store(CellMap<Arc<Entry>>);
 
 /// A cell and its content. Each entry is behind its own `Arc`, so that copying a node of the map
 /// does not change how many owners the cell and its content have. The collector reads those counts.
@@ -24,7 +20,7 @@ pub(crate) struct Entry {
 
 impl Store {
     pub fn entry(&self, id: CellId) -> Option<&Entry> {
-        self.0.get(&id).map(|entry| &**entry)
+        self.0.get(id).map(|entry| &**entry)
     }
 
     /// What a cell holds in this store: its entry's content, or else its initial content.
@@ -44,22 +40,16 @@ impl Store {
         self.0.insert(cell.id, Arc::new(Entry { cell, content }));
     }
 
-    /// What a cell holds in this store, to change in place.
-    pub fn content_mut(&mut self, cell: &Arc<Cell>) -> &mut Value {
-        cell.note_assignment();
+    /// What a cell holds in this store, to change in place, if it has an entry.
+    pub fn content_mut(&mut self, cell: &Cell) -> Option<&mut Value> {
         cell.note_read();
-        let entry = self.0.entry(cell.id).or_insert_with(|| {
-            let content = cell.initial.0.clone();
-            Arc::new(Entry {
-                cell: cell.clone(),
-                content,
-            })
-        });
-        &mut Arc::make_mut(entry).content
+        self.0
+            .get_mut(cell.id)
+            .map(|entry| &mut Arc::make_mut(entry).content)
     }
 
     pub fn remove(&mut self, id: CellId) {
-        self.0.remove(&id);
+        self.0.remove(id);
     }
 
     /// Whether any of these distinct cells has an entry, and is held by more than these entries.
