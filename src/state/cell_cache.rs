@@ -104,16 +104,15 @@ impl CellCache {
     /// Drops the entries that nothing reaches, visiting at most `budget` blocks to find them.
     /// Gives the work that the survivors will cost the next collection.
     pub(super) fn collect(&mut self, budget: usize) -> usize {
-        if self.is_empty() {
-            return 0;
+        if self.entries.values().any(|entry| entry.cell.is_unique()) {
+            self.entries.retain(|_, entry| !entry.cell.is_unique());
         }
-        self.entries.retain(|_, entry| !entry.cell.is_unique());
-        let found = garbage(
-            self.entries
-                .values()
-                .map(|entry| (&entry.cell, &entry.content)),
-            budget,
-        );
+        // A cell that has been in a store is most likely still held by that.
+        let new = self
+            .entries
+            .values()
+            .filter(|entry| !entry.cell.was_ever_assigned());
+        let found = garbage(new.map(|entry| (&entry.cell, &entry.content)), budget);
         if !found.cells.is_empty() {
             self.entries.retain(|id, _| !found.cells.contains(&id));
         }
