@@ -133,6 +133,7 @@ impl CallStack {
     }
 
     /// The position of the running call.
+    #[inline]
     pub fn at(&self) -> Position {
         self.at
     }
@@ -148,6 +149,7 @@ impl CallStack {
         }
     }
 
+    #[inline]
     pub fn is_idle(&self) -> bool {
         self.at.code == 0
     }
@@ -163,6 +165,7 @@ impl CallStack {
     }
 
     /// The code at a position. An idle machine counts as halted.
+    #[inline]
     pub fn code_at(&self, position: Position) -> &Arc<Code> {
         let code = self.pins.get(position.code);
         debug_assert!(
@@ -172,6 +175,7 @@ impl CallStack {
         code.unwrap_or_else(|| Routine::Halt.code())
     }
 
+    #[inline]
     pub fn code(&self) -> &Arc<Code> {
         self.code_at(self.at)
     }
@@ -224,6 +228,7 @@ impl CallStack {
         &self.registers[self.at.index_of(register)]
     }
 
+    #[inline]
     pub fn register(&mut self, register: Register) -> &mut Value {
         &mut self.registers[self.at.index_of(register)]
     }
@@ -259,6 +264,7 @@ impl CallStack {
     }
 
     /// Starts `code` with its registers at `first`. Whatever was running becomes its caller.
+    #[inline(always)]
     pub fn push(&mut self, code: &Arc<Code>, first: Register, meter: &mut Meter) -> Result<()> {
         self.make_room(first, code.registers, meter)?;
         if !self.is_idle() {
@@ -279,13 +285,19 @@ impl CallStack {
     }
 
     /// Starts `code` in place of the running call, on the same registers.
+    #[inline(always)]
     pub fn replace(&mut self, code: &Arc<Code>) {
         debug_assert!(self.at.index_of(code.registers.max(NARROW)) <= self.registers.len());
         if self.pins.get(code.id).is_none() {
-            self.pins.insert(code.id, code.clone());
+            self.pin(code);
         }
         self.at.code = code.id;
         self.at.pc = 0;
+    }
+
+    #[inline(never)]
+    fn pin(&mut self, code: &Arc<Code>) {
+        self.pins.insert(code.id, code.clone());
     }
 
     /// Makes sure that there is room for a call with `count` registers at `first`.
@@ -293,13 +305,19 @@ impl CallStack {
     pub fn make_room(&mut self, first: Register, count: u32, meter: &mut Meter) -> Result<()> {
         let needed = self.at.index_of(first) + count.max(NARROW) as usize;
         if needed > self.registers.len() {
-            let length = needed + needed / 4 + 4;
-            if length > i32::MAX as usize {
-                return Err(meter.limits.too_much_memory());
-            }
-            meter.count((length - self.registers.len()) * size_of::<Value>());
-            self.resize(length);
+            return self.grow(needed, meter);
         }
+        Ok(())
+    }
+
+    #[cold]
+    fn grow(&mut self, needed: usize, meter: &mut Meter) -> Result<()> {
+        let length = needed + needed / 4 + 4;
+        if length > i32::MAX as usize {
+            return Err(meter.limits.too_much_memory());
+        }
+        meter.count((length - self.registers.len()) * size_of::<Value>());
+        self.resize(length);
         Ok(())
     }
 
@@ -319,6 +337,7 @@ impl CallStack {
         self.highest_base = length - NARROW as usize;
     }
 
+    #[inline]
     pub fn mark(&self) -> Mark {
         Mark {
             at: self.at,
@@ -327,6 +346,7 @@ impl CallStack {
     }
 
     /// Goes back to a marked call. The calls above it must have cleared their registers.
+    #[inline]
     pub fn return_to(&mut self, mark: Mark) {
         self.callers.truncate(mark.depth);
         self.at = mark.at;
@@ -352,6 +372,7 @@ impl CallStack {
     }
 
     /// Shrinks the stacks to their first size when an evaluation has ended.
+    #[inline]
     pub fn end_evaluation(&mut self) {
         debug_assert!(self.callers.is_empty(), "an evaluation ended inside a call");
         if self.registers.len() != FIRST_REGISTERS {

@@ -72,10 +72,22 @@ impl Machine {
     ) -> Result<Value> {
         self.run_to_end(Routine::Halt, |this| {
             let count = this.place_arguments(0, arguments)?;
-            this.invoke(function.clone(), 0, count, call_kind)
+            match function.closure() {
+                Some(closure)
+                    if closure.code.direct_arity == count && this.settings.hooks.is_none() =>
+                {
+                    this.calls.push(&closure.code, 0, &mut this.meter)?;
+                    if closure.code.needs_closure {
+                        this.calls.register(count).set(function.clone());
+                    }
+                    Ok(())
+                }
+                _ => this.invoke(function.clone(), 0, count, call_kind),
+            }
         })
     }
 
+    #[inline(always)]
     fn place_arguments(
         &mut self,
         first: Register,
@@ -400,6 +412,7 @@ impl Machine {
         Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn enter_routine(&mut self, routine: Routine, first: Register) -> Result<()> {
         self.calls.push(routine.code(), first, &mut self.meter)
     }

@@ -139,8 +139,9 @@ impl Machine {
         self.state.end_evaluation();
         self.state.collect_after(self.meter.take_allocation());
         self.meter.restart();
-        if !Arc::ptr_eq(&self.start, self.state.flush()) {
-            self.start = self.state.flush().clone();
+        let state = self.state.flush();
+        if !Arc::ptr_eq(&self.start, state) {
+            self.start = state.clone();
             // The new state may have let go of code that is pinned.
             self.calls.unpin();
         }
@@ -194,6 +195,7 @@ impl Machine {
     }
 
     /// Deals with the reason that the hot loop stopped. Returns `None` if it should be resumed.
+    #[inline(always)]
     fn handle_exit(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.calls.register(0).take()))),

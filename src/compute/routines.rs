@@ -35,6 +35,7 @@ impl Routine {
         matches!(self, Self::Program | Self::Import).into()
     }
 
+    #[inline]
     pub fn code(self) -> &'static Arc<Code> {
         use Instruction::{FinishUpdate, Halt, Iterate, Jump, Leave, Load, Return};
         static CODES: LazyLock<[Arc<Code>; 7]> = LazyLock::new(|| {

@@ -67,6 +67,7 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
+    #[inline]
     pub fn new(limits: Limits, interrupt: Option<Interrupt>) -> Self {
         let measure_at = limits.memory as u64;
         Self {
@@ -89,11 +90,13 @@ impl Meter {
     }
 
     /// Starts on a fresh budget.
+    #[inline]
     pub fn restart(&mut self) {
         *self = Self::new(self.limits, self.interrupt.take());
     }
 
     /// The calls and turns of loops so far: the steps between which a run can pause.
+    #[inline]
     pub fn steps(&self) -> u64 {
         self.slice_end - self.fuel
     }
@@ -143,6 +146,7 @@ impl Meter {
     }
 
     /// Gives up the remaining fuel, so that the machine stops for its checks at the next step.
+    #[inline]
     pub fn end_slice(&mut self) {
         self.slice_end -= self.fuel;
         self.fuel = 0;
@@ -150,6 +154,7 @@ impl Meter {
 
     /// Reclassifies the steps taken since step `start` as work, because the run could not pause in
     /// them. They still count against the step limit.
+    #[inline]
     pub fn rebook_since(&mut self, start: u64) {
         self.end_slice();
         self.work += self.slice_end - start;
@@ -290,6 +295,7 @@ impl Meter {
     }
 
     /// The bytes that are thought to have been allocated since this was last asked.
+    #[inline]
     pub fn take_allocation(&mut self) -> u64 {
         let likely = self.allocated - self.copied + self.copied / COPIED_SHARE;
         likely - std::mem::replace(&mut self.reported, likely)

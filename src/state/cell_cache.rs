@@ -84,6 +84,7 @@ impl CellCache {
     }
 
     /// Moves every entry to the state's store, except those whose cell nothing else holds.
+    #[inline(never)]
     pub(super) fn write_back(&mut self, state: &mut Arc<State>) {
         for (id, entry) in self
             .entries

@@ -71,6 +71,7 @@ impl WorkingState {
     }
 
     /// Writes both caches back, and gives the state, which is then up to date.
+    #[inline]
     pub fn flush(&mut self) -> &Arc<State> {
         if self.globals.is_dirty() {
             self.write_back_globals();
@@ -92,6 +93,7 @@ impl WorkingState {
         }
     }
 
+    #[inline]
     pub fn write_back_cells(&mut self) {
         if !self.cells.is_empty() {
             self.cells.write_back(&mut self.base);
@@ -215,6 +217,7 @@ impl WorkingState {
     }
 
     /// Notes an allocation, and collects if enough has been allocated to pay for it.
+    #[inline]
     pub fn collect_if_due(&mut self, allocated: u64) {
         self.debt.add(allocated);
         if self.debt.is_due() {
@@ -257,6 +260,7 @@ impl WorkingState {
     /// Ends an evaluation. A long search costs steps, so the shortcuts and cached globals that it
     /// left are forgotten. Otherwise the next evaluation would take fewer steps here than in a
     /// snapshot, which has no caches.
+    #[inline]
     pub fn end_evaluation(&mut self) {
         self.ids.forget_earlier();
         if self.shortcuts.take_was_used() {
