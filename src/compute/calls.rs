@@ -12,7 +12,7 @@ use super::routines::Routine;
 use super::{Iteration, Load, Machine, internal_error, iteration};
 use crate::bytecode::{Code, FunctionKind, Register};
 use crate::error::{ErrorDetail, Result, bail};
-use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Switch, Symbol, Value};
+use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
 
 /// What a builtin that runs more code asks the machine to do.
 pub(crate) enum Next {
@@ -131,11 +131,8 @@ impl Machine {
                     return self.enter_closure(callee, first, count, call_kind, frame);
                 }
                 (Repr::Builtin(builtin), _) if let Action::Switch(switch) = builtin.action => {
-                    let Some(function) = self.switch(builtin, switch, first, count)? else {
-                        return Ok(());
-                    };
-                    (callee, first, count, call_kind) = (function, 0, count - 1, CallKind::Nested);
-                    continue;
+                    builtin.check_arity(count as usize)?;
+                    return self.switch(switch, first, count);
                 }
                 (Repr::Builtin(builtin), _) => self.call_builtin(builtin, first, count, frame)?,
                 (_, Some(host)) => {
@@ -170,23 +167,6 @@ impl Machine {
             count = self.place_arguments(first, arguments)?;
             call_kind = CallKind::Nested;
         }
-    }
-
-    /// Resumes a coroutine or yields. Gives the function of one that has yet to [start](Self::resume).
-    #[inline]
-    pub(super) fn switch(
-        &mut self,
-        builtin: &Builtin,
-        switch: Switch,
-        first: Register,
-        count: u32,
-    ) -> Result<Option<Value>> {
-        builtin.check_arity(count as usize)?;
-        match switch {
-            Switch::Resume => self.resume(first, count),
-            Switch::Yield => self.yield_to_resumer(first, count).map(|()| None),
-        }
-        .map_err(|error| builtin.blame(error))
     }
 
     fn check_callable(&self, callee: &Value, call_kind: CallKind) -> Result<()> {

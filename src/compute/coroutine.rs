@@ -12,13 +12,15 @@
 
 use triomphe::Arc;
 
+use super::calls::CallKind;
 use super::guards::Guard;
 use super::routines::Routine;
 use super::stack::{Shift, Stack};
 use super::{Machine, internal_error};
 use crate::bytecode::Register;
 use crate::error::{Error, Result, bail, error};
-use crate::value::{Cell, Nested, Object, Repr, Symbol, Value};
+use crate::limits::with_stack;
+use crate::value::{Cell, Nested, Object, Repr, Switch, Symbol, Value};
 
 /// Where a coroutine stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -101,10 +103,28 @@ impl Machine {
         Ok(Value(Repr::Coroutine(cell)))
     }
 
-    /// Runs `resume` on the arguments from `first` on. If the coroutine has yet to start, this gives
-    /// its function, to be called on the remaining arguments, which then begin at register 0.
+    /// Runs `resume` or `yield` on the arguments from `first` on.
     #[inline]
-    pub(super) fn resume(&mut self, first: Register, count: u32) -> Result<Option<Value>> {
+    pub(super) fn switch(&mut self, switch: Switch, first: Register, count: u32) -> Result<()> {
+        if let Switch::Yield = switch {
+            return self
+                .yield_to_resumer(first, count)
+                .map_err(|error| error.within("yield"));
+        }
+        let Some(function) = self
+            .resume(first, count)
+            .map_err(|error| error.within("resume"))?
+        else {
+            return Ok(());
+        };
+        // The function may be `resume` itself, and start another such coroutine.
+        with_stack(|| self.invoke(function, 0, count - 1, CallKind::Nested))
+    }
+
+    /// If the coroutine has yet to start, this gives its function, to be called on the remaining
+    /// arguments, which then begin at register 0.
+    #[inline(never)]
+    fn resume(&mut self, first: Register, count: u32) -> Result<Option<Value>> {
         let cell = match self.calls.register(first).take() {
             Value(Repr::Coroutine(cell)) => cell,
             other => return Err(other.unexpected("a coroutine")),
@@ -165,9 +185,8 @@ impl Machine {
         Ok(content)
     }
 
-    /// Runs `yield` on the arguments from `first` on.
-    #[inline]
-    pub(super) fn yield_to_resumer(&mut self, first: Register, count: u32) -> Result<()> {
+    #[inline(never)]
+    fn yield_to_resumer(&mut self, first: Register, count: u32) -> Result<()> {
         let guard = self.innermost_coroutine()?;
         let value = if count > 0 {
             self.calls.register(first).take_quickly()

@@ -27,11 +27,11 @@ use super::host::call_plain;
 use super::operands::{Registers, Window, present};
 use super::routines::Routine;
 use super::{Machine, internal_error, iteration};
-use crate::bytecode::{Calls, Code, Instruction as I, NARROW};
+use crate::bytecode::{Calls, Code, Instruction as I, NARROW, Register};
 use crate::error::Error;
 use crate::state::IdTable;
 use crate::value::number::Operation::{Add, Multiply, Quotient, Remainder, Subtract};
-use crate::value::{Repr, Value, equal, identical};
+use crate::value::{Action, Builtin, Repr, Switch, Value, equal, identical};
 
 /// Why the hot loop returned.
 pub(super) enum Exit {
@@ -44,8 +44,24 @@ pub(super) enum Exit {
     /// An instruction finished and nothing needs attention. The loop was single-stepping, or has
     /// returned to code that is too wide for the narrow window.
     Stepped,
+    /// The instruction before the position calls `resume` or `yield`, on so many arguments from this
+    /// register on.
+    Switch(Switch, Register, u32),
     Halted,
     Failed(Error),
+}
+
+impl Exit {
+    /// The way out for a call of a builtin that the hot loop cannot make.
+    #[inline(always)]
+    fn of_call(builtin: &Builtin, first: Register, count: u32) -> Self {
+        match builtin.action {
+            Action::Switch(switch) if builtin.arity.admits(count as usize) => {
+                Self::Switch(switch, first, count)
+            }
+            _ => Self::Uncommon,
+        }
+    }
 }
 
 /// The code of `callee`, if it is a closure that the hot loop can enter itself: its direct arity is
@@ -254,7 +270,10 @@ impl Machine {
                 ($callee:expr, $first:expr, $count:expr, $spent:expr, |$function:ident| $then:block) => {
                     if let Some($function) = direct($callee, $count, previous, pins) $then
                     else if let Some(builtin) = $callee.builtin() {
-                        require!(builtin.is_pure_function_of($count as usize));
+                        if !builtin.is_pure_function_of($count as usize) {
+                            cold_path();
+                            break 'run Exit::of_call(builtin, $first, $count);
+                        }
                         call_pure!(builtin, $first, $count);
                     } else {
                         cold_path();

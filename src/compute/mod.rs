@@ -202,6 +202,7 @@ impl Machine {
             Exit::Failed(error) if *error.detail() == ErrorDetail::NeedsState => self.general()?,
             Exit::Failed(error) => return Err(error),
             Exit::Uncommon => self.general()?,
+            Exit::Switch(switch, first, count) => self.switch(switch, first, count)?,
             Exit::OutOfFuel if self.meter.steps() >= until => return Ok(Some(Outcome::Paused)),
             Exit::OutOfFuel => {
                 self.housekeep()?;

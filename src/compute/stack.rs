@@ -67,7 +67,7 @@ impl Stack {
     /// Takes the machine's calls from `start` on, their registers up to `end`, and the guards from
     /// number `guards` on. The calls stay on the machine for the caller to drop. It reuses the room
     /// that this stack has, and the references to code that it has in the same places.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_from(
         &mut self,
         machine: &mut Machine,
@@ -124,7 +124,7 @@ impl Stack {
 
     /// Puts the calls on a machine, with their registers from the running call's register 0 on. Gives
     /// the index of the register that awaits a result. This stack is left without registers and guards.
-    #[inline]
+    #[inline(always)]
     pub(super) fn give_to(&mut self, machine: &mut Machine) -> Result<usize> {
         let calls = &mut machine.calls;
         let shift = Shift {

@@ -84,6 +84,7 @@ impl From<Object> for Value {
 impl Value {
     /// Gives mutable access to the object. If it is shared, this value first gets its own, made by
     /// `copy`. The result is `None` if this is not an object or `copy` gives `None`.
+    #[inline]
     pub(crate) fn object_mut(
         &mut self,
         copy: impl FnOnce(&Object) -> Option<Object>,
