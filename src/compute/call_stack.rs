@@ -345,6 +345,15 @@ impl CallStack {
         }
     }
 
+    /// Marks the call that is now at the depth of a mark. One from an idle machine stays as it is.
+    #[inline]
+    pub fn same_call(&self, mark: Mark) -> Mark {
+        match self.callers.get(mark.depth) {
+            Some(&at) if mark.at.code != 0 => Mark { at, ..mark },
+            _ => mark,
+        }
+    }
+
     /// Goes back to a marked call. The calls above it must have cleared their registers.
     #[inline]
     pub fn return_to(&mut self, mark: Mark) {

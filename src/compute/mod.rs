@@ -314,6 +314,8 @@ impl Machine {
             self.meter.leave();
         }
         self.meter.rebook_since(steps);
+        // A replay may have exchanged the machine for one whose code has other identities.
+        let mark = self.calls.same_call(mark);
         if outcome.is_err() {
             self.calls.unwind_to(mark, first);
         } else {

@@ -337,3 +337,14 @@ fn a_recording_waits_for_results_and_keeps_them() {
         r#"(T "no" 4)"#
     );
 }
+
+#[test]
+fn a_recording_replays_a_callback_from_inside_a_macro_or_a_hook() {
+    let mut env = Environment::new();
+    env.register("back", |lisp: &mut Context, f: Value| lisp.call(&f, [1]))
+        .unwrap();
+    env.eval("(defmacro m () (back -)) (defun *RESOLVE-SYMBOL* (name frame) (back -))")
+        .unwrap();
+    crate::checks::seeking_finds_the_past(&env, "[(abs unbound) (abs (eval '(m))) (abs 1)]")
+        .unwrap();
+}
