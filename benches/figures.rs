@@ -114,7 +114,8 @@ fn saved_run() {
     let mut env = Environment::new();
     let ask = |lisp: &mut Context, item: Value| -> Result<Value> { Err(lisp.suspend(item)) };
     env.register("ask", ask).unwrap();
-    let source = "(defun total (items) (try (apply + (map (lambda (item) (* 2 (ask item))) items)) (catch e 0))) \
+    let source = "(defun total (items) (try (apply + (map (lambda (item) (* 2 (ask item))) items)) \
+                  (catch e 0))) \
                   (total '(tea figs jam))";
     let mut run = Run::new(&env, source).unwrap();
     run.resume(u64::MAX).unwrap();

@@ -62,7 +62,7 @@ impl Game {
         env.set_seed(7);
         env.set_singleton(Scores::default())?;
         env.register("award", |scores: &mut Scores, player: usize| {
-            scores.0[player] += 1
+            scores.0[player] += 1;
         })?;
         let tick = env.eval(RULES)?;
         Ok(Self {

@@ -1,7 +1,8 @@
 //! A workflow that survives its process. The script is ordinary code, and the host saves the run
 //! after each step that it awaits.
 //!
-//! The example starts itself as a worker, kills that while it waits for approval, and starts another.
+//! The example starts itself as a worker, kills that while it waits for approval, and starts
+//! another.
 
 use std::fs::{self, File};
 use std::io::{self, Write};

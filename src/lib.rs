@@ -25,7 +25,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Context`], [`Library`] |
+//! | evaluate, snapshot, add host functions | [`Environment`], [`Value`], [`Library`] |
 //! | make your own Rust state rewind | [`HostObject`] |
 //! | keep an undo tree, in memory or on disk | [`Timeline`] |
 //! | pause, fork, suspend or save a computation | [`Run`] |

@@ -3,7 +3,7 @@
 #![no_main]
 
 use everlisp::testing::Test;
-use everlisp::{Context, Dialect, Environment, Result, Value, Recording, Run, Status, Timeline};
+use everlisp::{Context, Dialect, Environment, Recording, Result, Run, Status, Timeline, Value};
 use everlisp_fuzz::environment;
 
 /// Rewrites the checksum after the next `length` bytes, and gives those bytes.
@@ -23,7 +23,8 @@ fn mend_checksums(mut rest: &mut [u8]) -> Option<()> {
 
 fn supplier() -> Environment {
     let mut env = environment(Dialect::Everlisp);
-    let ask = |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) };
+    let ask =
+        |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) };
     env.register("ask", ask).unwrap();
     env
 }
@@ -56,7 +57,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         for use_of_it in [
             "(eval X)",
             "(X 1)",
-"[(resume X 1) (resume X)]",
+            "[(resume X 1) (resume X)]",
             "(add! X (:total X))",
             "(->string X)",
             "(bindings X)",

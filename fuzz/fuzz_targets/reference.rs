@@ -4,8 +4,8 @@
 #![no_main]
 
 use everlisp_fuzz::checks::{
-    Program, saving_a_run_changes_nothing, a_closure_keeps_its_layer, agrees_with_reference, caches_change_nothing,
-    for_each_form, fusions_change_nothing, the_fingerprint_notices,
+    Program, a_closure_keeps_its_layer, agrees_with_reference, caches_change_nothing,
+    for_each_form, fusions_change_nothing, saving_a_run_changes_nothing, the_fingerprint_notices,
 };
 use everlisp_fuzz::require;
 
@@ -17,7 +17,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     require(for_each_form(&program, the_fingerprint_notices), &program);
     // This check costs hundreds of runs, so only one input in sixteen gets it.
     if bytes.len().is_multiple_of(16) {
-        require(for_each_form(&program, saving_a_run_changes_nothing), &program);
+        require(
+            for_each_form(&program, saving_a_run_changes_nothing),
+            &program,
+        );
     }
     require(a_closure_keeps_its_layer(&program), &program);
 });

@@ -87,8 +87,8 @@ pub(crate) enum Instruction {
     MakeRecord { to: Register, template: u32, skip: u8 },
     /// A function of one argument has it in both `a` and `b`.
     Numeric { function: Numeric, to: u8, a: u8, b: u8, names: u16, skip: u8 },
-    /// Makes functions that call each other, from `count` pairs of a placeholder cell and a closure.
-    /// Each placeholder is replaced by the cell that holds its function.
+    /// Makes functions that call each other, from `count` pairs of a placeholder cell and a
+    /// closure. Each placeholder is replaced by the cell that holds its function.
     Tie { first: Register, count: u32 },
 
     // Variables by name. The frame is the innermost one in scope at the instruction.

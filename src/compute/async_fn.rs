@@ -1,8 +1,8 @@
 //! Making Lisp functions from Rust closures that return futures.
 //!
-//! A future can be neither cloned nor saved, so the machine never holds one. Calling such a function
-//! only suspends the run, with a list of the function and its arguments as the request. Whoever
-//! awaits the run then calls the closure, awaits the future, and supplies the result.
+//! A future can be neither cloned nor saved, so the machine never holds one. Calling such a
+//! function only suspends the run, with a list of the function and its arguments as the request.
+//! Whoever awaits the run then calls the closure, awaits the future, and supplies the result.
 
 use std::future::{Future, poll_fn};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -19,8 +19,9 @@ use crate::value::{FromValue, HostFunction, Rest, Value};
 
 /// A Rust closure that returns a future, and can be a Lisp function. `Signature` is inferred.
 ///
-/// It takes up to eight [`FromValue`] types, and optionally a [`Rest`]. The future must be `Send` and
-/// own what it uses, so clone anything shared into an `async move` block. It gives a [`HostResult`].
+/// It takes up to eight [`FromValue`] types, and optionally a [`Rest`]. The future must be `Send`
+/// and own what it uses, so clone anything shared into an `async move` block. It gives a
+/// [`HostResult`].
 #[diagnostic::on_unimplemented(
     message = "this closure cannot be an async Lisp function",
     note = "each parameter must be a `FromValue` type, and the future must be `Send + 'static`"

@@ -361,7 +361,8 @@ impl CallStack {
         self.at = mark.at;
     }
 
-    /// Does what [`return_to`](Self::return_to) does, for the caller that has `depth` callers itself.
+    /// Does what [`return_to`](Self::return_to) does, for the caller that has `depth` callers
+    /// itself.
     #[inline]
     pub fn return_to_caller(&mut self, depth: usize) {
         self.at = self.callers[depth];

@@ -107,7 +107,8 @@ impl<'a> Context<'a> {
         self.machine.lend_object(&cell)
     }
 
-    /// Suspends a [`Run`](crate::Run) or a [`Recording`](crate::Recording), if the function returns the error that this gives.
+    /// Suspends a [`Run`](crate::Run) or a [`Recording`](crate::Recording), if the function returns
+    /// the error that this gives.
     ///
     /// The run reports [`Status::Waiting`](crate::Status::Waiting) with the request, and the host
     /// [supplies](crate::Run::supply) the function's result when it has it.

@@ -1,6 +1,7 @@
 //! Resuming and yielding.
 //!
-//! A coroutine is a cell, so each state has its own version of it. The content says where it stands:
+//! A coroutine is a cell, so each state has its own version of it. The content says where it
+//! stands:
 //!
 //! | Content | Status |
 //! |---|---|
@@ -65,7 +66,8 @@ pub(super) struct Resumed {
     /// The base of the routine under its calls, and how many callers the first of those has.
     pub base: u32,
     pub depth: u32,
-    /// How many macros and host functions were in progress. It cannot yield from inside a further one.
+    /// How many macros and host functions were in progress. It cannot yield from inside a further
+    /// one.
     pub native_depth: u32,
     /// Its emptied stack, which the next `yield` fills again.
     pub spare: Option<Arc<Object>>,
@@ -223,7 +225,7 @@ impl Machine {
         for (index, guard) in self.guards.all().iter().enumerate().rev() {
             match (guard, edge) {
                 (Guard::Transaction(_), _) => {
-                    edge = Some("a transaction, a speculation or an import")
+                    edge = Some("a transaction, a speculation or an import");
                 }
                 (Guard::Coroutine(resumed), _)
                     if resumed.native_depth as usize != self.native_depth =>

@@ -44,8 +44,8 @@ pub(super) enum Exit {
     /// An instruction finished and nothing needs attention. The loop was single-stepping, or has
     /// returned to code that is too wide for the narrow window.
     Stepped,
-    /// The instruction before the position calls `resume` or `yield`, on so many arguments from this
-    /// register on.
+    /// The instruction before the position calls `resume` or `yield`, on so many arguments from
+    /// this register on.
     Switch(Switch, Register, u32),
     Halted,
     Failed(Error),
@@ -267,7 +267,10 @@ impl Machine {
             /// callee if it is a pure builtin or a plain host function. Anything else goes to the
             /// general path. `$spent` is how many registers from `$first` on the call uses up.
             macro_rules! with_callee {
-                ($callee:expr, $first:expr, $count:expr, $spent:expr, |$function:ident| $then:block) => {
+                (
+                    $callee:expr, $first:expr, $count:expr, $spent:expr,
+                    |$function:ident| $then:block
+                ) => {
                     if let Some($function) = direct($callee, $count, previous, pins) $then
                     else if let Some(builtin) = $callee.builtin() {
                         if !builtin.is_pure_function_of($count as usize) {
@@ -278,7 +281,8 @@ impl Machine {
                     } else {
                         cold_path();
                         let arguments = r.span($first..$first + $count);
-                        let result = fallible!(common!(call_plain($callee, arguments, tape, meter)));
+                        let outcome = common!(call_plain($callee, arguments, tape, meter));
+                        let result = fallible!(outcome);
                         r.widened().receive(result, $first..$first + $spent, state, meter);
                         if meter.needs_housekeeping() {
                             break 'run Exit::Allocated;

@@ -260,7 +260,8 @@ pub(super) fn call_plain(
 }
 
 impl Registers<'_> {
-    /// Puts the result of [`call_plain`] in the first of the call's registers, and clears the others.
+    /// Puts the result of [`call_plain`] in the first of the call's registers, and clears the
+    /// others.
     #[inline(never)]
     pub fn receive(
         mut self,

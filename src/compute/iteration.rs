@@ -192,7 +192,8 @@ impl Iteration {
         }
     }
 
-    /// What a file holds: the style's name, how often it has advanced, and its [values](Self::values).
+    /// What a file holds: the style's name, how often it has advanced, and its
+    /// [values](Self::values).
     pub(super) fn saved_parts(&self) -> [Value; 4] {
         let style = match self.style {
             Style::Fold(_) => "fold",

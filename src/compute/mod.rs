@@ -239,7 +239,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Makes the map of `:kind`, `:message` and perhaps `:data` that a `try` handler receives for an error.
+    /// Makes the map of `:kind`, `:message` and perhaps `:data` that a `try` handler receives for
+    /// an error.
     fn describe(&mut self, error: &Error) -> Result<Value> {
         self.meter.reserve(Text::OVERHEAD + error.message().len())?;
         let kind = Value::symbol(&format!(":{}", error.kind()));

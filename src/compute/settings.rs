@@ -49,8 +49,8 @@ pub(crate) struct Settings {
     pub language: Language,
     pub limits: Limits,
     pub reworks: bool,
-    /// Whether code has fusions, and the caches last from one instruction to the next. Only tests turn
-    /// this off.
+    /// Whether code has fusions, and the caches last from one instruction to the next. Only tests
+    /// turn this off.
     pub optimises: bool,
     pub output: Option<Arc<Output>>,
     pub loader: Option<Arc<Loader>>,

@@ -122,8 +122,9 @@ impl Stack {
         }
     }
 
-    /// Puts the calls on a machine, with their registers from the running call's register 0 on. Gives
-    /// the index of the register that awaits a result. This stack is left without registers and guards.
+    /// Puts the calls on a machine, with their registers from the running call's register 0 on.
+    /// Gives the index of the register that awaits a result. This stack is left without registers
+    /// and guards.
     #[inline(always)]
     pub(super) fn give_to(&mut self, machine: &mut Machine) -> Result<usize> {
         let calls = &mut machine.calls;

@@ -45,7 +45,8 @@ pub enum Place {
     /// It is a [`HostObject`](crate::HostObject), and the name is that of its type. The two values
     /// are its versions, which [`Value::as_opaque`] gives.
     Object,
-    /// It is a coroutine. Each value is a map of its `:status`, and of the `:calls` that wait in it.
+    /// It is a coroutine. Each value is a map of its `:status`, and of the `:calls` that wait in
+    /// it.
     Coroutine,
 }
 

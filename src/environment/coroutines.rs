@@ -6,8 +6,8 @@ use crate::error::Result;
 use crate::value::Value;
 
 impl Environment {
-    /// Makes a coroutine that has not started. Like a closure with variables, it goes its own way in
-    /// each state that resumes it.
+    /// Makes a coroutine that has not started. Like a closure with variables, it goes its own way
+    /// in each state that resumes it.
     ///
     /// ```
     /// # use everlisp::{CoroutineStatus, Environment};
@@ -23,8 +23,8 @@ impl Environment {
         self.with_machine(|machine| machine.new_coroutine(function))
     }
 
-    /// Runs a coroutine until it yields or ends, as `resume` does. Like any evaluation, this changes
-    /// nothing if it fails, so the coroutine then still waits where it did.
+    /// Runs a coroutine until it yields or ends, as `resume` does. Like any evaluation, this
+    /// changes nothing if it fails, so the coroutine then still waits where it did.
     pub fn resume<T: Into<Value>>(
         &mut self,
         coroutine: &Value,

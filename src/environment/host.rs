@@ -45,11 +45,13 @@ impl Environment {
         )
     }
 
-    /// Binds a name to a Rust closure that returns a future. See [`AsyncHostFn`] for those that fit.
+    /// Binds a name to a Rust closure that returns a future. See [`AsyncHostFn`] for those that
+    /// fit.
     ///
     /// Scripts call it like any function, under [`eval_async`](Self::eval_async). A
-    /// [`Run`](crate::Run) that calls it waits, with a list of the function and its arguments as the
-    /// request. Under plain `eval`, in a macro or in a callback from a host function, it is an error.
+    /// [`Run`](crate::Run) that calls it waits, with a list of the function and its arguments as
+    /// the request. Under plain `eval`, in a macro or in a callback from a host function, it is an
+    /// error.
     pub fn register_async<S>(&mut self, name: &str, function: impl AsyncHostFn<S>) -> Result<()> {
         let function = function
             .erase(name)
@@ -92,7 +94,8 @@ impl Environment {
         Ok(())
     }
 
-    /// Runs a [command](Self::register_command). Like any evaluation, it changes nothing if it fails.
+    /// Runs a [command](Self::register_command). Like any evaluation, it changes nothing if it
+    /// fails.
     pub fn run<T: Into<Value>>(
         &mut self,
         command: &str,

@@ -92,8 +92,7 @@ impl Function {
         self.variables.len() - 1
     }
 
-    /// The addresses of the inner functions whose closures are the values of global
-    /// definitions,
+    /// The addresses of the inner functions whose closures are the values of global definitions,
     /// directly or as the result of a conditional or a sequence. Reworking keeps each a result, so
     /// it does not change this.
     pub fn defined_closures(&self) -> IdSet<usize> {

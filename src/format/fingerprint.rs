@@ -3,10 +3,10 @@
 //! Data is hashed from the hashes of its parts, so it does not matter which parts are shared, and
 //! the hash of a large shared part can be remembered.
 //!
-//! A cell or a closure has an identity: two closures that share a counter are not like two that each
-//! have one. Its address and its number differ from process to process, so it is hashed as its place
-//! in the order of first meeting, and its content is hashed later, in that order. That also ends
-//! cycles, and leaves out garbage.
+//! A cell or a closure has an identity: two closures that share a counter are not like two that
+//! each have one. Its address and its number differ from process to process, so it is hashed as its
+//! place in the order of first meeting, and its content is hashed later, in that order. That also
+//! ends cycles, and leaves out garbage.
 //!
 //! ```text
 //!   a = closure --> cell (2)       a: #0, b: #1, then #0: code, #2
@@ -35,8 +35,8 @@ impl Environment {
     /// A hash of the whole state, to find out whether two replicas have drifted apart.
     ///
     /// The same inputs give the same fingerprint, whatever snapshots were taken, rolled back or
-    /// saved, in any process and on any platform, given one release of this crate and one setting of
-    /// [reworking](Self::set_rework). Any change that a program could see changes it, short of a
+    /// saved, in any process and on any platform, given one release of this crate and one setting
+    /// of [reworking](Self::set_rework). Any change that a program could see changes it, short of a
     /// chance of one in 2^64. It is no defence against a forger.
     ///
     /// It leaves out what only `==` could tell about equal data, the inside of opaque values, and
@@ -120,7 +120,8 @@ struct Fingerprinter<'a> {
     places: IdMap<Identity, u64>,
     /// The hashes of large shared values and of functions, by address.
     known: IdMap<usize, u64>,
-    /// Values that were made to be hashed. They are kept so that their addresses are not used again.
+    /// Values that were made to be hashed. They are kept so that their addresses are not used
+    /// again.
     temporaries: Vec<Value>,
     /// The hashes of the latest names. Records repeat a few names many times.
     names: [Option<(Symbol, u64)>; 64],

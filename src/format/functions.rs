@@ -67,7 +67,7 @@ pub(crate) trait Writer: Sized {
 
     fn group(&mut self, group: &Group) {
         self.many(&group.variables, |this, variable| {
-            this.out().count(*variable)
+            this.out().count(*variable);
         });
         self.out().count(group.values.len());
         self.out().optional(group.frame);

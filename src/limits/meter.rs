@@ -120,7 +120,8 @@ impl Meter {
         ]
     }
 
-    /// Goes on from the [counters](Self::counters) of another meter, whose limits may have differed.
+    /// Goes on from the [counters](Self::counters) of another meter, whose limits may have
+    /// differed.
     pub fn set_counters(&mut self, counters: [u64; 3]) {
         // No sum of counters that were forged can then overflow.
         let [steps, work, renewed_at] = counters.map(|count| count.min(1 << 60));

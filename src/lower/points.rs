@@ -1,8 +1,8 @@
 //! The places where a call can wait, as both the tree and the instructions know them.
 //!
-//! A file says that a call waits at some node, with these variables and these *pending operands*: the
-//! values of nodes that have been computed and not yet used. Which registers those are in depends on
-//! the lowering. In `(+ (* x 2) (f y))`, while `f` runs:
+//! A file says that a call waits at some node, with these variables and these *pending operands*:
+//! the values of nodes that have been computed and not yet used. Which registers those are in
+//! depends on the lowering. In `(+ (* x 2) (f y))`, while `f` runs:
 //!
 //! ```text
 //!   the tree says                          these instructions have

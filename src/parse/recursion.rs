@@ -283,7 +283,8 @@ struct Schedule {
 }
 
 impl Schedule {
-    /// Gives the positions of the statements in their new order, with each recursive group together.
+    /// Gives the positions of the statements in their new order, with each recursive group
+    /// together.
     fn of(statements: Vec<Statement>) -> Vec<Vec<usize>> {
         let count = statements.len();
         let mut schedule = Self {

@@ -27,8 +27,8 @@ async fn give_way() {
 
 impl Environment {
     /// Does what [`eval`](Self::eval) does, and awaits the [async functions](Self::register_async)
-    /// that the source calls. It gives way to other tasks every few thousand steps. Dropping the future
-    /// cancels the evaluation, and leaves the environment as it was.
+    /// that the source calls. It gives way to other tasks every few thousand steps. Dropping the
+    /// future cancels the evaluation, and leaves the environment as it was.
     ///
     /// ```
     /// # use everlisp::Environment;
@@ -38,7 +38,8 @@ impl Environment {
     /// assert_eq!(env.eval_async("(apply + (map fetch '(1 2)))").await?, 30);
     /// # Ok(())
     /// # }
-    /// # tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(example()).unwrap();
+    /// # let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    /// # runtime.block_on(example()).unwrap();
     /// ```
     pub async fn eval_async(&mut self, source: impl Into<Source>) -> Result<Value> {
         let mut run = Run::new(self, source)?;
@@ -54,8 +55,8 @@ impl Environment {
 }
 
 impl Run {
-    /// Goes on to the end, and awaits async functions on the way. It stops sooner only for a request
-    /// that is not theirs.
+    /// Goes on to the end, and awaits async functions on the way. It stops sooner only for a
+    /// request that is not theirs.
     ///
     /// If the future is dropped, the run stays where it had got to. A call that it was awaiting is
     /// made afresh when it is next awaited.
@@ -73,9 +74,9 @@ impl Run {
         }
     }
 
-    /// If the run waits on an [async function](Environment::register_async), calls that, awaits it and
-    /// [supplies](Self::supply) its result. Says whether it did. A host that saves the run after each
-    /// such call never repeats one that has finished.
+    /// If the run waits on an [async function](Environment::register_async), calls that, awaits it
+    /// and [supplies](Self::supply) its result. Says whether it did. A host that saves the run
+    /// after each such call never repeats one that has finished.
     pub async fn await_request(&mut self) -> Result<bool> {
         let Ok(Status::Waiting(request)) = &self.status else {
             return Ok(false);
@@ -86,7 +87,8 @@ impl Run {
 }
 
 impl Recording {
-    /// Does what [`Run::await_request`] does, if the recording stands at a [request](Self::request).
+    /// Does what [`Run::await_request`] does, if the recording stands at a
+    /// [request](Self::request).
     pub async fn await_request(&mut self) -> Result<bool> {
         let Some(request) = self.request() else {
             return Ok(false);

@@ -9,7 +9,8 @@
 //! ```
 //!
 //! A file has a cell from the first state that reaches it on. So after loading, the cells that come
-//! after a savepoint are those that its transaction has made, which is what a rollback needs to know.
+//! after a savepoint are those that its transaction has made, which is what a rollback needs to
+//! know.
 
 use triomphe::Arc;
 

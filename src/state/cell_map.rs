@@ -1,8 +1,9 @@
 //! A persistent map from the identities of cells.
 //!
-//! Identities are handed out in order, and cells that are made together are mostly changed together.
-//! A hash would scatter them. This trie reads the number itself, as digits in base 32 from the highest,
-//! so neighbours share a node. It has a node only where two keys first differ. In base 10:
+//! Identities are handed out in order, and cells that are made together are mostly changed
+//! together. A hash would scatter them. This trie reads the number itself, as digits in base 32
+//! from the highest, so neighbours share a node. It has a node only where two keys first differ. In
+//! base 10:
 //!
 //! ```text
 //!   keys 17, 4021 and 4025        [ 0: 17 | 4: * ]              the thousands
@@ -152,7 +153,8 @@ impl<T: Clone> CellMap<T> {
         }
     }
 
-    /// Removes a key that the slot has. Says whether the slot is its entry, which the caller must drop.
+    /// Removes a key that the slot has. Says whether the slot is its entry, which the caller must
+    /// drop.
     fn remove_below(slot: &mut Slot<T>, key: CellId) -> bool {
         let Slot::Node(node) = slot else {
             return true;

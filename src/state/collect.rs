@@ -14,8 +14,8 @@
 //! ```
 //!
 //! A reference that goes uncounted only makes its target look alive. So any subset of the cells can
-//! be collected, and the trace can stop at any point. Other threads may change the counts meanwhile,
-//! so what the trace finds is then [confirmed](super::confirm).
+//! be collected, and the trace can stop at any point. Other threads may change the counts
+//! meanwhile, so what the trace finds is then [confirmed](super::confirm).
 
 use super::confirm::{Entry, Verdict, confirm};
 use triomphe::Arc;

@@ -1,8 +1,8 @@
 //! Confirming that cells are garbage, while other threads may be using the same values.
 //!
 //! The collector reads reference counts at different moments. Another thread can walk a structure
-//! meanwhile, taking hold of a child and letting go of its parent. If the collector read the child's
-//! count before that and the parent's after, it saw neither held:
+//! meanwhile, taking hold of a child and letting go of its parent. If the collector read the
+//! child's count before that and the parent's after, it saw neither held:
 //!
 //! ```text
 //!   collector       reads child: not held                       reads parent: not held
@@ -12,10 +12,10 @@
 //! Values form no cycles, so reading every parent before its children leaves a walker nowhere to
 //! hide. That is the order in which dropping frees them, so this module plays the drop through.
 //!
-//! The one way back up is from a cell to its content, in a store that shares the entry. So the cells
-//! are first marked as suspects, and reading one clears its mark. A read that began before the mark
-//! holds its cell. The first pass proves that all such reads have ended, and the second that they
-//! kept nothing.
+//! The one way back up is from a cell to its content, in a store that shares the entry. So the
+//! cells are first marked as suspects, and reading one clears its mark. A read that began before
+//! the mark holds its cell. The first pass proves that all such reads have ended, and the second
+//! that they kept nothing.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 

@@ -113,8 +113,7 @@ impl<T> IdTable<T> {
         at
     }
 
-    /// Puts every key where it now belongs. Those of removed entries stay, so that nothing
-    /// which a
+    /// Puts every key where it now belongs. Those of removed entries stay, so that nothing which a
     /// program can observe depends on when this happens.
     #[cold]
     fn rehash(&mut self) {

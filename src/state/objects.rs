@@ -25,7 +25,7 @@ impl State {
             assert!(
                 T::IS_SINGLETON,
                 "the type must set `HostObject::IS_SINGLETON`"
-            )
+            );
         };
         self.singleton_named(T::type_name())
     }
@@ -72,8 +72,9 @@ impl State {
 impl WorkingState {
     /// The content of the cell of a `T`, for a run to change.
     ///
-    /// The limit counts a clone only in a transaction. Outside one, the clone takes the place of the
-    /// original, and counting it would make each small edit of a large object measure the state.
+    /// The limit counts a clone only in a transaction. Outside one, the clone takes the place of
+    /// the original, and counting it would make each small edit of a large object measure the
+    /// state.
     pub fn object_content_mut<T: HostObject>(
         &mut self,
         cell: &Arc<Cell>,
@@ -81,8 +82,8 @@ impl WorkingState {
     ) -> Result<&mut Value> {
         self.content(cell).instance_of::<T>()?;
         if self.cells.get(cell.id).is_none() {
-            // A collection writes the cache back. Moving the content out of the store again leaves it
-            // with one owner, unless a snapshot has been taken since.
+            // A collection writes the cache back. Moving the content out of the store again leaves
+            // it with one owner, unless a snapshot has been taken since.
             let stored = self.base_mut().store.content_mut(cell).map(Value::take);
             let content = stored.unwrap_or_else(|| cell.initial.0.clone());
             if let Some(transaction) = self.transactions.last_mut()

@@ -229,7 +229,8 @@ pub(super) const YIELDS: &[&str] = &[
 ];
 /// Integers that come from the coroutine `co`.
 pub(super) const DRIVERS: &[&str] = &[
-    "(let ((sum 0)) (while (= (coroutine-status co) :waiting) (set! sum (mod (+ sum (resume co sum)) 1009))) sum)",
+    "(let ((sum 0)) (while (= (coroutine-status co) :waiting) \
+     (set! sum (mod (+ sum (resume co sum)) 1009))) sum)",
     "(+ (resume co $I) (speculate (resume co $I)) (resume co $I))",
     "(try (resume co $I) (transaction (resume co $I) (error \"undo\")) (catch e (resume co 1)))",
 ];

@@ -66,7 +66,8 @@ impl Branch<'_> {
         {
             bail!(
                 Host,
-                "the host's change {:?} did more than bind names, so it cannot be replayed; a command could be",
+                "the host's change {:?} did more than bind names, so it cannot be replayed; \
+                 a command could be",
                 original.input()
             );
         }

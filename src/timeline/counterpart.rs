@@ -9,8 +9,8 @@
 //! ```
 //!
 //! Calling the old closure would leave the new one untouched, without a word. Such a value is *left
-//! behind*: the new state does not reach it, although the old one did or a run in the old branch made
-//! it. It is replaced by what its global name holds now. If it had no name, that is an error.
+//! behind*: the new state does not reach it, although the old one did or a run in the old branch
+//! made it. It is replaced by what its global name holds now. If it had no name, that is an error.
 
 use super::input::{Callee, Input};
 use crate::environment::Environment;
@@ -123,14 +123,15 @@ impl Counterparts {
             Use::Call => (&sides.old.state.store, true),
             Use::Binding(store) => (store, false),
         };
-        // The closures and cells in the value, and whether each is lost even if no state reached it.
+        // The closures and cells in the value, and whether each is lost even if no state reached
+        // it.
         let mut doubtful = IdMap::default();
         let mut links = Links::default();
         links.value(value);
         walk(links, store, |link| {
             match link.target.as_cell() {
                 Some(cell) => {
-                    _ = doubtful.insert(link.address, is_call && self.is_lost(cell, sides))
+                    _ = doubtful.insert(link.address, is_call && self.is_lost(cell, sides));
                 }
                 None if link.target.is_closure() => _ = doubtful.insert(link.address, false),
                 None => {}

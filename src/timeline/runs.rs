@@ -14,9 +14,9 @@ use crate::run::{LoadedStage, Run, Stage};
 use crate::value::Value;
 
 impl Timeline {
-    /// Makes a finished run the next version, as if its source had been [evaluated](Self::eval), and
-    /// gives its value. It must have started from the current version. If the timeline has moved on
-    /// since, or the run has not succeeded, that is an error and nothing changes.
+    /// Makes a finished run the next version, as if its source had been [evaluated](Self::eval),
+    /// and gives its value. It must have started from the current version. If the timeline has
+    /// moved on since, or the run has not succeeded, that is an error and nothing changes.
     ///
     /// A run that has been loaded from bytes knows its start only by its
     /// [fingerprint](Environment::fingerprint), and has its own copies of all closures and objects.
@@ -62,9 +62,10 @@ impl Timeline {
 }
 
 impl Run {
-    /// The run as bytes, with its state, its calls and any request that it waits on. The same things
-    /// can be saved as in an [environment](Environment::to_bytes), and a later release can go on from
-    /// them. A run that has ended is saved too, but its error loses its place and its backtrace.
+    /// The run as bytes, with its state, its calls and any request that it waits on. The same
+    /// things can be saved as in an [environment](Environment::to_bytes), and a later release can
+    /// go on from them. A run that has ended is saved too, but its error loses its place and its
+    /// backtrace.
     ///
     /// ```
     /// # use everlisp::{Environment, Run, Status};
@@ -98,8 +99,8 @@ impl Run {
         Ok(bytes)
     }
 
-    /// Loads a run, with the settings and the host functions of `supplier`. Bytes that are damaged or
-    /// cut short are an error.
+    /// Loads a run, with the settings and the host functions of `supplier`. Bytes that are damaged
+    /// or cut short are an error.
     pub fn from_bytes(bytes: &[u8], supplier: Environment) -> Result<Self> {
         Self::decode(bytes, supplier).map_err(|error: Error| {
             error.reworded(|cause| format!("cannot load the saved run: {cause}"))

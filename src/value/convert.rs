@@ -288,8 +288,8 @@ tuples! {
     (A a, B b, C c, D d, E e, F f)
 }
 
-/// Builds a map without checking its keys, since `From` cannot fail. A key that is not data, such as
-/// a function, can then be listed but not looked up.
+/// Builds a map without checking its keys, since `From` cannot fail. A key that is not data, such
+/// as a function, can then be listed but not looked up.
 fn map_of<K: Into<Value>, V: Into<Value>>(entries: impl IntoIterator<Item = (K, V)>) -> Value {
     let mut map = Value::empty_map();
     entries

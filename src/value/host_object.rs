@@ -81,9 +81,9 @@ pub trait HostObject: Clone + Send + Sync + 'static {
         save(self).ok().zip(save(later).ok())
     }
 
-    /// A hash of all that scripts could learn from it, besides its [`values`](Self::values), for the
-    /// state's [fingerprint](crate::Environment::fingerprint). It must be the same in every process,
-    /// so it cannot depend on the order of a `HashMap`. By default the form that the
+    /// A hash of all that scripts could learn from it, besides its [`values`](Self::values), for
+    /// the state's [fingerprint](crate::Environment::fingerprint). It must be the same in every
+    /// process, so it cannot depend on the order of a `HashMap`. By default the form that the
     /// [codec](Self::CODEC) saves is hashed, which is slower.
     fn fingerprint(&self) -> Option<u64> {
         None
@@ -166,7 +166,7 @@ impl<T: HostObject> From<T> for Value {
             assert!(
                 !T::IS_SINGLETON,
                 "a singleton has no handle; use `set_singleton`"
-            )
+            );
         };
         Self::handle::<T>(Instance::value(object))
     }

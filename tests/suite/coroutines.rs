@@ -85,7 +85,8 @@ fn coroutines_count_against_the_limits() {
     for (greedy, limit) in [
         ("(defun nest () (resume (coroutine nest))) (nest)", "depth"),
         (
-            "(let ((co (coroutine deep))) (resume co 6000) (let more ((n 6000)) (if n (+ 1 (more (- n 1))) (resume co))))",
+            "(let ((co (coroutine deep))) (resume co 6000) \
+             (let more ((n 6000)) (if n (+ 1 (more (- n 1))) (resume co))))",
             "depth",
         ),
         (

@@ -122,7 +122,8 @@ fn shared_and_deep_data_costs_what_it_takes_in_memory() {
 #[test]
 fn another_process_finds_the_same() {
     const NAME: &str = "EVERLISP_TEST_FINGERPRINT";
-    let source = "(set! x [(counter) (tally 1) (list->map (map (lambda (n) (cons (sym (->string [n])) (counter))) (range 40)))])";
+    let source = "(set! x [(counter) (tally 1) \
+        (list->map (map (lambda (n) (cons (sym (->string [n])) (counter))) (range 40)))])";
     if let Ok(wanted) = std::env::var(NAME) {
         (0..40)
             .rev()

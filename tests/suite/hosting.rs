@@ -20,7 +20,6 @@ fn the_seed_decides_the_random_numbers_and_rewinds() {
 }
 
 #[test]
-#[expect(clippy::mutable_key_type, reason = "a value changes only its caches")]
 fn equal_values_are_one_key_of_a_hash_set() {
     let mut env = Environment::new();
     env.eval("(defvar f (lambda () 1)) (defun twice (x n) (if (= n 0) x (twice [x x] (- n 1))))")

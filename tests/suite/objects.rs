@@ -149,7 +149,7 @@ fn an_object_is_cloned_once_between_snapshots() {
 fn misuse_is_an_error_that_loses_no_object() {
     let mut env = environment();
     env.register("merge!", |into: &mut Tally, from: &Tally| {
-        into.total += from.total
+        into.total += from.total;
     })
     .unwrap();
     env.register("swap!", |a: &mut Tally, b: &mut Tally| std::mem::swap(a, b))
@@ -228,7 +228,7 @@ fn with_buffers() -> Environment {
     })
     .unwrap();
     env.register("grow!", |buffer: &mut Buffer, by: usize| {
-        buffer.0.extend(vec![0; by])
+        buffer.0.extend(vec![0; by]);
     })
     .unwrap();
     env.register(
@@ -240,7 +240,7 @@ fn with_buffers() -> Environment {
     )
     .unwrap();
     env.register("keep!", |buffer: &mut Buffer, value: Value| {
-        buffer.1.push_back(value)
+        buffer.1.push_back(value);
     })
     .unwrap();
     env.register("first", |buffer: &Buffer| buffer.1.front().cloned())

@@ -27,7 +27,8 @@ const EVERYWHERE: &str = r#"
     (let ((kept 1))
       [(map ask '(1 . 2)) (sort-by ask '(4 3)) (plain 1) (update-in {:a 6} [:a] ask)
        ((speculate (set! total 9) (score! 9) (later)))
-       (try (transaction (set! kept 2) (set! total (ask 8)) (error)) (catch e [kept total (score! 0)]))
+       (try (transaction (set! kept 2) (set! total (ask 8)) (error))
+            (catch e [kept total (score! 0)]))
        (import "file") (eval '(ask 10) (env)) (resume co 11) (coroutine-status co)])"#;
 const ANSWERS: &str = "((10 . 20) (3 4) 51 {:a 60} 71 (1 0 0) 90 100 110 :waiting)";
 
@@ -80,7 +81,8 @@ fn the_runs_and_the_coroutine_of_format_2_go_on() {
     let path = root().join("tests/files/format-2-coroutine.timeline");
     if !path.exists() {
         let mut env = Environment::new();
-        let walk = "(lambda (k) (+ (* k 2) (try (fold (lambda (n sum) (+ sum (* k (yield n)))) 0 '(1 2 3)) (catch e 0))))";
+        let walk = "(lambda (k) (+ (* k 2) \
+            (try (fold (lambda (n sum) (+ sum (* k (yield n)))) 0 '(1 2 3)) (catch e 0))))";
         env.eval(format!(
             "(defvar co (coroutine {walk})) (resume co 10) (resume co 1)"
         ))

@@ -96,7 +96,8 @@ impl Vocabulary for Tallies {
         "(:total shared-tally)",
         "(string-length (->string shared-tally))",
         "(let ((own (tally $I))) $S (speculate (add! own $I)) (add! own $I))",
-        "(let ((own (tally 1))) (try (transaction (add! own $I) (div 1 $I)) (catch e 0)) (:total own))",
+        "(let ((own (tally 1))) (try (transaction (add! own $I) (div 1 $I)) (catch e 0)) \
+         (:total own))",
         "(let ((own (tally $I))) (note! own (lambda () (add! own $I))) ((:note own)))",
         "(begin (note! shared-tally (tally $I)) (add! (:note shared-tally) $I))",
         "(try (add! (:note shared-tally) $I) (catch e 0))",

@@ -85,8 +85,8 @@ impl Machine {
         )
     }
 
-    /// Makes a new machine go on in a state, with the calls of a stack. Gives `Ok(false)` if those are
-    /// not the calls of a program.
+    /// Makes a new machine go on in a state, with the calls of a stack. Gives `Ok(false)` if those
+    /// are not the calls of a program.
     pub fn restore(&mut self, state: Arc<State>, mut stack: Stack, start: Start) -> Result<bool> {
         if stack
             .calls

@@ -70,7 +70,7 @@ impl Rebuilder<'_> {
             let parts: Vec<_> = parts.items().take(6).collect();
             match (word.as_symbol()?, <Parts<'e>>::try_from(&parts[..])) {
                 (word::TRANSACTION, Ok(parts)) => {
-                    progress.transactions.push((parts, savepoints.next()?))
+                    progress.transactions.push((parts, savepoints.next()?));
                 }
                 (word::CALL, Ok(parts)) => {
                     is_before = phase == Phase::Before && entries.peek().is_none();
@@ -152,7 +152,8 @@ impl Rebuilder<'_> {
         Some(())
     }
 
-    /// A function's registers at a point: those below `first`, and its arguments too if `is_before`.
+    /// A function's registers at a point: those below `first`, and its arguments too if
+    /// `is_before`.
     fn registers(
         &mut self,
         [callee, _, variables, operands]: Parts<'_>,
@@ -218,7 +219,7 @@ impl Rebuilder<'_> {
         self.spend(1, size_of::<WaitingCall>() + size_of::<Guard>())?;
         match (word, parts) {
             (word::UPDATE, &[data, path]) => {
-                progress.add_routine(Routine::Update, [data, path], None)
+                progress.add_routine(Routine::Update, [data, path], None);
             }
             (word::ITERATION, &[function, style, next, items, others]) => {
                 let iteration =

@@ -148,7 +148,7 @@ fn print(machine: &mut Machine, values: &[Value]) -> Result<Value> {
                 line.extend(text.pieces());
             }
             None => {
-                line += &Printer::print(value, notation, Some(&machine.state), &mut machine.meter)?
+                line += &Printer::print(value, notation, Some(&machine.state), &mut machine.meter)?;
             }
         }
     }

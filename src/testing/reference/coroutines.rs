@@ -1,8 +1,8 @@
 //! The reference evaluator's coroutines, which share nothing with the machine's.
 //!
-//! The evaluator recurses on the Rust stack, so it cannot keep a call waiting. `yield` unwinds like an
-//! error instead, and leaves a log of how far each enclosing evaluation had got. Resuming calls the
-//! function again from the start, and whatever had finished is answered from the log.
+//! The evaluator recurses on the Rust stack, so it cannot keep a call waiting. `yield` unwinds like
+//! an error instead, and leaves a log of how far each enclosing evaluation had got. Resuming calls
+//! the function again from the start, and whatever had finished is answered from the log.
 
 use super::Reference;
 use crate::error::{Error, Result, bail, error};
@@ -36,8 +36,8 @@ fn yielded(outcome: &Result<Value>) -> Option<&Value> {
 }
 
 impl Reference {
-    /// Takes a step, unless the running coroutine finished it before it last yielded. Whatever reads
-    /// or changes the world before another step must be one too.
+    /// Takes a step, unless the running coroutine finished it before it last yielded. Whatever
+    /// reads or changes the world before another step must be one too.
     pub(super) fn logged(
         &mut self,
         step: impl FnOnce(&mut Self) -> Result<Value>,
