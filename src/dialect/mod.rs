@@ -242,4 +242,22 @@ mod tests {
             );
         });
     }
+
+    #[test]
+    fn each_builtin_of_each_root_is_loaded_as_itself() {
+        for environment in Dialect::ALL.iter().map(|dialect| dialect.environment()) {
+            let slots = environment
+                .state
+                .globals
+                .layers()
+                .flat_map(|layer| layer.table.unordered());
+            for builtin in slots.filter_map(|(_, slot)| slot.value.builtin()) {
+                let loaded = saved_builtin(&saved_name(builtin));
+                assert!(
+                    loaded.is_some_and(|loaded| std::ptr::eq(loaded, builtin)),
+                    "{builtin:?}"
+                );
+            }
+        }
+    }
 }

@@ -12,7 +12,9 @@ const fn special(usage: &'static str, doc: &'static str, expand: PureFn) -> Buil
     Builtin::pure(usage, doc, expand).acting_as(Role::Special)
 }
 
-pub(super) static CONTROL: &[Builtin] = &[
+/// It is an array and not a slice, because builtins are told apart by their addresses, and the compiler
+/// may copy an unnamed array for each module that uses it.
+pub(super) static CONTROL: [Builtin; 12] = [
     special(
         "cond (test body...)...",
         "The body of the first true test, or that test if it has no body.",

@@ -23,7 +23,7 @@ pub(super) static DEFINITION: Definition = Definition {
     name: "chrysalisp",
     language,
     state,
-    builtins: &[ROOT, &HELPERS, CONTROL],
+    builtins: &[ROOT, &HELPERS, &CONTROL],
 };
 
 /// The builtins that ChrysaLisp takes unchanged from the main language.
@@ -210,7 +210,7 @@ fn language() -> Language {
             ..Notation::STANDARD
         },
         nothing: truth(false),
-        replaceable: CONTROL,
+        replaceable: &CONTROL,
         ..language
     }
 }
@@ -221,7 +221,7 @@ fn state() -> State {
             .into_iter()
             .filter_map(builtins::find)
             .chain(ROOT)
-            .chain(CONTROL),
+            .chain(&CONTROL),
     ))))
 }
 
