@@ -129,6 +129,8 @@ fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
         }
     };
     let has_frame = parser.grammar.scopes_by_name || !parser.frame.is_nil();
+    // The rest of the form must look in the frame that gets the name.
+    parser.facts.needs_frames |= local.is_none() && !parser.frame.is_nil();
     let outside = if has_frame {
         VarRef::Named(name)
     } else {
