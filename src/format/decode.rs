@@ -112,6 +112,11 @@ impl Decoder {
         }
     }
 
+    /// Numbers a value as if it had been read.
+    pub fn add(&mut self, value: Value) {
+        self.objects.push(FileObject::Value(value));
+    }
+
     /// Gives the table that an encoder needs in order to append to the file that was read.
     pub fn into_table(self) -> ObjectTable {
         let mut table = ObjectTable::default();

@@ -45,8 +45,15 @@ impl Environment {
     ///
     /// It takes time in proportion to the state.
     pub fn fingerprint(&self) -> Result<u64> {
-        let hash = text(Kind::State.seed(), self.settings.language.name);
-        Fingerprinter::new(&self.state).state(hash)
+        self.fingerprint_and_identities().map(|(hash, _)| hash)
+    }
+
+    /// The fingerprint, and the values with an identity that the state reaches. Two states with one
+    /// fingerprint have their corresponding values in the same order.
+    pub(crate) fn fingerprint_and_identities(&self) -> Result<(u64, Vec<Value>)> {
+        let mut fingerprinter = Fingerprinter::new(&self.state);
+        let hash = fingerprinter.state(text(Kind::State.seed(), self.settings.language.name))?;
+        Ok((hash, fingerprinter.met))
     }
 }
 

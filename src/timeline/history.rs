@@ -136,7 +136,7 @@ impl Encoder<'_> {
         }
     }
 
-    fn version(&mut self, version: &Version, changes: &[Change]) -> Result<()> {
+    pub(super) fn version(&mut self, version: &Version, changes: &[Change]) -> Result<()> {
         let state = &*version.state;
         let mut absent: IdMap<_, _> = version
             .forgotten
@@ -260,7 +260,7 @@ impl Decoder {
         ))
     }
 
-    fn version(
+    pub(super) fn version(
         &mut self,
         input: &mut ByteReader<'_>,
         parent_state: impl FnOnce(Option<usize>) -> Result<State>,

@@ -8,10 +8,13 @@ use super::history::{self, Event};
 use super::input::Input;
 use super::tree::Version;
 use crate::environment::Environment;
-use crate::error::{Error, Result, bail};
-use crate::format::{Decoder, ObjectTable, ensure, malformed, records};
+use crate::error::{Error, Result, bail, error};
+use crate::format::{
+    ByteReader, Decoder, FileObject, ObjectTable, ensure, malformed, payload, records,
+};
 use crate::run::{LoadedStage, Run, Stage};
-use crate::value::Value;
+use crate::state::State;
+use crate::value::{Repr, Value};
 
 impl Timeline {
     /// Makes a finished run the next version, as if its source had been [evaluated](Self::eval),
@@ -19,7 +22,7 @@ impl Timeline {
     /// moved on since, or the run has not succeeded, that is an error and nothing changes.
     ///
     /// A run that has been loaded from bytes knows its start only by its
-    /// [fingerprint](Environment::fingerprint), and has its own copies of all closures and objects.
+    /// [fingerprint](Environment::fingerprint). Committing it takes time in proportion to the state.
     ///
     /// ```
     /// # use everlisp::{Environment, Run, Timeline};
@@ -32,33 +35,75 @@ impl Timeline {
     /// ```
     pub fn commit_run(&mut self, run: &Run) -> Result<Value> {
         let mut environment = self.environment.clone();
-        let result = run.clone().finish_into(&mut environment)?;
-        if !self.stands_at(&run.start)? {
-            bail!(
-                Host,
-                "the run did not start from the current version; the timeline has moved on"
-            );
+        let mut result = run.clone().finish_into(&mut environment)?;
+        let input = Input::Source(run.source.clone());
+        if run.start.state.journal.is_none() {
+            let version = self.translate(&run.start, environment.clone(), input.clone(), result)?;
+            environment.set_state(version.state);
+            result = version.result;
+        } else if !self.stands_at(&run.start.state) {
+            return Err(moved_on());
         }
-        self.absorb(
-            environment,
-            Input::Source(run.source.clone()),
-            result.clone(),
-        )?;
+        self.absorb(environment, input, result.clone())?;
         Ok(result)
     }
 
-    fn stands_at(&self, start: &Environment) -> Result<bool> {
+    fn stands_at(&self, start: &Arc<State>) -> bool {
         let current = &self.environment.state;
-        if start.state.journal.is_none() {
-            return Ok(start.fingerprint()? == self.environment.fingerprint()?);
-        }
-        let is_alike = || {
-            current.journal_since(&start.state).is_some()
-                && current.has_same_unjournaled_parts(&start.state)
-                && current.changes_from(&start.state).is_empty()
-        };
-        Ok(Arc::ptr_eq(current, &start.state) || is_alike())
+        Arc::ptr_eq(current, start)
+            || current.journal_since(start).is_some()
+                && current.has_same_unjournaled_parts(start)
+                && current.changes_from(start).is_empty()
     }
+
+    /// Makes the changes from `start` to `end` in the current state, of which `start` is a copy.
+    ///
+    /// The copy has closures and cells of its own, where the host and the earlier versions have the
+    /// originals. So the changes are written as if a file had the copy's, and read as if it had ours.
+    fn translate(
+        &self,
+        start: &Environment,
+        mut end: Environment,
+        input: Input,
+        result: Value,
+    ) -> Result<Version> {
+        let (their_hash, theirs) = start.fingerprint_and_identities()?;
+        let (our_hash, ours) = self.environment.fingerprint_and_identities()?;
+        if their_hash != our_hash {
+            return Err(moved_on());
+        }
+        let mut table = ObjectTable::default();
+        let mut decoder = Decoder::new(&self.environment);
+        with_cells(theirs).for_each(|value| table.add(FileObject::Value(value)));
+        with_cells(ours).for_each(|value| decoder.add(value));
+
+        let changes = end.state.changes_from(&start.state);
+        // Without a parent it leaves out the cells that the run has collected, which the host may hold.
+        let version = Version::of(&mut end, 0, None, input, result, changes);
+        let bytes = payload(&mut table, |encoder| {
+            encoder.version(&version, &version.changes)
+        })?;
+        let bytes = &mut ByteReader(&bytes);
+        decoder.objects(bytes)?;
+        decoder.version(bytes, |_| Ok(State::clone(&self.environment.state)))
+    }
+}
+
+/// Some values, and the cell of each that is the handle of an object.
+fn with_cells(values: Vec<Value>) -> impl Iterator<Item = Value> {
+    values.into_iter().flat_map(|value| {
+        let cell = value
+            .object_cell()
+            .map(|cell| Value(Repr::Cell(cell.clone())));
+        cell.into_iter().chain([value])
+    })
+}
+
+fn moved_on() -> Error {
+    error!(
+        Host,
+        "the run did not start from the current version; the timeline has moved on"
+    )
 }
 
 impl Run {

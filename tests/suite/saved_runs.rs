@@ -178,3 +178,31 @@ fn a_finished_run_is_a_version_unless_the_timeline_has_moved_on() {
         timeline.undo(1).unwrap();
     }
 }
+
+#[test]
+fn a_loaded_run_changes_the_closures_and_objects_that_the_host_holds() {
+    let mut timeline = Timeline::new(asking());
+    let counters = "(defun counter (n) (lambda () (set! n (+ n 1)))) (defvar idle (counter 0)) \
+                    (defvar used (counter 10)) (defvar dropped (counter 20)) (idle) (dropped) \
+                    (defvar co (coroutine (lambda () (for-each yield (range 9))))) (resume co)";
+    timeline.eval(counters).unwrap();
+    let held = ["idle", "used", "dropped"].map(|name| timeline.environment().get(name).unwrap());
+    let source =
+        "(used) (resume co) (score! 4) (set! dropped ()) (defvar both [used (counter 30)])";
+    let run = Run::new(timeline.environment(), source).unwrap();
+    let mut run = Run::from_bytes(&run.to_bytes().unwrap(), asking()).unwrap();
+    run.resume(u64::MAX).unwrap();
+    timeline.commit_run(&run).unwrap();
+
+    let changed: Vec<_> = timeline
+        .diff(1, 2)
+        .unwrap()
+        .into_iter()
+        .map(|change| change.name)
+        .collect();
+    assert_eq!(changed, ["both", "dropped", "n", "Score", "coroutine"]);
+    let counts = held.map(|counter| timeline.call(&counter, [(); 0]).unwrap());
+    assert_eq!(counts, [2, 12, 22]);
+    let rest = timeline.eval("[(== used (car both)) ((cadr both)) (resume co) (score! 0)]");
+    assert_eq!(rest.unwrap().to_string(), "(T 31 2 4)");
+}
