@@ -121,13 +121,16 @@ impl Meter {
     }
 
     /// Goes on from the [counters](Self::counters) of another meter, whose limits may have
-    /// differed.
+    /// differed. What that run had allocated is not known, so a measurement is due at once.
     pub fn set_counters(&mut self, counters: [u64; 3]) {
         // No sum of counters that were forged can then overflow.
         let [steps, work, renewed_at] = counters.map(|count| count.min(1 << 60));
         self.fuel = 0;
         self.slice_end = steps;
         self.work = work;
+        self.allocated = 1;
+        self.measure_at = 0;
+        self.housekeeping_at = 0;
         self.ceiling = renewed_at
             .min(steps + work)
             .saturating_add(self.limits.steps);

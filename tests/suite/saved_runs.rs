@@ -206,3 +206,20 @@ fn a_loaded_run_changes_the_closures_and_objects_that_the_host_holds() {
     let rest = timeline.eval("[(== used (car both)) ((cadr both)) (resume co) (score! 0)]");
     assert_eq!(rest.unwrap().to_string(), "(T 31 2 4)");
 }
+
+#[test]
+fn saving_does_not_renew_the_memory_limit() {
+    let mut env = asking();
+    env.set_limits(Limits::default().memory(200_000));
+    let mut run = Run::new(
+        &env,
+        "(defvar l ()) (while T (set! l (cons (range 200) l)) (ask 1))",
+    )
+    .unwrap();
+    let error = (0..40).find_map(|_| {
+        let outcome = run.resume(u64::MAX).and_then(|_| run.supply(Ok(0.into())));
+        run = Run::from_bytes(&run.to_bytes().unwrap(), env.snapshot()).unwrap();
+        outcome.err()
+    });
+    assert!(error.unwrap().message().contains("memory limit"));
+}
