@@ -1,6 +1,8 @@
 //! Looking at a paused machine, for the debugger.
 
 use super::call_stack::{CallStack, Position};
+use super::coroutine::Resumed;
+use super::guards::Guard;
 use super::report::backtrace;
 use crate::bytecode::{FunctionKind, Instruction, Site};
 use crate::error::{Call, Location};
@@ -14,9 +16,10 @@ pub(crate) enum Watched {
     /// The cell's identity, and what it held when it was made.
     Cell(CellId, Value),
     /// The variable `name` in the call that has `depth` callers, provided that this call is running
-    /// `function`.
+    /// `function`. In a coroutine, only the callers within that count.
     Local {
         name: Symbol,
+        coroutine: Option<CellId>,
         depth: usize,
         function: Option<std::sync::Arc<str>>,
     },
@@ -26,12 +29,17 @@ pub(crate) enum Watched {
 #[derive(Clone, Copy)]
 pub(crate) struct Inspector<'a> {
     calls: &'a CallStack,
+    guards: &'a [Guard],
     state: &'a WorkingState,
 }
 
 impl<'a> Inspector<'a> {
-    pub(super) fn new(calls: &'a CallStack, state: &'a WorkingState) -> Self {
-        Self { calls, state }
+    pub(super) fn new(calls: &'a CallStack, guards: &'a [Guard], state: &'a WorkingState) -> Self {
+        Self {
+            calls,
+            guards,
+            state,
+        }
     }
 
     /// The position as it will be while the next instruction runs, which is just past it.
@@ -204,6 +212,14 @@ impl<'a> Inspector<'a> {
         locals
     }
 
+    /// The coroutines that are running, innermost first.
+    fn coroutines(self) -> impl Iterator<Item = &'a Resumed> {
+        self.guards.iter().rev().filter_map(|guard| match guard {
+            Guard::Coroutine(resumed) => Some(resumed),
+            _ => None,
+        })
+    }
+
     /// Identifies the variable that `name` refers to at the next instruction.
     pub fn watch(self, name: Symbol) -> Watched {
         match self
@@ -212,11 +228,16 @@ impl<'a> Inspector<'a> {
             .find(|(own, _)| *own == name)
         {
             Some((_, Value(Repr::Cell(cell)))) => Watched::Cell(cell.id, cell.initial.0.clone()),
-            Some(_) => Watched::Local {
-                name,
-                depth: self.depth(),
-                function: self.calls.code().name.clone(),
-            },
+            Some(_) => {
+                let coroutine = self.coroutines().next();
+                let below = coroutine.map_or(0, |resumed| resumed.depth as usize);
+                Watched::Local {
+                    name,
+                    coroutine: coroutine.map(|resumed| resumed.cell.id),
+                    depth: self.depth().saturating_sub(below),
+                    function: self.calls.code().name.clone(),
+                }
+            }
             None => Watched::Global(name),
         }
     }
@@ -231,13 +252,28 @@ impl<'a> Inspector<'a> {
             }
             Watched::Local {
                 name,
+                coroutine,
                 depth,
                 function,
             } => {
-                let position = if *depth == self.depth() {
+                let running = self
+                    .coroutines()
+                    .find(|resumed| Some(resumed.cell.id) == *coroutine);
+                if let (Some(id), None) = (coroutine, running) {
+                    let stack = self.state.assigned_content(*id)?.stack()?;
+                    return self.value_in(stack.variable(*depth, function.as_deref(), *name)?);
+                }
+                let depth = depth + running.map_or(0, |resumed| resumed.depth as usize);
+                let owner = self
+                    .coroutines()
+                    .find(|resumed| resumed.depth as usize <= depth);
+                if owner.map(|resumed| resumed.cell.id) != *coroutine {
+                    return None;
+                }
+                let position = if depth == self.depth() {
                     self.upcoming()
                 } else {
-                    *self.calls.callers().get(*depth)?
+                    *self.calls.callers().get(depth)?
                 };
                 let variables = (self.calls.code_at(position).name == *function)
                     .then(|| self.variables_at(position))?;

@@ -264,7 +264,7 @@ impl Machine {
 
     /// A view of the calls in progress and their variables.
     pub fn inspect(&self) -> Inspector<'_> {
-        Inspector::new(&self.calls, &self.state)
+        Inspector::new(&self.calls, self.guards.all(), &self.state)
     }
 
     /// Where the host's effects are recorded and replayed, while a recording has put a tape in.

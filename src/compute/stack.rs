@@ -15,9 +15,9 @@ use triomphe::Arc;
 
 use super::Machine;
 use super::guards::Guard;
-use crate::bytecode::Code;
+use crate::bytecode::{Code, Storage};
 use crate::error::Result;
-use crate::value::{Link, Links, Repr, Traced, Value};
+use crate::value::{Link, Links, Repr, Symbol, Traced, Value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Stack {
@@ -149,6 +149,38 @@ impl Stack {
                 .extend(self.guards.drain(..).map(|guard| guard.moved(shift)));
         }
         Ok(awaiting)
+    }
+
+    /// What a variable's storage holds in the call with `depth` callers, if that runs this function.
+    pub(super) fn variable(
+        &self,
+        depth: usize,
+        function: Option<&str>,
+        name: Symbol,
+    ) -> Option<&Value> {
+        let call = self
+            .calls
+            .get(depth)
+            .filter(|call| call.code.name.as_deref() == function)?;
+        let mut locals = call.code.locals_at(call.pc.checked_sub(1)? as usize);
+        match locals.find(|local| local.name == name)?.storage {
+            Storage::Register(register) => self.registers.get((call.base + register) as usize),
+            Storage::Capture(index) => self
+                .closure_of(call)?
+                .closure()?
+                .captures
+                .get(index as usize),
+            Storage::OwnClosure => self.closure_of(call),
+        }
+    }
+
+    /// The closure of a call whose code needs one.
+    pub(super) fn closure_of(&self, call: &WaitingCall) -> Option<&Value> {
+        let closure = self
+            .registers
+            .get((call.base + call.code.closure_register()) as usize)?;
+        let borrowed = closure.borrowed_closure();
+        borrowed.map_or(Some(closure), |borrowed| borrowed.find(&self.registers))
     }
 
     /// The size that the limits count, which does not depend on the width of a pointer.

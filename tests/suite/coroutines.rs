@@ -142,3 +142,22 @@ fn a_recording_steps_into_and_out_of_a_coroutine_in_both_directions() {
     forward.reverse();
     assert_eq!(walk(Direction::Backward), forward);
 }
+
+#[test]
+fn a_watched_variable_stays_that_of_its_coroutine() {
+    let env = environment_with(
+        "(defun gen (i) (yield) (set! i (+ i 1)) (yield) i) (defun deep (co) [(resume co)]) \
+         (defvar a (coroutine gen)) (defvar b (coroutine gen))",
+    );
+    let source = "(resume a 100) (resume b 7) (resume a) (deep b) (resume a) (resume b)";
+    let mut recording = Recording::new(&env, source).unwrap();
+    let is_in_b = |moment: everlisp::Moment<'_>| moment.eval("i").is_ok_and(|i| i == 7);
+    assert!(recording.find(Direction::Forward, is_in_b).unwrap());
+    let mut next = || {
+        recording
+            .watch(Direction::Forward, "i")
+            .unwrap()
+            .map(|(change, _)| change.to_string())
+    };
+    assert_eq!([next(), next()], [Some("~ i = 7 -> 8".into()), None]);
+}

@@ -162,15 +162,7 @@ impl<'a> Describer<'a> {
         if !call.code.needs_closure {
             return Some(Closure::value(call.code.clone(), Box::default()));
         }
-        let closure = self
-            .registers(call)
-            .get(call.code.closure_register() as usize)?;
-        let borrowed = closure.borrowed_closure();
-        borrowed
-            .map_or(Some(closure), |borrowed| {
-                borrowed.find(&self.stack.registers)
-            })
-            .cloned()
+        self.stack.closure_of(call).cloned()
     }
 
     fn routine(&mut self, call: &WaitingCall) -> Result<()> {
