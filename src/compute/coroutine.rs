@@ -232,7 +232,7 @@ impl Machine {
                 {
                     bail!(
                         Type,
-                        "a coroutine cannot wait inside a macro or a host function"
+                        "a coroutine cannot wait inside a macro, a resolver or a host function"
                     )
                 }
                 (Guard::Coroutine(_), Some(edge)) => {

@@ -44,7 +44,7 @@ fn cannot_suspend(function: &str) -> Error {
     error!(
         Host,
         "{function} cannot suspend here: only eval_async, a Run or a Recording can wait, and not \
-         inside a macro or a host function"
+         inside a macro, a resolver or a host function"
     )
 }
 
