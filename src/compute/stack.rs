@@ -151,7 +151,8 @@ impl Stack {
         Ok(awaiting)
     }
 
-    /// What a variable's storage holds in the call with `depth` callers, if that runs this function.
+    /// What a variable's storage holds in the call with `depth` callers, if that runs this
+    /// function.
     pub(super) fn variable(
         &self,
         depth: usize,

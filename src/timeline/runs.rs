@@ -22,7 +22,8 @@ impl Timeline {
     /// moved on since, or the run has not succeeded, that is an error and nothing changes.
     ///
     /// A run that has been loaded from bytes knows its start only by its
-    /// [fingerprint](Environment::fingerprint). Committing it takes time in proportion to the state.
+    /// [fingerprint](Environment::fingerprint). Committing it takes time in proportion to the
+    /// state.
     ///
     /// ```
     /// # use everlisp::{Environment, Run, Timeline};
@@ -59,7 +60,8 @@ impl Timeline {
     /// Makes the changes from `start` to `end` in the current state, of which `start` is a copy.
     ///
     /// The copy has closures and cells of its own, where the host and the earlier versions have the
-    /// originals. So the changes are written as if a file had the copy's, and read as if it had ours.
+    /// originals. So the changes are written as if a file had the copy's, and read as if it had
+    /// ours.
     fn translate(
         &self,
         start: &Environment,
@@ -78,7 +80,8 @@ impl Timeline {
         with_cells(ours).for_each(|value| decoder.add(value));
 
         let changes = end.state.changes_from(&start.state);
-        // Without a parent it leaves out the cells that the run has collected, which the host may hold.
+        // Without a parent it leaves out the cells that the run has collected, which the host may
+        // hold.
         let version = Version::of(&mut end, 0, None, input, result, changes);
         let bytes = payload(&mut table, |encoder| {
             encoder.version(&version, &version.changes)

@@ -12,8 +12,8 @@ const fn special(usage: &'static str, doc: &'static str, expand: PureFn) -> Buil
     Builtin::pure(usage, doc, expand).acting_as(Role::Special)
 }
 
-/// It is an array and not a slice, because builtins are told apart by their addresses, and the compiler
-/// may copy an unnamed array for each module that uses it.
+/// It is an array and not a slice, because builtins are told apart by their addresses, and the
+/// compiler may copy an unnamed array for each module that uses it.
 pub(super) static CONTROL: [Builtin; 12] = [
     special(
         "cond (test body...)...",
