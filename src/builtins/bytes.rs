@@ -1,6 +1,6 @@
 //! Builtins for binary data. `length` and `nth` take it too.
 
-use crate::error::{Result, bail, error};
+use crate::error::{Result, error};
 use crate::limits::Meter;
 use crate::value::{Builtin, Bytes, Object, Pair, Text, Value};
 
@@ -89,14 +89,6 @@ fn decode(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn slice(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let bytes = arguments[0].bytes()?;
-    let length = bytes.len() as i64;
-    let from = arguments[1].clamped_integer()?;
-    let to = arguments
-        .get(2)
-        .map_or(Ok(length), Value::clamped_integer)?;
-    if from < 0 || from > to || to > length {
-        bail!(Range, "{from} to {to} is out of range for length {length}");
-    }
-    let part = &bytes[from as usize..to as usize];
+    let part = &bytes[arguments[1].span_to(arguments.get(2), bytes.len())?];
     new_bytes(part.len(), meter, || Ok(part.to_vec()))
 }

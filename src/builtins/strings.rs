@@ -157,15 +157,8 @@ fn to_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn substring(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let text = arguments[0].text()?;
-    let length = text.char_count() as i64;
-    let from = arguments[1].clamped_integer()?;
-    let to = arguments
-        .get(2)
-        .map_or(Ok(length), Value::clamped_integer)?;
-    if from < 0 || from > to || to > length {
-        bail!(Range, "{from} to {to} is out of range for length {length}");
-    }
-    let part = text.slice(from as usize..to as usize).into_owned();
+    let span = arguments[1].span_to(arguments.get(2), text.char_count())?;
+    let part = text.slice(span).into_owned();
     reserve_text(part.len(), meter).map(|()| part.into())
 }
 

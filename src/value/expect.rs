@@ -1,9 +1,11 @@
 //! Checks of a value's type that fail with a message for the user, and the values in errors.
 
+use std::ops::Range;
+
 use super::number::Number;
 use super::pair::Items;
 use super::{Map, Object, Repr, Symbol, Text, Value};
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, bail, error};
 use crate::limits::Meter;
 
 impl Error {
@@ -83,6 +85,17 @@ impl Value {
             Some(Number::Big(_)) => Ok(i64::MAX),
             _ => Err(self.unexpected("an integer")),
         }
+    }
+
+    /// The positions from this one up to `end`, or else up to `length`, which neither may exceed.
+    pub(crate) fn span_to(&self, end: Option<&Self>, length: usize) -> Result<Range<usize>> {
+        let length = length as i64;
+        let from = self.clamped_integer()?;
+        let to = end.map_or(Ok(length), Self::clamped_integer)?;
+        if from < 0 || from > to || to > length {
+            bail!(Range, "{from} to {to} is out of range for length {length}");
+        }
+        Ok(from as usize..to as usize)
     }
 
     /// An index below `length`.
