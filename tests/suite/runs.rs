@@ -5,11 +5,9 @@ use std::sync::atomic::{AtomicI64, Ordering};
 
 use everlisp::Direction::{Backward, Forward};
 use everlisp::Limits;
-use everlisp::{
-    Context, Environment, Error, ErrorKind, Interrupt, Recording, Result, Run, Status, Value,
-};
+use everlisp::{Context, Environment, Error, ErrorKind, Interrupt, Recording, Run, Status, Value};
 
-use crate::support::{environment_with, failure, printed};
+use crate::support::{environment_with, failure, printed, with_ask};
 
 #[test]
 fn a_run_pauses_inside_builtins_that_call_back() {
@@ -30,13 +28,7 @@ fn a_run_pauses_inside_builtins_that_call_back() {
 }
 
 fn asking() -> Environment {
-    let mut env = Environment::new();
-    env.register(
-        "ask",
-        |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) },
-    )
-    .unwrap();
-    env
+    with_ask(Environment::new())
 }
 
 #[test]

@@ -1,18 +1,13 @@
 //! Runs as bytes, and as versions. The cases and the properties save runs at every step too.
 
 use everlisp::testing::unoptimised;
-use everlisp::{Context, Environment, Limits, Result, Run, Source, Status, Timeline, Value};
+use everlisp::{Environment, Limits, Run, Source, Status, Timeline};
 
 use crate::checks::{saving_a_run_changes_nothing, tally};
-use crate::support::{printed, root};
+use crate::support::{printed, root, with_ask};
 
 fn asking() -> Environment {
-    let mut env = tally::environment();
-    env.register(
-        "ask",
-        |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) },
-    )
-    .unwrap();
+    let mut env = with_ask(tally::environment());
     env.set_loader(|name, _| Ok(Source::new(name, "(defvar imported (ask 9)) imported")));
     env
 }

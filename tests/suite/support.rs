@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use everlisp::{Environment, ErrorKind, Limits, Timeline};
+use everlisp::{Context, Environment, ErrorKind, Limits, Result, Timeline, Value};
 
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -154,4 +154,12 @@ pub fn on_small_stack(test: impl FnOnce() + Send + 'static) {
         .unwrap()
         .join()
         .unwrap();
+}
+
+/// Adds `(ask question)`, which suspends the run with that request.
+pub fn with_ask(mut env: Environment) -> Environment {
+    let ask =
+        |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) };
+    env.register("ask", ask).unwrap();
+    env
 }
