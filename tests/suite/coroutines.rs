@@ -1,12 +1,10 @@
 //! Coroutines with the rest of the interface. The language's own cases are in `tests/cases`.
 
-use std::sync::Arc;
-
 use everlisp::{
     Context, CoroutineStatus, Direction, Environment, ErrorKind, Limits, Recording, Timeline, Value,
 };
 
-use crate::support::{diff, environment_with, failure};
+use crate::support::{diff, environment_with, failure, tokens_alive_after};
 
 const COUNT: &str = "(defun count (i) (yield i) (count (+ i 1)))";
 
@@ -103,20 +101,10 @@ fn coroutines_count_against_the_limits() {
 
 #[test]
 fn a_waiting_coroutine_that_holds_itself_is_collected() {
-    let mut env = Environment::new();
-    let tokens = Arc::new(());
-    let source = tokens.clone();
-    env.register("token", move || Value::opaque(source.clone()))
-        .unwrap();
     let cycle =
         "(let ((co (coroutine (lambda (self t) (yield) [self t])))) (resume co co (token)))";
-    env.eval(format!("(for-each (lambda (i) {cycle}) (range 20000))"))
-        .unwrap();
-    assert!(
-        Arc::strong_count(&tokens) < 3_000,
-        "{}",
-        Arc::strong_count(&tokens)
-    );
+    let alive = tokens_alive_after(Environment::new(), cycle);
+    assert!(alive < 3_000, "{alive}");
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::checks::tally::{Score, Tally, environment};
 use crate::checks::{
     caches_change_nothing, loading_changes_nothing, pausing_changes_nothing, seeking_finds_the_past,
 };
-use crate::support::{diff, printed, root};
+use crate::support::{diff, printed, root, tokens_alive_after};
 
 fn message(env: &mut Environment, source: &str) -> String {
     env.eval(source).unwrap_err().message().to_owned()
@@ -279,19 +279,9 @@ fn objects_count_against_the_memory_limit() {
 
 #[test]
 fn a_cycle_through_an_object_is_collected() {
-    let mut env = environment();
-    let tokens = Arc::new(());
-    let source = tokens.clone();
-    env.register("token", move || Value::opaque(source.clone()))
-        .unwrap();
     let cycle = "(let ((t (tally 0)) (token (token))) (note! t (lambda () [t token])))";
-    env.eval(format!("(for-each (lambda (i) {cycle}) (range 20000))"))
-        .unwrap();
-    assert!(
-        Arc::strong_count(&tokens) < 2_000,
-        "{}",
-        Arc::strong_count(&tokens)
-    );
+    let alive = tokens_alive_after(environment(), cycle);
+    assert!(alive < 2_000, "{alive}");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::Arc;
 
 use everlisp::{Context, Environment, ErrorKind, Limits, Result, Timeline, Value};
 
@@ -162,4 +163,16 @@ pub fn with_ask(mut env: Environment) -> Environment {
         |lisp: &mut Context, question: Value| -> Result<Value> { Err(lisp.suspend(question)) };
     env.register("ask", ask).unwrap();
     env
+}
+
+/// Evaluates a form 20,000 times, and counts the references to what `(token)` gives, two of which
+/// are this function's own.
+pub fn tokens_alive_after(mut env: Environment, form: &str) -> usize {
+    let tokens = Arc::new(());
+    let source = tokens.clone();
+    env.register("token", move || Value::opaque(source.clone()))
+        .unwrap();
+    env.eval(format!("(for-each (lambda (i) {form}) (range 20000))"))
+        .unwrap();
+    Arc::strong_count(&tokens)
 }
