@@ -2,8 +2,10 @@
 //!
 //! A collection is changed in place when the argument is the only reference to it.
 
+use std::ops::Range;
+
 use super::lists::count;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::value::{Builtin, Pair, Primitive, Trie, Value, Vector};
 
@@ -35,6 +37,24 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
         "vpush vector item",
         "The vector with one more item at its end.",
         vector_push,
+    ),
+    Builtin::pure(
+        "vpop vector",
+        "The vector without its last item.",
+        vector_pop,
+    ),
+    Builtin::pure(
+        "vappend vector...",
+        "One vector with the items of all.",
+        vector_append,
+    ),
+    Builtin::pure(
+        "subvector vector from [to]",
+        "The items from one index up to but not including another, or to the end.",
+        |a, m| {
+            let span = a[1].span_to(a.get(2), vector_length(&a[0])?)?;
+            items_in(&a[0], span, m)
+        },
     ),
     Builtin::pure(
         "list->vector list",
@@ -157,6 +177,49 @@ fn vector_push(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
             }
         },
     ))
+}
+
+fn vector_pop(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    match vector_length(&arguments[0])? {
+        0 => bail!(Range, "the vector is empty"),
+        1 => Ok(Value::NIL),
+        _ => Ok(changed(&mut arguments[0], meter, |vector, copied| {
+            if let Some(vector) = vector.vector_mut() {
+                vector.pop(copied);
+            }
+        })),
+    }
+}
+
+/// The result shares the first vector's nodes, so only the other items are copied and paid for.
+fn vector_append(vectors: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let mut added = 0_usize;
+    for (index, vector) in vectors.iter().enumerate() {
+        let length = vector_length(vector)?;
+        added = added.saturating_add(if index == 0 { 0 } else { length });
+    }
+    meter.reserve_each(added, Vector::ITEM_BYTES)?;
+    let Some((first, others)) = vectors.split_first_mut() else {
+        return Ok(Value::NIL);
+    };
+    let items = others.iter().filter_map(Value::as_vector);
+    let items = items.flat_map(Vector::iter).cloned();
+    Ok(changed(first, meter, |first, copied| {
+        match first.vector_mut() {
+            Some(vector) => {
+                *copied += vector.path_bytes();
+                items.for_each(|item| vector.push(item, &mut 0));
+            }
+            None => *first = Value::vector(items),
+        }
+    }))
+}
+
+/// The vector of another's items in a span of its indexes.
+pub(super) fn items_in(vector: &Value, span: Range<usize>, meter: &mut Meter) -> Result<Value> {
+    let length = span.len();
+    let items = span.filter_map(|index| vector.as_vector()?.get(index));
+    new_vector(length, items.cloned(), meter)
 }
 
 fn sequence_to_list(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {

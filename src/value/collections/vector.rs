@@ -255,6 +255,38 @@ impl Vector {
         });
     }
 
+    /// Removes the last of two or more items. The size of the path to it is added to `copied`.
+    ///
+    /// Blocks that become empty go, and so does a level, because the fingerprint relies on vectors
+    /// of one length having one shape.
+    pub fn pop(&mut self, copied: &mut usize) {
+        let Header { len, mut shift } = *self.0.header();
+        let len = len - 1;
+        *copied += self.path_bytes();
+        if shift != 0 && len == 1 << shift {
+            let slots = self.0.slots().first().and_then(|block| below(block));
+            let slots = slots.map_or(&[][..], |slots| slots).iter().cloned();
+            shift -= BITS;
+            self.0 = Node::new(Header { len, shift }, slots);
+            return;
+        }
+        self.0.edit(|root| {
+            root.header_mut().len = len;
+            let mut slot: &mut Value = &mut root.slice_mut()[len >> shift];
+            while len % (1 << shift) != 0 {
+                shift -= BITS;
+                let Repr::Block(block) = &mut slot.0 else {
+                    return;
+                };
+                let Some(slots) = Block::edit(block) else {
+                    return;
+                };
+                slot = &mut slots[(len >> shift) % WIDTH];
+            }
+            slot.set(Value::NIL);
+        });
+    }
+
     pub(super) fn unshare(&mut self) {
         self.0.edit(|_| ());
     }
@@ -432,6 +464,23 @@ mod tests {
             (length..length + 70).for_each(|item| vector.push(item.into(), &mut 0));
             assert_eq!(numbers(&vector), (0..length + 70).collect::<Vec<_>>());
         }
+    }
+
+    #[test]
+    fn popping_leaves_the_shape_of_a_new_vector() {
+        fn blocks(slots: &[Held]) -> usize {
+            let blocks_below = slots.iter().filter_map(|slot| below(slot));
+            blocks_below.map(|slots| 1 + blocks(slots)).sum()
+        }
+        let whole = counting_to(WIDTH * WIDTH + WIDTH + 2);
+        let mut vector = whole.clone();
+        for length in (1..whole.len()).rev() {
+            vector.pop(&mut 0);
+            let fresh = counting_to(length);
+            assert_eq!(blocks(vector.slots()), blocks(fresh.slots()));
+            assert_eq!(Value::from(vector.clone()), Value::from(fresh));
+        }
+        assert_eq!(numbers(&whole), (0..whole.len()).collect::<Vec<_>>());
     }
 
     #[test]
