@@ -104,8 +104,8 @@ pub(super) static COLLECTIONS: &[Builtin] = &[
         |a, m| listed(&a[0], m, |key, value| Value::cons(key, value)),
     ),
     Builtin::pure(
-        "list->map list",
-        "The map of a list of (key . value) pairs. Later ones win.",
+        "list->map sequence",
+        "The map of a sequence of (key . value) pairs. Later ones win.",
         list_to_map,
     ),
 ];
@@ -300,10 +300,9 @@ fn listed(map: &Value, meter: &mut Meter, item: fn(&Value, &Value) -> Value) -> 
 }
 
 fn list_to_map(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let length = arguments[0].proper_length(meter)?;
-    meter.reserve_each(2 * length, size_of::<Value>())?;
-    let mut items = Vec::with_capacity(2 * length);
-    for entry in arguments[0].items() {
+    let entries = arguments[0].sequence_to_vec(meter)?;
+    let mut items = Vec::with_capacity(2 * entries.len());
+    for entry in &entries {
         items.extend(<[_; 2]>::from(entry.pair()?).map(Value::copy));
     }
     Value::map_of_alternating(&mut items, meter)

@@ -1,6 +1,4 @@
-//! Builtins that build, measure, search and sort lists.
-
-use std::cmp::Ordering;
+//! Builtins for pairs and lists.
 
 use crate::error::{Result, bail};
 use crate::limits::Meter;
@@ -29,39 +27,6 @@ pub(super) static LISTS: &[Builtin] = &[
     })
     .sx(),
     Builtin::pure(
-        "length collection",
-        "The number of items in a list or a vector, or of entries in a map.",
-        length,
-    )
-    .sx(),
-    Builtin::pure(
-        "length< sequence n",
-        "Whether the sequence has fewer than n items.",
-        |a, m| has_length(a, m, Ordering::Less),
-    )
-    .sx(),
-    Builtin::pure(
-        "length= sequence n",
-        "Whether the sequence has n items.",
-        |a, m| has_length(a, m, Ordering::Equal),
-    )
-    .sx(),
-    Builtin::pure(
-        "length> sequence n",
-        "Whether the sequence has more than n items.",
-        |a, m| has_length(a, m, Ordering::Greater),
-    )
-    .sx(),
-    Builtin::pure(
-        "nth sequence index",
-        "The item of a list or a vector at an index, from 0.",
-        nth,
-    )
-    .sx()
-    .primitive(Primitive::Nth),
-    Builtin::pure("last list", "The last item.", last).sx(),
-    Builtin::pure("reverse list", "The items in the opposite order.", reverse).sx(),
-    Builtin::pure(
         "assoc list key",
         "The first pair in the list whose car is = to the key, or ().",
         assoc,
@@ -72,34 +37,10 @@ pub(super) static LISTS: &[Builtin] = &[
         "The rest of the list from the first item that is = to this one, or ().",
         member,
     ),
-    Builtin::pure("all list", "Whether all items are true.", |a, m| {
-        Ok(with_tail(&a[0], m)?.all(Value::is_true).into())
-    })
-    .sx(),
-    Builtin::pure("any list", "Whether any item is true.", |a, m| {
-        Ok(with_tail(&a[0], m)?.any(Value::is_true).into())
-    })
-    .sx(),
-    Builtin::pure(
-        "take list n",
-        "The first n items, or all if there are fewer.",
-        take,
-    ),
-    Builtin::pure(
-        "drop list n",
-        "The list without its first n items.",
-        |a, m| Ok(advance(&a[0], count(&a[1])?, m)?.1.clone()),
-    ),
     Builtin::pure(
         "range [from] to [step]",
         "The numbers from 0 or from, by 1 or step, up to but not including to.",
         range,
-    ),
-    Builtin::pure(
-        "zip list...",
-        "Lists of the first items, of the second items, and so on, as far as the \
-         shortest list goes.",
-        zip,
     ),
     Builtin::pure(
         "sort list",
@@ -151,93 +92,11 @@ pub(super) fn new_list(
     Ok(Value::list_onto(items, Value::NIL))
 }
 
-/// Iterates over the items of a list, followed by its tail if the list is dotted.
-fn with_tail<'a>(
-    list: &'a Value,
-    meter: &mut Meter,
-) -> Result<impl Iterator<Item = &'a Value> + use<'a>> {
-    let (_, end) = list.spine(meter)?;
-    Ok(list.items().chain(Some(end).filter(|end| !end.is_nil())))
-}
-
-/// Skips at most `most` items of a list. Returns the number skipped and the rest of the list.
-fn advance<'a>(list: &'a Value, most: usize, meter: &mut Meter) -> Result<(usize, &'a Value)> {
-    let mut items = list.list_items()?;
-    let passed = items.by_ref().take(most).count();
-    meter.charge(passed / 4)?;
-    Ok((passed, items.rest))
-}
-
 pub(super) fn count(value: &Value) -> Result<usize> {
     let Ok(count) = usize::try_from(value.clamped_integer()?) else {
         bail!(Range, "the count {} is negative", value.brief())
     };
     Ok(count)
-}
-
-/// The length of a sequence, or `most` if a list is longer.
-fn length_up_to(sequence: &Value, most: usize, meter: &mut Meter) -> Result<usize> {
-    match (&sequence.0, sequence.as_vector(), sequence.as_map()) {
-        (Repr::Nil(_) | Repr::Pair(_), ..) => Ok(advance(sequence, most, meter)?.0),
-        (_, Some(vector), _) => Ok(vector.len()),
-        (.., Some(map)) => Ok(map.len()),
-        _ if let Some(bytes) = sequence.as_bytes() => Ok(bytes.len()),
-        _ => Err(sequence.unexpected("a list, a vector or a map")),
-    }
-}
-
-fn length(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    length_up_to(&arguments[0], usize::MAX, meter).map(Value::from)
-}
-
-fn has_length(arguments: &[Value], meter: &mut Meter, wanted: Ordering) -> Result<Value> {
-    let bound = arguments[1].clamped_integer()?;
-    let length = length_up_to(
-        &arguments[0],
-        usize::try_from(bound).map_or(0, |bound| bound + 1),
-        meter,
-    )?;
-    Ok(((length as i64).cmp(&bound) == wanted).into())
-}
-
-fn nth(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let sequence = &arguments[0];
-    let index = &arguments[1];
-    if let Some(vector) = sequence.as_vector() {
-        return Ok(vector
-            .get(index.index(vector.len())?)
-            .cloned()
-            .unwrap_or_default());
-    }
-    if let Some(bytes) = sequence.as_bytes() {
-        return Ok(bytes[index.index(bytes.len())?].into());
-    }
-    let (length, rest) = advance(
-        sequence,
-        usize::try_from(index.clamped_integer()?).unwrap_or(usize::MAX),
-        meter,
-    )?;
-    rest.as_pair().map_or_else(
-        || index.index(length).map(Value::from),
-        |(item, _)| Ok(item.clone()),
-    )
-}
-
-fn last(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    arguments[0].proper_length(meter)?;
-    arguments[0]
-        .items()
-        .last()
-        .cloned()
-        .ok_or_else(|| arguments[0].unexpected("a list with items"))
-}
-
-fn reverse(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let length = arguments[0].proper_length(meter)?;
-    meter.reserve_each(length, Pair::BYTES)?;
-    Ok(arguments[0].items().fold(Value::NIL, |reversed, item| {
-        Value::cons(item.copy(), reversed)
-    }))
 }
 
 /// The rest of a list from the first item whose `key` is equal to `wanted`.
@@ -267,12 +126,6 @@ fn assoc(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 
 fn member(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     Ok(find(&arguments[0], &arguments[1], meter, |item| Some(item))?.into())
-}
-
-fn take(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let (length, _) = advance(&arguments[0], count(&arguments[1])?, meter)?;
-    meter.reserve_each(length, Pair::BYTES)?;
-    Ok(Value::list(arguments[0].items().take(length)))
 }
 
 fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
@@ -312,19 +165,6 @@ fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
         }
     }
     Ok(list)
-}
-
-fn zip(lists: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let lengths = lists
-        .iter()
-        .map(|list| list.proper_length(meter))
-        .collect::<Result<Vec<_>>>()?;
-    let length = lengths.into_iter().min().unwrap_or(0);
-    meter.reserve_each(length.saturating_mul(lists.len() + 1), Pair::BYTES)?;
-    let mut columns: Vec<_> = lists.iter().map(Value::items).collect();
-    Ok(Value::list((0..length).map(|_| {
-        Value::list(columns.iter_mut().filter_map(Iterator::next))
-    })))
 }
 
 /// Sorts the items stably into a list, where `keys[i]` is the key of `items[i]`.

@@ -21,6 +21,7 @@ mod patterns;
 mod prebind;
 mod predicates;
 mod properties;
+mod sequences;
 mod strings;
 mod symbols;
 
@@ -40,7 +41,7 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL};
 use crate::value::{Builtin, SET_IN, Value};
 
 /// The builtins of the main language under their headings in the manual.
-pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 16] = [
+pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 17] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
@@ -53,7 +54,8 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 16] = [
             lists::ACCESSORS,
         ],
     ),
-    ("Functions on lists", &[functions::FUNCTIONS]),
+    ("Sequences", &[sequences::SEQUENCES]),
+    ("Calling a function on each item", &[functions::FUNCTIONS]),
     ("Vectors and maps", &[collections::COLLECTIONS]),
     ("Paths", &[std::slice::from_ref(&SET_IN), paths::PATHS]),
     ("Strings", &[strings::STRINGS]),
@@ -140,7 +142,8 @@ This page is made from the tables in the source; `,doc NAME` at the REPL shows o
 A part in `[ ]` is optional, and one
 followed by `...` repeats. A star marks the builtins of sx, which are \
 [constants](language.md#names). `T`, `NIL` and `UNDEFINED`
-are constants too.
+are constants too. A *sequence* is a list or a vector, and a function that gives a list for a list gives a \
+vector for a vector.
 ";
 
     fn page() -> String {

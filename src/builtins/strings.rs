@@ -47,11 +47,11 @@ pub(super) static STRINGS: &[Builtin] = &[
         },
     ),
     Builtin::pure(
-        "list->string list",
-        "The string of a list of characters.",
+        "list->string sequence",
+        "The string of a sequence of characters.",
         |a, m| {
             Ok(a[0]
-                .to_vec(m)?
+                .sequence_to_vec(m)?
                 .iter()
                 .map(Value::character)
                 .collect::<Result<String>>()?
@@ -64,7 +64,7 @@ pub(super) static STRINGS: &[Builtin] = &[
         split,
     ),
     Builtin::pure(
-        "join list separator",
+        "join sequence separator",
         "The strings joined, with the separator between them.",
         join,
     ),
@@ -174,6 +174,18 @@ fn contains(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     Ok((part.len() <= text.len() && text.to_str().contains(&*part.to_str())).into())
 }
 
+/// The position at which a part or a character first occurs in a text.
+pub(super) fn position_in(text: &Text, part: &Value, meter: &mut Meter) -> Result<Option<usize>> {
+    let part = match part.0 {
+        Repr::Char(char) => char.get().to_string().into(),
+        Repr::Text(_) => whole(part, meter)?,
+        _ => return Err(part.unexpected("a string or a character")),
+    };
+    meter.scan(text.len())?;
+    let text = text.to_str();
+    Ok(text.find(&*part).map(|at| text[..at].chars().count()))
+}
+
 /// Whether a string has a part at one position, which `choose` picks given the latest that fits.
 fn has_at(arguments: &[Value], meter: &mut Meter, choose: fn(usize) -> usize) -> Result<Value> {
     let text = arguments[0].text()?;
@@ -203,10 +215,11 @@ fn split(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 fn join(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let count = arguments[0].proper_length(meter)?;
+    let strings = arguments[0].sequence_to_vec(meter)?;
+    let count = strings.len();
     let separator = arguments[1].text()?;
-    let parts = arguments[0]
-        .items()
+    let parts = strings
+        .iter()
         .map(Value::text)
         .collect::<Result<Vec<_>>>()?;
     reserve_text(

@@ -38,7 +38,9 @@ pub use self::serde::Serde;
 pub(crate) use builtin::{Action, Arity, Builtin, Primitive, PureFn, Role, Switch};
 pub(crate) use cell::{Cell, CellId, CellIds, Contents, Scope};
 pub(crate) use closure::{BorrowedClosure, Closure};
-pub(crate) use collections::{Accessor, Block, Map, Record, SET_IN, SET_PART, Text, Trie, Vector};
+pub(crate) use collections::{
+    Accessor, Block, Map, Record, SET_IN, SET_PART, SequenceKind, Text, Trie, Vector,
+};
 pub(crate) use compare::{equal, identical, order};
 pub(crate) use convert::sequence;
 pub use convert::{Bytes, FromValue, Rest};
