@@ -3,7 +3,7 @@
 use crate::error::{Result, bail};
 use crate::limits::Meter;
 use crate::value::number::{self, Operation};
-use crate::value::{Builtin, Pair, Primitive, Repr, Value, equal, order};
+use crate::value::{Builtin, Pair, Primitive, Repr, Value, equal};
 
 pub(super) static LISTS: &[Builtin] = &[
     Builtin::pure("cons car cdr", "A pair.", |a, m| {
@@ -41,14 +41,6 @@ pub(super) static LISTS: &[Builtin] = &[
         "range [from] to [step]",
         "The numbers from 0 or from, by 1 or step, up to but not including to.",
         range,
-    ),
-    Builtin::pure(
-        "sort list",
-        "The items in key order. Equal ones keep their order.",
-        |a, m| {
-            let items = a[0].to_vec(m)?;
-            sort_by_keys(items.clone(), items, m)
-        },
     ),
 ];
 
@@ -165,20 +157,4 @@ fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
         }
     }
     Ok(list)
-}
-
-/// Sorts the items stably into a list, where `keys[i]` is the key of `items[i]`.
-pub(super) fn sort_by_keys(
-    keys: Vec<Value>,
-    items: Vec<Value>,
-    meter: &mut Meter,
-) -> Result<Value> {
-    let comparisons = (keys.len() + 1).ilog2() as usize + 1;
-    meter.charge(keys.len() * comparisons / 4)?;
-    meter.reserve_each(keys.len(), 3 * size_of::<Value>())?;
-    keys.iter()
-        .try_for_each(|key| key.check_comparable(comparisons, meter))?;
-    let mut entries: Vec<_> = keys.into_iter().zip(items).collect();
-    entries.sort_by(|a, b| order(&a.0, &b.0));
-    new_list(entries.into_iter().map(|(_, item)| item), meter)
 }

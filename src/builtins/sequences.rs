@@ -224,9 +224,9 @@ fn without_first(sequence: &Value, count: usize, meter: &mut Meter) -> Result<Va
     }
 }
 
-/// The items of some sequences side by side, as far as the shortest goes. Gives their number for
-/// each sequence, and all first items, then all second items, and so on.
-pub(super) fn side_by_side(sequences: &[Value], meter: &mut Meter) -> Result<(usize, Vec<Value>)> {
+/// All first items of some sequences, then all second items, and so on, as far as the shortest
+/// goes.
+pub(super) fn side_by_side(sequences: &[Value], meter: &mut Meter) -> Result<Vec<Value>> {
     let columns = sequences
         .iter()
         .map(|sequence| sequence.sequence_to_vec(meter));
@@ -236,14 +236,14 @@ pub(super) fn side_by_side(sequences: &[Value], meter: &mut Meter) -> Result<(us
     for index in 0..length {
         items.extend(columns.iter_mut().map(|column| column[index].take()));
     }
-    Ok((length, items))
+    Ok(items)
 }
 
 fn zip(sequences: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let Some(kind) = sequences.first().map(SequenceKind::of) else {
         return Ok(Value::NIL);
     };
-    let (_, mut items) = side_by_side(sequences, meter)?;
+    let mut items = side_by_side(sequences, meter)?;
     meter.reserve_each(items.len(), Pair::BYTES)?;
     let row = |row: &mut [Value]| Value::list_onto(row.iter_mut().map(Value::take), Value::NIL);
     kind.build(items.chunks_mut(sequences.len()).map(row).collect(), meter)

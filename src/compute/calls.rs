@@ -88,7 +88,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn place_arguments(
+    pub(super) fn place_arguments(
         &mut self,
         first: Register,
         arguments: impl IntoIterator<Item = Value>,

@@ -394,7 +394,14 @@ impl Machine {
             return Err(fault());
         };
         if !iteration.is_over() {
-            let count = iteration.argument_count();
+            let placed = iteration.placed();
+            let mut later = iteration.take_more();
+            let second = iteration::FIRST_ARGUMENT + 1;
+            let mut count = placed;
+            if !later.is_empty() {
+                later.extend((placed == 2).then(|| self.calls.register(second).take()));
+                count = 1 + self.place_arguments(second, later)?;
+            }
             let function = self.calls.register(iteration::FUNCTION).clone();
             self.calls.jump(0);
             return self.invoke(function, iteration::FIRST_ARGUMENT, count, CallKind::Nested);

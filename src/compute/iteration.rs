@@ -1,4 +1,4 @@
-//! The progress of `map` and the other builtins that call a function on each item of a list.
+//! The progress of `map` and the other builtins that call a function on each item of a sequence.
 //!
 //! A Rust loop could not be paused or cloned halfway, so such a builtin returns an [`Iteration`]
 //! instead. The machine keeps it among its guards and enters a routine whose `Iterate` instruction
@@ -6,7 +6,7 @@
 //!
 //! ```text
 //! 0        1          2                3
-//! result | function | first argument | second argument, for a fold
+//! result | function | first argument | second argument, for a fold or a sort
 //! ```
 //!
 //! Each call leaves its value in register 2, where [`advance`] picks it up. Mostly the hot loop
@@ -14,22 +14,30 @@
 //! next item.
 
 use super::guards::{Guard, Guards};
+use super::merge::Merge;
 use crate::error::Result;
 use crate::limits::Meter;
-use crate::value::{Pair, Value, Vector};
+use crate::value::{Pair, SequenceKind, Value};
 
 /// The register that holds the function to call.
 pub(super) const FUNCTION: u32 = 1;
 /// The register where each call's arguments begin, and where its result arrives.
 pub(super) const FIRST_ARGUMENT: u32 = 2;
+/// Stands for the number of arguments where only the general path can put them all in place. No
+/// function takes so many.
+const TOO_MANY: u32 = u32::MAX - 1;
 
 #[derive(Clone)]
 pub(crate) struct Iteration {
     /// Each item is moved out for its call, and the result may take its place.
     items: Vec<Value>,
-    /// How often the iteration has advanced.
+    /// The arguments that follow the item in each call, the same number for each.
+    more: Vec<Value>,
+    /// How often the iteration has advanced. It is past the number of items once it is over.
     next: usize,
     style: Style,
+    /// The kind of sequence that it makes, if it makes one.
+    kind: SequenceKind,
 }
 
 /// A way to make an iteration's value.
@@ -37,20 +45,23 @@ pub(crate) struct Finish {
     /// What a file calls it.
     pub name: &'static str,
     /// Is given the results and, if they were kept, the items.
-    pub make: fn(Vec<Value>, Vec<Value>, &mut Meter) -> Result<Value>,
+    pub make: fn(Vec<Value>, Vec<Value>, SequenceKind, &mut Meter) -> Result<Value>,
 }
 
+/// What becomes of the results of the calls.
 #[derive(Clone)]
-enum Style {
-    /// The function takes an item and the result so far. This holds the initial value.
+pub(crate) enum Style {
+    /// Each is the last argument of the next call. This holds the initial value.
     Fold(Value),
-    Collect {
-        originals: Vec<Value>,
-        finish: &'static Finish,
-    },
-    /// The results become a list.
-    List,
+    /// They go to a [`Finish`], with a copy of the items if it needs those.
+    Collect(&'static Finish, Vec<Value>),
+    /// They become a sequence.
+    Map,
     Ignore,
+    /// The first that is true ends the iteration, whose value is then this item.
+    Find(Value),
+    /// Each says whether one item belongs before another.
+    Sort(Merge),
 }
 
 /// Takes the last call's result from an iteration's registers, and puts the next call's arguments
@@ -60,105 +71,111 @@ pub(super) fn advance(guards: &mut Guards, registers: &mut [Value]) -> Option<u3
     let Guard::Iteration(iteration) = guards.innermost()? else {
         return None;
     };
-    advance_in(iteration, registers.get_mut(FIRST_ARGUMENT as usize..)?)
+    iteration.advance(registers.get_mut(FIRST_ARGUMENT as usize..)?)
 }
 
 /// Does what [`advance`] does from within the call that is ending, whose registers begin with the
-/// arguments. It changes nothing if that was the last call.
+/// arguments. It changes nothing if that may have been the last call.
 #[cold]
 #[inline(never)]
 pub(super) fn advance_from_call(guards: &mut Guards, registers: &mut [Value]) -> Option<u32> {
     match guards.innermost()? {
-        Guard::Iteration(iteration) if iteration.next < iteration.items.len() => {
-            advance_in(iteration, registers)
+        Guard::Iteration(iteration)
+            if iteration.next < iteration.items.len()
+                && iteration.more.is_empty()
+                && !matches!(iteration.style, Style::Find(_) | Style::Sort(_)) =>
+        {
+            iteration.advance(registers)
         }
         _ => None,
     }
 }
 
-#[inline(always)]
-fn advance_in(iteration: &mut Iteration, arguments: &mut [Value]) -> Option<u32> {
-    let [first, second] = arguments.first_chunk_mut()?;
-    let index = iteration.next;
-    let Iteration { items, style, .. } = iteration;
-    let count = match style {
-        Style::Fold(initial) => {
-            second.set(if index == 0 { initial } else { &mut *first }.take_quickly());
-            2
-        }
-        Style::Collect { .. } | Style::List if index > 0 => {
-            items.get_mut(index - 1)?.set(first.take_quickly());
-            1
-        }
-        _ => 1,
-    };
-    let item = items.get_mut(index).map(Value::take_quickly);
-    iteration.next += 1;
-    first.set(item?);
-    Some(count)
-}
-
 impl Iteration {
-    pub fn fold(items: Vec<Value>, initial: Value) -> Self {
+    pub fn new(style: Style, items: Vec<Value>, kind: SequenceKind) -> Self {
         Self {
             items,
+            more: Vec::new(),
             next: 0,
-            style: Style::Fold(initial),
+            style,
+            kind,
         }
     }
 
-    pub fn for_effect(items: Vec<Value>) -> Self {
-        Self {
-            items,
-            next: 0,
-            style: Style::Ignore,
+    /// An iteration whose calls each take `width` of the items.
+    pub fn in_rows(style: Style, rows: Vec<Value>, width: usize, kind: SequenceKind) -> Self {
+        let mut iteration = Self::new(style, Vec::new(), kind);
+        for (item, column) in rows.into_iter().zip((0..width).cycle()) {
+            match column {
+                0 => iteration.items.push(item),
+                _ => iteration.more.push(item),
+            }
         }
+        iteration
     }
 
-    /// An iteration whose value is the list of its results.
-    pub fn list(items: Vec<Value>) -> Self {
-        Self {
-            items,
-            next: 0,
-            style: Style::List,
+    pub fn sort(items: Vec<Value>, kind: SequenceKind) -> Self {
+        Self::new(Style::Sort(Merge::new()), items, kind)
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, arguments: &mut [Value]) -> Option<u32> {
+        let [first, second] = arguments.first_chunk_mut()?;
+        let index = self.next;
+        let count = match &mut self.style {
+            Style::Fold(initial) => {
+                second.set(if index == 0 { initial } else { &mut *first }.take_quickly());
+                2
+            }
+            Style::Collect(..) | Style::Map if index > 0 => {
+                self.items.get_mut(index - 1)?.set(first.take_quickly());
+                1
+            }
+            Style::Find(_) | Style::Sort(_) => return self.advance_by_answer(first, second),
+            _ => 1,
+        };
+        let item = self.items.get_mut(index).map(Value::take_quickly);
+        self.next += 1;
+        first.set(item?);
+        Some(if self.more.is_empty() {
+            count
+        } else {
+            TOO_MANY
+        })
+    }
+
+    /// Advances an iteration whose next call depends on the result of the last.
+    #[inline(never)]
+    fn advance_by_answer(&mut self, first: &mut Value, second: &mut Value) -> Option<u32> {
+        let index = std::mem::replace(&mut self.next, self.items.len() + 1);
+        let answer = (index > 0).then(|| first.is_true());
+        match &mut self.style {
+            Style::Find(_) if answer == Some(true) => None,
+            Style::Find(found) => {
+                found.set(Value::NIL);
+                found.set(self.items.get_mut(index)?.take());
+                first.set(found.copy());
+                self.next = index + 1;
+                Some(1)
+            }
+            Style::Sort(merge) => {
+                [*first, *second] = merge.advance(&mut self.items, answer)?;
+                self.next = merge.merged.len() + 1;
+                Some(2)
+            }
+            _ => None,
         }
     }
 
     pub(super) fn gives_list(&self) -> bool {
-        matches!(self.style, Style::List)
+        matches!(self.style, Style::Map) && self.kind == SequenceKind::List
     }
 
     /// What `list->vector` would make of the list of results, paid for as that would be.
     pub(super) fn finish_as_vector(self, meter: &mut Meter) -> Result<Value> {
-        let length = self.items.len();
-        meter.reserve_each(length, Pair::BYTES)?;
-        meter.charge(length / 4)?;
-        meter.reserve(length * Vector::ITEM_BYTES + Vector::OVERHEAD)?;
-        Ok(Value::vector(self.items))
-    }
-
-    /// Collects the result of each call for `finish`, without keeping the items.
-    pub fn transform(items: Vec<Value>, finish: &'static Finish) -> Self {
-        Self {
-            items,
-            next: 0,
-            style: Style::Collect {
-                originals: Vec::new(),
-                finish,
-            },
-        }
-    }
-
-    /// Collects the result of each call, and keeps the items too, for a `finish` that needs both.
-    pub fn classify(items: Vec<Value>, finish: &'static Finish) -> Self {
-        Self {
-            style: Style::Collect {
-                originals: items.clone(),
-                finish,
-            },
-            items,
-            next: 0,
-        }
+        meter.reserve_each(self.items.len(), Pair::BYTES)?;
+        meter.charge(self.items.len() / 4)?;
+        SequenceKind::Vector.build(self.items, meter)
     }
 
     /// How many items the function has been called on.
@@ -170,12 +187,16 @@ impl Iteration {
         self.next > self.items.len()
     }
 
-    pub(super) fn argument_count(&self) -> u32 {
-        if matches!(self.style, Style::Fold(_)) {
-            2
-        } else {
-            1
-        }
+    /// How many arguments [`advance`] has put in place.
+    pub(super) fn placed(&self) -> u32 {
+        1 + u32::from(matches!(self.style, Style::Fold(_) | Style::Sort(_)))
+    }
+
+    /// Takes the arguments that belong after the first, and that [`advance`] has not put in place.
+    pub(super) fn take_more(&mut self) -> Vec<Value> {
+        let width = self.more.len().checked_div(self.items.len()).unwrap_or(0);
+        let more = self.more.iter_mut().skip((self.next - 1) * width);
+        more.take(width).map(Value::take).collect()
     }
 
     /// Makes the iteration's value. `second` is the content of the second argument's register,
@@ -183,55 +204,73 @@ impl Iteration {
     pub(super) fn finish(self, second: Value, meter: &mut Meter) -> Result<Value> {
         match self.style {
             Style::Fold(_) => Ok(second),
-            Style::Collect { originals, finish } => (finish.make)(self.items, originals, meter),
-            Style::List => {
-                meter.reserve_each(self.items.len(), Pair::BYTES)?;
-                Ok(Value::list_onto(self.items, Value::NIL))
-            }
+            Style::Collect(finish, kept) => (finish.make)(self.items, kept, self.kind, meter),
+            Style::Map | Style::Sort(_) => self.kind.build(self.items, meter),
             Style::Ignore => Ok(Value::UNDEFINED),
+            Style::Find(found) => Ok(found),
         }
     }
 
-    /// What a file holds: the style's name, how often it has advanced, and its
-    /// [values](Self::values).
-    pub(super) fn saved_parts(&self) -> [Value; 4] {
+    /// What a file holds: the style's name, how often it has advanced, its
+    /// [values](Self::values), whether it makes a vector, and the position of a sort.
+    pub(super) fn saved_parts(&self) -> Vec<Value> {
         let style = match self.style {
             Style::Fold(_) => "fold",
-            Style::Collect { finish, .. } => finish.name,
-            Style::List => "map",
+            Style::Collect(finish, _) => finish.name,
+            Style::Map => "map",
             Style::Ignore => "for-each",
+            Style::Find(_) => "find",
+            Style::Sort(_) => "sort",
         };
-        let [items, others] = self.values().map(Value::vector);
-        [Value::symbol(style), self.next.into(), items, others]
+        let mut parts = vec![Value::symbol(style), self.next.into()];
+        parts.extend(self.values().map(Value::vector));
+        parts.push((self.kind == SequenceKind::Vector).into());
+        if let Style::Sort(merge) = &self.style {
+            parts.extend([merge.width.into(), merge.left.into()]);
+        }
+        parts
     }
 
     /// The inverse of [`saved_parts`](Self::saved_parts). `None` means that they make no sense.
-    pub(super) fn from_saved_parts(
-        parts: [&Value; 4],
-        finishes: &[&'static Finish],
-    ) -> Option<Self> {
-        let [style, next, items, others] = parts;
-        let items: Vec<Value> = items.to().ok()?;
-        let mut originals: Vec<Value> = others.to().ok()?;
-        let style = match style.as_symbol()? {
-            "fold" => Style::Fold(originals.pop()?),
-            "map" => Style::List,
+    pub(super) fn from_saved_parts(parts: &[&Value], finishes: &[&'static Finish]) -> Option<Self> {
+        let part = |index: usize| Value::from(parts.get(index).copied());
+        let items: Vec<Value> = part(2).to().ok()?;
+        let mut others: Vec<Value> = part(3).to().ok()?;
+        let style = match part(0).as_symbol()? {
+            "fold" => Style::Fold(others.pop()?),
+            "map" => Style::Map,
             "for-each" => Style::Ignore,
-            name => Style::Collect {
-                originals,
-                finish: finishes.iter().find(|finish| finish.name == name)?,
-            },
+            "find" => Style::Find(others.pop()?),
+            "sort" => Style::Sort(
+                Some(Merge {
+                    width: part(6).as_index()?,
+                    left: part(7).as_index()?,
+                    merged: others,
+                })
+                .filter(|merge| merge.is_waiting(items.len()))?,
+            ),
+            name => Style::Collect(finishes.iter().find(|finish| finish.name == name)?, others),
         };
-        let next = next.as_index().filter(|next| *next <= items.len())?;
-        Some(Self { items, next, style })
+        Some(Self {
+            next: part(1).as_index().filter(|next| *next <= items.len())?,
+            items,
+            more: part(4).to().ok()?,
+            style,
+            kind: match part(5).is_true() {
+                true => SequenceKind::Vector,
+                false => SequenceKind::List,
+            },
+        })
     }
 
     /// All the values that the iteration holds, for measuring memory.
-    pub(super) fn values(&self) -> [&[Value]; 2] {
-        match &self.style {
-            Style::Fold(initial) => [&self.items, std::slice::from_ref(initial)],
-            Style::Collect { originals, .. } => [&self.items, originals],
-            Style::List | Style::Ignore => [&self.items, &[]],
-        }
+    pub(super) fn values(&self) -> [&[Value]; 3] {
+        let others = match &self.style {
+            Style::Fold(value) | Style::Find(value) => std::slice::from_ref(value),
+            Style::Collect(_, kept) => kept,
+            Style::Sort(merge) => &merge.merged,
+            Style::Map | Style::Ignore => &[],
+        };
+        [&self.items, others, &self.more]
     }
 }

@@ -98,6 +98,11 @@ pub(super) const INTEGERS: &[&str] = &[
     "(nth (bytes-append (bytes (mod (abs $I) 256)) (string->bytes $T)) 0)",
     "(map-get {(bytes 1) $I} (subbytes (list->bytes [(if $B 0 255) 1]) 1) 0)",
     "(fold + 0 (map $F (range (mod (abs $I) 4))))",
+    "(or (find $F $V) (count $F $L))",
+    "(apply + $I $V)",
+    "(first (rest (vpop (vappend $V $V))))",
+    "(map-fold (lambda (key value sum) (+ key value sum $I)) $I $M)",
+    "(or (index-of $L $I) (index-of $T #\\ß) (length $T))",
 ];
 pub(super) const LISTS: &[&str] = &[
     "(list $I $I)",
@@ -113,6 +118,10 @@ pub(super) const LISTS: &[&str] = &[
     "(seq->list $V)",
     "(map-values $M)",
     "(range (mod (abs $I) 4))",
+    "(sort $L (lambda (p q) (< (+ p $I) q)))",
+    "(map (lambda (p q r) (- p q r $I)) $L $V (range 2))",
+    "(take (flat-map (lambda (p) (vector p $I)) (distinct $L)) 6)",
+    "(map length (map-values (group-by $F $L)))",
 ];
 pub(super) const VECTORS: &[&str] = &[
     "(vector $I $I $I)",
@@ -121,6 +130,9 @@ pub(super) const VECTORS: &[&str] = &[
     "(nth $G 0)",
     "(list->vector (map $F (range 3)))",
     "(remove-in (vpush $V $I) '(0))",
+    "(map $F $V)",
+    "(sort (reverse $V) >)",
+    "(subvector (vappend $V (filter $F $V) $V) 1 4)",
 ];
 pub(super) const RECORDS: &[&str] = &[
     "{:y $I :x $I :row $V}",
@@ -226,6 +238,7 @@ pub(super) const YIELDS: &[&str] = &[
     "(yield $I)",
     "(yield $I)",
     "(fold + 0 (map yield (list $I $I)))",
+    "(first (sort $V (lambda (p q) (< (yield p) q))))",
 ];
 /// Integers that come from the coroutine `co`.
 pub(super) const DRIVERS: &[&str] = &[

@@ -67,7 +67,7 @@ impl Rebuilder<'_> {
         let mut is_before = false;
         while let Some(entry) = entries.next() {
             let (word, parts) = entry.as_pair()?;
-            let parts: Vec<_> = parts.items().take(6).collect();
+            let parts: Vec<_> = parts.items().take(10).collect();
             match (word.as_symbol()?, <Parts<'e>>::try_from(&parts[..])) {
                 (word::TRANSACTION, Ok(parts)) => {
                     progress.transactions.push((parts, savepoints.next()?));
@@ -221,9 +221,8 @@ impl Rebuilder<'_> {
             (word::UPDATE, &[data, path]) => {
                 progress.add_routine(Routine::Update, [data, path], None);
             }
-            (word::ITERATION, &[function, style, next, items, others]) => {
-                let iteration =
-                    Iteration::from_saved_parts([style, next, items, others], self.finishes)?;
+            (word::ITERATION, &[function, ref parts @ ..]) => {
+                let iteration = Iteration::from_saved_parts(parts, self.finishes)?;
                 let guard = Guard::Iteration(Box::new(iteration));
                 self.spend(1, guard.bytes())?;
                 progress.add_routine(Routine::Iteration, [&Value::NIL, function], Some(guard));

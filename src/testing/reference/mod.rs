@@ -5,6 +5,7 @@
 
 mod coroutines;
 mod forms;
+mod iterations;
 mod places;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,7 +15,7 @@ use crate::environment::Environment;
 use crate::error::{ErrorKind, Result, Source, bail, error};
 use crate::limits::{Limits, Meter, with_stack};
 use crate::read::without_brackets;
-use crate::value::{Action, Symbol, Value, order};
+use crate::value::{Action, Symbol, Value};
 use coroutines::{Coroutine, Log};
 
 /// A plain, slow evaluator for the part of the language that [`Program`](super::Program) uses.
@@ -418,30 +419,7 @@ impl Reference {
             ("update-in", [data, path, function, more @ ..]) => {
                 self.update_in(data, path, function, more, frame)
             }
-            ("apply", [function, list]) => self.apply(function, list.to()?, frame),
-            ("fold", [function, initial, list]) => list
-                .to::<Vec<Value>>()?
-                .into_iter()
-                .try_fold(initial.clone(), |result, item| {
-                    self.apply(function, vec![item, result], frame)
-                }),
-            ("map" | "for-each" | "filter" | "sort-by", [function, list]) => {
-                let call =
-                    |item: Value| Ok((self.apply(function, vec![item.clone()], frame)?, item));
-                let mut pairs = list
-                    .to::<Vec<Value>>()?
-                    .into_iter()
-                    .map(call)
-                    .collect::<Result<Vec<_>>>()?;
-                match name {
-                    "for-each" => return Ok(Value::UNDEFINED),
-                    "map" => return Ok(Value::list(pairs.into_iter().map(|(result, _)| result))),
-                    "filter" => pairs.retain(|(result, _)| result.is_true()),
-                    _ => pairs.sort_by(|a, b| order(&a.0, &b.0)),
-                }
-                Ok(Value::list(pairs.into_iter().map(|(_, item)| item)))
-            }
-            _ => bail!(Host, "the reference evaluator does not have {name}"),
+            _ => self.iteration(name, arguments, frame),
         }
     }
 }
