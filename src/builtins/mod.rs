@@ -5,6 +5,7 @@
 //! The number of arguments is checked against the usage before the call, so an implementation can
 //! index the required ones. `.sx()` marks a builtin of the sx language, whose name is a constant.
 
+mod bits;
 mod bytes;
 mod collections;
 mod coroutines;
@@ -45,7 +46,7 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 17] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
-    ("Numbers", &[numbers::NUMBERS]),
+    ("Numbers", &[numbers::NUMBERS, bits::BITS]),
     (
         "Lists",
         &[
@@ -142,8 +143,8 @@ This page is made from the tables in the source; `,doc NAME` at the REPL shows o
 A part in `[ ]` is optional, and one
 followed by `...` repeats. A star marks the builtins of sx, which are \
 [constants](language.md#names). `T`, `NIL` and `UNDEFINED`
-are constants too. A *sequence* is a list or a vector, and a function that gives a list for a list gives a \
-vector for a vector.
+are constants too, and `pi` is read-only. A *sequence* is a list or a vector, and a function that gives a list
+for a list gives a vector for a vector.
 ";
 
     fn page() -> String {

@@ -53,6 +53,11 @@ pub(super) static NUMBERS: &[Builtin] = &[
         "The remainder as by mod, from the left.",
         |a, m| reduce(Remainder, 0, a, m),
     ),
+    Builtin::pure(
+        "modulo dividend divisor",
+        "The remainder, with the sign of the divisor.",
+        modulo,
+    ),
     Builtin::pure("< a b more...", "Whether the numbers rise.", |a, m| {
         chain(a, m, Ordering::is_lt)
     })
@@ -125,6 +130,23 @@ pub(super) static NUMBERS: &[Builtin] = &[
     Builtin::pure("cos radians", "The cosine.", |a, _| {
         float(libm::cos(a[0].to()?))
     }),
+    Builtin::pure("tan radians", "The tangent.", |a, _| {
+        float(libm::tan(a[0].to()?))
+    }),
+    Builtin::pure("asin number", "The angle with this sine.", |a, _| {
+        float(libm::asin(a[0].to()?))
+    }),
+    Builtin::pure("acos number", "The angle with this cosine.", |a, _| {
+        float(libm::acos(a[0].to()?))
+    }),
+    Builtin::pure(
+        "atan y [x]",
+        "The angle with the tangent y, or that of the point (x, y), from -pi to pi.",
+        |a, _| {
+            let x = a.get(1).map_or(Ok(1.0), Value::to)?;
+            float(libm::atan2(a[0].to()?, x))
+        },
+    ),
     Builtin::pure("zero? number", "Whether the number is zero.", |a, _| {
         Ok(a[0].number()?.is_zero().into())
     }),
@@ -143,6 +165,11 @@ pub(super) static NUMBERS: &[Builtin] = &[
         "random limit",
         "A number from zero up to but not including the limit. The seed is part of the state.",
         random,
+    ),
+    Builtin::effect(
+        "random-seed integer",
+        "Starts the random numbers anew. The same seed gives the same numbers.",
+        seed_random,
     ),
 ];
 
@@ -178,6 +205,17 @@ fn divide(numbers: &mut [Value], meter: &mut Meter) -> Result<Value> {
     divisors.iter().try_fold(dividend, |result, divisor| {
         number::divide(&result, divisor, meter)
     })
+}
+
+fn modulo(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let divisor = &arguments[1];
+    let remainder = Remainder.apply(&arguments[0], divisor, meter)?;
+    let sign = |number| number::compare(number, &0.into());
+    if sign(&remainder)? != sign(divisor)?.reverse() {
+        // Adding zero turns -0.0 into 0.0.
+        return Add.apply(&remainder, &0.into(), meter);
+    }
+    Add.apply(&remainder, divisor, meter)
 }
 
 fn compare(a: &Value, b: &Value, meter: &mut Meter) -> Result<Ordering> {
@@ -324,6 +362,16 @@ pub(crate) fn next_random(seed: &mut u64) -> u64 {
     let mixed = (*seed ^ (*seed >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
     mixed ^ (mixed >> 31)
+}
+
+fn seed_random(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {
+    let number = arguments[0].integer()?;
+    machine.meter.charge(number.words())?;
+    let big = number.to_big();
+    let sign = u64::from(big.is_negative());
+    let mix = |mut seed, word| next_random(&mut seed) ^ word;
+    machine.state.base_mut().seed = big.iter_u64_digits().fold(sign, mix);
+    Ok(Value::UNDEFINED)
 }
 
 fn random(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {

@@ -23,9 +23,24 @@ pub(crate) fn standard_language() -> Language {
     }
 }
 
-/// Makes a state whose frozen root layer holds `T`, `NIL`, `UNDEFINED` and these builtins, with an
+type Binding = (&'static str, Value, Access);
+
+/// The builtins and `pi`.
+fn library() -> impl Iterator<Item = Binding> {
+    let binding = |builtin: &'static Builtin| {
+        let access = match builtin.constant {
+            true => Access::Constant,
+            false => Access::ReadOnly,
+        };
+        (builtin.name(), builtin.value(), access)
+    };
+    let pi = ("pi", std::f64::consts::PI.into(), Access::ReadOnly);
+    builtins::all().map(binding).chain([pi])
+}
+
+/// Makes a state whose frozen root layer holds `T`, `NIL`, `UNDEFINED` and these bindings, with an
 /// empty layer over it for the program's definitions.
-fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
+fn state_with(bindings: impl Iterator<Item = Binding>) -> State {
     let nil = Symbol::new("NIL");
     let mut root = Layer::default();
     for (name, value) in [
@@ -35,16 +50,8 @@ fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
     ] {
         root.table.bind(name, value, Access::Constant);
     }
-    for builtin in builtins {
-        root.table.bind(
-            Symbol::new(builtin.name()),
-            builtin.value(),
-            if builtin.constant {
-                Access::Constant
-            } else {
-                Access::ReadOnly
-            },
-        );
+    for (name, value, access) in bindings {
+        root.table.bind(Symbol::new(name), value, access);
     }
     root.frozen = true;
     let mut state = State::new(Layer::child(&Arc::new(root)));
@@ -56,7 +63,7 @@ fn state_with(builtins: impl Iterator<Item = &'static Builtin>) -> State {
 }
 
 pub(crate) fn standard_state() -> State {
-    state_with(builtins::all())
+    state_with(library())
 }
 
 pub(super) fn standard() -> Environment {
@@ -78,8 +85,8 @@ impl Environment {
     /// ```
     pub fn with_builtins<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Self> {
         let find = |name| {
-            builtins::all()
-                .find(|builtin| builtin.name() == name)
+            library()
+                .find(|(own, ..)| *own == name)
                 .ok_or_else(|| error!(Unbound, "there is no builtin named {name}"))
         };
         let chosen = names.into_iter().map(find).collect::<Result<Vec<_>>>()?;

@@ -100,6 +100,7 @@ pub(super) const INTEGERS: &[&str] = &[
     "(fold + 0 (map $F (range (mod (abs $I) 4))))",
     "(or (find $F $V) (count $F $L))",
     "(apply + $I $V)",
+    "(modulo (bit-xor (bit-shift $I 70) (bit-not $I)) 1009)",
     "(first (rest (vpop (vappend $V $V))))",
     "(map-fold (lambda (key value sum) (+ key value sum $I)) $I $M)",
     "(or (index-of $L $I) (index-of $T #\\ß) (length $T))",

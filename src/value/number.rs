@@ -25,6 +25,12 @@ impl Value {
     }
 
     #[inline]
+    pub(crate) fn integer(&self) -> Result<Number<'_>> {
+        let integer = self.as_number().filter(|number| !number.is_float());
+        integer.ok_or_else(|| self.unexpected("an integer"))
+    }
+
+    #[inline]
     pub(crate) fn as_number(&self) -> Option<Number<'_>> {
         match (&self.0, self.object()) {
             (Repr::Int(number), _) => Some(Number::Int(*number)),
