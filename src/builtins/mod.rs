@@ -7,7 +7,9 @@
 
 mod bits;
 mod bytes;
+mod characters;
 mod collections;
+mod comparisons;
 mod coroutines;
 mod environments;
 mod evaluation;
@@ -42,10 +44,11 @@ use crate::read::{LIST_LITERAL, MAP_LITERAL};
 use crate::value::{Builtin, SET_IN, Value};
 
 /// The builtins of the main language under their headings in the manual.
-pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 17] = [
+pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 18] = [
     ("Special forms", &parse::TABLES),
     ("Macros", &[macros::MACROS]),
     ("Equality and types", &[predicates::PREDICATES]),
+    ("Order", &[comparisons::COMPARISONS]),
     ("Numbers", &[numbers::NUMBERS, bits::BITS]),
     (
         "Lists",
@@ -59,7 +62,7 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 17] = [
     ("Calling a function on each item", &[functions::FUNCTIONS]),
     ("Vectors and maps", &[collections::COLLECTIONS]),
     ("Paths", &[std::slice::from_ref(&SET_IN), paths::PATHS]),
-    ("Strings", &[strings::STRINGS]),
+    ("Text", &[strings::STRINGS, characters::CHARACTERS]),
     ("Bytes", &[bytes::BYTES]),
     ("Symbols and packages", &[symbols::SYMBOLS]),
     ("Output and errors", &[output::OUTPUT]),

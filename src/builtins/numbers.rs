@@ -1,6 +1,4 @@
-//! Builtins for arithmetic, comparison of numbers and random numbers.
-
-use std::cmp::Ordering;
+//! Builtins for arithmetic and random numbers.
 
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
@@ -58,37 +56,7 @@ pub(super) static NUMBERS: &[Builtin] = &[
         "The remainder, with the sign of the divisor.",
         modulo,
     ),
-    Builtin::pure("< a b more...", "Whether the numbers rise.", |a, m| {
-        chain(a, m, Ordering::is_lt)
-    })
-    .sx()
-    .primitive(Primitive::Less),
-    Builtin::pure(
-        "<= a b more...",
-        "Whether the numbers never fall.",
-        |a, m| chain(a, m, Ordering::is_le),
-    )
-    .sx()
-    .primitive(Primitive::LessOrEqual),
-    Builtin::pure("> a b more...", "Whether the numbers fall.", |a, m| {
-        chain(a, m, Ordering::is_gt)
-    })
-    .sx()
-    .primitive(Primitive::Greater),
-    Builtin::pure(
-        ">= a b more...",
-        "Whether the numbers never rise.",
-        |a, m| chain(a, m, Ordering::is_ge),
-    )
-    .sx()
-    .primitive(Primitive::GreaterOrEqual),
     Builtin::pure("abs number", "The absolute value.", absolute),
-    Builtin::pure("min number more...", "The least.", |a, m| {
-        extreme(a, m, Ordering::Less)
-    }),
-    Builtin::pure("max number more...", "The greatest.", |a, m| {
-        extreme(a, m, Ordering::Greater)
-    }),
     Builtin::pure(
         "floor number",
         "The greatest integer that is not above the number.",
@@ -216,34 +184,6 @@ fn modulo(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
         return Add.apply(&remainder, &0.into(), meter);
     }
     Add.apply(&remainder, divisor, meter)
-}
-
-fn compare(a: &Value, b: &Value, meter: &mut Meter) -> Result<Ordering> {
-    meter.scan(a.comparison_bytes().min(b.comparison_bytes()))?;
-    number::compare(a, b)
-}
-
-/// Whether `holds` is true of the ordering of every two neighbours, as in `(< 1 2 3)`.
-fn chain(numbers: &[Value], meter: &mut Meter, holds: fn(Ordering) -> bool) -> Result<Value> {
-    for pair in numbers.windows(2) {
-        if !holds(compare(&pair[0], &pair[1], meter)?) {
-            return Ok(Value::NIL);
-        }
-    }
-    Ok(Value::TRUE)
-}
-
-fn extreme(numbers: &[Value], meter: &mut Meter, wanted: Ordering) -> Result<Value> {
-    numbers
-        .iter()
-        .try_fold(&numbers[0], |best, number| {
-            Ok(if compare(number, best, meter)? == wanted {
-                number
-            } else {
-                best
-            })
-        })
-        .cloned()
 }
 
 fn absolute(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {

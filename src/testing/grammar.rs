@@ -181,6 +181,8 @@ pub(super) const TESTS: &[&str] = &[
     "(= $L $L)",
     "(= $R $R)",
     "(= $T $T)",
+    "(< $T $T)",
+    "(digit? (nth (concat $T \"x\") 0))",
     "(map-has? $R :z)",
 ];
 pub(super) const STATEMENTS: &[&str] = &[
