@@ -13,6 +13,7 @@ mod comparisons;
 mod coroutines;
 mod environments;
 mod evaluation;
+mod format;
 mod functions;
 mod lists;
 mod macros;
@@ -62,7 +63,10 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 18] = [
     ("Calling a function on each item", &[functions::FUNCTIONS]),
     ("Vectors and maps", &[collections::COLLECTIONS]),
     ("Paths", &[std::slice::from_ref(&SET_IN), paths::PATHS]),
-    ("Text", &[strings::STRINGS, characters::CHARACTERS]),
+    (
+        "Text",
+        &[strings::STRINGS, format::FORMAT, characters::CHARACTERS],
+    ),
     ("Bytes", &[bytes::BYTES]),
     ("Symbols and packages", &[symbols::SYMBOLS]),
     ("Output and errors", &[output::OUTPUT]),

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::error::{Result, Source, bail, error};
 use crate::limits::Meter;
-use crate::read::{Author, read_all};
+use crate::read::{Author, Form, literal_data, read_all};
 use crate::value::{Builtin, Notation, Object, Objects, Pair, Printer, Repr, Text, Value};
 
 pub(super) static STRINGS: &[Builtin] = &[
@@ -104,9 +104,14 @@ pub(super) static STRINGS: &[Builtin] = &[
         "The first form in the string, as the reader gives it to eval.",
         read_string,
     ),
+    Builtin::pure(
+        "read-data string",
+        "The one value that the string spells, with its lists and maps as quote gives them.",
+        read_data,
+    ),
 ];
 
-fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
+pub(super) fn reserve_text(bytes: usize, meter: &mut Meter) -> Result<()> {
     meter.reserve(Text::bytes_for(bytes))
 }
 
@@ -259,19 +264,29 @@ fn replace(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     Ok(text.replace(old, new).into())
 }
 
-fn read_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let text = arguments[0].text()?;
+/// The forms in a string, of which there is at least one.
+fn forms_in(string: &Value, meter: &mut Meter) -> Result<Vec<Form>> {
+    let text = string.text()?;
     reserve_text(text.len(), meter)?;
     meter.charge(text.len() / 4)?;
-    let forms = read_all(
-        &Source::verbatim("<string>", &text.to_str()),
-        Notation::STANDARD,
-        Author::Program,
-        meter,
-    )?;
-    forms
-        .into_iter()
-        .next()
-        .map(|form| form.value)
-        .ok_or_else(|| error!(Read, "the string holds no form"))
+    let source = Source::verbatim("<string>", &text.to_str());
+    let forms = read_all(&source, Notation::STANDARD, Author::Program, meter)?;
+    if forms.is_empty() {
+        bail!(Read, "the string holds no form");
+    }
+    Ok(forms)
+}
+
+fn read_string(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    Ok(forms_in(&arguments[0], meter)?.swap_remove(0).value)
+}
+
+fn read_data(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let forms = forms_in(&arguments[0], meter)?;
+    match forms.get(1) {
+        Some(second) => {
+            Err(error!(Read, "the string holds more than one value").at(Some(&second.location)))
+        }
+        None => literal_data(&forms[0].value, meter),
+    }
 }

@@ -153,6 +153,7 @@ pub(super) const GRIDS: &[&str] = &[
 ];
 pub(super) const TEXTS: &[&str] = &[
     "(->string $I)",
+    "(format \"{:>4}{:.1}\" $L $I)",
     "(concat $T \"é\")",
     "(let ((whole (concat $T $T))) (substring whole 0 (min 600 (string-length whole))))",
     "(join (map ->string (range 150)) \"ß\")",
