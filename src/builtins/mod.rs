@@ -12,6 +12,7 @@ mod collections;
 mod comparisons;
 mod coroutines;
 mod environments;
+mod errors;
 mod evaluation;
 mod format;
 mod functions;
@@ -69,7 +70,7 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 18] = [
     ),
     ("Bytes", &[bytes::BYTES]),
     ("Symbols and packages", &[symbols::SYMBOLS]),
-    ("Output and errors", &[output::OUTPUT]),
+    ("Output and errors", &[output::OUTPUT, errors::ERRORS]),
     ("Evaluation and frames", &[evaluation::EVALUATION]),
     ("Coroutines", &[coroutines::COROUTINES]),
     (

@@ -1,12 +1,9 @@
-//! Builtins that print values and raise errors.
+//! Builtins that print values.
 
 use std::borrow::Cow;
 
-use super::strings::bare;
 use crate::compute::Machine;
-use crate::error::{Error, ErrorKind, Result, bail};
-use crate::limits::Meter;
-use crate::state::unbound;
+use crate::error::Result;
 use crate::value::{Builtin, Notation, Objects, Printer, Repr, Value, weigh};
 
 pub(super) static OUTPUT: &[Builtin] = &[
@@ -21,45 +18,7 @@ pub(super) static OUTPUT: &[Builtin] = &[
         pretty_print,
     )
     .sx(),
-    Builtin::pure(
-        "error part...",
-        "Raises a user error. The message is the parts as by ->string, with spaces between.",
-        |a, m| Err(user_error(a, None, m)?),
-    )
-    .with_state(|m, a| Err(user_error(a, Some(&m.state), &mut m.meter)?))
-    .sx(),
-    Builtin::pure(
-        "assert condition [message]",
-        "Raises a user error unless the condition is true, and gives T.",
-        |a, m| assert(a, None, m),
-    )
-    .with_state(|m, a| assert(a, Some(&m.state), &mut m.meter)),
-    Builtin::pure(
-        "not-bound-error symbol [frame]",
-        "Raises the unbound error for the symbol.",
-        |a, _| {
-            a.get(1).map(super::evaluation::frame).transpose()?;
-            Err(unbound(a[0].name()?))
-        },
-    )
-    .sx(),
 ];
-
-fn user_error(parts: &[Value], objects: Objects<'_>, meter: &mut Meter) -> Result<Error> {
-    let parts = parts
-        .iter()
-        .map(|part| bare(part, objects, meter))
-        .collect::<Result<Vec<_>>>()?;
-    Ok(Error::new(ErrorKind::User, parts.join(" ")))
-}
-
-fn assert(arguments: &[Value], objects: Objects<'_>, meter: &mut Meter) -> Result<Value> {
-    match arguments {
-        [condition, ..] if condition.is_true() => Ok(Value::TRUE),
-        [_] => bail!(User, "assertion failed"),
-        _ => Err(user_error(&arguments[1..], objects, meter)?),
-    }
-}
 
 fn print<'a>(machine: &mut Machine, values: &'a [Value]) -> Result<Value> {
     let notation = machine.settings.language.notation;

@@ -227,6 +227,7 @@ impl Machine {
             self.guards.unwind(floor, &mut self.calls, &mut self.state);
             return Err(error);
         };
+        let error = error.at(self.calls.location());
         self.guards
             .unwind(handler + 1, &mut self.calls, &mut self.state);
         let Some(Guard::Catch(mark, register)) = self.guards.pop() else {
@@ -249,7 +250,7 @@ impl Machine {
             Value::symbol(":kind"),
             kind,
             Value::symbol(":message"),
-            error.message().into(),
+            Text::message(error.message(), error.location().cloned()).into(),
         ];
         if let Some(data) = error.data() {
             self.count_foreign(data);

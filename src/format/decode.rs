@@ -20,6 +20,7 @@ use crate::expr::Function;
 use crate::limits::Meter;
 use crate::lower::Lowered;
 use crate::state::{Layer, State};
+use crate::value::Text;
 use crate::value::{
     Blank, CellIds, Closure, IdSet, Nested, Notation, Object, Origin, Repr, Slot, Symbol, Value,
     number, weigh,
@@ -183,6 +184,7 @@ impl Decoder {
         Ok(match tag {
             ObjectTag::Symbol => Value::symbol(input.text()?),
             ObjectTag::Text => input.text()?.into(),
+            ObjectTag::Message => Text::message(input.text()?, self.location(input)?).into(),
             ObjectTag::Bytes => Object::Bytes(input.bytes()?.into()).into(),
             ObjectTag::Big => Some(number::integer(BigInt::from_signed_bytes_le(
                 input.bytes()?,

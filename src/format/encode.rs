@@ -141,6 +141,11 @@ impl Encoder<'_> {
         match &value.0 {
             Repr::Symbol(symbol) => self.named(ObjectTag::Symbol, &symbol.name()),
             Repr::Builtin(builtin) => self.named(ObjectTag::Builtin, &saved_name(builtin)),
+            Repr::Text(text) if text.raised_at().is_some() => {
+                self.out.tag(ObjectTag::Message);
+                self.out.text(&text.to_str());
+                self.location(text.raised_at());
+            }
             Repr::Text(text) => self.text(text, &self.table.bases_for(value)),
             Repr::Vector(vector) => self.vector(vector, &self.table.bases_for(value)),
             Repr::Record(record) => self.map(Map::Record(record), &[]),

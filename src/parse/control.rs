@@ -54,8 +54,8 @@ pub(super) static FORMS: &[Builtin] = &[
     ),
     Builtin::special(
         "try body... (catch name handler...)",
-        "On an error, runs the handler with name bound to a map of :kind and :message. Limit \
-         errors pass through.",
+        "On an error, runs the handler with name bound to a map of :kind, :message and perhaps \
+         :data. Limit errors pass through.",
         attempt,
     ),
     Builtin::special(

@@ -100,6 +100,7 @@ pub(super) const INTEGERS: &[&str] = &[
     "(fold + 0 (map $F (range (mod (abs $I) 4))))",
     "(or (find $F $V) (count $F $L))",
     "(apply + $I $V)",
+    "(try (try (raise {:code $I}) (catch e $S (rethrow e))) (catch e (get-in e '(:data :code) 0)))",
     "(modulo (bit-xor (bit-shift $I 70) (bit-not $I)) 1009)",
     "(first (rest (vpop (vappend $V $V))))",
     "(map-fold (lambda (key value sum) (+ key value sum $I)) $I $M)",

@@ -28,7 +28,7 @@ pub(crate) struct Builtin {
     /// Whether it is bound as a constant, as all of sx's builtins are. Code that has been parsed
     /// then keeps using it even if the name is shadowed later.
     pub constant: bool,
-    /// Whether only expansions call it, so that its name would mean nothing in an error.
+    /// Whether its name stays out of its errors, as it must if only expansions call it.
     is_helper: bool,
 }
 

@@ -275,10 +275,16 @@ impl Reference {
                     |error| match &clause.to::<Vec<Value>>()?[..] {
                         [_, name, handler @ ..] if error.kind() != ErrorKind::Limit => {
                             let kind = Value::symbol(&format!(":{}", error.kind()));
-                            let caught = Value::map([
-                                (Value::symbol(":kind"), kind),
-                                (Value::symbol(":message"), error.message().into()),
-                            ])?;
+                            let entries = [
+                                (":kind", Some(kind)),
+                                (":message", Some(error.message().into())),
+                                (":data", error.data().cloned()),
+                            ];
+                            let entries = entries.into_iter();
+                            let caught =
+                                Value::map(entries.filter_map(|(key, value)| {
+                                    Some((Value::symbol(key), value?))
+                                }))?;
                             let inner = self.enter([(name.name()?, caught)], context);
                             self.sequence(handler, &inner)
                         }

@@ -18,6 +18,7 @@ use std::sync::OnceLock;
 use triomphe::Arc;
 
 use super::vector::Vector;
+use crate::error::Location;
 use crate::limits::charged_size;
 use crate::value::{Links, Repr, Traced, Value};
 
@@ -29,6 +30,9 @@ pub(crate) struct Text {
     /// The number of characters, those in the chunks included.
     chars: usize,
     head: Option<Box<Head>>,
+    /// Set on the message of an error that was caught, for `rethrow`. Like the origin of a list, it
+    /// is no part of the value.
+    raised_at: Option<Box<Location>>,
 }
 
 /// What comes before the tail of a long string.
@@ -86,12 +90,24 @@ impl Text {
             return Self {
                 tail: text,
                 chars,
-                head: None,
+                ..Self::default()
             };
         }
         let mut long = Self::default();
         long.push_counted(&text, chars);
         long
+    }
+
+    /// The message of an error that happened at a location.
+    pub fn message(text: &str, location: Option<Location>) -> Self {
+        Self {
+            raised_at: location.map(Box::new),
+            ..Self::new(text.to_owned())
+        }
+    }
+
+    pub fn raised_at(&self) -> Option<&Location> {
+        self.raised_at.as_deref()
     }
 
     /// The length in bytes.
@@ -196,11 +212,13 @@ impl Text {
                 tail,
                 chars: text.chars,
                 head: text.head.clone(),
+                raised_at: None,
             });
         }
         let Some(text) = Arc::get_mut(text) else {
             return;
         };
+        text.raised_at = None;
         for other in others {
             if text.chars + other.chars <= CHUNK {
                 text.tail.push_str(&other.tail);
@@ -243,7 +261,7 @@ impl Text {
         let chunk = Value::from(Self {
             tail: chunk,
             chars: CHUNK,
-            head: None,
+            ..Self::default()
         });
         match &mut self.head {
             Some(head) => {
@@ -316,6 +334,7 @@ impl Text {
                 tail,
                 chars: kept,
                 head: self.head.clone(),
+                raised_at: None,
             };
             text.push_counted(ending, added);
             text
