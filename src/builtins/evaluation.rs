@@ -1,6 +1,7 @@
 //! Builtins that parse and run forms, expand macros and inspect frames.
 
 use super::lists::new_list;
+use super::strings::reserve_text;
 use crate::bytecode::Code;
 use crate::compute::{Machine, Next};
 use crate::error::{Result, error};
@@ -96,6 +97,18 @@ pub(super) static EVALUATION: &[Builtin] = &[
     )
     .sx(),
     reader("bound? symbol", "Another name for symbol-bound?.", is_bound),
+    Builtin::pure(
+        "doc function",
+        "The string that stands before the rest of a function's or a macro's body, a builtin's \
+         help, or ().",
+        |a, m| {
+            if a[0].role().is_none() {
+                return Err(a[0].unexpected("a function or a macro"));
+            }
+            let help = a[0].help();
+            reserve_text(help.map_or(0, str::len), m).map(|()| help.into())
+        },
+    ),
 ];
 
 /// The `execute-expression` builtin. A unit test checks that the index is right.

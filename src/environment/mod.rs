@@ -236,32 +236,17 @@ impl Expr {
 }
 
 impl Value {
-    /// How to use a function, a macro or a special form: a line of usage, and for a builtin or a
-    /// function of a [`Library`] a line of help.
+    /// How to use a function, a macro or a special form: a line of usage, and then its help if it
+    /// has any.
     pub fn documentation(&self) -> Option<String> {
-        if let Some(builtin) = self.builtin() {
-            return Some(format!("({})\n{}", builtin.usage, builtin.doc));
-        }
-        if let Some(host) = self.host_function() {
-            let plain = || {
-                format!(
-                    "({} ...)\nSupplied by the host. It takes {}.",
-                    host.name, host.arity
-                )
-            };
-            return Some(
-                host.documentation
-                    .as_deref()
-                    .map_or_else(plain, String::from),
-            );
-        }
-        let code = &self.closure()?.code;
-        Some(
-            Self::cons(
-                Self::symbol(code.name()),
-                code.definition.as_ref()?.parameter_list(),
-            )
-            .to_string(),
-        )
+        let plain = || {
+            let arity = self.host_function()?.arity;
+            Some(format!("Supplied by the host. It takes {arity}."))
+        };
+        let usage = self.usage()?;
+        Some(match self.help().map(String::from).or_else(plain) {
+            Some(help) => format!("{usage}\n{help}"),
+            None => usage,
+        })
     }
 }

@@ -17,6 +17,8 @@ pub(crate) type VarId = usize;
 pub(crate) struct Function {
     pub kind: FunctionKind,
     pub name: Option<Arc<str>>,
+    /// The string that stood before the rest of its body.
+    pub documentation: Option<Arc<str>>,
     pub variables: Vec<Variable>,
     /// The parameters, then the body's definitions.
     pub parameters: Group,
@@ -140,7 +142,10 @@ impl TreeTypes for Later {
 
 impl Traced for Function {
     fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.variables) + self.nodes().count() * size_of::<Node>()
+        size_of::<Self>()
+            + self.documentation.as_deref().map_or(0, str::len)
+            + size_of_val(&*self.variables)
+            + self.nodes().count() * size_of::<Node>()
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {

@@ -2,6 +2,7 @@
 
 mod function;
 mod unparse;
+mod usage;
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};

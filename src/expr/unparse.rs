@@ -44,6 +44,7 @@ impl Function {
             label
                 .into_iter()
                 .chain([parameters])
+                .chain(self.documentation.as_deref().map(Value::from))
                 .chain(self.body(&self.body)),
         )
     }

@@ -141,12 +141,17 @@ impl Decoder {
                 ObjectTag::Function => {
                     FileObject::Function(Arc::new(self.function_definition(input)?))
                 }
-                ObjectTag::LocatedFunction => {
+                tag @ (ObjectTag::LocatedFunction | ObjectTag::DocumentedFunction) => {
+                    let documentation = match tag {
+                        ObjectTag::DocumentedFunction => Some(input.text()?.into()),
+                        _ => None,
+                    };
                     let location = self.location(input)?;
                     let optional = input.index()?;
                     let function = self.function_definition(input)?;
                     ensure(optional <= function.positional)?;
                     FileObject::Function(Arc::new(Function {
+                        documentation,
                         location,
                         optional,
                         ..function
@@ -257,6 +262,7 @@ impl Decoder {
             | ObjectTag::Source
             | ObjectTag::Function
             | ObjectTag::LocatedFunction
+            | ObjectTag::DocumentedFunction
             | ObjectTag::Code => {
                 return Err(malformed());
             }

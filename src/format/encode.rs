@@ -113,7 +113,13 @@ impl Encoder<'_> {
                 self.out.text(source.text());
             }
             FileObject::Function(function) => {
-                self.out.tag(ObjectTag::LocatedFunction);
+                match &function.documentation {
+                    Some(documentation) => {
+                        self.out.tag(ObjectTag::DocumentedFunction);
+                        self.out.text(documentation);
+                    }
+                    None => self.out.tag(ObjectTag::LocatedFunction),
+                }
                 self.location(function.location.as_ref());
                 self.out.count(function.optional);
                 self.function(function);

@@ -430,6 +430,9 @@ impl<'a> Fingerprinter<'a> {
         self.known.get(&address).copied().unwrap_or_else(|| {
             let outer = std::mem::take(&mut self.out);
             with_stack(|| self.function(function));
+            if let Some(documentation) = &function.documentation {
+                self.out.text(documentation);
+            }
             let written = std::mem::replace(&mut self.out, outer);
             let hash = bytes(Kind::Function.of(function.optional as u64), &written.0);
             self.known.insert(address, hash);

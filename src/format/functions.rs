@@ -196,6 +196,7 @@ impl Decoder {
         Ok(Function {
             kind,
             name,
+            documentation: None,
             variables,
             parameters,
             positional,

@@ -28,7 +28,7 @@ tags! {
     ObjectTag {
         End, Symbol, Source, Function, Code, Pair, Text, Closure, Cell, Scope, Big, Vector, Map,
         Contents, Parsed, Package, Tagged, Host, Builtin, Continuation, LocatedFunction,
-        RecursiveCell, Bytes, Handle, Instance, Coroutine, Stack, Message,
+        RecursiveCell, Bytes, Handle, Instance, Coroutine, Stack, Message, DocumentedFunction,
     }
     ValueTag {
         Nil, Undefined, Int, Float, Char, False, True, Globals, Layer, Absent, Generated, Object,

@@ -7,7 +7,7 @@ use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail, error};
 use crate::expr::{Function, Group, Kind, Node, VarId, VarRef};
-use crate::value::{Builtin, IdMap, Repr, Symbol, Value};
+use crate::value::{Builtin, IdMap, Repr, Symbol, Text, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
@@ -149,11 +149,17 @@ impl Parser<'_> {
             positional,
             optional,
         } = self.parameters(parameters)?;
-        self.meter().hold(name.len())?;
+        let (documentation, body) = match body {
+            [first, _, ..] if let Some(text) = first.value.as_text() => (Some(text), &body[1..]),
+            _ => (None, body),
+        };
+        self.meter()
+            .hold(name.len() + documentation.map_or(0, Text::len))?;
         self.function_of(
             Function {
                 kind,
                 name: Some(name.into()),
+                documentation: documentation.map(|text| text.to_str().into()),
                 positional,
                 optional,
                 has_rest: names.len() > positional,

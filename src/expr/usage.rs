@@ -1,0 +1,37 @@
+//! What a function says about itself, whether it is a builtin, the host's or a closure.
+
+use crate::value::Value;
+
+impl Value {
+    /// How a call is written, such as `(area width height)`.
+    pub(crate) fn usage(&self) -> Option<String> {
+        if let Some(builtin) = self.builtin() {
+            return Some(format!("({})", builtin.usage));
+        }
+        if let Some(host) = self.host_function() {
+            let documented = host
+                .documentation
+                .as_deref()
+                .and_then(|text| text.lines().next());
+            return Some(documented.map_or_else(|| format!("({} ...)", host.name), String::from));
+        }
+        let code = &self.closure()?.code;
+        let parameters = code.definition.as_ref()?.parameter_list();
+        Some(Self::cons(Self::symbol(code.name()), parameters).to_string())
+    }
+
+    pub(crate) fn help(&self) -> Option<&str> {
+        if let Some(builtin) = self.builtin() {
+            return Some(builtin.doc);
+        }
+        if let Some(host) = self.host_function() {
+            return Some(host.documentation.as_deref()?.split_once('\n')?.1);
+        }
+        self.closure()?
+            .code
+            .definition
+            .as_ref()?
+            .documentation
+            .as_deref()
+    }
+}
