@@ -41,6 +41,7 @@ pub(crate) use symbols::find_package;
 #[cfg(feature = "testing")]
 pub(crate) use {numbers::next_random, properties::GENERATOR};
 
+use crate::expr::pattern;
 use crate::parse;
 use crate::read::{LIST_LITERAL, MAP_LITERAL};
 use crate::value::{Builtin, SET_IN, Value};
@@ -102,6 +103,8 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
             &parse::CONSTRUCTORS[2],
             &crate::compute::TEMPLATE_LITERAL,
             &properties::ADD_TEST,
+            &pattern::PART,
+            &pattern::FITS,
         ];
         all()
             .chain(unbound)

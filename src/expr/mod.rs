@@ -1,6 +1,7 @@
 //! The expression tree: what parsing makes, reworking improves, and lowering compiles.
 
 mod function;
+pub(crate) mod pattern;
 mod unparse;
 mod usage;
 

@@ -163,6 +163,7 @@ fn literal(value: &Value) -> Value {
     match (value.builtin(), value.to_symbol()) {
         // These two have no names, and print as the brackets that they were read from.
         (Some(builtin), _) if matches!(builtin.name(), "[]" | "{}") => value.clone(),
+        (Some(builtin), _) if builtin.is_helper => value.clone(),
         (Some(builtin), _) => Value::symbol(builtin.name()),
         (_, Some(symbol)) if symbol.is_keyword() || symbol == Symbol::T => value.clone(),
         (_, None) if value.as_pair().is_none() => value.clone(),

@@ -17,7 +17,9 @@ impl Value {
         }
         let code = &self.closure()?.code;
         let parameters = code.definition.as_ref()?.parameter_list();
-        Some(Self::cons(Self::symbol(code.name()), parameters).to_string())
+        let usage = Self::cons(Self::symbol(code.name()), parameters);
+        // The hidden name of a parameter that is a pattern spells the pattern.
+        Some(usage.to_string().replace('\0', ""))
     }
 
     pub(crate) fn help(&self) -> Option<&str> {

@@ -154,8 +154,8 @@ fn attempt(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
         _ => return Err(clause.refuse(CLAUSE)),
     };
     let body = parser.sequence(body)?;
-    parser.open_group(&[name], Vec::new())?;
-    let handler = parser.body(handler)?;
+    let unpacking = parser.open_parameters(&[name])?;
+    let handler = parser.body_after(&unpacking, handler)?;
     Ok(Kind::Try(
         Box::new(parser.close_group()),
         Box::new([body, handler]),

@@ -13,6 +13,7 @@ mod control;
 mod definitions;
 mod moves;
 mod parameters;
+mod patterns;
 mod places;
 mod recursion;
 mod resolve;
@@ -122,6 +123,7 @@ pub(crate) fn parse(
             ..Function::default()
         },
         groups: Vec::new(),
+        outer_groups: 0,
         locals: IdMap::default(),
         location: location.cloned(),
         facts: Facts {
@@ -232,6 +234,8 @@ pub(crate) struct Parser<'a> {
     function: Function,
     /// The scopes that are open, innermost last.
     groups: Vec<OpenGroup>,
+    /// How many of them belong to the functions around the innermost.
+    outer_groups: usize,
     /// How many local variables in scope have each name.
     locals: IdMap<Symbol, usize>,
     /// The location of the innermost form that has one. It stands in for forms that have none, such

@@ -3,22 +3,23 @@
 use std::sync::Arc;
 
 use super::parameters::Parameters;
+use super::patterns::bound_twice;
 use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
-use crate::error::{Result, bail, error};
+use crate::error::{Location, Result, bail};
 use crate::expr::{Function, Group, Kind, Node, VarId, VarRef};
 use crate::value::{Builtin, IdMap, Repr, Symbol, Text, Value};
 
 pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
-        "let [loop] ((name value)...) body...",
-        "Binds the names to values computed outside. With a loop name, the body can call itself.",
+        "let [loop] ((pattern value)...) body...",
+        "Binds names or patterns to values computed outside. With a loop name, the body can call itself.",
         parallel,
     )
     .sx(),
     Builtin::special(
-        "let* ((name value)...) body...",
-        "Binds the names in turn, so that each value sees those before.",
+        "let* ((pattern value)...) body...",
+        "Binds names or patterns in turn, so that each value sees those before.",
         sequential,
     )
     .sx(),
@@ -52,7 +53,7 @@ pub(crate) static LET_TEMPORARY: Builtin = Builtin::special(
 
 /// A group whose scope has not ended, so that `define` can still add to it.
 pub(super) struct OpenGroup {
-    group: Group,
+    pub group: Group,
     variables: IdMap<Symbol, VarId>,
 }
 
@@ -66,18 +67,30 @@ impl Parser<'_> {
             variables: IdMap::default(),
         });
         for subform in names {
-            let name = subform.name()?;
-            if self
-                .groups
-                .last()
-                .is_some_and(|open| open.variables.contains_key(&name))
-            {
-                return Err(error!(Syntax, "{name} is bound twice").at(subform.location().as_ref()));
-            }
-            self.meter().hold(Node::BYTES)?;
-            self.local(name);
+            self.add_name(subform.name()?, subform.location().as_ref())?;
         }
         Ok(())
+    }
+
+    /// Adds a variable to the innermost group, which must not have one of that name.
+    pub(super) fn add_name(&mut self, name: Symbol, location: Option<&Location>) -> Result<()> {
+        if self.is_in_innermost_group(name) {
+            return Err(bound_twice(name, location));
+        }
+        self.meter().hold(Node::BYTES)?;
+        self.local(name);
+        Ok(())
+    }
+
+    pub(super) fn is_in_innermost_group(&self, name: Symbol) -> bool {
+        let innermost = self.groups.last();
+        innermost.is_some_and(|open| open.variables.contains_key(&name))
+    }
+
+    /// Whether the function that is being parsed has a variable of this name in scope.
+    pub(super) fn is_own_variable(&self, name: Symbol) -> bool {
+        let mut groups = self.groups[self.outer_groups..].iter().rev();
+        groups.any(|open| open.variables.contains_key(&name))
     }
 
     pub(super) fn close_group(&mut self) -> Group {
@@ -183,9 +196,11 @@ impl Parser<'_> {
         }
         self.facts.needs_frames |= signature.kind == FunctionKind::Dynamic;
         let outer = std::mem::replace(&mut self.function, signature);
-        self.open_group(parameters, Vec::new())?;
+        let outer_groups = std::mem::replace(&mut self.outer_groups, self.groups.len());
+        let unpacking = self.open_parameters(parameters)?;
         self.function.location = self.location.clone();
-        self.function.body = self.body(body)?;
+        self.function.body = self.body_after(&unpacking, body)?;
+        self.outer_groups = outer_groups;
         self.function.parameters = self.close_group();
         Ok(Kind::Lambda(Arc::new(std::mem::replace(
             &mut self.function,
@@ -209,9 +224,10 @@ fn parallel(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     }
     let (names, values) = parser.bindings(parts[0])?;
     let values = parser.nodes(&values)?;
-    parser.open_group(&names, values)?;
+    let subjects = parser.open_bindings(&names, values)?;
     let body = parser.body(&parts[1..])?;
-    Ok(Kind::Let(vec![parser.close_group()], body.into()))
+    let groups = subjects.into_iter().chain([parser.close_group()]);
+    Ok(Kind::Let(groups.collect(), body.into()))
 }
 
 /// `(let name ((a 1)) body)` is `((letrec ((name (lambda (a) body))) name) 1)`.
@@ -244,17 +260,20 @@ fn named(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
 
 fn sequential(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let (names, values) = parser.bindings(parts[0])?;
+    let mut subjects = Vec::new();
     for (name, value) in names.iter().zip(values) {
         let value = parser.node(value)?;
-        parser.open_group(&[*name], vec![value])?;
+        subjects.push(parser.open_bindings(&[*name], vec![value])?);
     }
     if names.is_empty() {
-        parser.open_group(&[], Vec::new())?;
+        subjects.push(parser.open_bindings(&[], Vec::new())?);
     }
     let body = parser.body(&parts[1..])?;
-    let mut groups: Vec<_> = (0..names.len().max(1))
-        .map(|_| parser.close_group())
-        .collect();
+    let mut groups = Vec::new();
+    for subjects in subjects.into_iter().rev() {
+        groups.push(parser.close_group());
+        groups.extend(subjects);
+    }
     groups.reverse();
     Ok(Kind::Let(groups, body.into()))
 }

@@ -29,7 +29,7 @@ pub(crate) struct Builtin {
     /// then keeps using it even if the name is shadowed later.
     pub constant: bool,
     /// Whether its name stays out of its errors, as it must if only expansions call it.
-    is_helper: bool,
+    pub is_helper: bool,
 }
 
 /// A function whose result depends only on its arguments. It may move them out of the slice, but it
@@ -103,6 +103,8 @@ pub(crate) enum Primitive {
     /// `map` or a fold, which only unpacks the list that is its last argument.
     Iterating,
     ListToVector,
+    Fits,
+    PatternPart,
 }
 
 /// How many arguments a function takes. `max` is `usize::MAX` if there is no upper bound.

@@ -55,6 +55,7 @@ well_known! {
     CATCH = "catch",
     OPTIONAL = "&optional",
     REST = "&rest",
+    WILDCARD = "_",
     RESOLVE_SYMBOL = "*RESOLVE-SYMBOL*",
     RESOLVE_CALLABLE = "*RESOLVE-CALLABLE*",
     FRAME = "\0frame",

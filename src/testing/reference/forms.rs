@@ -1,5 +1,6 @@
 //! The reference evaluator's special forms, each written as directly as its description allows.
 
+use super::patterns::bind;
 use super::{EvalContext, Procedure, Reference, World};
 use crate::error::{ErrorKind, Result, bail};
 use crate::read::{literal_data, without_brackets};
@@ -19,11 +20,8 @@ fn procedure(
     })
 }
 
-fn bindings(list: &Value) -> Result<Vec<(Symbol, Value)>> {
-    list.to::<Vec<(Value, Value)>>()?
-        .into_iter()
-        .map(|(name, form)| Ok((name.name()?, form)))
-        .collect()
+fn bindings(list: &Value) -> Result<Vec<(Value, Value)>> {
+    list.to()
 }
 
 impl Reference {
@@ -145,17 +143,20 @@ impl Reference {
             ("let", [list, body @ ..]) => {
                 let (names, forms): (Vec<_>, Vec<_>) = bindings(list)?.into_iter().unzip();
                 let values = self.each(&forms, context)?;
-                (self.enter(names.into_iter().zip(values), context), body)
+                let variables = names
+                    .iter()
+                    .zip(&values)
+                    .map(|(name, value)| bind(name, value));
+                let variables = variables.collect::<Result<Vec<_>>>()?.concat();
+                (self.enter(variables, context), body)
             }
             ("let*", [list, body @ ..]) => {
-                let bind = |outer: EvalContext, (name, form)| {
-                    self.evaluate(&form, &outer)
-                        .map(|value| self.enter([(name, value)], &outer))
+                let one = |outer: EvalContext, (name, form)| {
+                    let value = self.evaluate(&form, &outer)?;
+                    bind(&name, &value).map(|variables| self.enter(variables, &outer))
                 };
                 (
-                    bindings(list)?
-                        .into_iter()
-                        .try_fold(context.clone(), bind)?,
+                    bindings(list)?.into_iter().try_fold(context.clone(), one)?,
                     body,
                 )
             }
@@ -163,7 +164,7 @@ impl Reference {
                 let inner = self.enter([], context);
                 for (name, form) in bindings(list)? {
                     self.evaluate(&form, &inner)
-                        .and_then(|value| self.define(name, value, &inner))?;
+                        .and_then(|value| self.define(name.name()?, value, &inner))?;
                 }
                 (inner, body)
             }
@@ -285,7 +286,7 @@ impl Reference {
                                 Value::map(entries.filter_map(|(key, value)| {
                                     Some((Value::symbol(key), value?))
                                 }))?;
-                            let inner = self.enter([(name.name()?, caught)], context);
+                            let inner = self.enter(bind(name, &caught)?, context);
                             self.sequence(handler, &inner)
                         }
                         _ => Err(error),

@@ -6,6 +6,7 @@
 mod coroutines;
 mod forms;
 mod iterations;
+mod patterns;
 mod places;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -321,10 +322,9 @@ impl Reference {
         let mut variables = Vec::new();
         let mut mark = None;
         for parameter in &mut parameters {
-            let name = parameter.name()?;
-            let value = match (name, mark) {
-                (Symbol::OPTIONAL | Symbol::REST, _) => {
-                    mark = Some(name);
+            let value = match (parameter.to_symbol(), mark) {
+                (name @ Some(Symbol::OPTIONAL | Symbol::REST), _) => {
+                    mark = name;
                     continue;
                 }
                 (_, Some(Symbol::REST)) => Value::list(&mut arguments),
@@ -333,15 +333,18 @@ impl Reference {
                     .next()
                     .ok_or_else(|| error!(Arity, "too few arguments"))?,
             };
-            variables.push((name, value));
+            variables.push((parameter, value));
         }
         match parameters.rest.to_symbol() {
-            Some(rest) => variables.push((rest, Value::list(arguments))),
+            Some(_) => variables.push((parameters.rest, Value::list(arguments))),
             None if arguments.len() > 0 => bail!(Arity, "too many arguments"),
             None => {}
         }
+        let variables = variables
+            .iter()
+            .map(|(pattern, value)| patterns::bind(pattern, value));
         let context = self.enter(
-            variables,
+            variables.collect::<Result<Vec<_>>>()?.concat(),
             procedure.context.as_ref().unwrap_or(&EvalContext {
                 frame: caller,
                 start: None,
