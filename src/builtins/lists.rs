@@ -2,7 +2,7 @@
 
 use crate::error::{Result, bail};
 use crate::limits::Meter;
-use crate::value::number::{self, Operation};
+use crate::value::number::{self, Number, Operation};
 use crate::value::{Builtin, Pair, Primitive, Repr, Value, equal};
 
 pub(super) static LISTS: &[Builtin] = &[
@@ -120,41 +120,65 @@ fn member(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     Ok(find(&arguments[0], &arguments[1], meter, |item| Some(item))?.into())
 }
 
-fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
-    let zero = Value::from(0);
-    let one = Value::from(1);
-    let (from, to, step) = match &*arguments {
-        [from, to, step] => (from, to, step),
-        [from, to] => (from, to, &one),
-        _ => (&zero, &arguments[0], &one),
-    };
-    let direction = number::compare(step, &zero)?;
-    let towards_end = number::compare(to, from)?;
-    if direction.is_eq() {
-        bail!(Range, "the step must not be zero");
+/// The numbers of a range.
+pub(super) struct Steps {
+    pub from: Value,
+    pub step: Value,
+    pub count: Value,
+}
+
+impl Steps {
+    /// The numbers that `range` gives for these arguments.
+    pub fn of(bounds: &[Value], meter: &mut Meter) -> Result<Self> {
+        let zero = Value::from(0);
+        let one = Value::from(1);
+        let (from, to, step) = match bounds {
+            [from, to, step] => (from, to, step),
+            [from, to] => (from, to, &one),
+            _ => (&zero, &bounds[0], &one),
+        };
+        let direction = number::compare(step, &zero)?;
+        let towards_end = number::compare(to, from)?;
+        if direction.is_eq() {
+            bail!(Range, "the step must not be zero");
+        }
+        let mut count = zero.clone();
+        if direction == towards_end {
+            let distance = Operation::Subtract.apply(to, from, meter)?;
+            count = Operation::Quotient.apply(&distance, step, meter)?;
+            if let whole_steps @ Number::Float(_) = count.number()? {
+                count = number::integer(whole_steps.to_big().into_owned());
+            }
+            if number::compare(to, &Self::item(from, step, &count, meter)?)? == direction {
+                count = Operation::Add.apply(&count, &one, meter)?;
+            }
+        }
+        Ok(Self {
+            from: from.clone(),
+            step: step.clone(),
+            count,
+        })
     }
-    if direction != towards_end {
+
+    /// Multiplying keeps the errors of a float's steps from adding up.
+    pub fn item(from: &Value, step: &Value, index: &Value, meter: &mut Meter) -> Result<Value> {
+        Operation::Add.apply(from, &Operation::Multiply.apply(step, index, meter)?, meter)
+    }
+}
+
+fn range(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
+    let Steps { from, step, count } = Steps::of(arguments, meter)?;
+    let length = self::count(&count)?;
+    if length == 0 {
         return Ok(Value::NIL);
     }
-    let distance = Operation::Subtract.apply(to, from, meter)?;
-    let whole_steps = Operation::Quotient
-        .apply(&distance, step, meter)?
-        .to::<f64>()
-        .map_or(usize::MAX, |steps| steps as usize);
-    meter.reserve_each(whole_steps.saturating_add(1), Pair::BYTES)?;
-    if let (Repr::Int(from), Repr::Int(to), Repr::Int(1)) = (&from.0, &to.0, &step.0) {
-        return Ok(Value::list_onto((*from..*to).map(Value::from), Value::NIL));
+    meter.reserve_each(length.saturating_add(1), Pair::BYTES)?;
+    if let (Repr::Int(from), Repr::Int(1)) = (&from.0, &step.0)
+        && let Some(to) = from.checked_add(length as i64)
+    {
+        return Ok(Value::list_onto((*from..to).map(Value::from), Value::NIL));
     }
-    let mut list = Value::NIL;
-    for index in (0..=whole_steps).rev() {
-        let item = Operation::Add.apply(
-            from,
-            &Operation::Multiply.apply(step, &index.into(), meter)?,
-            meter,
-        )?;
-        if index < whole_steps || number::compare(to, &item)? == direction {
-            list = Value::cons(item, list);
-        }
-    }
-    Ok(list)
+    (0..length).try_rfold(Value::NIL, |list, index| {
+        Steps::item(&from, &step, &index.into(), meter).map(|item| Value::cons(item, list))
+    })
 }

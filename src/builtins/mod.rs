@@ -17,6 +17,7 @@ mod evaluation;
 mod format;
 mod functions;
 mod lists;
+mod loops;
 mod macros;
 mod modules;
 mod numbers;
@@ -85,6 +86,10 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 18] = [
     ("Tests and properties", &[properties::PROPERTIES]),
 ];
 
+/// The forms that `(import :syntax)` binds. Binding them from the start would change the meaning of
+/// a program that uses one of their names before it defines it.
+static SYNTAX: [&Builtin; 3] = [&parse::MATCH, &loops::FOR, &parse::THREAD];
+
 /// Every builtin that the main language binds.
 pub(crate) fn all() -> impl Iterator<Item = &'static Builtin> {
     TOPICS
@@ -108,6 +113,9 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
         ];
         all()
             .chain(unbound)
+            .chain(SYNTAX)
+            .chain(&parse::MATCH_HELPERS)
+            .chain(&loops::LOOP_HELPERS)
             .map(|builtin| (builtin.name(), builtin))
             .collect()
     });
@@ -132,6 +140,7 @@ impl Value {
     pub fn builtin_named(name: &str) -> Option<Self> {
         all()
             .chain([&parse::CALL])
+            .chain(SYNTAX)
             .find(|builtin| builtin.name() == name)
             .map(Builtin::value)
     }
@@ -167,18 +176,15 @@ for a list gives a vector for a vector.
                 builtin.doc.replace('`', "\\`")
             )
         };
-        let section = |(heading, tables): &(&str, &[&[Builtin]])| {
-            format!(
-                "\n## {heading}\n\n| Usage | Meaning |\n|---|---|\n{}",
-                tables
-                    .iter()
-                    .copied()
-                    .flatten()
-                    .map(row)
-                    .collect::<String>()
-            )
+        let section = |heading: &str, builtins: &mut dyn Iterator<Item = &Builtin>| {
+            let rows: String = builtins.map(row).collect();
+            format!("\n## {heading}\n\n| Usage | Meaning |\n|---|---|\n{rows}")
         };
-        INTRODUCTION.to_owned() + &TOPICS.iter().map(section).collect::<String>()
+        let mut page = INTRODUCTION.to_owned();
+        for (heading, tables) in TOPICS {
+            page += &section(heading, &mut tables.iter().copied().flatten());
+        }
+        page + &section("After `(import :syntax)`", &mut SYNTAX.into_iter())
     }
 
     #[test]

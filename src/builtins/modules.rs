@@ -3,12 +3,12 @@
 use super::environments::{
     chosen, current_environment, define, or_nothing, outer_environment, search,
 };
-use super::prebind;
 use super::strings::whole;
+use super::{SYNTAX, prebind};
 use crate::compute::{Import, Machine, Next};
 use crate::error::{Result, bail};
 use crate::read::new_symbol;
-use crate::value::{Builtin, Value};
+use crate::value::{Builtin, Symbol, Value};
 
 pub(super) static MODULES: &[Builtin] = &[
     Builtin::effect(
@@ -30,7 +30,7 @@ pub(super) static MODULES: &[Builtin] = &[
     Builtin::control(
         "import path [environment]",
         "Runs a file in the environment or the current one, unless that or an \
-         ancestor has imported it.",
+         ancestor has imported it. The path :syntax binds match, for and ->.",
         import,
     ),
 ];
@@ -45,6 +45,10 @@ fn export(machine: &mut Machine, target: &Value, names: &Value) -> Result<Value>
 }
 
 fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    let is_main_language = machine.settings.language.grammar.list_rule.is_none();
+    if arguments[0].is_keyword() && is_main_language {
+        return import_syntax(machine, arguments).map(|()| Next::Value(Value::UNDEFINED));
+    }
     let path = whole(&arguments[0], &mut machine.meter)?;
     let environment = chosen(machine, arguments.get(1))?;
     let source = machine.load_source(&path)?;
@@ -74,4 +78,20 @@ fn import(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
         is_elsewhere,
         mark,
     }))
+}
+
+fn import_syntax(machine: &mut Machine, arguments: &[Value]) -> Result<()> {
+    if arguments[0].as_symbol() != Some(":syntax") {
+        return Err(arguments[0].unexpected("a path or :syntax"));
+    }
+    let environment = chosen(machine, arguments.get(1))?;
+    for form in SYNTAX {
+        define(
+            machine,
+            &environment,
+            Symbol::new(form.name()),
+            form.value(),
+        )?;
+    }
+    Ok(())
 }

@@ -118,7 +118,7 @@ impl Prebinder<'_> {
         };
         let special = meaning
             .builtin()
-            .filter(|builtin| builtin.role == Role::Special)
+            .filter(|builtin| builtin.role != Role::Function)
             .map(|builtin| builtin.name());
         // A string label, or the name of a named `let`, moves the parameters one place right.
         let shift = usize::from(form.items().nth(1).is_some_and(|first| {
@@ -131,6 +131,8 @@ impl Prebinder<'_> {
                 | ("define" | "defvar" | "defconst" | "set!", 1) => Part::Data,
                 ("lambda" | "dyn-lambda", _) if index <= 1 + shift => Part::Data,
                 ("let" | "let*" | "letrec", _) if index == 1 + shift => Part::Bindings,
+                ("for", 1) => Part::Bindings,
+                ("match", 2..) => Part::Binding,
                 ("quasiquote", _) => Part::Template(1),
                 _ => Part::Code,
             }

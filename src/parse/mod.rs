@@ -11,6 +11,7 @@
 
 mod control;
 mod definitions;
+mod matching;
 mod moves;
 mod parameters;
 mod patterns;
@@ -19,6 +20,7 @@ mod recursion;
 mod resolve;
 mod scopes;
 mod template;
+mod threading;
 
 use crate::bytecode::FunctionKind;
 use crate::error::{Error, ErrorKind, Location, Result, bail, error};
@@ -41,8 +43,10 @@ pub(crate) static TABLES: [&[Builtin]; 4] = [
     template::FORMS,
 ];
 pub(crate) use control::CALL;
+pub(crate) use matching::{MATCH, MATCH_HELPERS};
 pub(crate) use scopes::LET_TEMPORARY;
 pub(crate) use template::CONSTRUCTORS;
+pub(crate) use threading::THREAD;
 
 /// What parsing needs from the stages after it.
 pub(crate) trait Evaluator {

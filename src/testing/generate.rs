@@ -7,7 +7,7 @@
 use super::choices::{Choices, Label};
 use super::grammar::{
     DRIVERS, GRIDS, INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, RECORDS, RESUMERS, STATEMENTS,
-    TESTS, TEXTS, Type, UPDATES, VARIABLE_TYPES, VECTORS, YIELDS, literals,
+    SYNTAX, TESTS, TEXTS, Type, UPDATES, VARIABLE_TYPES, VECTORS, YIELDS, literals,
 };
 
 const DEPTH: usize = 4;
@@ -22,6 +22,8 @@ pub(super) struct Writer {
     serial: usize,
     /// Whether what is being written lies in the function of a coroutine.
     may_yield: bool,
+    /// Whether an earlier top-level form is `(import :syntax)`.
+    has_syntax: bool,
 }
 
 impl Writer {
@@ -38,6 +40,7 @@ impl Writer {
             depth: 0,
             serial: 0,
             may_yield: false,
+            has_syntax: false,
         }
     }
 
@@ -178,6 +181,7 @@ impl Writer {
     /// name.
     fn integer(&mut self) -> Option<String> {
         let template = match self.choices.below(16) {
+            1 | 2 if self.has_syntax => (*self.choices.pick(SYNTAX)).to_owned(),
             3..=5 if self.may_yield => (*self.choices.pick(YIELDS)).to_owned(),
             6 if self.choices.below(4) == 3 => return Some(self.coroutine(DRIVERS)),
             7 if !self.host_expressions.is_empty() => {
@@ -418,6 +422,10 @@ impl Writer {
                 return self.fill("(defun *RESOLVE-SYMBOL* (name frame) $S $I)");
             }
             13 => return self.fill("$I"),
+            14 if !self.has_syntax => {
+                self.has_syntax = true;
+                return "(import :syntax)".to_owned();
+            }
             _ => return self.fill("(begin $S $S)"),
         };
         self.names.push((name, kind));

@@ -242,6 +242,17 @@ pub(super) const UPDATES: &[(Type, &str)] = &[
     (Type::Grid, "(set! (nth @ 0) (nth @ 1))"),
     (Type::Text, "(set! @ (concat @ (->string $I)))"),
 ];
+/// Integers that need `(import :syntax)`.
+pub(super) const SYNTAX: &[&str] = &[
+    "(match $I (0 $I) (p :when $B (+ p $I)) (_ $I))",
+    "(let ((d $L)) (match d (() $I) ([1 p &rest _] $S p) ([p] (+ p $I)) (q (length q))))",
+    "(match $R ({:z p} p) ({:x 1 :row [p _ q]} :when (< p $I) q) ({:y p} (set! p $I) p))",
+    "(try (match ['sum $I $I] (['sum 0 p] p) ([:sum _ _] 1)) (catch e $I))",
+    "(let ((n 0)) (for ((p (range (mod $I 3))) (q $L)) $S (set! n (+ n p q))) n)",
+    "(let ((n 0)) (for (([p q] $M) (r (range 3 -1 -2))) (set! r (+ r $I)) (set! n (+ n q r))) n)",
+    "(let ((n ())) (for ((p $V)) (set! n (cons (lambda (q) (+ p q)) n))) ((last n) $I))",
+    "(-> $R (map-set :x $I) :x (- $I) abs)",
+];
 /// Integers in the function of a coroutine.
 pub(super) const YIELDS: &[&str] = &[
     "(yield $I)",

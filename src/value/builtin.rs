@@ -105,6 +105,7 @@ pub(crate) enum Primitive {
     ListToVector,
     Fits,
     PatternPart,
+    LoopItem,
 }
 
 /// How many arguments a function takes. `max` is `usize::MAX` if there is no upper bound.

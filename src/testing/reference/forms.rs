@@ -32,7 +32,13 @@ impl Reference {
         parts: &[Value],
         context: &EvalContext,
     ) -> Result<Option<Value>> {
-        for family in [Self::control, Self::scope, Self::definition, Self::recovery] {
+        for family in [
+            Self::control,
+            Self::scope,
+            Self::definition,
+            Self::recovery,
+            Self::syntax,
+        ] {
             if let Some(value) = family(self, head, parts, context)? {
                 return Ok(Some(value));
             }

@@ -8,6 +8,7 @@ mod forms;
 mod iterations;
 mod patterns;
 mod places;
+mod syntax;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
