@@ -85,6 +85,9 @@ pub(crate) enum Instruction {
     Range { first: u8, count: u8, names: u16, skip: u8 },
     /// Makes a record like the constant `template`, each of whose values is the register to take.
     MakeRecord { to: Register, template: u32, skip: u8 },
+    /// Fits a variable to the constant `pattern`. If it `binds`, it puts the parts in the registers
+    /// from `to` on, and otherwise whether it fits in `to`.
+    Fit { to: u8, from: u8, binds: bool, is_moved: bool, skip: u8, pattern: u32 },
     /// A function of one argument has it in both `a` and `b`.
     Numeric { function: Numeric, to: u8, a: u8, b: u8, names: u16, skip: u8 },
     /// Makes functions that call each other, from `count` pairs of a placeholder cell and a
@@ -125,6 +128,8 @@ pub(crate) enum Instruction {
     /// `cadr` and its like. `path` is encoded as in `Primitive::Cxr`.
     Cxr { to: Register, from: Register, path: u8 },
     Nth { to: Register, a: Register, b: Register, is_moved: bool },
+    /// The item of a `for` with the source `a` and the index `b`.
+    LoopItem { to: Register, a: Register, b: Register },
     Cons { to: Register, car: Register, cdr: Register, take_car: bool, take_cdr: bool },
 
     // Jumps.
@@ -232,6 +237,7 @@ impl Instruction {
             | Self::SetItem { skip, .. }
             | Self::Range { skip, .. }
             | Self::MakeRecord { skip, .. }
+            | Self::Fit { skip, .. }
             | Self::Numeric { skip, .. } => Some(skip),
             _ => None,
         }
@@ -276,7 +282,7 @@ impl Instruction {
         }
     }
 
-    /// The register that an arithmetic instruction or `Nth` writes.
+    /// The register that an arithmetic instruction, `Nth` or `LoopItem` writes.
     pub fn destination(self) -> Option<Register> {
         match self {
             Self::Add { to, .. }
@@ -292,7 +298,8 @@ impl Instruction {
             | Self::RemainderInt { to, .. }
             | Self::QuotientPower { to, .. }
             | Self::RemainderPower { to, .. }
-            | Self::Nth { to, .. } => Some(to),
+            | Self::Nth { to, .. }
+            | Self::LoopItem { to, .. } => Some(to),
             _ => None,
         }
     }

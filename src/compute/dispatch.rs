@@ -20,7 +20,7 @@ use std::hint::cold_path;
 
 use triomphe::Arc;
 
-use super::access::may_fuse;
+use super::access::{loop_item, may_fuse};
 use super::arithmetic::{compare_with, increase, is_less, is_multiple, numeric};
 use super::call_stack::{Parts, Position};
 use super::host::call_plain;
@@ -591,6 +591,20 @@ impl Machine {
                         pc += usize::from(skip);
                     }
                 }
+                I::Fit {
+                    to,
+                    from,
+                    binds,
+                    is_moved,
+                    skip,
+                    pattern,
+                } => {
+                    let pattern = &code.constants[pattern as usize];
+                    if !SINGLE && r.reborrow().fit(to, from, binds, pattern, meter).is_some() {
+                        r.forget_if(is_moved, moves, from.into());
+                        pc += usize::from(skip);
+                    }
+                }
                 I::Numeric {
                     function,
                     to,
@@ -669,6 +683,7 @@ impl Machine {
                     r.set(to, common!(r.get(a).vector_item(r.get(b))).copy());
                     r.forget_if(is_moved && a != to, moves, a);
                 }
+                I::LoopItem { to, a, b } => r.set(to, common!(loop_item(r.get(a), r.get(b)))),
                 I::Cons {
                     to,
                     car,

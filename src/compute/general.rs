@@ -276,9 +276,10 @@ impl Machine {
             | I::Multiply { a, b, .. }
             | I::Quotient { a, b, .. }
             | I::Remainder { a, b, .. } => (a, Some(get(b))),
-            I::Nth { a, b, .. } | I::IfLess { a, b, .. } | I::IfGreater { a, b, .. } => {
-                (a, Some(get(b)))
-            }
+            I::Nth { a, b, .. }
+            | I::LoopItem { a, b, .. }
+            | I::IfLess { a, b, .. }
+            | I::IfGreater { a, b, .. } => (a, Some(get(b))),
             I::AddInt { a, b, .. }
             | I::SubtractInt { a, b, .. }
             | I::MultiplyInt { a, b, .. }

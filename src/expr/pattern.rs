@@ -86,6 +86,27 @@ pub(crate) fn datum(constant: &Value) -> &Value {
     }
 }
 
+/// The number of names in a pattern, if fitting a value to it can cost no step and cannot fail.
+pub(crate) fn names_if_free(pattern: &Value) -> Option<usize> {
+    let mut pending = vec![pattern];
+    let mut names = 0;
+    for _ in 0..PARTS_PER_STEP {
+        let Some(pattern) = pending.pop() else {
+            return Some(names);
+        };
+        match (&pattern.0, pattern.as_pair()) {
+            (Repr::Symbol(Symbol::WILDCARD | Symbol::OPTIONAL | Symbol::REST), _) => {}
+            (Repr::Symbol(name), _) if !name.is_keyword() => names += 1,
+            (_, Some((head, parts))) if head.builtin().is_some() => {
+                pending.extend(parts.items().take(PARTS_PER_STEP));
+            }
+            _ if datum(pattern).is_small_key() || pattern.is_nil() => {}
+            _ => return None,
+        }
+    }
+    None
+}
+
 /// Whether a value fits a pattern. What each name stands for goes to `bind`, in written order.
 #[inline(always)]
 pub(crate) fn fit<'a>(

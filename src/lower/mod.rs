@@ -14,6 +14,7 @@
 //! Each node is lowered with a [`Destination`], which says whether its value is dropped, kept or
 //! returned. A call whose value a function returns becomes a tail call.
 
+mod accesses;
 mod branches;
 mod calls;
 mod compact;

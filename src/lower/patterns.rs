@@ -1,132 +1,72 @@
-//! Recognising the calls that read or change collections.
+//! Fusing the calls that the parser makes of a pattern.
 
+use super::Lowerer;
 use super::calls::pure_builtin;
-use crate::bytecode::Calls;
-use crate::expr::{Kind, Node, VarRef};
-use crate::value::{Primitive, Symbol};
+use crate::bytecode::Instruction;
+use crate::expr::pattern::{names_if_free, unwrapped};
+use crate::expr::{Kind, Node};
+use crate::value::{Primitive, Value};
 
-/// No fusion follows more selectors than this.
-pub(super) const LONGEST_PATH: usize = 4;
-
-/// What a call does to the collection that is its first argument.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Verb {
-    Nth,
-    Get,
-    Has,
-    SetItem,
-    SetEntry,
-    Push,
+/// The subject, the pattern and any index, if the node calls this builtin of patterns.
+fn parts_of(node: &Node, wanted: Primitive) -> Option<(&Node, &Value, Option<usize>)> {
+    let Kind::Call(nodes) = &node.kind else {
+        return None;
+    };
+    let [subject, pattern, index @ .., operator] = &nodes[..] else {
+        return None;
+    };
+    let index = index.first().and_then(|index| index.constant()?.as_index());
+    (pure_builtin(operator)?.primitive == Some(wanted)).then_some((
+        subject,
+        pattern.constant()?,
+        index,
+    ))
 }
 
-impl Verb {
-    pub fn is_read(self) -> bool {
-        matches!(self, Self::Nth | Self::Get | Self::Has)
-    }
-
-    pub fn is_on_vector(self) -> bool {
-        matches!(self, Self::Nth | Self::SetItem | Self::Push)
-    }
-}
-
-/// A call that reads or changes a collection.
-#[derive(Clone, Copy)]
-pub(super) struct Access<'a> {
-    pub node: &'a Node,
-    pub verb: Verb,
-    pub operator: &'a Node,
-    pub arguments: &'a [Node],
-    /// What the call costs unless it is to a constant builtin.
-    pub calls: Calls,
-}
-
-impl<'a> Access<'a> {
-    pub fn of(node: &'a Node) -> Option<Self> {
-        let Kind::Call(nodes) = &node.kind else {
-            return None;
+impl<'a> Lowerer<'a> {
+    /// The fusion for a pattern, given the last node that reads its subject.
+    fn fit(&mut self, subject: &Node, pattern: &Value, binds: bool) -> Option<Instruction> {
+        let fusion = Instruction::Fit {
+            to: self.next().try_into().ok()?,
+            from: self.register_of(subject.variable()?)?.try_into().ok()?,
+            binds,
+            is_moved: matches!(subject.kind, Kind::Take(_)),
+            skip: 0,
+            pattern: self.code.constants.len() as u32,
         };
-        let (operator, arguments) = nodes.split_last()?;
-        let primitive = pure_builtin(operator).and_then(|builtin| builtin.primitive);
-        let name = library_name(operator);
-        let verb = match (primitive, name, arguments.len()) {
-            (Some(Primitive::Nth), _, 2) => Verb::Nth,
-            (Some(Primitive::Assigning), _, 3) | (_, Some(Symbol::VSET), 3) => Verb::SetItem,
-            (_, Some(Symbol::MAP_GET), 2 | 3) => Verb::Get,
-            (_, Some(Symbol::MAP_HAS), 2) => Verb::Has,
-            (_, Some(Symbol::MAP_SET), 3) => Verb::SetEntry,
-            (_, Some(Symbol::VPUSH), 2) => Verb::Push,
-            (_, _, 1 | 2) if operator.constant()?.is_keyword() => Verb::Get,
-            _ => return None,
-        };
-        let calls = Calls {
-            names: name.map_or(0, Symbol::library_bit),
-            steps: primitive.is_none().into(),
-        };
-        Some(Self {
-            node,
-            verb,
-            operator,
-            arguments,
-            calls,
-        })
+        self.code.constants.push(unwrapped(pattern).clone());
+        Some(fusion)
     }
 
-    pub fn collection(self) -> &'a Node {
-        &self.arguments[0]
+    /// The fusion for a call that asks whether a variable fits a pattern.
+    pub(super) fn fit_test(&mut self, call: &Node) -> Option<Instruction> {
+        let (subject, pattern, _) = parts_of(call, Primitive::Fits)?;
+        names_if_free(unwrapped(pattern))?;
+        self.fit(subject, pattern, false)
     }
 
-    /// Whether the operator is the key, as in `(:x point)`.
-    pub fn is_keyword_call(self) -> bool {
-        self.verb == Verb::Get && self.calls.names == 0
+    /// The fusion for the first few values, and their number, if they are all parts of a pattern.
+    fn fit_parts(&mut self, values: &[Node]) -> Option<(Instruction, usize)> {
+        let (subject, pattern, _) = parts_of(&values[0], Primitive::PatternPart)?;
+        let count = names_if_free(unwrapped(pattern))?;
+        let mut last = None;
+        for (index, value) in values.get(..count)?.iter().enumerate() {
+            let (own_subject, own_pattern, own_index) = parts_of(value, Primitive::PatternPart)?;
+            let is_same = own_subject.variable() == subject.variable() && own_pattern.is(pattern);
+            last = Some(Some(own_subject).filter(|_| is_same && own_index == Some(index))?);
+        }
+        Some((self.fit(last?, pattern, true)?, count))
     }
 
-    pub fn key(self) -> Option<&'a Node> {
-        match self.verb {
-            Verb::Push => None,
-            _ if self.is_keyword_call() => Some(self.operator),
-            _ => Some(&self.arguments[1]),
+    /// Computes the values of a group.
+    pub(super) fn push_values(&mut self, mut values: &'a [Node]) {
+        while !values.is_empty() {
+            let (fusion, count) = self.fit_parts(values).unzip();
+            let first;
+            (first, values) = values.split_at(count.unwrap_or(1));
+            self.fused(fusion, |this| {
+                first.iter().for_each(|value| _ = this.push(value))
+            });
         }
     }
-
-    /// The new value of a change, or the default of a read.
-    pub fn value(self) -> Option<&'a Node> {
-        self.arguments
-            .get(if self.verb == Verb::Push || self.is_keyword_call() {
-                1
-            } else {
-                2
-            })
-    }
-
-    /// The read that gives this call its collection, if it has no default.
-    pub fn inner_read(self) -> Option<Self> {
-        Self::of(self.collection())
-            .filter(|inner| matches!(inner.verb, Verb::Nth | Verb::Get) && inner.value().is_none())
-    }
-
-    /// The change that gives this one its new value, if it may be a change to the old value.
-    pub fn inner_change(self) -> Option<Self> {
-        let inner = Self::of(self.value().filter(|_| self.verb != Verb::Push)?)?;
-        let is_old_value = inner.collection().variable().is_some()
-            || Self::of(inner.collection()).is_some_and(|read| read.verb.is_read());
-        (!inner.verb.is_read() && is_old_value).then_some(inner)
-    }
-}
-
-/// The name of an operator, if it is one of the library's that fusions know.
-pub(super) fn library_name(operator: &Node) -> Option<Symbol> {
-    match operator.kind {
-        Kind::Get(VarRef::Global(name)) if name.library_bit() != 0 => Some(name),
-        _ => None,
-    }
-}
-
-/// What all the calls cost together.
-pub(super) fn total<'a>(accesses: impl IntoIterator<Item = Access<'a>>) -> Calls {
-    accesses
-        .into_iter()
-        .fold(Calls::default(), |sum, access| Calls {
-            names: sum.names | access.calls.names,
-            steps: sum.steps + access.calls.steps,
-        })
 }

@@ -99,6 +99,11 @@ impl<'a> Lowerer<'a> {
                 path,
             },
             (Primitive::Nth, [sequence, index]) => self.nth(sequence, index, to),
+            (Primitive::LoopItem, [source, index]) => Instruction::LoopItem {
+                to,
+                a: self.operand(source, &arguments[1..]),
+                b: self.operand(index, &[]),
+            },
             (Primitive::Arithmetic(Operation::Subtract), [a]) => Instruction::Negate {
                 to,
                 a: self.operand(a, &[]),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::patterns::Access;
+use super::accesses::Access;
 use super::{Destination, Lowerer, lower};
 use crate::bytecode::{FunctionKind, Instruction, Local, Register, Storage};
 use crate::expr::{Function, Group, Kind, Node, PartRef, VarId, VarRef, VariableKind};
@@ -102,7 +102,7 @@ impl<'a> Lowerer<'a> {
             if caught.is_some() {
                 self.reserve();
             }
-            group.values.iter().for_each(|value| _ = self.push(value));
+            self.push_values(&group.values);
             self.forget_operands_from(start);
             self.open(group, start..self.free, index > 0);
         }

@@ -4,10 +4,13 @@
 //! that it counts. Or it gives `None` having changed nothing, and leaves those instructions to deal
 //! with whatever is unusual: an error, a list, a costly key, or a variable that is not cached yet.
 
+mod patterns;
 mod read;
 mod write;
 
 use std::mem::ManuallyDrop;
+
+pub(super) use read::loop_item;
 
 use super::operands::{Registers, Window};
 use crate::bytecode::{Calls, Code, Operand, Register, Selector, Spent};

@@ -4,12 +4,29 @@ use super::{entry, index_plus};
 use crate::bytecode::{Code, Index, Lookup, Read, Register};
 use crate::compute::operands::{Registers, Window};
 use crate::state::WorkingState;
-use crate::value::{Symbol, Value};
+use crate::value::{Repr, Symbol, Value};
 
 #[inline(always)]
 fn copy_or_nil(value: Option<&Value>) -> Value {
     const NIL: &Value = &Value::NIL;
     value.unwrap_or(NIL).copy()
+}
+
+/// What the builtin `loop-item` gives, unless that needs floats or large integers.
+#[inline(always)]
+pub(in crate::compute) fn loop_item(source: &Value, index: &Value) -> Option<Value> {
+    let small = |number: &Value| match number.0 {
+        Repr::Int(number) => Some(number),
+        _ => None,
+    };
+    let number = match (&source.0, source.as_pair()) {
+        (Repr::Int(from), _) => from.checked_add(small(index)?),
+        (_, Some((from, step))) => {
+            small(from)?.checked_add(small(step)?.checked_mul(small(index)?)?)
+        }
+        _ => return source.vector_item(index).map(Value::copy),
+    };
+    number.map(Value::from)
 }
 
 impl<W: Window + ?Sized> Registers<'_, W> {
