@@ -138,6 +138,7 @@ impl Machine {
                 (_, Some(host)) => {
                     Next::Value(self.with_arguments(first, count, |this, arguments| {
                         this.call_host(&callee, host, arguments, first)
+                            .map_err(|error| error.with_usage(|| host.usage()))
                     })?)
                 }
                 (Repr::Symbol(_), _) => {
@@ -335,7 +336,9 @@ impl Machine {
             .closure()
             .ok_or_else(|| internal_error("a callee is no closure"))?
             .code;
-        code.arity().check(code.name(), count as usize)?;
+        code.arity()
+            .check(code.name(), count as usize)
+            .map_err(|error| error.with_usage(|| callee.usage()))?;
         self.calls
             .make_room(first, code.registers.max(count + 1), &mut self.meter)?;
         for missing in count..code.positional {

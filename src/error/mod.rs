@@ -118,6 +118,7 @@ struct Details {
     message: String,
     location: Option<Location>,
     backtrace: Vec<Call>,
+    usage: Option<String>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
     /// Something whose type is defined after this module, such as a Lisp value.
     data: Option<Arc<dyn Any + Send + Sync>>,
@@ -145,6 +146,7 @@ impl Error {
             message: message.into(),
             location: None,
             backtrace: Vec::new(),
+            usage: None,
             cause: None,
             data: None,
             detail: ErrorDetail::None,
@@ -184,6 +186,12 @@ impl Error {
         &self.0.backtrace
     }
 
+    /// How to call the function that was given the wrong type or number of arguments, such as
+    /// `(area width height)`.
+    pub fn usage(&self) -> Option<&str> {
+        self.0.usage.as_deref()
+    }
+
     /// Whether the text ended inside a value, so that a prompt should ask for another line.
     pub fn is_incomplete(&self) -> bool {
         self.0.detail == ErrorDetail::Incomplete
@@ -210,6 +218,17 @@ impl Error {
             _ if self.location().is_some() => self,
             _ => self.reworded(|message| format!("{function}: {message}")),
         }
+    }
+
+    /// Adds a function's usage, if this is an error of type or count that the function itself has
+    /// just made. One from deeper down already has a location.
+    #[cold]
+    pub(crate) fn with_usage(mut self, usage: impl FnOnce() -> Option<String>) -> Self {
+        let is_misuse = matches!(self.kind(), ErrorKind::Type | ErrorKind::Arity);
+        if is_misuse && self.location().is_none() && self.usage().is_none() {
+            self.0.usage = usage();
+        }
+        self
     }
 
     pub(crate) fn payload<T: Any>(&self) -> Option<&T> {

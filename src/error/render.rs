@@ -17,6 +17,9 @@ impl fmt::Display for Error {
         if let Some(location) = self.location() {
             write!(f, "\n{}", location.excerpt())?;
         }
+        if let Some(usage) = self.usage() {
+            write!(f, "\n  usage: {usage}")?;
+        }
         // A backtrace of just the top-level form would only repeat the excerpt.
         if !matches!(self.backtrace(), [Call { function: None, .. }]) {
             self.backtrace()

@@ -9,11 +9,9 @@ impl Value {
             return Some(format!("({})", builtin.usage));
         }
         if let Some(host) = self.host_function() {
-            let documented = host
-                .documentation
-                .as_deref()
-                .and_then(|text| text.lines().next());
-            return Some(documented.map_or_else(|| format!("({} ...)", host.name), String::from));
+            return host
+                .usage()
+                .or_else(|| Some(format!("({} ...)", host.name)));
         }
         let code = &self.closure()?.code;
         let parameters = code.definition.as_ref()?.parameter_list();

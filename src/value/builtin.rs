@@ -249,14 +249,18 @@ impl Builtin {
         }
     }
 
-    /// An error of this builtin, with its name in front.
+    /// An error of this builtin, with its name in front and its usage.
     #[cold]
     pub fn blame(&self, error: Error) -> Error {
         if self.is_helper {
             error
         } else {
-            error.within(self.name())
+            self.with_usage(error.within(self.name()))
         }
+    }
+
+    fn with_usage(&self, error: Error) -> Error {
+        error.with_usage(|| Some(format!("({})", self.usage)))
     }
 
     pub const fn acting_as(self, role: Role) -> Self {
@@ -279,7 +283,9 @@ impl Builtin {
         if self.arity.admits(count) {
             Ok(())
         } else {
-            self.arity.check(self.name(), count)
+            self.arity
+                .check(self.name(), count)
+                .map_err(|error| self.with_usage(error))
         }
     }
 

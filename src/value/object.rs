@@ -53,6 +53,13 @@ pub(crate) struct HostFunction {
     pub body: HostBody,
 }
 
+impl HostFunction {
+    /// The first line of its documentation.
+    pub fn usage(&self) -> Option<String> {
+        Some(self.documentation.as_deref()?.lines().next()?.to_owned())
+    }
+}
+
 impl Object {
     /// What the object itself takes on the heap.
     pub const BYTES: usize = charged_size::<Self>(96);
