@@ -227,7 +227,9 @@ impl Machine {
             let called = registers.call_pure(builtin, first..first + count, &mut self.meter);
             match (called, builtin.with_state) {
                 (Ok(()), _) => return Ok(Next::Value(registers.take(first))),
-                (Err(error), Some(function)) if *error.detail() == ErrorDetail::NeedsState => {
+                (Err(error), Some(function))
+                    if matches!(error.detail(), ErrorDetail::NeedsState) =>
+                {
                     action = Action::Effect(function);
                 }
                 (Err(error), _) => return Err(error),

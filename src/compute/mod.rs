@@ -200,7 +200,9 @@ impl Machine {
     fn handle_exit(&mut self, exit: Exit, until: u64) -> Result<Option<Outcome>> {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.calls.register(0).take()))),
-            Exit::Failed(error) if *error.detail() == ErrorDetail::NeedsState => self.general()?,
+            Exit::Failed(error) if matches!(error.detail(), ErrorDetail::NeedsState) => {
+                self.general()?
+            }
             Exit::Failed(error) => return Err(error),
             Exit::Uncommon => self.general()?,
             Exit::Switch(switch, first, count) => self.switch(switch, first, count)?,
@@ -223,7 +225,7 @@ impl Machine {
             .find_handler(floor)
             .filter(|_| error.kind() != ErrorKind::Limit);
         let Some(handler) = handler else {
-            let error = report::annotate(error, &self.calls, &self.state, &mut self.meter);
+            let error = self.annotate(error);
             self.guards.unwind(floor, &mut self.calls, &mut self.state);
             return Err(error);
         };

@@ -126,13 +126,18 @@ struct Details {
 }
 
 /// Facts about an error that callers act on and that its kind does not tell.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub(crate) enum ErrorDetail {
     None,
     /// More text could complete what was being read.
     Incomplete,
     /// This name is not bound, and a similar one may be suggested.
     Missing(Box<str>),
+    /// It happened in the arguments of a call whose operator, written here, was not bound when the
+    /// call was parsed. The flag says that the call would have run at once.
+    InUnknownCall(Box<str>, Option<Location>, bool),
+    /// The message has all the hints that it will get.
+    Explained,
     /// A pure builtin has met a host's object, and the machine must call it again with the state.
     NeedsState,
 }
@@ -194,7 +199,7 @@ impl Error {
 
     /// Whether the text ended inside a value, so that a prompt should ask for another line.
     pub fn is_incomplete(&self) -> bool {
-        self.0.detail == ErrorDetail::Incomplete
+        matches!(self.0.detail, ErrorDetail::Incomplete)
     }
 
     /// Sets the location, unless a more precise one is known already.
@@ -202,6 +207,12 @@ impl Error {
         if self.0.location.is_none() {
             self.0.location = location.cloned();
         }
+        self
+    }
+
+    /// Sets the location, if there is a new one, in place of any other.
+    pub(crate) fn moved_to(mut self, location: Option<Location>) -> Self {
+        self.0.location = location.or(self.0.location);
         self
     }
 
@@ -228,6 +239,11 @@ impl Error {
         if is_misuse && self.location().is_none() && self.usage().is_none() {
             self.0.usage = usage();
         }
+        self
+    }
+
+    pub(crate) fn without_usage(mut self) -> Self {
+        self.0.usage = None;
         self
     }
 

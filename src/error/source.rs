@@ -129,6 +129,12 @@ impl Location {
             + 1
     }
 
+    pub(crate) fn contains(&self, other: &Self) -> bool {
+        self.source.address() == other.source.address()
+            && self.start <= other.start
+            && other.end <= self.end
+    }
+
     pub(super) fn line_start(&self) -> usize {
         self.source.line_starts()[self.line() - 1]
     }

@@ -23,7 +23,7 @@ mod template;
 mod threading;
 
 use crate::bytecode::FunctionKind;
-use crate::error::{Error, ErrorKind, Location, Result, bail, error};
+use crate::error::{Error, ErrorDetail, ErrorKind, Location, Result, bail, error};
 use crate::expr::{Function, Kind, Node, VarRef};
 use crate::limits::{Meter, with_stack};
 use crate::read::LIST_LITERAL;
@@ -433,9 +433,34 @@ impl Parser<'_> {
 
     /// Parses a call. The operator moves to the end, because it is evaluated after the arguments.
     fn call(&mut self, subforms: &[Subform<'_>]) -> Result<Kind> {
-        let mut nodes = self.nodes(subforms)?;
+        let runs_at_once = self.function.kind == FunctionKind::TopLevel;
+        let mut nodes = self
+            .nodes(subforms)
+            .map_err(|error| self.in_call(subforms[0], runs_at_once, error))?;
         nodes.rotate_left(1);
         Ok(Kind::Call(nodes))
+    }
+
+    /// Notes that an error lies in the arguments of an operator that is not bound. The operator may
+    /// be another Lisp's special form, whose parts are not meant to be calls.
+    #[cold]
+    fn in_call(&mut self, operator: Subform<'_>, runs_at_once: bool, error: Error) -> Error {
+        let Ok(name) = operator.name() else {
+            return error;
+        };
+        let is_known = error.kind() != ErrorKind::Syntax
+            || self.grammar.scopes_by_name
+            || self.facts.defined.contains(&name)
+            || self.locals.get(&name).is_some_and(|count| *count > 0)
+            || !matches!(self.meaning(name), Ok(None));
+        if is_known {
+            return error;
+        }
+        error.with_detail(ErrorDetail::InUnknownCall(
+            name.name().into(),
+            operator.location(),
+            runs_at_once,
+        ))
     }
 }
 

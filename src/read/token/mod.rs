@@ -167,9 +167,16 @@ impl<'a> Lexer<'a> {
             '"' => Token::Atom(self.string(start)?),
             '#' if self.skip("\\") => Token::Atom(self.character()?.into()),
             '#' => {
+                let hint = match self.take_while(is_in_word) {
+                    "t" | "true" => "; true is written T",
+                    "f" | "false" => "; false is written ()",
+                    "" if self.rest().starts_with('(') => "; write (vector ...) or (lambda ...)",
+                    "" if self.rest().starts_with('\'') => "; a function is just its name",
+                    _ => "",
+                };
                 return Err(error!(
                     Read,
-                    "`#` only starts a character, #\\a, or a comment, #| ... |#"
+                    "`#` only starts a character, #\\a, or a comment, #| ... |#{hint}"
                 ));
             }
             '.' if self.rest().starts_with(is_space) => Token::Dot,
