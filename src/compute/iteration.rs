@@ -241,6 +241,7 @@ impl Iteration {
             "map" => Style::Map,
             "for-each" => Style::Ignore,
             "find" => Style::Find(others.pop()?),
+            "sort" if part(1) == 0 => Style::Sort(Merge::new()),
             "sort" => Style::Sort(
                 Some(Merge {
                     width: part(6).as_index()?,
