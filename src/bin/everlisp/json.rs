@@ -100,10 +100,8 @@ fn describe(error: &Error) -> String {
     let (line, column) = error
         .location()
         .map_or((1, 1), |location| (location.line(), location.column()));
-    let usage = error.usage().map(Json::from);
-    let usage = usage.map_or_else(String::new, |usage| format!(r#", "usage": {usage}"#));
     format!(
-        r#"{{"kind": "{}", "message": {}, "line": {line}, "column": {column}{usage}}}"#,
+        r#"{{"kind": "{}", "message": {}, "line": {line}, "column": {column}}}"#,
         error.kind(),
         Json::from(error.message())
     )
