@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use triomphe::Arc;
 
+use super::Shape;
 use super::{Instruction, Read, Register, Write};
 use crate::error::Location;
 use crate::limits::with_stack;
@@ -60,6 +61,7 @@ pub(crate) struct Code {
     /// What the instructions `Read` and `Write` do.
     pub reads: Shared<Read>,
     pub writes: Shared<Write>,
+    pub shapes: Shared<Shape>,
     /// The code of the closures that this function makes.
     pub children: Nested<Box<[Arc<Code>]>>,
     /// The pushed layer that the function was defined in and searches first, or `()`.
@@ -200,6 +202,7 @@ impl Traced for Code {
             + size_of_val(&*self.locals)
             + size_of_val(&*self.reads)
             + size_of_val(&*self.writes)
+            + size_of_val(&*self.shapes)
     }
 
     fn trace<'a>(&'a self, links: &mut Links<'a>) {

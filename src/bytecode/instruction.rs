@@ -85,9 +85,9 @@ pub(crate) enum Instruction {
     Range { first: u8, count: u8, names: u16, skip: u8 },
     /// Makes a record like the constant `template`, each of whose values is the register to take.
     MakeRecord { to: Register, template: u32, skip: u8 },
-    /// Fits a variable to the constant `pattern`. If it `binds`, it puts the parts in the registers
-    /// from `to` on, and otherwise whether it fits in `to`.
-    Fit { to: u8, from: u8, binds: bool, is_moved: bool, skip: u8, pattern: u32 },
+    /// Fits a variable to a shape. If it fits and this `binds`, its parts go in the registers from
+    /// `to` on. If it does not fit, this jumps, unless `target` is 0.
+    Fit { to: u8, from: u8, binds: bool, is_moved: bool, skip: u8, shape: u16, target: u32 },
     /// A function of one argument has it in both `a` and `b`.
     Numeric { function: Numeric, to: u8, a: u8, b: u8, names: u16, skip: u8 },
     /// Makes functions that call each other, from `count` pairs of a placeholder cell and a
@@ -260,6 +260,7 @@ impl Instruction {
         match self {
             Self::Jump { target }
             | Self::Loop { target }
+            | Self::Fit { target, .. }
             | Self::IfTrue { target, .. }
             | Self::IfNil { target, .. }
             | Self::IfPair { target, .. }

@@ -5,6 +5,7 @@ mod access;
 mod code;
 mod instruction;
 mod listing;
+mod shape;
 
 pub(crate) use access::{
     Calls, Index, Lookup, Numeric, Operand, Read, Selector, Spent, Stored, Write,
@@ -12,3 +13,4 @@ pub(crate) use access::{
 pub(crate) use code::{Code, FunctionKind, Local, Lowering, Site, Storage};
 pub(crate) use instruction::{Amount, Instruction, NARROW, Protection, Register};
 pub(crate) use listing::listing;
+pub(crate) use shape::Shape;

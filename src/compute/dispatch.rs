@@ -597,12 +597,19 @@ impl Machine {
                     binds,
                     is_moved,
                     skip,
-                    pattern,
+                    shape,
+                    target,
                 } => {
-                    let pattern = &code.constants[pattern as usize];
-                    if !SINGLE && r.reborrow().fit(to, from, binds, pattern, meter).is_some() {
-                        r.forget_if(is_moved, moves, from.into());
-                        pc += usize::from(skip);
+                    if !SINGLE {
+                        let shape = &code.shapes[usize::from(shape)];
+                        match r.reborrow().fit(to, from, binds, shape) {
+                            Some(true) => {
+                                r.forget_if(is_moved, moves, from.into());
+                                pc += usize::from(skip);
+                            }
+                            Some(false) if target != 0 => jump!(target),
+                            _ => {}
+                        }
                     }
                 }
                 I::Numeric {

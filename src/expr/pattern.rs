@@ -12,13 +12,14 @@
 
 use crate::error::{Result, bail};
 use crate::limits::{Meter, with_stack};
-use crate::read::{MAP_LITERAL, without_brackets};
+use crate::read::{LIST_LITERAL, MAP_LITERAL, without_brackets};
 use crate::value::{
-    Builtin, Nested, Object, Primitive, Repr, SequenceKind, Symbol, Value, Vector, equal, order,
+    Builtin, Nested, Object, Primitive, SequenceKind, Symbol, Value, Vector, equal, order,
 };
 
 /// A walk is charged a step for so many of a pattern's parts.
-const PARTS_PER_STEP: usize = 48;
+pub(crate) const PARTS_PER_STEP: usize = 48;
+const NIL: &Value = &Value::NIL;
 
 pub(crate) static PART: Builtin = Builtin::pure(
     "pattern-part value pattern index",
@@ -31,7 +32,7 @@ pub(crate) static PART: Builtin = Builtin::pure(
 pub(crate) static FITS: Builtin = Builtin::pure(
     "pattern-fits? value pattern",
     "Whether the value fits.",
-    |a, m| fit(unwrapped(&a[1]), &a[0], m, |_| {}).map(Value::from),
+    |a, m| Ok(fit(unwrapped(&a[1]), &a[0], m)?.is_some().into()),
 )
 .primitive(Primitive::Fits)
 .helper();
@@ -49,7 +50,7 @@ pub(crate) fn unwrapped(pattern: &Value) -> &Value {
 }
 
 /// What a name stands for.
-pub(crate) enum Part<'a> {
+enum Part<'a> {
     Value(&'a Value),
     /// The list of a vector's items from an index on, which has yet to be made.
     Rest(&'a Vector, usize),
@@ -58,15 +59,14 @@ pub(crate) enum Part<'a> {
 fn part(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     let value = &arguments[0];
     let pattern = unwrapped(&arguments[1]);
-    let mut parts = Vec::new();
-    if !fit(pattern, value, meter, |part| parts.push(part))? {
+    let Some(parts) = fit(pattern, value, meter)? else {
         bail!(
             Type,
             "{} does not fit the pattern {}",
             value.brief(),
             pattern.brief()
-        );
-    }
+        )
+    };
     match arguments[2].as_index().and_then(|index| parts.get(index)) {
         Some(Part::Value(part)) => Ok(part.copy()),
         Some(&Part::Rest(vector, from)) => {
@@ -78,7 +78,6 @@ fn part(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
 }
 
 /// The datum of a constant or a key, without its quote.
-#[inline(always)]
 pub(crate) fn datum(constant: &Value) -> &Value {
     match constant.as_pair() {
         Some((_, rest)) => rest.as_pair().map_or(rest, |(datum, _)| datum),
@@ -86,185 +85,103 @@ pub(crate) fn datum(constant: &Value) -> &Value {
     }
 }
 
-/// The number of names in a pattern, if fitting a value to it can cost no step and cannot fail.
-pub(crate) fn names_if_free(pattern: &Value) -> Option<usize> {
-    let mut pending = vec![pattern];
-    let mut names = 0;
-    for _ in 0..PARTS_PER_STEP {
-        let Some(pattern) = pending.pop() else {
-            return Some(names);
-        };
-        match (&pattern.0, pattern.as_pair()) {
-            (Repr::Symbol(Symbol::WILDCARD | Symbol::OPTIONAL | Symbol::REST), _) => {}
-            (Repr::Symbol(name), _) if !name.is_keyword() => names += 1,
-            (_, Some((head, parts))) if head.builtin().is_some() => {
-                pending.extend(parts.items().take(PARTS_PER_STEP));
-            }
-            _ if datum(pattern).is_small_key() || pattern.is_nil() => {}
-            _ => return None,
-        }
-    }
-    None
-}
-
-/// Whether a value fits a pattern. What each name stands for goes to `bind`, in written order.
-#[inline(always)]
-pub(crate) fn fit<'a>(
-    pattern: &Value,
-    value: &'a Value,
-    meter: &mut Meter,
-    bind: impl FnMut(Part<'a>),
-) -> Result<bool> {
+/// What the names of a pattern stand for, in written order, if the value fits it.
+fn fit<'a>(pattern: &Value, value: &'a Value, meter: &mut Meter) -> Result<Option<Vec<Part<'a>>>> {
     let mut walk = Walk {
         meter,
-        bind,
-        parts: 0,
+        parts: Vec::new(),
+        passed: 0,
     };
-    match pattern.as_pair() {
-        Some((head, parts)) if head.builtin().is_some() => walk.collection(head, parts, value),
-        _ => walk.pattern(pattern, value),
-    }
+    Ok(walk.fits(pattern, value)?.then_some(walk.parts))
 }
 
-struct Walk<'m, F> {
+struct Walk<'a, 'm> {
     meter: &'m mut Meter,
-    bind: F,
-    /// How many parts of the pattern have been passed since a step was charged.
-    parts: usize,
+    parts: Vec<Part<'a>>,
+    passed: usize,
 }
 
-impl<'a, F: FnMut(Part<'a>)> Walk<'_, F> {
-    #[inline(always)]
-    fn pattern(&mut self, pattern: &Value, value: &'a Value) -> Result<bool> {
-        self.parts += 1;
-        match pattern.0 {
-            Repr::Symbol(Symbol::WILDCARD) => Ok(true),
-            Repr::Symbol(name) if !name.is_keyword() => {
-                (self.bind)(Part::Value(value));
+impl<'a> Walk<'a, '_> {
+    fn fits(&mut self, pattern: &Value, value: &'a Value) -> Result<bool> {
+        self.passed += 1;
+        if self.passed.is_multiple_of(PARTS_PER_STEP) {
+            self.meter.charge(1)?;
+        }
+        match (pattern.to_symbol(), pattern.as_pair()) {
+            (Some(Symbol::WILDCARD), _) => Ok(true),
+            (Some(name), _) if !name.is_keyword() => {
+                self.parts.push(Part::Value(value));
                 Ok(true)
             }
-            _ => match (pattern.as_pair(), &datum(pattern).0) {
-                (Some((head, parts)), _) if head.builtin().is_some() => {
-                    self.nested(head, parts, value)
-                }
-                (_, Repr::Symbol(name)) => Ok(value.to_symbol() == Some(*name)),
-                _ => self.constant(datum(pattern), value),
-            },
+            (_, Some((head, entries))) if head.is_builtin(&MAP_LITERAL) => {
+                with_stack(|| self.map(entries, value))
+            }
+            (_, Some((head, items))) if head.is_builtin(&LIST_LITERAL) => {
+                Ok(value.sequence().is_ok() && with_stack(|| self.sequence(items, value))?)
+            }
+            _ if is_free(datum(pattern)) => Ok(order(datum(pattern), value).is_eq()),
+            _ => equal(datum(pattern), value, self.meter),
         }
     }
 
-    #[inline(never)]
-    fn constant(&mut self, datum: &Value, value: &Value) -> Result<bool> {
-        if datum.is_small_key() || datum.is_nil() {
-            Ok(order(datum, value).is_eq())
-        } else {
-            equal(datum, value, self.meter)
-        }
-    }
-
-    #[inline(never)]
-    fn nested(&mut self, head: &Value, parts: &Value, value: &'a Value) -> Result<bool> {
-        with_stack(|| self.collection(head, parts, value))
-    }
-
-    #[inline(always)]
-    fn collection(&mut self, head: &Value, parts: &Value, value: &'a Value) -> Result<bool> {
-        let fits = match &value.0 {
-            _ if head.is_builtin(&MAP_LITERAL) => self.map(parts, value)?,
-            Repr::Vector(vector) => self.sequence(parts, (vector, 0))?,
-            // A macro is given `[a b]` as a list that starts with the brackets.
-            Repr::Nil(_) | Repr::Pair(_) => self.sequence(parts, without_brackets(value))?,
-            _ => false,
-        };
-        if self.parts >= PARTS_PER_STEP {
-            self.meter
-                .charge(std::mem::take(&mut self.parts) / PARTS_PER_STEP)?;
-        }
-        Ok(fits)
-    }
-
-    #[inline(always)]
-    fn map(&mut self, parts: &Value, value: &'a Value) -> Result<bool> {
+    fn map(&mut self, entries: &Value, value: &'a Value) -> Result<bool> {
         let Some(map) = value.as_map() else {
             return Ok(false);
         };
-        let mut parts = parts.items();
-        while let (Some(key), Some(pattern)) = (parts.next().map(datum), parts.next()) {
-            let part = match (value.as_record(), key.to_symbol()) {
-                (Some(record), Some(name)) => record.get(name),
-                _ => map.check_key(key, self.meter).map(|()| map.get(key))?,
-            };
-            if !part.map_or(Ok(false), |part| self.pattern(pattern, part))? {
-                return Ok(false);
+        let mut entries = entries.items();
+        while let (Some(key), Some(pattern)) = (entries.next().map(datum), entries.next()) {
+            map.check_key(key, self.meter)?;
+            match map.get(key) {
+                Some(part) if self.fits(pattern, part)? => {}
+                _ => return Ok(false),
             }
         }
         Ok(true)
     }
 
-    #[inline(always)]
-    fn sequence(&mut self, parts: &Value, mut items: impl Cursor<'a>) -> Result<bool> {
-        const NIL: &Value = &Value::NIL;
+    fn sequence(&mut self, patterns: &Value, value: &'a Value) -> Result<bool> {
+        // A macro is given `[a b]` as a list that starts with the brackets.
+        let mut rest = match value.as_vector() {
+            Some(vector) => Part::Rest(vector, 0),
+            None => Part::Value(without_brackets(value)),
+        };
         let mut is_optional = false;
-        let mut patterns = parts.items();
+        let mut patterns = patterns.items();
         while let Some(pattern) = patterns.next() {
-            let item = match pattern.0 {
-                Repr::Symbol(Symbol::OPTIONAL) => {
-                    is_optional = true;
-                    continue;
-                }
-                Repr::Symbol(Symbol::REST) => {
+            match pattern.to_symbol() {
+                Some(Symbol::OPTIONAL) => is_optional = true,
+                Some(Symbol::REST) => {
                     if patterns.next().and_then(Value::to_symbol) != Some(Symbol::WILDCARD) {
-                        (self.bind)(items.rest());
+                        self.parts.push(rest);
                     }
                     return Ok(true);
                 }
-                _ => match items.next() {
-                    Some(item) => item,
-                    None if is_optional => NIL,
-                    None => return Ok(false),
+                _ => match rest.take_first().or(is_optional.then_some(NIL)) {
+                    Some(item) if self.fits(pattern, item)? => {}
+                    _ => return Ok(false),
                 },
-            };
-            if !self.pattern(pattern, item)? {
-                return Ok(false);
             }
         }
-        Ok(matches!(items.rest(), Part::Value(rest) if rest.is_nil()))
+        Ok(matches!(rest, Part::Value(rest) if rest.is_nil()))
     }
 }
 
-/// A position in a sequence.
-trait Cursor<'a> {
-    fn next(&mut self) -> Option<&'a Value>;
-
-    fn rest(&self) -> Part<'a>;
-}
-
-impl<'a> Cursor<'a> for &'a Value {
-    #[inline(always)]
-    fn next(&mut self) -> Option<&'a Value> {
+impl<'a> Part<'a> {
+    /// Takes the first item off the rest of a sequence.
+    fn take_first(&mut self) -> Option<&'a Value> {
         let item;
-        (item, *self) = self.as_pair()?;
+        (item, *self) = match *self {
+            Self::Value(list) => list
+                .as_pair()
+                .map(|(item, rest)| (item, Self::Value(rest)))?,
+            Self::Rest(vector, at) if at + 1 == vector.len() => (vector.get(at)?, Self::Value(NIL)),
+            Self::Rest(vector, at) => (vector.get(at)?, Self::Rest(vector, at + 1)),
+        };
         Some(item)
     }
-
-    #[inline(always)]
-    fn rest(&self) -> Part<'a> {
-        Part::Value(self)
-    }
 }
 
-impl<'a> Cursor<'a> for (&'a Vector, usize) {
-    #[inline(always)]
-    fn next(&mut self) -> Option<&'a Value> {
-        self.0.get(self.1).inspect(|_| self.1 += 1)
-    }
-
-    #[inline(always)]
-    fn rest(&self) -> Part<'a> {
-        const NIL: &Value = &Value::NIL;
-        match *self {
-            (vector, index) if index < vector.len() => Part::Rest(vector, index),
-            _ => Part::Value(NIL),
-        }
-    }
+/// Whether comparing this constant with anything costs no step.
+pub(crate) fn is_free(datum: &Value) -> bool {
+    datum.is_small_key() || datum.is_nil()
 }

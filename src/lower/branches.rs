@@ -44,7 +44,8 @@ impl<'a> Lowerer<'a> {
             Kind::Literal(_) | Kind::Constant(..) => {}
             Kind::And(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, false, when, label),
             Kind::Or(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, true, when, label),
-            _ if this.primitive_branch(node, when, label) => {}
+            _ if this.primitive_branch(node, when, label)
+                || !when && this.test_fit(node, label) => {}
             _ => {
                 let a = this.operand(node, &[]);
                 this.emit(Instruction::IfTrue { a, when, target: 0 })

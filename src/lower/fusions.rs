@@ -36,15 +36,6 @@ impl<'a> Lowerer<'a> {
                 self.path_read(access, is_tail) || self.map_read(access, is_tail)
             }
             Some(access) => self.changes(access, is_tail),
-            None if let Some(fusion) = self.fit_test(call) => {
-                self.fused(Some(fusion), |this| {
-                    arguments
-                        .iter()
-                        .for_each(|argument| _ = this.push(argument));
-                    this.emit_call(operator, first, false);
-                });
-                true
-            }
             None => {
                 self.iteration(operator, arguments, is_tail)
                     || self.numeric(operator, arguments, is_tail)

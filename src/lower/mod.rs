@@ -31,7 +31,8 @@ use std::sync::Arc;
 pub(crate) use points::{NodeId, Operand, Origin, Point, Points};
 
 use crate::bytecode::{
-    Code, FunctionKind, Instruction, Local, Lowering, NARROW, Read, Register, Site, Storage, Write,
+    Code, FunctionKind, Instruction, Local, Lowering, NARROW, Read, Register, Shape, Site, Storage,
+    Write,
 };
 use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
@@ -77,6 +78,7 @@ struct Assembly {
     constants: Vec<Value>,
     reads: Vec<Read>,
     writes: Vec<Write>,
+    shapes: Vec<Shape>,
     children: Vec<triomphe::Arc<Code>>,
     locals: Vec<Local>,
 }
@@ -130,6 +132,9 @@ struct Lowerer<'a> {
     unpaid: u32,
     /// Whether the instructions being emitted are ones that a fusion skips.
     is_in_fusion: bool,
+    /// The latest fusion that tests a pattern: its own index, and that of the instruction after
+    /// those that it skips.
+    fit_test: Option<(usize, u32)>,
     /// See [`Function::defined_closures`].
     defined: IdSet<usize>,
     /// The registers that captures have been copied into for a loop.
@@ -160,6 +165,7 @@ impl<'a> Lowerer<'a> {
             unpaid: 0,
             is_in_fusion: false,
             hoisted: 0..0,
+            fit_test: None,
             current: &function.body,
             survey: None,
             surroundings: Surroundings::default(),
@@ -203,6 +209,7 @@ impl<'a> Lowerer<'a> {
             constants: Nested(code.constants.into()),
             reads: code.reads.into(),
             writes: code.writes.into(),
+            shapes: code.shapes.into(),
             children: Nested(code.children.into()),
             sites: code.sites.into(),
             locals: code.locals.into(),

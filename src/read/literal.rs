@@ -28,6 +28,7 @@ pub(crate) fn is_literal(head: &Value) -> bool {
 }
 
 /// The items of a form as they were written, whether in round brackets or in square ones.
+#[inline]
 pub(crate) fn without_brackets(form: &Value) -> &Value {
     match form.as_pair() {
         Some((head, items)) if head.is_builtin(&LIST_LITERAL) => items,

@@ -1,33 +1,119 @@
 //! Running the fusion for patterns.
 
+use crate::bytecode::Shape;
 use crate::compute::operands::{Registers, Window};
-use crate::expr::pattern::{Part, fit};
-use crate::limits::Meter;
-use crate::value::Value;
+use crate::read::without_brackets;
+use crate::value::{Repr, Value, order};
+
+const NIL: &Value = &Value::NIL;
 
 impl<W: Window + ?Sized> Registers<'_, W> {
-    /// When this declines, it may have written to the registers from `to` on, which are free.
+    /// Whether a variable fits a shape. It declines to make a list of the rest of a vector.
     #[inline(never)]
-    pub fn fit(
-        self,
-        to: u8,
-        from: u8,
-        binds: bool,
-        pattern: &Value,
-        meter: &mut Meter,
-    ) -> Option<()> {
+    pub fn fit(self, to: u8, from: u8, binds: bool, shape: &Shape) -> Option<bool> {
         let (variables, free) = self.own.values_mut().split_at_mut_checked(to.into())?;
-        let value = variables.get(usize::from(from))?;
-        if !binds {
-            let fits = fit(pattern, value, meter, |_| {}).ok()?;
-            return free.first_mut().map(|to| to.set(fits.into()));
+        let mut binder = Binder {
+            registers: if binds { free } else { &mut [] },
+            bound: 0,
+        };
+        let fits = binder.collection(shape, variables.get(usize::from(from))?);
+        if fits != Some(true) && binder.bound > 0 {
+            let written = binder.registers.iter_mut().take(binder.bound);
+            written.for_each(|register| register.set(Value::NIL));
         }
-        let mut free = free.iter_mut();
-        let mut is_whole = true;
-        let fits = fit(pattern, value, meter, |part| match (part, free.next()) {
-            (Part::Value(part), Some(register)) => register.set(part.copy()),
-            _ => is_whole = false,
-        });
-        (fits.ok()? && is_whole).then_some(())
+        fits
+    }
+}
+
+struct Binder<'a> {
+    /// Where the parts go. There are none if only the answer is wanted.
+    registers: &'a mut [Value],
+    bound: usize,
+}
+
+impl Binder<'_> {
+    #[inline(always)]
+    fn fits(&mut self, shape: &Shape, value: &Value) -> Option<bool> {
+        if let Shape::Bind = shape {
+            if let Some(register) = self.registers.get_mut(self.bound) {
+                register.set(value.copy());
+                self.bound += 1;
+            }
+            return Some(true);
+        }
+        if let Shape::Symbol(name) = shape {
+            return Some(value.to_symbol() == Some(*name));
+        }
+        self.any_other(shape, value)
+    }
+
+    #[inline(never)]
+    fn any_other(&mut self, shape: &Shape, value: &Value) -> Option<bool> {
+        match shape {
+            Shape::Anything => Some(true),
+            Shape::Constant(constant) => Some(order(constant, value).is_eq()),
+            _ => self.collection(shape, value),
+        }
+    }
+
+    #[inline(always)]
+    fn collection(&mut self, shape: &Shape, value: &Value) -> Option<bool> {
+        let (shapes, required, rest) = match shape {
+            Shape::Sequence {
+                items,
+                required,
+                rest,
+            } => (items, *required, rest.as_deref()),
+            Shape::Map(entries) => return self.map(entries, value),
+            _ => return None,
+        };
+        if let Repr::Vector(vector) = &value.0 {
+            let is_longer = vector.len() > shapes.len();
+            if vector.len() < required || is_longer && rest.is_none() {
+                return Some(false);
+            }
+            for (index, shape) in shapes.iter().enumerate() {
+                if !self.fits(shape, vector.get(index).unwrap_or(NIL))? {
+                    return Some(false);
+                }
+            }
+            return match rest {
+                Some(Shape::Bind) if is_longer && !self.registers.is_empty() => None,
+                _ => rest.map_or(Some(true), |rest| self.fits(rest, NIL)),
+            };
+        }
+        if !matches!(value.0, Repr::Pair(_) | Repr::Nil(_)) {
+            return Some(false);
+        }
+        let mut items = without_brackets(value).items();
+        for (index, shape) in shapes.iter().enumerate() {
+            let item = items.next().or((index >= required).then_some(NIL));
+            match item {
+                Some(item) if self.fits(shape, item)? => {}
+                _ => return Some(false),
+            }
+        }
+        rest.map_or(Some(items.rest.is_nil()), |rest| {
+            self.fits(rest, items.rest)
+        })
+    }
+
+    #[inline(always)]
+    fn map(&mut self, entries: &[(Value, Shape)], value: &Value) -> Option<bool> {
+        let record = value.as_record();
+        let Some(map) = value.as_map() else {
+            return Some(false);
+        };
+        for (key, shape) in entries {
+            let part = match (record, key.to_symbol()) {
+                (Some(record), Some(name)) => record.get(name),
+                _ => map.get(key),
+            };
+            match part {
+                Some(part) if self.fits(shape, part)? => {}
+                _ => return Some(false),
+            }
+        }
+        Some(true)
     }
 }
