@@ -44,6 +44,7 @@ impl<'a> Lowerer<'a> {
             Kind::Literal(_) | Kind::Constant(..) => {}
             Kind::And(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, false, when, label),
             Kind::Or(nodes) if !nodes.is_empty() => this.branch_on_all(nodes, true, when, label),
+            Kind::Let(groups, body) => this.branch_in_scope(groups, body, when, label),
             _ if this.primitive_branch(node, when, label)
                 || !when && this.test_fit(node, label) => {}
             _ => {
@@ -53,6 +54,26 @@ impl<'a> Lowerer<'a> {
                 this.jump_last_to(label);
             }
         });
+    }
+
+    /// Branches on the body of a scope, whose variables must be cleared either way.
+    fn branch_in_scope(
+        &mut self,
+        groups: &'a [Group],
+        body: &'a Node,
+        when: bool,
+        label: &mut Label,
+    ) {
+        let mut past = Label::default();
+        let variables = self.in_scope(groups, None, |this| this.branch(body, !when, &mut past));
+        let clear = Instruction::Clear {
+            first: variables.start,
+            count: variables.len() as u32,
+        };
+        self.emit(clear);
+        self.jump(label);
+        self.bind_label(past);
+        self.emit(clear);
     }
 
     /// Branches on an `and` or an `or` without computing its value. `ends_on` is the truth that

@@ -1,5 +1,6 @@
 //! Lowering scopes, closures, and the reading and writing of variables.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::accesses::Access;
@@ -61,7 +62,7 @@ impl<'a> Lowerer<'a> {
 
     /// Brings a group into scope. The values of its first variables are in the registers `bound`,
     /// and the rest start out undefined.
-    fn open(&mut self, group: &Group, mut bound: std::ops::Range<Register>, continues: bool) {
+    fn open(&mut self, group: &Group, mut bound: Range<Register>, continues: bool) {
         for (index, &variable) in group.variables.iter().enumerate() {
             let at = bound.next().unwrap_or_else(|| {
                 self.literal(&Value::absent(Absence::Undefined), Destination::Next);
@@ -95,25 +96,8 @@ impl<'a> Lowerer<'a> {
         body: &'a Node,
         destination: Destination,
     ) {
-        let first = self.free;
-        let innermost = self.innermost;
-        for (index, group) in groups.iter().enumerate() {
-            let start = self.free;
-            if caught.is_some() {
-                self.reserve();
-            }
-            self.push_values(&group.values);
-            self.forget_operands_from(start);
-            self.open(group, start..self.free, index > 0);
-        }
-        let end = self.free;
-        self.node(body, destination);
-        self.free = first;
-        self.innermost = innermost;
-        groups
-            .iter()
-            .flat_map(|group| group.variables.iter().chain(&group.frame))
-            .for_each(|&variable| self.storage[variable] = None);
+        let Range { start: first, end } =
+            self.in_scope(groups, caught, |this| this.node(body, destination));
         let first_dead = first + u32::from(destination == Destination::Next);
         if destination == Destination::Next && end > first {
             self.emit(Instruction::Move {
@@ -127,6 +111,36 @@ impl<'a> Lowerer<'a> {
                 count: end - first_dead,
             });
         }
+    }
+
+    /// Brings some groups into scope for `lower`. Gives their registers, which are free again but
+    /// have yet to be cleared.
+    pub(super) fn in_scope(
+        &mut self,
+        groups: &'a [Group],
+        caught: Option<Register>,
+        lower: impl FnOnce(&mut Self),
+    ) -> Range<Register> {
+        let first = self.free;
+        let innermost = self.innermost;
+        for (index, group) in groups.iter().enumerate() {
+            let start = self.free;
+            if caught.is_some() {
+                self.reserve();
+            }
+            self.push_values(&group.values);
+            self.forget_operands_from(start);
+            self.open(group, start..self.free, index > 0);
+        }
+        let end = self.free;
+        lower(self);
+        self.free = first;
+        self.innermost = innermost;
+        groups
+            .iter()
+            .flat_map(|group| group.variables.iter().chain(&group.frame))
+            .for_each(|&variable| self.storage[variable] = None);
+        first..end
     }
 
     pub(super) fn closure(&mut self, function: &Arc<Function>, destination: Destination) {
