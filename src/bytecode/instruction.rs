@@ -139,6 +139,9 @@ pub(crate) enum Instruction {
     /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the test
     /// that the loop starts with. `body` is the instruction after that test.
     CountAndLoop { counter: u8, is_inclusive: bool, by: Amount, limit: Amount, body: u32 },
+    /// A fusion of the end of a turn of a `for`, and the start of the next up to its `LoopItem`. The
+    /// turn's variables are the `count` from `to` on. It leaves the last turn to the instructions.
+    NextItem { to: u8, count: u8, source: u8, counter: u8, limit: u8, body: u32 },
     IfTrue { a: Register, when: bool, target: u32 },
     IfNil { a: Register, when: bool, target: u32 },
     IfPair { a: Register, when: bool, target: u32 },

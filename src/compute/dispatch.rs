@@ -690,7 +690,12 @@ impl Machine {
                     r.set(to, common!(r.get(a).vector_item(r.get(b))).copy());
                     r.forget_if(is_moved && a != to, moves, a);
                 }
-                I::LoopItem { to, a, b } => r.set(to, common!(loop_item(r.get(a), r.get(b)))),
+                I::LoopItem { to, a, b } => {
+                    let Repr::Int(index) = r.get(b).0 else {
+                        break Exit::Uncommon;
+                    };
+                    r.set(to, common!(loop_item(r.get(a), index)));
+                }
                 I::Cons {
                     to,
                     car,
@@ -703,6 +708,22 @@ impl Machine {
                 I::Loop { target } => {
                     pay_step!();
                     jump!(target);
+                }
+                I::NextItem {
+                    to,
+                    count,
+                    source,
+                    counter,
+                    limit,
+                    body,
+                } => {
+                    if !SINGLE
+                        && meter.fuel > 0
+                        && r.next_item(to, count, source, counter, limit).is_some()
+                    {
+                        meter.fuel -= 1;
+                        jump!(body);
+                    }
                 }
                 I::CountAndLoop {
                     counter,

@@ -27,6 +27,7 @@ impl<'a> Lowerer<'a> {
         self.within(body, |this| {
             this.sequence(others, Destination::Nowhere);
             if is_test_simple && let Some(fusion) = this.count_and_loop(start, last) {
+                this.fuse_next_item(fusion);
                 this.emit(fusion);
             }
             this.node(last, Destination::Nowhere);
@@ -71,6 +72,40 @@ impl<'a> Lowerer<'a> {
             limit,
             body: start + 1,
         })
+    }
+
+    /// Puts a fusion before the last instruction, if that clears the variables of a turn of a `for`
+    /// and is to be followed by the fusion `count`.
+    fn fuse_next_item(&mut self, count: Instruction) -> Option<()> {
+        let Instruction::CountAndLoop {
+            counter,
+            is_inclusive: false,
+            by: Amount::Fixed(1),
+            limit: Amount::In(limit),
+            body,
+        } = count
+        else {
+            return None;
+        };
+        let [
+            Instruction::LoopItem { to, a, b },
+            ..,
+            Instruction::Clear { first, count },
+        ] = self.code.instructions[body as usize..]
+        else {
+            return None;
+        };
+        (first == to && b == counter.into()).then_some(())?;
+        *self.code.instructions.last_mut()? = Instruction::NextItem {
+            to: to.try_into().ok()?,
+            count: count.try_into().ok()?,
+            source: a.try_into().ok()?,
+            counter,
+            limit: limit.try_into().ok()?,
+            body: body + 1,
+        };
+        self.emit(Instruction::Clear { first, count });
+        Some(())
     }
 
     /// Copies the captures that a loop reads into registers, where every instruction can use them

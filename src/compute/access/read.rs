@@ -14,17 +14,20 @@ fn copy_or_nil(value: Option<&Value>) -> Value {
 
 /// What the builtin `loop-item` gives, unless that needs floats or large integers.
 #[inline(always)]
-pub(in crate::compute) fn loop_item(source: &Value, index: &Value) -> Option<Value> {
+pub(in crate::compute) fn loop_item(source: &Value, index: i64) -> Option<Value> {
     let small = |number: &Value| match number.0 {
         Repr::Int(number) => Some(number),
         _ => None,
     };
     let number = match (&source.0, source.as_pair()) {
-        (Repr::Int(from), _) => from.checked_add(small(index)?),
-        (_, Some((from, step))) => {
-            small(from)?.checked_add(small(step)?.checked_mul(small(index)?)?)
+        (Repr::Int(from), _) => from.checked_add(index),
+        (_, Some((from, step))) => small(from)?.checked_add(small(step)?.checked_mul(index)?),
+        _ => {
+            return source
+                .as_vector()?
+                .get(index.try_into().ok()?)
+                .map(Value::copy);
         }
-        _ => return source.vector_item(index).map(Value::copy),
     };
     number.map(Value::from)
 }
@@ -54,6 +57,32 @@ impl<W: Window + ?Sized> Registers<'_, W> {
         };
         self.set(to, value);
         self.spend(&read.spent, moves);
+        Some(())
+    }
+
+    /// Moves a `for` on to its next item, if it has one.
+    #[inline(always)]
+    pub fn next_item(
+        &mut self,
+        to: u8,
+        count: u8,
+        source: u8,
+        counter: u8,
+        limit: u8,
+    ) -> Option<()> {
+        let [to, count, source, counter, limit] =
+            [to, count, source, counter, limit].map(Register::from);
+        let (&Repr::Int(index), &Repr::Int(limit)) = (&self.get(counter).0, &self.get(limit).0)
+        else {
+            return None;
+        };
+        let index = index.checked_add(1).filter(|index| *index < limit)?;
+        let item = loop_item(self.get(source), index)?;
+        self.set(counter, index.into());
+        self.set(to, item);
+        if count > 1 {
+            self.clear(to + 1..to + count);
+        }
         Some(())
     }
 
