@@ -20,6 +20,7 @@ mod manual;
 mod memory;
 mod modules;
 mod objects;
+mod programs;
 mod properties;
 mod runs;
 mod saved_runs;
