@@ -52,10 +52,11 @@ impl Drawing {
 
 /// What a user has written to extend the editor.
 const SCRIPT: &str = "
+    (import :syntax)
     (defun row (count spacing)
-      (for-each (lambda (i) (circle (* i spacing) 0)) (range count)))
+      (for ((i (range count))) (circle (* i spacing) 0)))
     (defun slant (count)
-      (for-each (lambda (i) (nudge i 0 i)) (range count)))";
+      (for ((i (range count))) (nudge i 0 i)))";
 
 fn environment() -> Result<Environment> {
     let library = Library::new()

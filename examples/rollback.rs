@@ -23,7 +23,7 @@ const RULES: &str = "
     (defvar places (vector 0 8))
     (defvar coin 4)
     (defun walk (player step)
-      (set! (nth places player) (mod (+ (nth places player) step 16) 16))
+      (set! (nth places player) (modulo (+ (nth places player) step) 16))
       (when (= (nth places player) coin)
         (award player)
         (set! coin (random 16))))

@@ -4,7 +4,7 @@ use everlisp::{Environment, Timeline, Value};
 
 const SHEET: &str = "
     (defvar cells {})
-    (defun put (name formula) (set! cells (map-set cells name formula)) name)
+    (defun put (name formula) (set! (map-get cells name) formula) name)
     (defun cell (name) (eval (map-get cells name 0) ()))
     (defun raise (name percent) (put name (/ (* (cell name) (+ 100 percent)) 100)))";
 

@@ -3,12 +3,12 @@
 use everlisp::{Environment, Expr, Result};
 
 const LIBRARY: &str = r#"
+    (import :syntax)
     (defun escape (text) (replace (replace text "&" "&amp;") "<" "&lt;"))
     (defun html (node)
-      (if (pair? node)
-          (let ((tag (->string (car node))))
-            (concat "<" tag ">" (apply concat (map html (cdr node))) "</" tag ">"))
-          (escape (->string node))))"#;
+      (match node
+        ([tag &rest children] (format "<{0}>{1}</{0}>" tag (join (map html children) "")))
+        (text (escape (->string text)))))"#;
 
 const PAGE: &str = r#"
     (html `(main (h1 "Hello, " ,user)
