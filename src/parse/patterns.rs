@@ -298,8 +298,13 @@ impl Parser<'_> {
             .iter()
             .map(|(pattern, subject)| (pattern, subject));
         self.open_parts(&patterns.collect::<Vec<_>>())?;
+        self.groups
+            .last_mut()
+            .into_iter()
+            .for_each(|open| open.continues = true);
         let body = self.body(forms)?;
-        let group = self.close_group();
-        Ok(self.here(Kind::Let(vec![group], body.into())))
+        // Any group but the first of a `let` continues the frame before it.
+        let groups = vec![Group::default(), self.close_group()];
+        Ok(self.here(Kind::Let(groups, body.into())))
     }
 }

@@ -55,6 +55,8 @@ pub(crate) static LET_TEMPORARY: Builtin = Builtin::special(
 pub(super) struct OpenGroup {
     pub group: Group,
     variables: IdMap<Symbol, VarId>,
+    /// Whether it and the group before it count as one scope.
+    pub continues: bool,
 }
 
 impl Parser<'_> {
@@ -65,6 +67,7 @@ impl Parser<'_> {
                 ..Group::default()
             },
             variables: IdMap::default(),
+            continues: false,
         });
         for subform in names {
             self.add_name(subform.name()?, subform.location().as_ref())?;
@@ -108,6 +111,17 @@ impl Parser<'_> {
     pub(super) fn local(&mut self, name: Symbol) -> Option<VarId> {
         self.facts.needs_frames |=
             name == Symbol::RESOLVE_SYMBOL || name == Symbol::RESOLVE_CALLABLE;
+        if let [
+            ..,
+            outer,
+            OpenGroup {
+                continues: true, ..
+            },
+        ] = &self.groups[..]
+            && let Some(variable) = outer.variables.get(&name)
+        {
+            return Some(*variable);
+        }
         let open = self.groups.last_mut()?;
         Some(*open.variables.entry(name).or_insert_with(|| {
             *self.locals.entry(name).or_default() += 1;
