@@ -125,18 +125,39 @@ impl<'a> Walk<'a, '_> {
     }
 
     fn map(&mut self, entries: &Value, value: &'a Value) -> Result<bool> {
-        let Some(map) = value.as_map() else {
+        let literal = value
+            .as_pair()
+            .filter(|(head, _)| head.is_builtin(&MAP_LITERAL));
+        if value.as_map().is_none() && literal.is_none() {
             return Ok(false);
-        };
+        }
         let mut entries = entries.items();
         while let (Some(key), Some(pattern)) = (entries.next().map(datum), entries.next()) {
-            map.check_key(key, self.meter)?;
-            match map.get(key) {
+            let part = match literal {
+                Some((_, written)) => self.written_under(key, written)?,
+                None => value
+                    .entries()
+                    .and_then(|map| map.check_key(key, self.meter).map(|()| map.get(key)))?,
+            };
+            match part {
                 Some(part) if self.fits(pattern, part)? => {}
                 _ => return Ok(false),
             }
         }
         Ok(true)
+    }
+
+    /// The last form under a key in the keys and forms of a `{ }` that a macro was given.
+    fn written_under(&mut self, key: &Value, written: &'a Value) -> Result<Option<&'a Value>> {
+        let mut found = None;
+        let mut parts = written.items();
+        while let (Some(own), form @ Some(_)) = (parts.next(), parts.next()) {
+            self.meter.charge(1)?;
+            if equal(own, key, self.meter)? {
+                found = form;
+            }
+        }
+        Ok(found)
     }
 
     fn sequence(&mut self, patterns: &Value, value: &'a Value) -> Result<bool> {

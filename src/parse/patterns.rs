@@ -72,6 +72,14 @@ impl Parser<'_> {
         }
         self.meter().hold(Pair::BYTES)?;
         let value = subform.value;
+        if let Some(map) = value.as_map() {
+            map.charge_sorting(self.meter())?;
+            let parts = map
+                .iter()
+                .flat_map(|(key, pattern)| [quoted(key.clone()), pattern.clone()]);
+            let literal = Value::cons(MAP_LITERAL.value(), Value::list(parts));
+            return self.subpattern(Subform::loose(&literal), whole);
+        }
         match (value.as_pair(), value.to_symbol()) {
             (Some((head, _)), _) if is_literal(head) => {
                 let parts = self.subforms(subform, BINDING)?;

@@ -8,7 +8,8 @@ use crate::value::{Repr, Value, order};
 const NIL: &Value = &Value::NIL;
 
 impl<W: Window + ?Sized> Registers<'_, W> {
-    /// Whether a variable fits a shape. It declines to make a list of the rest of a vector.
+    /// Whether a variable fits a shape. It declines to make a list of the rest of a vector, and to
+    /// search a map literal.
     #[inline(never)]
     pub fn fit(self, to: u8, from: u8, binds: bool, shape: &Shape) -> Option<bool> {
         let (variables, free) = self.own.values_mut().split_at_mut_checked(to.into())?;
@@ -102,7 +103,10 @@ impl Binder<'_> {
     fn map(&mut self, entries: &[(Value, Shape)], value: &Value) -> Option<bool> {
         let record = value.as_record();
         let Some(map) = value.as_map() else {
-            return Some(false);
+            let is_literal = value
+                .as_pair()
+                .is_some_and(|(head, _)| head.builtin().is_some());
+            return (!is_literal).then_some(false);
         };
         for (key, shape) in entries {
             let part = match (record, key.to_symbol()) {
