@@ -5,6 +5,7 @@ use super::{Parser, Subform};
 use crate::bytecode::FunctionKind;
 use crate::error::{Result, bail};
 use crate::expr::{Kind, Node, VarRef};
+use crate::read::is_literal;
 use crate::value::{Builtin, Symbol};
 
 pub(super) static FORMS: &[Builtin] = &[
@@ -96,6 +97,9 @@ fn function(parser: &mut Parser<'_>, kind: FunctionKind, parts: &[Subform<'_>]) 
 
 fn define(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let signature = parts[0].value.as_pair();
+    if signature.is_some_and(|(head, _)| is_literal(head)) {
+        return Err(parts[0].refuse("a name, since only let and parameters take patterns"));
+    }
     let name = target(signature.map_or(parts[0], |(name, _)| Subform {
         value: name,
         ..parts[0]

@@ -5,7 +5,7 @@ use super::{Parser, Subform};
 use crate::error::{Result, bail, error};
 use crate::expr::pattern::{FITS, datum, wrapped};
 use crate::expr::{Group, Kind, Node, VarRef};
-use crate::value::{Builtin, Primitive, Value, equal};
+use crate::value::{Access, Builtin, Primitive, Value, equal};
 
 const CLAUSE: &str = "a clause (pattern [:when test] body...)";
 
@@ -38,6 +38,10 @@ fn parse(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let value = parser.node(parts[0])?;
     let clauses = parts[1..].iter().map(|clause| parser.clause(*clause));
     let clauses = clauses.collect::<Result<Vec<_>>>()?;
+    let others = clauses.iter().rev().skip(1);
+    for Clause { pattern, .. } in others.filter(|clause| clause.guard.is_none()) {
+        parser.check_not_constant(pattern)?;
+    }
     let mut subjects = Group::default();
     // A guard might assign to the variable that is being matched.
     let stays = clauses.iter().all(|clause| clause.guard.is_none());
@@ -76,11 +80,34 @@ impl Parser<'_> {
             [pattern, body @ ..] if !body.first().is_some_and(is_when) => (pattern, None, body),
             _ => return Err(clause.refuse(CLAUSE)),
         };
+        if let [word, _, _, ..] = body
+            && (word.value.is_keyword() || matches!(word.value.as_symbol(), Some("when" | "if")))
+        {
+            return Err(word.refuse(":when before a test"));
+        }
         Ok(Clause {
             pattern: self.pattern(*pattern, true)?,
             guard,
             body: body.to_vec(),
         })
+    }
+
+    /// A name binds whatever it meant before. If it is a `defconst`, and the later clauses could
+    /// never be reached, it was meant to be compared.
+    fn check_not_constant(&mut self, pattern: &Pattern) -> Result<()> {
+        if let [(name, location)] = &pattern.names[..]
+            && pattern.is_name()
+            && let Some(meaning) = self.meaning(*name)?
+            && meaning.access == Access::Constant
+            && meaning.value.builtin().is_none()
+        {
+            let error = error!(
+                Syntax,
+                "the pattern {name} fits anything; write (x :when (= x {name}) ...)"
+            );
+            return Err(error.at(location.as_ref()));
+        }
+        Ok(())
     }
 
     fn test(&mut self, pattern: &Pattern, subject: &Node) -> Result<Node> {

@@ -1,7 +1,9 @@
 //! Parameter lists: `(a b)`, `(a &optional b &rest more)`, `(a . more)`, or one name.
 
+use super::patterns::{MARKS, is_mark};
 use super::{Parser, Subform};
 use crate::error::Result;
+use crate::read::{MAP_LITERAL, is_literal};
 use crate::value::Symbol;
 
 pub(super) struct Parameters<'a> {
@@ -40,6 +42,21 @@ impl Parser<'_> {
             .is_some()
         {
             return Err(list.refuse("parameters with at most one &optional, before any &rest"));
+        }
+        let head = list
+            .value
+            .items()
+            .next()
+            .filter(|head| has_marks && is_literal(head));
+        if head.is_some_and(|head| head.is_builtin(&MAP_LITERAL)) {
+            return Err(list.refuse("a list of parameters around the pattern"));
+        }
+        // In round brackets such a name is an ordinary one, as it has always been.
+        if let Some(mark) = names
+            .iter()
+            .find(|name| head.is_some() && is_mark(name.value))
+        {
+            return Err(mark.refuse(MARKS));
         }
         Ok(Parameters {
             names,

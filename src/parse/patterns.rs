@@ -9,6 +9,7 @@ use crate::value::{Builtin, Pair, Repr, Symbol, Value};
 
 const BINDING: &str = "a name, [pattern...] or {key pattern...}";
 const MATCHING: &str = "a name, a constant, 'datum, [pattern...] or {key pattern...}";
+pub(super) const MARKS: &str = "a pattern, or &optional or &rest among items";
 const KEY: &str = "a keyword, a number, a string, a character or 'datum as a key";
 
 /// A pattern that has been checked.
@@ -32,6 +33,11 @@ impl Pattern {
 
 /// The parameters that are patterns, each with a node that reads its argument.
 pub(super) type Unpacking = Vec<(Pattern, Node)>;
+
+/// Whether a name is like `&rest`, and so is hardly meant for a variable.
+pub(super) fn is_mark(name: &Value) -> bool {
+    name.as_symbol().is_some_and(|name| name.starts_with('&'))
+}
 
 fn quoted(datum: Value) -> Value {
     Value::list([Symbol::QUOTE.into(), datum])
@@ -90,7 +96,12 @@ impl Parser<'_> {
                 Ok(Value::cons(head, Value::list_onto(parts, Value::NIL)))
             }
             (_, Some(Symbol::WILDCARD)) => Ok(value.clone()),
-            (_, Some(Symbol::OPTIONAL | Symbol::REST)) => Err(subform.refuse(BINDING)),
+            _ if is_mark(value) => Err(subform.refuse(MARKS)),
+            _ if whole.has_constants
+                && matches!(value.as_symbol(), Some("nil" | "true" | "false")) =>
+            {
+                Err(subform.refuse("T or () for a truth value"))
+            }
             (_, Some(Symbol::T)) if whole.has_constants => Ok(quoted(Value::TRUE)),
             _ if whole.has_constants && value.as_symbol() == Some("NIL") => Ok(Value::NIL),
             (_, Some(name)) if !name.is_keyword() => {
@@ -100,6 +111,9 @@ impl Parser<'_> {
             // A template gives this for `[]`.
             _ if value.is_nil() => Ok(Value::NIL),
             _ if whole.has_constants => self.constant(subform, MATCHING),
+            (Some(_), _) => Err(subform.refuse(BINDING).reworded(|message| {
+                format!("{message}; a pattern has square brackets, which quote does not keep")
+            })),
             _ => Err(subform.refuse(BINDING)),
         }
     }
@@ -150,9 +164,6 @@ impl Parser<'_> {
                 (Some(Symbol::REST), _) => {
                     let error = error!(Syntax, "expected one last pattern after &rest");
                     return Err(error.at(part.location().as_ref()));
-                }
-                _ if part.value.as_symbol() == Some("&") => {
-                    return Err(part.refuse("_ for one item or &rest for the others"));
                 }
                 _ => items.push(self.subpattern(*part, whole)?),
             }

@@ -3,7 +3,10 @@
 use super::{Parser, Subform};
 use crate::error::{Location, Result};
 use crate::expr::Kind;
+use crate::read::is_literal;
 use crate::value::{Builtin, Origin, Pair, Value};
+
+const STEP: &str = "a call, a name or a keyword";
 
 pub(crate) static THREAD: Builtin = Builtin::special(
     "-> value form...",
@@ -16,9 +19,10 @@ fn parse(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
     let mut form = (parts[0].value.clone(), parts[0].location());
     for step in &parts[1..] {
         let items = match step.value.as_pair() {
+            Some((head, _)) if is_literal(head) => return Err(step.refuse(STEP)),
             Some(_) => parser.subforms(*step, "a form without a dot")?,
             None if step.value.to_symbol().is_some() || step.value.role().is_some() => vec![*step],
-            None => return Err(step.refuse("a form, a name or a keyword")),
+            None => return Err(step.refuse(STEP)),
         };
         parser.meter().hold((items.len() + 1) * Pair::BYTES)?;
         let located = |item: &Subform<'_>| (item.value.clone(), item.location());
