@@ -49,14 +49,15 @@ fn format(arguments: &[Value], objects: Objects<'_>, meter: &mut Meter) -> Resul
             let inside = &inside[..inside.floor_char_boundary(40)];
             error!(
                 Syntax,
-                "{{{inside}}} is not a field such as {{}}, {{:>8}} or {{:.2}}"
+                "{{{inside}}} is not a field such as {{}}, {{:>8}} or {{:.2}}, up to 65535"
             )
         })?;
         let index = field.index.or_else(|| next.next()).unwrap_or_default();
         let Some(value) = values.get(index) else {
             bail!(
                 Arity,
-                "the template needs more than {} values",
+                "the template needs value number {}, but got {}",
+                index.saturating_add(1),
                 values.len()
             )
         };
@@ -67,7 +68,7 @@ fn format(arguments: &[Value], objects: Objects<'_>, meter: &mut Meter) -> Resul
     if let Some(index) = is_used.iter().position(|is_used| !is_used) {
         bail!(
             Arity,
-            "the template has no {{}} for {}",
+            "{} is left over; each value needs a {{}} in the template",
             values[index].brief()
         );
     }
@@ -193,11 +194,14 @@ impl Field {
         Ok(([sign, mark].concat(), digits.to_owned()))
     }
 
-    /// The text for anything but a number. A precision cuts it short.
+    /// The text for anything but a number. A precision cuts a string short.
     fn other(&self, value: &Value, objects: Objects<'_>, meter: &mut Meter) -> Result<String> {
         let text: Cow<'_, str> = match (&value.0, self.style) {
             (Repr::Text(_), None) => whole(value, meter)?,
             (Repr::Char(char), None) => char.get().to_string().into(),
+            _ if self.precision.is_some() => {
+                return Err(value.unexpected("a number or a string for a precision"));
+            }
             _ => Printer::print(value, Notation::STANDARD, objects, meter)?.into(),
         };
         let most = self.precision.map_or(usize::MAX, usize::from);

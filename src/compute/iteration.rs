@@ -15,9 +15,9 @@
 
 use super::guards::{Guard, Guards};
 use super::merge::Merge;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::limits::Meter;
-use crate::value::{Pair, SequenceKind, Value};
+use crate::value::{Pair, SequenceKind, Value, order};
 
 /// The register that holds the function to call.
 pub(super) const FUNCTION: u32 = 1;
@@ -47,6 +47,17 @@ pub(crate) struct Finish {
     /// Is given the results and, if they were kept, the items.
     pub make: fn(Vec<Value>, Vec<Value>, SequenceKind, &mut Meter) -> Result<Value>,
 }
+
+/// Ends a sort by a function such as `compare`, whose -1 and 1 would both count as true.
+static NEGATIVE_ANSWER: Finish = Finish {
+    name: "negative-answer",
+    make: |_, _, _, _| {
+        bail!(
+            Type,
+            "sort: the function gave a negative number, but should say whether a < b"
+        )
+    },
+};
 
 /// What becomes of the results of the calls.
 #[derive(Clone)]
@@ -157,6 +168,12 @@ impl Iteration {
                 first.set(found.copy());
                 self.next = index + 1;
                 Some(1)
+            }
+            Style::Sort(_)
+                if index > 0 && first.as_number().is_some() && order(first, &0.into()).is_lt() =>
+            {
+                self.style = Style::Collect(&NEGATIVE_ANSWER, Vec::new());
+                None
             }
             Style::Sort(merge) => {
                 [*first, *second] = merge.advance(&mut self.items, answer)?;
