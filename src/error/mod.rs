@@ -119,6 +119,8 @@ struct Details {
     location: Option<Location>,
     backtrace: Vec<Call>,
     usage: Option<String>,
+    /// How the data reads, if the message does not tell.
+    shown_data: Option<String>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
     /// Something whose type is defined after this module, such as a Lisp value.
     data: Option<Arc<dyn Any + Send + Sync>>,
@@ -152,6 +154,7 @@ impl Error {
             location: None,
             backtrace: Vec::new(),
             usage: None,
+            shown_data: None,
             cause: None,
             data: None,
             detail: ErrorDetail::None,
@@ -239,6 +242,11 @@ impl Error {
         if is_misuse && self.location().is_none() && self.usage().is_none() {
             self.0.usage = usage();
         }
+        self
+    }
+
+    pub(crate) fn showing_data(mut self, shown: Option<String>) -> Self {
+        self.0.shown_data = shown;
         self
     }
 

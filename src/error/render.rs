@@ -17,6 +17,9 @@ impl fmt::Display for Error {
         if let Some(location) = self.location() {
             write!(f, "\n{}", location.excerpt())?;
         }
+        if let Some(data) = &self.0.shown_data {
+            write!(f, "\n  data: {data}")?;
+        }
         if let Some(usage) = self.usage() {
             write!(f, "\n  usage: {usage}")?;
         }

@@ -15,7 +15,12 @@ impl Value {
         }
         let code = &self.closure()?.code;
         let parameters = code.definition.as_ref()?.parameter_list();
-        let usage = Self::cons(Self::symbol(code.name()), parameters);
+        // A function with no name is called after its parameters.
+        let is_named = !code.name().starts_with(['(', '[']);
+        let usage = Self::cons(
+            Self::symbol(if is_named { code.name() } else { "function" }),
+            parameters,
+        );
         // The hidden name of a parameter that is a pattern spells the pattern.
         Some(usage.to_string().replace('\0', ""))
     }

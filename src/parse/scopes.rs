@@ -10,6 +10,8 @@ use crate::error::{Location, Result, bail};
 use crate::expr::{Function, Group, Kind, Node, VarId, VarRef};
 use crate::value::{Builtin, IdMap, Repr, Symbol, Text, Value};
 
+const BINDING: &str = "(name value), as in (let ((a 1) (b 2)) ...)";
+
 pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
         "let [loop] ((pattern value)...) body...",
@@ -152,10 +154,10 @@ impl Parser<'_> {
     /// The names and the value forms of a list of bindings.
     fn bindings<'p>(&mut self, list: Subform<'p>) -> Result<(Vec<Subform<'p>>, Vec<Subform<'p>>)> {
         let binding = |binding: Subform<'p>, parser: &mut Self| match parser
-            .bracketed(binding, "(name value)")?[..]
+            .bracketed(binding, BINDING)?[..]
         {
             [name, value] => Ok((name, value)),
-            _ => Err(binding.refuse("(name value)")),
+            _ => Err(binding.refuse(BINDING)),
         };
         self.bracketed(list, "a list of bindings")?
             .into_iter()

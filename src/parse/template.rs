@@ -85,7 +85,10 @@ fn quote(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {
 }
 
 fn stray(_: &mut Parser<'_>, _: &[Subform<'_>]) -> Result<Kind> {
-    bail!(Syntax, "a comma belongs inside a quasiquoted template");
+    bail!(
+        Syntax,
+        "a comma belongs inside a quasiquoted template; items are separated by spaces"
+    );
 }
 
 fn quasiquote(parser: &mut Parser<'_>, parts: &[Subform<'_>]) -> Result<Kind> {

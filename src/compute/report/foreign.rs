@@ -21,7 +21,7 @@ const RENAMED: &[(&str, &str)] = &[
     ),
     ("printf sprintf", "format"),
     (
-        "str number->string symbol->string to-string write-to-string pr-str",
+        "number->string symbol->string to-string write-to-string pr-str",
         "->string",
     ),
     (
@@ -136,6 +136,12 @@ const ADVICE: &[(&str, &str)] = &[
     ("inc 1+ add1", "write (+ n 1)"),
     ("dec 1- sub1", "write (- n 1)"),
     ("incf swap!", "write (set! n (+ n 1))"),
+    (
+        "str",
+        "write (format \"{}{}\" a b), or ->string for one value",
+    ),
+    ("remove remove-if", "use filter, with the opposite test"),
+    ("syntax", "write (import :syntax)"),
     ("funcall", "a function is called directly, as in (f x)"),
     ("conj push", "cons adds to a list, and vpush to a vector"),
     ("every? every andmap", "write (all (map function sequence))"),
@@ -176,6 +182,12 @@ pub(super) fn misuse(operator: &Value, count: usize, kind: ErrorKind) -> Option<
         .then_some("def takes an environment first; did you mean defvar?")
 }
 
+fn has_unknown_mark(usage: &str) -> bool {
+    usage
+        .split(' ')
+        .any(|word| word.starts_with('&') && !["&optional", "&rest"].contains(&word))
+}
+
 /// Adds a hint if the function that refused its arguments means something else elsewhere.
 pub(super) fn with_advice(error: Error) -> Error {
     let name = error
@@ -183,10 +195,16 @@ pub(super) fn with_advice(error: Error) -> Error {
         .and_then(|usage| usage.split([' ', '(']).nth(1));
     let advice = match (name, error.kind()) {
         (Some("get"), _) => "map-get reads a map",
-        (Some("assoc"), _) => "map-get reads a map, and map-set changes one",
+        (Some("assoc"), _) => "the list of pairs comes first, and maps have map-get and map-set",
         (Some("contains?"), ErrorKind::Type) => "map-has? searches a map, and member a list",
         (Some("count"), ErrorKind::Arity) => "length gives the number of items",
         (Some("concat"), ErrorKind::Type) => "->string makes a string, and append joins lists",
+        _ if error.message().contains("expected a vector, got (") => {
+            "square brackets make a list, and (vector ...) a vector"
+        }
+        (Some(_), ErrorKind::Arity) if error.usage().is_some_and(has_unknown_mark) => {
+            "only &optional and &rest are special among parameters"
+        }
         _ => return error,
     };
     let error = error.reworded(|message| format!("{message}; {advice}"));

@@ -27,7 +27,13 @@ impl Machine {
         let error = error
             .at(location)
             .traced(|| backtrace(&self.calls, self.calls.positions()));
-        self.explain(error)
+        let data = error
+            .data()
+            .filter(|data| data.as_str() != Some(error.message()));
+        let data = data
+            .map(|data| format!("{data:.200}"))
+            .filter(|data| data != error.message());
+        self.explain(error.showing_data(data))
     }
 }
 
