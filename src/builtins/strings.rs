@@ -106,7 +106,8 @@ pub(super) static STRINGS: &[Builtin] = &[
     ),
     Builtin::pure(
         "read-data string",
-        "The one value that the string spells, with its lists and maps as quote gives them.",
+        "The one value that the string spells, with its lists and maps as quote gives them. \
+         So the text of a vector gives a list.",
         read_data,
     ),
 ];

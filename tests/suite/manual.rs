@@ -32,10 +32,9 @@ fn repl_transcripts_are_real() {
         let mut transcript = String::new();
         let mut version = 0;
         for (input, reply) in inputs.iter().zip(&replies) {
-            transcript += &format!(
-                "{version}> {input}\n{}\n",
-                reply["value"].as_str().unwrap_or_else(|| panic!("{reply}"))
-            );
+            let value = reply["value"].as_str().unwrap_or_else(|| panic!("{reply}"));
+            // A terminal shows nothing for the undefined value.
+            transcript += &format!("{version}> {input}\n{value}\n").replace("#<undefined>\n", "");
             version = reply["version"].as_u64().unwrap();
         }
         assert_eq!(transcript, block);
