@@ -4,8 +4,9 @@ use super::patterns::Pattern;
 use super::{Parser, Subform};
 use crate::error::{Result, bail, error};
 use crate::expr::pattern::{FITS, datum, wrapped};
-use crate::expr::{Group, Kind, Node, VarRef};
-use crate::value::{Access, Builtin, Primitive, Value, equal};
+use crate::expr::{Group, Kind, Node, VarRef, Variable};
+use crate::limits::with_stack;
+use crate::value::{Access, Builtin, Primitive, Symbol, Value, equal};
 
 const CLAUSE: &str = "a clause (pattern [:when test] body...)";
 
@@ -136,26 +137,55 @@ impl Parser<'_> {
     /// would miss an assignment to one of them, which is therefore refused.
     fn guard(&mut self, pattern: &Pattern, subject: &Node, guard: Subform<'_>) -> Result<Node> {
         let scope = self.in_scope_of(pattern, subject, &[guard])?;
-        let mut pending: Vec<_> = scope.children().collect();
-        while let Some(node) = pending.pop() {
-            self.meter().charge(1)?;
-            let assigned = match &node.kind {
-                Kind::Set(variable, _) => Some(*variable),
-                Kind::SetPart(part, _) => Some(part.variable),
-                Kind::Lambda(function) => {
-                    pending.push(&function.body);
-                    None
-                }
-                _ => None,
-            };
-            if let Some(VarRef::Global(name)) = assigned
-                && pattern.names.iter().any(|(own, _)| *own == name)
-            {
-                let error = error!(Syntax, "a :when test cannot assign to {name}");
-                return Err(error.at(node.location.as_ref()));
-            }
-            pending.extend(node.children());
+        let names: Vec<_> = pattern.names.iter().map(|(name, _)| *name).collect();
+        let variables = &self.function.variables;
+        let found = scope
+            .children()
+            .find_map(|node| assignment_to(&names, node, variables));
+        if let Some((name, node)) = found {
+            let error = error!(Syntax, "a :when test cannot assign to {name}");
+            return Err(error.at(node.location.as_ref()));
         }
         Ok(scope)
     }
+}
+
+/// Finds an assignment to one of the names that no inner binding hides. `variables` are those of
+/// the function that the node is in.
+fn assignment_to<'a>(
+    names: &[Symbol],
+    node: &'a Node,
+    variables: &[Variable],
+) -> Option<(Symbol, &'a Node)> {
+    let unhidden = |groups: &[Group], variables: &[Variable]| {
+        let bound = groups.iter().flat_map(|group| &group.variables);
+        let is_free = |name: &Symbol| !bound.clone().any(|id| variables[*id].name == *name);
+        Vec::from_iter(names.iter().copied().filter(is_free))
+    };
+    let assigned = match &node.kind {
+        Kind::Set(variable, _) => Some(*variable),
+        Kind::SetPart(part, _) => Some(part.variable),
+        _ => None,
+    };
+    if let Some(VarRef::Global(name)) = assigned
+        && names.contains(&name)
+    {
+        return Some((name, node));
+    }
+    with_stack(|| {
+        let names = match &node.kind {
+            Kind::Lambda(function) => {
+                let names = unhidden(
+                    std::slice::from_ref(&function.parameters),
+                    &function.variables,
+                );
+                return assignment_to(&names, &function.body, &function.variables);
+            }
+            Kind::Let(groups, _) => unhidden(groups, variables),
+            Kind::Try(group, _) => unhidden(std::slice::from_ref(group), variables),
+            _ => names.to_vec(),
+        };
+        let mut children = node.children().take_while(|_| !names.is_empty());
+        children.find_map(|child| assignment_to(&names, child, variables))
+    })
 }

@@ -15,7 +15,8 @@ const BINDING: &str = "(name value), as in (let ((a 1) (b 2)) ...)";
 pub(super) static FORMS: &[Builtin] = &[
     Builtin::special(
         "let [loop] ((pattern value)...) body...",
-        "Binds names or patterns to values computed outside. With a loop name, the body can call itself.",
+        "Binds names or patterns to values computed outside. With a loop name, the body can \
+         call itself.",
         parallel,
     )
     .sx(),
