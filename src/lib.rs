@@ -44,6 +44,12 @@ mod error;
 
 mod limits;
 
+#[cfg_attr(
+    not(feature = "testing"),
+    allow(dead_code, unused_imports, reason = "only `testing` starts a case")
+)]
+mod choices;
+
 mod value;
 
 mod bytecode;

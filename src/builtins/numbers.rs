@@ -4,6 +4,7 @@ use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
 
 use super::strings::whole;
+use crate::choices::Random;
 use crate::compute::Machine;
 use crate::error::{ErrorKind, Result, bail};
 use crate::limits::Meter;
@@ -296,12 +297,11 @@ fn parse(arguments: &mut [Value], meter: &mut Meter) -> Result<Value> {
     }
 }
 
-/// The next number of the SplitMix64 generator.
-pub(crate) fn next_random(seed: &mut u64) -> u64 {
-    *seed = seed.wrapping_add(0x9E37_79B9_7F4A_7C15);
-    let mixed = (*seed ^ (*seed >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-    mixed ^ (mixed >> 31)
+fn next_random(seed: &mut u64) -> u64 {
+    let mut random = Random(*seed);
+    let number = random.next();
+    *seed = random.0;
+    number
 }
 
 fn seed_random(machine: &mut Machine, arguments: &[Value]) -> Result<Value> {

@@ -4,11 +4,11 @@
 //! fixed number of times and a function otherwise calls only those defined before it, so all
 //! programs end.
 
-use super::choices::{Choices, Label};
 use super::grammar::{
     DRIVERS, GRIDS, INTEGERS, LISTS, LOCAL_NAMES, MACROS, MAPS, RECORDS, RESUMERS, STATEMENTS,
     SYNTAX, TESTS, TEXTS, Type, UPDATES, VARIABLE_TYPES, VECTORS, YIELDS, literals,
 };
+use crate::choices::{Choices, Label};
 
 const DEPTH: usize = 4;
 
@@ -44,15 +44,16 @@ impl Writer {
         }
     }
 
+    /// Writes at most `most` items, and `average` on average.
     pub fn series<T>(
         &mut self,
-        average: u64,
+        average: usize,
         most: usize,
         item: impl Fn(&mut Self) -> T,
     ) -> Vec<T> {
         let next = |_| {
             self.part(b'*', |this| {
-                this.choices.goes_on(average).then(|| item(this))
+                (this.choices.below(average + 1) != 0).then(|| item(this))
             })
         };
         (0..most).map_while(next).collect()
@@ -62,7 +63,7 @@ impl Writer {
     fn part<T>(&mut self, label: Label, write: impl FnOnce(&mut Self) -> T) -> T {
         let start = self.choices.position();
         let written = write(self);
-        self.choices.end_part(label, start);
+        self.choices.end_span(label, start);
         written
     }
 
@@ -116,6 +117,7 @@ impl Writer {
                 b'R' => self.expression(Type::Record),
                 b'G' => self.expression(Type::Grid),
                 b'T' => self.expression(Type::Text),
+                b'K' => self.choices.below(5).to_string(),
                 b'B' => self.deeper(b'B', |this| this.one_of(TESTS)),
                 b'S' => self.deeper(b'S', Self::statement),
                 _ => self.expression(Type::Integer),
@@ -357,6 +359,27 @@ impl Writer {
             .filter(|(updated, _)| updated == kind)
             .collect();
         Some(self.choices.pick(&updates).1.replace('@', &name))
+    }
+
+    /// Writes a few top-level forms that each call the host once, if it has a vocabulary. A
+    /// host's bugs mostly lie in the order of calls on the same few keys, so the arguments are
+    /// mostly small numbers.
+    pub fn host_calls(&mut self) -> Vec<String> {
+        let count = self.host_functions.len() + self.host_expressions.len();
+        if count == 0 {
+            return Vec::new();
+        }
+        self.series(6, 32, |this| {
+            let index = this.choices.below(count);
+            let template = match this.host_functions.get(index) {
+                Some((name, count)) => format!("({name}{})", " $I".repeat(*count)),
+                None => this.host_expressions[index - this.host_functions.len()].to_owned(),
+            };
+            match this.choices.below(8) {
+                7 => this.fill(&template),
+                _ => this.fill(&template.replace("$I", "$K")),
+            }
+        })
     }
 
     /// Chooses the name of a function of one integer.

@@ -109,6 +109,7 @@ pub(super) const INTEGERS: &[&str] = &[
     "(first (rest (vpop (vappend $V $V))))",
     "(map-fold (lambda (key value sum) (+ key value sum $I)) $I $M)",
     "(or (index-of $L $I) (index-of $T #\\ß) (length $T))",
+    "(let ((same $I)) (assert-equal same same) same)",
 ];
 pub(super) const LISTS: &[&str] = &[
     "(list $I $I)",

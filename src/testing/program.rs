@@ -5,8 +5,9 @@ use std::marker::PhantomData;
 
 use quickcheck::{Arbitrary, Gen};
 
-use super::choices::{Choices, Trace};
+use super::edits::edits;
 use super::generate::Writer;
+use crate::choices::{Choices, Trace};
 
 /// The host's own functions, for generated programs to call.
 pub trait Vocabulary: 'static {
@@ -78,11 +79,14 @@ impl<V: Vocabulary> Program<V> {
 
     fn build(choices: Choices) -> Self {
         let mut writer = Writer::new(choices, V::FUNCTIONS, V::EXPRESSIONS);
-        let mut forms = writer.series(6, 24, Writer::top_level);
+        let mut forms = writer.host_calls();
+        let form_and_calls =
+            |writer: &mut Writer| [vec![writer.top_level()], writer.host_calls()].concat();
+        forms.extend(writer.series(6, 24, form_and_calls).concat());
         forms.push(writer.summary());
         Self {
             forms,
-            trace: writer.choices.into_trace(),
+            trace: writer.choices.trace,
             vocabulary: PhantomData,
         }
     }
@@ -105,6 +109,9 @@ impl<V: Vocabulary> Operations<V> {
                     let (name, count) = *writer.choices.pick(V::COMMANDS);
                     Operation::Run(name.to_owned(), vec![value as i64; count])
                 }
+                (4 | 5, _) if !V::FUNCTIONS.is_empty() || !V::EXPRESSIONS.is_empty() => {
+                    Operation::Eval(format!("(list {})", writer.host_calls().join(" ")))
+                }
                 (0..=7, _) => Operation::Eval(writer.top_level()),
                 (8, count) => Operation::Undo(1 + count / 4),
                 (9 | 10, count) => Operation::Redo(1 + count / 4),
@@ -118,7 +125,7 @@ impl<V: Vocabulary> Operations<V> {
         operations.push(Operation::Eval(writer.summary()));
         Self {
             operations,
-            trace: writer.choices.into_trace(),
+            trace: writer.choices.trace,
             vocabulary: PhantomData,
         }
     }
@@ -132,9 +139,7 @@ macro_rules! built_from_choices {
             /// The case that a fuzzer's bytes describe. Any bytes describe one, and similar bytes a
             /// similar one.
             pub fn from_bytes(bytes: &[u8]) -> Self {
-                Self::build(Choices::given(
-                    bytes.iter().copied().map(u64::from).collect(),
-                ))
+                Self::build(Choices::from_bytes(bytes))
             }
         }
 
@@ -146,8 +151,7 @@ macro_rules! built_from_choices {
             fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
                 let original = self.trace.clone();
                 Box::new(
-                    self.trace
-                        .edits()
+                    edits(&self.trace)
                         .map(Self::build)
                         .filter(move |edited| edited.trace.is_simpler_than(&original)),
                 )

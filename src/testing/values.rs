@@ -3,7 +3,8 @@
 use num_bigint::BigInt;
 use quickcheck::{Arbitrary, Gen};
 
-use super::choices::Choices;
+use crate::choices::choice::{from_float, to_float};
+use crate::choices::{Choices, Domain, Kind};
 use crate::value::number::{self, Number};
 use crate::value::{Repr, Value};
 
@@ -54,75 +55,26 @@ impl Arbitrary for Value {
     }
 }
 
-/// An integer within bounds. The simplest is the one nearest to zero.
-pub(super) fn integer(choices: &mut Choices, least: i64, greatest: i64) -> i64 {
-    let origin = 0.clamp(least, greatest);
-    if origin == greatest || origin > least && choices.below(2) == 1 {
-        origin.wrapping_sub_unsigned(choices.skewed(origin.abs_diff(least)))
-    } else {
-        origin.wrapping_add_unsigned(choices.skewed(greatest.abs_diff(origin)))
-    }
-}
-
-pub(super) fn float(choices: &mut Choices) -> f64 {
-    match choices.below(4) {
-        0 => integer(choices, -1_000, 1_000) as f64,
-        1 | 2 => integer(choices, -1 << 40, 1 << 40) as f64 / 1_000.0,
-        _ => Some(f64::from_bits(choices.up_to(u64::MAX)))
-            .filter(|number| number.is_finite())
-            .unwrap_or(-0.0),
-    }
-}
-
-fn character(choices: &mut Choices) -> char {
-    match choices.below(8) {
-        0..=3 => char::from(b'a' + choices.below(26) as u8),
-        4 | 5 => char::from(b' ' + choices.below(95) as u8),
-        6 => *choices.pick(&[
-            '\n', '\t', '"', '\\', '\0', '\r', 'é', 'ß', '日', '🙂', '\u{200b}', '\u{a0}',
-        ]),
-        _ => char::from_u32(choices.skewed(char::MAX.into()) as u32).unwrap_or(char::MAX),
-    }
-}
-
-/// Generates at most `longest` items. Each is recorded as a part, so that shrinking can drop it.
-pub(super) fn series<T>(
-    choices: &mut Choices,
-    longest: usize,
-    mut item: impl FnMut(&mut Choices) -> T,
-) -> Vec<T> {
-    let mut items = Vec::new();
-    loop {
-        let start = choices.position();
-        if items.len() == longest || !choices.goes_on((longest as u64 / 3).max(2)) {
-            return items;
-        }
-        items.push(item(choices));
-        choices.end_part(1, start);
-    }
-}
-
-pub(super) fn string(choices: &mut Choices, longest: usize) -> String {
-    series(choices, longest, character).into_iter().collect()
-}
-
 fn data(choices: &mut Choices, depth: usize) -> Value {
     const NAMES: [&str; 12] = [
         "a", "quote", "T", "+", "-", "1+", "-7up", "e5", "x->y", "größe", "a|b\\", "@",
     ];
     match choices.below(if depth == 0 { 7 } else { 12 }) {
-        0 => integer(choices, i64::MIN, i64::MAX).into(),
+        0 => choices.integer(i64::MIN.into(), i64::MAX.into()).into(),
         1 => number::integer(
-            BigInt::from(integer(choices, i64::MIN, i64::MAX)) << choices.below(200),
+            BigInt::from(choices.integer(i64::MIN.into(), i64::MAX.into())) << choices.below(200),
         ),
-        2 => float(choices).into(),
-        3 => character(choices).into(),
-        4 => string(choices, 12).into(),
+        2 => {
+            let floats = Domain::new(Kind::Float, from_float(f64::MIN), from_float(f64::MAX));
+            to_float(choices.choose(floats)).into()
+        }
+        3 => choices.character().into(),
+        4 => String::from_iter(choices.items(12, Choices::character)).into(),
         5 => Value::symbol(NAMES[choices.below(NAMES.len())]),
         6 => Value::symbol(&format!(":{}", choices.pick(&NAMES))),
-        7..=9 => Value::list(series(choices, 8, |choices| data(choices, depth - 1))),
+        7..=9 => Value::list(choices.items(8, |choices| data(choices, depth - 1))),
         10 => Value::cons(data(choices, depth - 1), data(choices, depth - 1)),
-        _ => Value::map(series(choices, 6, |choices| {
+        _ => Value::map(choices.items(6, |choices| {
             (data(choices, depth - 1), data(choices, depth - 1))
         }))
         .unwrap_or_default(),
