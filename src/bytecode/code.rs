@@ -172,7 +172,7 @@ impl Code {
     }
 
     /// This code and all that it makes closures of.
-    fn with_descendants(&self) -> impl Iterator<Item = &Self> {
+    pub fn with_descendants(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];
         std::iter::from_fn(move || {
             let code = pending.pop()?;

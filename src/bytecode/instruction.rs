@@ -139,8 +139,8 @@ pub(crate) enum Instruction {
     /// A fusion of the end of a counting loop: the addition and the `Loop` after it, and the test
     /// that the loop starts with. `body` is the instruction after that test.
     CountAndLoop { counter: u8, is_inclusive: bool, by: Amount, limit: Amount, body: u32 },
-    /// A fusion of the end of a turn of a `for`, and the start of the next up to its `LoopItem`. The
-    /// turn's variables are the `count` from `to` on. It leaves the last turn to the instructions.
+    /// A fusion of the end of a turn of a `for`, and the start of the next up to its `LoopItem`.
+    /// The turn's variables are the `count` from `to` on. It leaves the last turn to the others.
     NextItem { to: u8, count: u8, source: u8, counter: u8, limit: u8, body: u32 },
     IfTrue { a: Register, when: bool, target: u32 },
     IfNil { a: Register, when: bool, target: u32 },
@@ -199,6 +199,8 @@ pub(crate) enum Instruction {
     /// Advances the iteration of `map` or its like: stores the last call's result and makes the
     /// next call, which returns to this instruction.
     Iterate,
+    /// Makes the next call of an `explore`, which returns to this instruction.
+    Explore,
     /// Parses and starts the next form of a source, or jumps to `done`.
     Load { done: u32 },
     /// Returns from the routine of `update-in`, and calls `set-in` on its registers.
@@ -329,7 +331,11 @@ impl Instruction {
     /// Whether this counts as a step, so that a run can pause before it.
     pub fn is_step(self) -> bool {
         let is_call = self.arguments().is_some() && !matches!(self, Self::CallPure { .. });
-        is_call || matches!(self, Self::Loop { .. } | Self::Iterate | Self::Load { .. })
+        is_call
+            || matches!(
+                self,
+                Self::Loop { .. } | Self::Iterate | Self::Explore | Self::Load { .. }
+            )
     }
 
     pub fn is_tail_call(self) -> bool {

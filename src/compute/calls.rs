@@ -9,7 +9,7 @@ use triomphe::Arc;
 
 use super::guards::Guard;
 use super::routines::Routine;
-use super::{Iteration, Load, Machine, internal_error, iteration};
+use super::{Exploration, Iteration, Load, Machine, internal_error, iteration};
 use crate::bytecode::{Code, FunctionKind, Register};
 use crate::error::{ErrorDetail, Result, bail};
 use crate::value::{Access, Action, Builtin, Pair, Repr, Role, Symbol, Value};
@@ -27,6 +27,7 @@ pub(crate) enum Next {
         restore: Option<Value>,
     },
     Import(Import),
+    Exploration(Box<Exploration>),
     /// Call the function, and then `set-in` on the data, the path and its result.
     Update {
         data_and_path: [Value; 2],
@@ -288,6 +289,7 @@ impl Machine {
                 self.enter_routine(Routine::Iteration, first)?;
                 self.calls.register(iteration::FUNCTION).set(function);
             }
+            Next::Exploration(exploration) => self.start_exploration(exploration, first)?,
             Next::Run {
                 code,
                 frame,

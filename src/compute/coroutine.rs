@@ -227,6 +227,7 @@ impl Machine {
                 (Guard::Transaction(_), _) => {
                     edge = Some("a transaction, a speculation or an import");
                 }
+                (Guard::Exploration(_), _) => edge = Some("an explore"),
                 (Guard::Coroutine(resumed), _)
                     if resumed.native_depth as usize != self.native_depth =>
                 {

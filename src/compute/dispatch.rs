@@ -986,7 +986,7 @@ impl Machine {
                     );
                     call!(function, iteration::FIRST_ARGUMENT, 0);
                 }
-                I::Load { .. } => {
+                I::Load { .. } | I::Explore => {
                     pay_step!();
                     break Exit::Uncommon;
                 }

@@ -96,6 +96,7 @@ impl Machine {
                 Ok(())
             }
             Instruction::Iterate => self.iteration(),
+            Instruction::Explore => self.explore(),
             Instruction::FinishUpdate => self.finish_update(),
             Instruction::Load { done } => self.load_next(done),
             _ => match instruction.arguments() {

@@ -8,7 +8,7 @@ use super::call_stack::{CallStack, Mark};
 use super::coroutine::Resumed;
 use super::frames::Spill;
 use super::stack::Shift;
-use super::{Iteration, Load};
+use super::{Exploration, Iteration, Load};
 use crate::bytecode::Register;
 use crate::limits::Meter;
 use crate::state::{Savepoint, WorkingState};
@@ -27,6 +27,8 @@ pub(super) enum Guard {
     Iteration(Box<Iteration>),
     /// The progress through the forms of a source, which an error simply drops.
     Load(Load),
+    /// The progress of an `explore`, which an error simply drops.
+    Exploration(Box<Exploration>),
     /// This coroutine is then done, or has failed.
     Coroutine(Resumed),
 }
@@ -106,6 +108,7 @@ impl Guard {
                 .extend(spill.cells.iter().map(|(_, cell)| Link::to(cell))),
             Self::Transaction(transaction) => links.values(&transaction.registers),
             Self::Coroutine(resumed) => links.own.push(Link::to(&resumed.cell)),
+            Self::Exploration(exploration) => links.values(exploration.values()),
             Self::Catch(..) | Self::Load(_) => {}
         }
     }
@@ -126,7 +129,7 @@ impl Guard {
             Self::RestoreCurrent(environment) => drop(state.set_current(environment)),
             Self::Spill(spill) => spill.restore(calls, state),
             Self::Coroutine(resumed) => state.cells.set(&resumed.cell, Symbol::FAILED.into()),
-            Self::Catch(..) | Self::Iteration(_) | Self::Load(_) => {}
+            Self::Catch(..) | Self::Iteration(_) | Self::Load(_) | Self::Exploration(_) => {}
         }
     }
 }

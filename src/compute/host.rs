@@ -10,7 +10,7 @@ use super::operands::Registers;
 use super::tape::{TapeCursor, ownership_of};
 use super::{Caller, Machine, internal_error};
 use crate::bytecode::Register;
-use crate::error::{Error, ErrorKind, Result, Source, bail, error};
+use crate::error::{Error, ErrorDetail, ErrorKind, Result, Source, bail, error};
 use crate::limits::Meter;
 use crate::state::WorkingState;
 use crate::value::{Cell, HostFunction, HostObject, Role, Value};
@@ -54,11 +54,16 @@ impl HostCalls {
         self.callbacks
     }
 
-    /// Counts a callback, and remembers a limit error so that the host function cannot swallow it.
+    /// Counts a callback. It remembers a limit error or a failed `assume`, so that the host
+    /// function cannot swallow that.
     pub fn note_callback<T>(&mut self, result: Result<T>) -> Result<T> {
         self.callbacks += 1;
         result.inspect_err(|error| {
-            self.exceeded = (error.kind() == ErrorKind::Limit)
+            let is_final = matches!(
+                error.detail(),
+                ErrorDetail::Rejected | ErrorDetail::Discarded
+            );
+            self.exceeded = (error.kind() == ErrorKind::Limit || is_final)
                 .then(|| error.clone())
                 .or(self.exceeded.take());
         })
@@ -68,6 +73,11 @@ impl HostCalls {
     #[inline]
     pub fn take_request(&mut self) -> Option<Value> {
         self.request.take()
+    }
+
+    /// Makes the run wait after this instruction, though not for any answer.
+    pub fn pause(&mut self) {
+        self.request = Some(Value::UNDEFINED);
     }
 }
 
@@ -184,6 +194,12 @@ impl Machine {
         self.meter.count(bytes.saturating_sub(bytes_before));
     }
 
+    /// Whether the run waits for the result of a host function.
+    #[cfg(feature = "testing")]
+    pub fn is_suspended(&self) -> bool {
+        self.host.awaiting.is_some()
+    }
+
     /// Gives a suspended run the result of the call that suspended it.
     pub fn supply(&mut self, result: Result<Value>) -> Result<()> {
         let Some(register) = self.host.awaiting.take() else {
@@ -201,6 +217,9 @@ impl Machine {
 
     /// Sends text to the host's output.
     pub fn output(&mut self, text: &str) -> Result<()> {
+        if self.case.as_mut().is_some_and(|case| case.captures(text)) {
+            return Ok(());
+        }
         let Some(output) = self.settings.output.clone() else {
             return Ok(());
         };
@@ -288,10 +307,25 @@ fn take_over(value: &Value, state: &mut WorkingState, meter: &mut Meter) -> bool
 }
 
 #[cold]
-pub(super) fn panicked(name: &str, panic: &(dyn Any + Send)) -> Error {
+pub(crate) fn panicked(name: &str, panic: &(dyn Any + Send)) -> Error {
     let message = panic
         .downcast_ref::<&str>()
         .copied()
         .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-    error!(Host, "{name} panicked: {}", message.unwrap_or("no message"))
+    let error = error!(Host, "{name} panicked: {}", message.unwrap_or("no message"));
+    #[cfg(feature = "testing")]
+    let _ = LAST_PANIC.try_with(|last| last.set(Some(error.clone())));
+    error.with_detail(ErrorDetail::Panic)
+}
+
+#[cfg(feature = "testing")]
+thread_local! {
+    /// Lets a property that is written in Rust fail on a panic that it was never told of.
+    static LAST_PANIC: std::cell::Cell<Option<Error>> = const { std::cell::Cell::new(None) };
+}
+
+/// The latest panic of a host function on this thread, since this was last asked.
+#[cfg(feature = "testing")]
+pub(crate) fn take_panic() -> Option<Error> {
+    LAST_PANIC.take()
 }

@@ -15,10 +15,20 @@ mod arithmetic;
 mod async_fn;
 mod call_stack;
 mod calls;
+#[cfg_attr(
+    not(feature = "testing"),
+    allow(dead_code, reason = "only `testing` starts a case")
+)]
+mod case;
 mod compile;
 mod context;
 mod coroutine;
 mod dispatch;
+#[cfg_attr(
+    not(feature = "testing"),
+    allow(dead_code, reason = "only `testing` starts a case")
+)]
+mod explore;
 mod frames;
 mod general;
 mod guards;
@@ -26,9 +36,15 @@ mod host;
 mod host_fn;
 mod inspect;
 mod iteration;
+mod likeness;
 mod literals;
 mod memory;
 mod merge;
+#[cfg_attr(
+    not(feature = "testing"),
+    allow(dead_code, reason = "only `testing` starts a case")
+)]
+mod observe;
 mod operands;
 mod parameter;
 mod recursion;
@@ -44,9 +60,11 @@ use triomphe::Arc;
 pub use async_fn::AsyncHostFn;
 pub(crate) use async_fn::answer;
 pub(crate) use calls::{Import, Next};
+pub(crate) use case::{Case, Drawing};
 pub(crate) use compile::Load;
 pub use context::Context;
 pub use coroutine::CoroutineStatus;
+pub(crate) use explore::Exploration;
 pub use host_fn::{HostFn, HostResult};
 pub(crate) use host_fn::{Purity, host_function, sealed::Erased};
 pub(crate) use inspect::{Inspector, Watched};
@@ -57,6 +75,11 @@ pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use stack::Stack;
 pub(crate) use tape::Tape;
+#[cfg(feature = "testing")]
+pub(crate) use {
+    host::{panicked, take_panic},
+    observe::{Feature, Observations, Tally, mix},
+};
 
 use crate::bytecode::NARROW;
 use crate::error::{Error, ErrorDetail, ErrorKind, Location, Result, error};
@@ -102,6 +125,8 @@ pub(crate) struct Machine {
     arguments: Vec<Value>,
     host: host::HostCalls,
     tape: tape::TapeCursor,
+    /// The case of a test, if that is what is running.
+    pub case: Option<Box<Case>>,
 }
 
 /// Why a run stopped without failing.
@@ -129,6 +154,7 @@ impl Machine {
             arguments: Vec::new(),
             host: host::HostCalls::default(),
             tape: tape::TapeCursor::default(),
+            case: None,
         }
     }
 
@@ -171,6 +197,9 @@ impl Machine {
     /// Runs without touching the first `floor` guards, which belong to a run further out.
     fn run_above(&mut self, floor: usize, until: u64) -> Result<Outcome> {
         self.meter.end_slice();
+        if self.is_observed() {
+            return self.run_observed(floor, until);
+        }
         let is_plain = self.settings.hooks.is_some() || !self.settings.optimises;
         loop {
             let is_fast = !is_plain && self.calls.code().registers <= NARROW;
@@ -220,10 +249,17 @@ impl Machine {
     /// Unwinds the guards above `floor` for an error. If one of them is a handler that may catch
     /// it, the run goes on there. Otherwise the error is given back, ready to be shown.
     fn recover(&mut self, error: Error, floor: usize) -> Result<()> {
+        if matches!(error.detail(), ErrorDetail::Rejected) && self.reject_action(floor) {
+            return Ok(());
+        }
+        let ends_case = self
+            .case
+            .as_mut()
+            .is_some_and(|case| case.is_ended_by(&error));
         let handler = self
             .guards
             .find_handler(floor)
-            .filter(|_| error.kind() != ErrorKind::Limit);
+            .filter(|_| error.kind() != ErrorKind::Limit && !ends_case);
         let Some(handler) = handler else {
             let error = self.annotate(error);
             self.guards.unwind(floor, &mut self.calls, &mut self.state);

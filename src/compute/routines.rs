@@ -27,6 +27,8 @@ pub(super) enum Routine {
     Update,
     /// Lies under the calls of a coroutine, and ends its guard when its function returns.
     Resume,
+    /// Runs the actions of `explore`.
+    Explore,
 }
 
 impl Routine {
@@ -37,10 +39,10 @@ impl Routine {
 
     #[inline]
     pub fn code(self) -> &'static Arc<Code> {
-        use Instruction::{FinishUpdate, Halt, Iterate, Jump, Leave, Load, Return};
-        static CODES: LazyLock<[Arc<Code>; 7]> = LazyLock::new(|| {
+        use Instruction::{Explore, FinishUpdate, Halt, Iterate, Jump, Leave, Load, Return};
+        static CODES: LazyLock<[Arc<Code>; 8]> = LazyLock::new(|| {
             let back = Return { from: 0, used: 5 };
-            let routines: [&[Instruction]; 7] = [
+            let routines: [&[Instruction]; 8] = [
                 &[Halt],
                 &[Leave, back],
                 &[Iterate, back],
@@ -48,6 +50,7 @@ impl Routine {
                 &[Load { done: 2 }, Jump { target: 0 }, back],
                 &[FinishUpdate],
                 &[Leave, back],
+                &[Explore, back],
             ];
             routines.map(|instructions| {
                 Arc::new(Code {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::observe::Tally;
 use crate::bytecode::Lowering;
 use crate::error::{Result, Source};
 use crate::expr::Expr;
@@ -56,6 +57,8 @@ pub(crate) struct Settings {
     pub loader: Option<Arc<Loader>>,
     pub hooks: Option<Arc<dyn Hooks>>,
     pub interrupt: Option<Interrupt>,
+    /// Where to count the instructions that run, for coverage.
+    pub tally: Option<Arc<Tally>>,
     /// The host's types of object that a file may hold, by name.
     pub object_types: Arc<BTreeMap<&'static str, ObjectType>>,
     /// The host's commands, by name.
@@ -74,6 +77,7 @@ impl Settings {
             loader: None,
             hooks: None,
             interrupt: None,
+            tally: None,
             object_types: Arc::default(),
             commands: Arc::default(),
             warnings: Vec::new(),

@@ -142,6 +142,12 @@ pub(crate) enum ErrorDetail {
     Explained,
     /// A pure builtin has met a host's object, and the machine must call it again with the state.
     NeedsState,
+    /// The host's code has panicked.
+    Panic,
+    /// An `assume` has failed, which undoes the running action or else discards the case.
+    Rejected,
+    /// The case cannot be generated.
+    Discarded,
 }
 
 impl Error {

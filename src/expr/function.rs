@@ -85,6 +85,14 @@ pub(crate) struct Group {
 }
 
 impl Function {
+    /// The form of the body that gives the function's value.
+    pub fn last_form(&self) -> &Node {
+        match &self.body.kind {
+            Kind::Begin(forms) => forms.last().unwrap_or(&self.body),
+            _ => &self.body,
+        }
+    }
+
     pub fn declare(&mut self, name: Symbol) -> VarId {
         self.variables.push(Variable {
             name,

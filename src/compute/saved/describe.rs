@@ -211,7 +211,8 @@ impl<'a> Describer<'a> {
                     word::RESUME,
                     vec![Value(Repr::Coroutine(resumed.cell.clone()))],
                 ),
-                Guard::Catch(..) => return Err(mismatch()),
+                // Only a test can be in an `explore`, and a test is no run that a host could save.
+                Guard::Catch(..) | Guard::Exploration(_) => return Err(mismatch()),
             }
         };
         self.add(word, parts);
