@@ -16,6 +16,7 @@ mod errors;
 mod evaluation;
 mod format;
 mod functions;
+mod generators;
 mod lists;
 mod loops;
 mod macros;
@@ -37,10 +38,10 @@ use std::sync::LazyLock;
 pub(crate) use environments::current_environment;
 pub(crate) use evaluation::{EXECUTOR, evaluate_in};
 pub(crate) use functions::FINISHES;
+#[cfg(feature = "testing")]
+pub(crate) use generators::draw_shown;
 pub(crate) use prebind::{expand_all, prebind};
 pub(crate) use symbols::find_package;
-#[cfg(feature = "testing")]
-pub(crate) use {numbers::next_random, properties::GENERATOR};
 
 use crate::expr::pattern;
 use crate::parse;
@@ -83,7 +84,10 @@ pub(crate) static TOPICS: [(&str, &[&[Builtin]]); 18] = [
             modules::MODULES,
         ],
     ),
-    ("Tests and properties", &[properties::PROPERTIES]),
+    (
+        "Tests and properties",
+        &[properties::PROPERTIES, generators::GENERATORS],
+    ),
 ];
 
 /// The forms that `(import :syntax)` binds. Binding them from the start would change the meaning of
@@ -107,7 +111,6 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
             &parse::LET_TEMPORARY,
             &parse::CONSTRUCTORS[2],
             &crate::compute::TEMPLATE_LITERAL,
-            &properties::ADD_TEST,
             &pattern::PART,
             &pattern::FITS,
         ];
@@ -116,6 +119,7 @@ pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
             .chain(SYNTAX)
             .chain(&parse::MATCH_HELPERS)
             .chain(&loops::LOOP_HELPERS)
+            .chain(&properties::TEST_HELPERS)
             .map(|builtin| (builtin.name(), builtin))
             .collect()
     });
@@ -163,7 +167,8 @@ This page is made from the tables in the source; `,doc NAME` at the REPL shows o
 A part in `[ ]` is optional, and one
 followed by `...` repeats. A star marks the builtins of sx, which are \
 [constants](language.md#names). `T`, `NIL` and `UNDEFINED`
-are constants too, and `pi` is read-only. A *sequence* is a list or a vector, and a function that gives a list
+are constants too, and `pi` is read-only. A *sequence* is a list or a vector, and a function \
+that gives a list
 for a list gives a vector for a vector.
 ";
 

@@ -1,31 +1,17 @@
-//! Builtins that declare tests, properties and generators.
+//! Builtins that declare tests and properties, and that are used in them.
 //!
 //! A declaration only adds data to the state. The `testing` feature runs it.
 
+use super::generators::generators;
 use super::{form, quoted};
-use crate::compute::Machine;
-use crate::error::{Result, bail};
-use crate::limits::Meter;
-use crate::value::{Access, Builtin, Nested, Object, Pair, Role, Symbol, Value, order};
+use crate::compute::{Exploration, Machine, Next};
+use crate::difference::describe_mismatch;
+use crate::error::{ErrorDetail, Result, bail, error};
+use crate::limits::{Meter, with_stack};
+use crate::value::{Access, Builtin, Pair, Role, Symbol, Value, equal};
 
-/// The tag of a generator value. The value wraps the call that made it, as a list such as
-/// `(gen-integer 0 9)`.
-pub(crate) const GENERATOR: &str = "generator";
-
-macro_rules! generator {
-    ($name:literal, $parameters:literal, $doc:literal, $check:expr) => {
-        Builtin::pure(concat!($name, $parameters), $doc, |arguments, meter| {
-            let check: fn(&[Value]) -> Result<()> = $check;
-            check(arguments)?;
-            meter.reserve_each(arguments.len() + 4, Pair::BYTES)?;
-            Ok(Object::Tagged(
-                GENERATOR.into(),
-                Nested(Value::cons(Value::symbol($name), Value::list(&*arguments))),
-            )
-            .into())
-        })
-    };
-}
+/// How many actions `explore` runs at most, unless it is told.
+const MOST_ACTIONS: usize = 50;
 
 pub(super) static PROPERTIES: &[Builtin] = &[
     Builtin::pure(
@@ -40,86 +26,145 @@ pub(super) static PROPERTIES: &[Builtin] = &[
         |a, m| declare(&a[0], &a[1], &a[2..], m),
     )
     .acting_as(Role::Special),
-    generator!(
-        "gen-integer",
-        " [least] [greatest]",
-        "Generates integers, of any size or within both bounds.",
-        |a| { bounds(a, |n| n.to::<i64>().map(drop)) }
+    Builtin::pure(
+        "assert-equal got wanted",
+        "Gives T if the two are =, and otherwise fails with the paths at which they differ.",
+        |a, m| match equal(&a[0], &a[1], m)? {
+            true => Ok(Value::TRUE),
+            false => bail!(
+                User,
+                "the values differ{}",
+                describe_mismatch(["got", "wanted"], &a[0], &a[1], m)?
+            ),
+        },
     ),
-    generator!(
-        "gen-float",
-        " [least] [greatest]",
-        "Generates floats, of any size or within both bounds.",
-        |a| bounds(a, |n| n.to::<f64>().map(drop))
+    Builtin::effect(
+        "assume test",
+        "Gives T if the test is true, and otherwise discards the case or the running action.",
+        |m, a| match (m.case().map(drop), a[0].is_true()) {
+            (_, true) => Ok(Value::TRUE),
+            (Ok(()), false) => {
+                Err(error!(User, "this assumption is false").with_detail(ErrorDetail::Rejected))
+            }
+            (Err(_), false) => bail!(User, "this assumption is false"),
+        },
     ),
-    generator!("gen-string", " [longest]", "Generates strings.", longest),
-    generator!(
-        "gen-list",
-        " generator [longest]",
-        "Generates lists.",
-        |a| generators(&a[..1]).and(longest(&a[1..]))
+    Builtin::control(
+        "explore actions invariant [most]",
+        "Runs up to most (50) generated actions, from a map of names to functions, and fails if \
+         the invariant gives () after one. It gives T.",
+        explore,
     ),
-    generator!(
-        "gen-map",
-        " keys values [longest]",
-        "Generates maps.",
-        |a| generators(&a[..2]).and(longest(&a[2..]))
-    ),
-    generator!(
-        "gen-choice",
-        " value more...",
-        "Generates one of the values. Earlier ones count as simpler.",
-        |_| Ok(())
-    ),
-    generator!(
-        "gen-one-of",
-        " generator more...",
-        "Generates what one of the generators does.",
-        generators
-    ),
-    generator!(
-        "gen-apply",
-        " function generator...",
-        "Generates the function's result on generated arguments.",
-        |a| a[0].function().and(generators(&a[1..]))
+    Builtin::effect(
+        "notice value",
+        "Tells the fuzzer that a value which it has not seen here is progress. It gives the value.",
+        |m, a| {
+            m.notice(&a[0]);
+            Ok(a[0].clone())
+        },
     ),
 ];
 
-/// Adds `(name function (parameter...) generator...)` to the front of the list of tests.
-pub(super) static ADD_TEST: Builtin = Builtin::effect(
-    "add-test name function parameters generator...",
-    "Declares a test.",
-    add,
-);
+/// The builtins that a declaration expands into.
+pub(super) static TEST_HELPERS: [Builtin; 3] = [
+    // This adds `(name function (parameter...) generator...)` to the front of the list of tests.
+    Builtin::effect(
+        "add-test name function parameters generator...",
+        "Declares a test.",
+        add,
+    ),
+    Builtin::control(
+        "test-equality function a b",
+        "Runs the last form (= a b) of a test.",
+        test_equality,
+    )
+    .helper(),
+    Builtin::effect(
+        "test-statement value",
+        "Notes it if the body of a test's last when or unless gave ().",
+        |m, a| {
+            let location = m.location().cloned();
+            if a[0].is_nil()
+                && let Ok(case) = m.case()
+            {
+                case.ignored_falsehood = location;
+            }
+            Ok(a[0].clone())
+        },
+    ),
+];
 
-fn generators(values: &[Value]) -> Result<()> {
-    let is_generator = |value: &&Value| match value.object() {
-        Some(Object::Tagged(tag, _)) => **tag == *GENERATOR,
-        _ => false,
-    };
-    values
+fn explore(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    let map = arguments[0].entries()?;
+    map.charge_sorting(&mut machine.meter)?;
+    let actions = map
         .iter()
-        .find(|value| !is_generator(value))
-        .map_or(Ok(()), |other| {
-            Err(other.unexpected("a generator, such as (gen-integer)"))
-        })
-}
-
-fn longest(length: &[Value]) -> Result<()> {
-    length
-        .iter()
-        .try_for_each(|length| length.to::<u16>().map(drop))
-}
-
-fn bounds(bounds: &[Value], check: fn(&Value) -> Result<()>) -> Result<()> {
-    bounds.iter().try_for_each(check)?;
-    match bounds {
-        [_] => bail!(Arity, "expected both bounds or neither"),
-        [least, greatest] if order(least, greatest).is_gt() => {
-            bail!(Range, "{least} is above {greatest}")
-        }
-        _ => Ok(()),
+        .map(|(name, function)| Ok((name.clone(), function.function()?.clone())));
+    let actions = actions.collect::<Result<Vec<_>>>()?;
+    if actions.is_empty() {
+        bail!(Range, "there are no actions");
     }
+    let invariant = arguments[1].function()?.clone();
+    let most = arguments
+        .get(2)
+        .map_or(Ok(MOST_ACTIONS), |most| most.to::<u16>().map(usize::from))?;
+    machine.case()?;
+    Ok(Next::Exploration(Box::new(Exploration::new(
+        actions, invariant, most,
+    ))))
+}
+
+fn test_equality(machine: &mut Machine, arguments: &[Value]) -> Result<Next> {
+    let (function, a, b) = (&arguments[0], &arguments[1], &arguments[2]);
+    if !function.is(&Value::core("=")) || equal(a, b, &mut machine.meter)? {
+        return Ok(Next::Call(function.clone(), vec![a.clone(), b.clone()]));
+    }
+    let sides = describe_mismatch(["left", "right"], a, b, &mut machine.meter)?;
+    bail!(User, "this gave (), which is false{sides}")
+}
+
+fn head(form: &Value) -> Option<&str> {
+    form.items().next()?.as_symbol()
+}
+
+/// Rewrites the form that gives a test its value, so that a false `(= a b)` shows its two sides.
+fn showing_sides(last: &Value, meter: &mut Meter) -> Result<Value> {
+    let (mut items, tail) = last.unpack(meter).unwrap_or((Vec::new(), last));
+    let tails = match (head(last), &*items) {
+        _ if !tail.is_nil() => return Ok(last.clone()),
+        (Some("="), [_, _, _]) => {
+            let origin = last.origin().map(|origin| origin.with_head_repeated());
+            return Ok(form("test-equality", items).written_at(origin));
+        }
+        (Some("let" | "let*"), [_, bindings, _, ..]) if bindings.to_symbol().is_none() => {
+            items.len() - 1..items.len()
+        }
+        (Some("begin"), [_, _, ..]) => items.len() - 1..items.len(),
+        (Some("if"), [_, _, _, _]) => 2..4,
+        _ => return Ok(last.clone()),
+    };
+    meter.reserve_each(items.len(), Pair::BYTES)?;
+    for item in &mut items[tails] {
+        *item = with_stack(|| showing_sides(item, meter))?;
+    }
+    Ok(Value::list(items).written_at(last.origin().cloned()))
+}
+
+/// Rewrites a `when` or an `unless` that ends a test, so that the report can warn if its body gives
+/// `()`, which its writer may take for a failure.
+fn noting_falsehood(last: &Value, meter: &mut Meter) -> Result<Value> {
+    let Ok(mut items) = last.to_vec(meter) else {
+        return Ok(last.clone());
+    };
+    let (Some("when" | "unless"), [_, _, .., inner]) = (head(last), &mut *items) else {
+        return Ok(last.clone());
+    };
+    *inner = match head(inner) {
+        Some("when" | "unless" | "while") => with_stack(|| noting_falsehood(inner, meter))?,
+        _ => form("test-statement", [form("begin", [inner.clone()])]),
+    };
+    meter.reserve_each(items.len() + 4, Pair::BYTES)?;
+    Ok(Value::list(items).written_at(last.origin().cloned()))
 }
 
 fn declare(name: &Value, bindings: &Value, body: &[Value], meter: &mut Meter) -> Result<Value> {
@@ -137,16 +182,17 @@ fn declare(name: &Value, bindings: &Value, body: &[Value], meter: &mut Meter) ->
     let (parameters, generators): (Vec<_>, Vec<_>) = bindings.into_iter().unzip();
     // A test fails if it gives (), but these forms give () when all is well. So a body that ends in
     // one of them, or is empty, gets a final T.
-    let ends_in_statement = body.last().is_none_or(|last| {
-        matches!(
-            last.items().next().and_then(Value::as_symbol),
-            Some("when" | "unless" | "while")
-        )
-    });
-    let body = body
-        .iter()
-        .cloned()
-        .chain(ends_in_statement.then(|| quoted(Value::TRUE)));
+    let mut body = body.to_vec();
+    match body.last_mut() {
+        Some(last) if !matches!(head(last), Some("when" | "unless" | "while")) => {
+            *last = showing_sides(last, meter)?;
+        }
+        Some(last) => {
+            *last = noting_falsehood(last, meter)?;
+            body.push(quoted(Value::TRUE));
+        }
+        None => body.push(quoted(Value::TRUE)),
+    }
     let function = form(
         "lambda",
         [label.into(), Value::list(&parameters)]

@@ -2,9 +2,12 @@
 
 use std::fmt;
 
+use super::parts::Walk;
 use super::{ChangedPart, Difference, Place};
+use crate::error::Result;
 use crate::expr::Function;
-use crate::value::{Text, Value, lay_out};
+use crate::limits::Meter;
+use crate::value::{Text, Value, equal, lay_out};
 
 const MOST_PARTS: usize = 20;
 /// How much of a value or a key is shown.
@@ -38,6 +41,44 @@ impl fmt::Display for Difference {
         }
         f.write_str(&lines.join("\n"))
     }
+}
+
+/// Lines that show two unequal values under their names, and then the paths at which they differ.
+pub(crate) fn describe_mismatch(
+    names: [&str; 2],
+    a: &Value,
+    b: &Value,
+    meter: &mut Meter,
+) -> Result<String> {
+    const SIDE_BYTES: usize = 200;
+    const MOST_PATHS: usize = 10;
+    let [first, second] = names;
+    let width = first.len().max(second.len());
+    let mut text =
+        format!("\n  {first:>width$}: {a:.SIDE_BYTES$}\n  {second:>width$}: {b:.SIDE_BYTES$}");
+    let mut paths = 0;
+    for part in Walk::new(Some(a), Some(b)) {
+        meter.charge(part.path.len())?;
+        let [own, other] = match (&part.before, &part.after) {
+            // A diff tells `1` from `1.0`, which `=` does not.
+            (Some(a), Some(b)) if equal(a, b, meter)? => continue,
+            (Some(a), Some(b)) => match a.as_text().zip(b.as_text()) {
+                Some((a, b)) => string_excerpts(a, b),
+                None => printed_excerpts(a, b),
+            },
+            (a, b) => [a, b].map(|side| side.as_ref().map_or("nothing".into(), Value::brief)),
+        };
+        if paths == MOST_PATHS {
+            return Ok(text + "\n  and at more paths");
+        }
+        paths += 1;
+        if !part.path.is_empty() {
+            text += &format!("\n  at {}: {own}, not {other}", subscripts(&part.path));
+        } else if own.starts_with("...") {
+            text += &format!("\n  first at {own}, not {other}");
+        }
+    }
+    Ok(text)
 }
 
 fn describe(name: &str, part: &ChangedPart, note: &str) -> String {

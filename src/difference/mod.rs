@@ -3,6 +3,7 @@
 mod display;
 mod parts;
 
+pub(crate) use display::describe_mismatch;
 pub use parts::ChangedPart;
 
 use crate::value::Value;

@@ -32,6 +32,15 @@ impl Origin {
         &self.0.slice
     }
 
+    /// The origin of the same list with one more item in front.
+    pub fn with_head_repeated(&self) -> Self {
+        let items = self.items();
+        Self::new(
+            self.list().clone(),
+            &[&items[..items.len().min(1)], items].concat(),
+        )
+    }
+
     pub fn item(&self, index: usize) -> Option<Location> {
         let &(start, end) = self.items().get(index)?;
         Some(self.list().source().locate(start as usize..end as usize))
