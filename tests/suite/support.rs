@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
+use everlisp::testing::{Failure, Test};
 use everlisp::{Context, Environment, ErrorKind, Limits, Result, Timeline, Value};
 
 pub fn root() -> &'static Path {
@@ -175,4 +176,18 @@ pub fn tokens_alive_after(mut env: Environment, form: &str) -> usize {
     env.eval(format!("(for-each (lambda (i) {form}) (range 20000))"))
         .unwrap();
     Arc::strong_count(&tokens)
+}
+
+/// The last test that a source declares.
+pub fn test_in(source: &str) -> Test {
+    Test::declared_in(&environment_with(source)).pop().unwrap()
+}
+
+/// The inputs of a failure on one line, as `a = 1; b = 2`.
+pub fn inputs(failure: &Failure) -> String {
+    let lines = failure
+        .inputs
+        .iter()
+        .map(|(name, value)| format!("{name} = {value}"));
+    lines.collect::<Vec<_>>().join("; ")
 }
