@@ -93,11 +93,19 @@ enum Verdict {
 impl Recording {
     /// Reads a source, and stands at its start in a snapshot of the environment.
     pub fn new(environment: &Environment, source: impl Into<Source>) -> Result<Self> {
+        Self::starting(environment, |machine| machine.start(&source.into()))
+    }
+
+    /// A recording of whatever `start` prepares a machine to run.
+    pub(crate) fn starting(
+        environment: &Environment,
+        start: impl FnOnce(&mut Machine) -> Result<()>,
+    ) -> Result<Self> {
         let mut machine = *environment.machine();
         machine.moves = false;
         machine.state.ids = CellIds::reserve(CELL_IDS);
         *machine.tape() = Some(Tape::default());
-        machine.start(&source.into())?;
+        start(&mut machine)?;
         Ok(Self {
             checkpoints: Checkpoints::new(&machine),
             machine,

@@ -1,19 +1,22 @@
 //! Running the tests and properties that Lisp code has declared.
 
-use super::Counterexample;
-use super::choices::{Choices, Trace};
-use super::values::{float, integer, series, string};
-use crate::builtins::{GENERATOR, next_random};
+use super::failures::Failures;
+use super::folder::Folder;
+use super::trial::{Trial, Verdict};
+use super::{Counterexample, Failure, Options, Report};
+use crate::choices::{Choices, Random};
+use crate::compute::Case;
 use crate::environment::Environment;
-use crate::error::{Error, Result, bail, error};
-use crate::expr::Kind;
-use crate::limits::{Meter, with_stack};
-use crate::value::{Object, Symbol, Value};
+use crate::error::{Error, Result, error};
+use crate::run::Recording;
+use crate::value::{Symbol, Value};
 
-/// The default for the greatest length of a generated string, list or map.
-const LONGEST: usize = 20;
-/// The most edits that are tried while shrinking one failure.
-const SHRINK_ATTEMPTS: usize = 5_000;
+const CASES: u64 = 100;
+/// A property fails unless at least one in so many of its cases passes its assumptions.
+const ATTEMPTS_PER_CASE: u64 = 20;
+/// The step limit of a case that is fuzzed or was saved, if the host has set none. Such a case may
+/// well never end, and that is a finding.
+pub(super) const STEPS: u64 = 10_000_000;
 
 /// The generated values of a property, under their names.
 type Inputs = Vec<(String, Value)>;
@@ -31,10 +34,10 @@ type Inputs = Vec<(String, Value)>;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Test {
-    environment: Environment,
+    pub(super) environment: Environment,
     name: String,
-    function: Value,
-    generators: Inputs,
+    pub(super) function: Value,
+    pub(super) generators: Inputs,
 }
 
 impl Test {
@@ -69,6 +72,14 @@ impl Test {
         tests
     }
 
+    /// The test of an environment that has this name.
+    pub fn named(environment: &Environment, name: &str) -> Result<Self> {
+        let test = Self::declared_in(environment)
+            .into_iter()
+            .find(|test| test.name == name);
+        test.ok_or_else(|| error!(Unbound, "there is no test named {name}"))
+    }
+
     /// The name that it was declared with.
     pub fn name(&self) -> &str {
         &self.name
@@ -80,152 +91,166 @@ impl Test {
     }
 
     /// Runs a test once, or a property on `cases` generated cases. A failure holds the shrunk
-    /// inputs.
+    /// inputs. [`check`](Self::check) does the same with more options and a fuller report.
     pub fn run(&self, seed: u64, cases: usize) -> Result<(), Counterexample<Inputs, Error>> {
-        let mut state = seed;
-        let mut attempts = 0..SHRINK_ATTEMPTS;
-        let cases = if self.is_property() { cases } else { 1 };
-        let first =
-            (0..cases).find_map(|_| self.failure(Choices::random(next_random(&mut state)), None));
-        let simpler = |(trace, ..): &(Trace, Inputs, Error)| {
-            trace
-                .edits()
-                .zip(&mut attempts)
-                .find_map(|(choices, _)| self.failure(choices, Some(trace)))
+        let options = Options {
+            captures_output: false,
+            ..Options::new(seed).cases(cases as u64)
         };
-        std::iter::successors(first, simpler)
-            .last()
-            .map_or(Ok(()), |(_, case, reason)| {
-                Err(Counterexample { seed, case, reason })
-            })
+        let (case, reason) = match self
+            .check(&options)
+            .map(|report| report.failures.into_iter().next())
+        {
+            Ok(None) => return Ok(()),
+            Ok(Some(failure)) => (failure.inputs, failure.error),
+            Err(error) => (Vec::new(), error),
+        };
+        Err(Counterexample { seed, case, reason })
     }
 
-    /// Runs one case, and returns its trace, inputs and error if it fails. While shrinking,
-    /// `to_beat` is the best trace so far, and a case is skipped if it is no simpler or if its
-    /// inputs cannot be generated.
-    fn failure(
-        &self,
-        mut choices: Choices,
-        to_beat: Option<&Trace>,
-    ) -> Option<(Trace, Inputs, Error)> {
-        let mut drawing = Drawing {
-            environment: self.environment.clone(),
-            meter: self.environment.meter(),
-        };
-        let inputs = self
-            .generators
-            .iter()
-            .map(|(name, generator)| Ok((name.clone(), drawing.draw(generator, &mut choices)?)));
-        let inputs: Result<Inputs> = inputs.collect();
-        let trace = choices.into_trace();
-        if to_beat.is_some_and(|other| !trace.is_simpler_than(other) || inputs.is_err()) {
-            return None;
+    /// Runs the saved failures, and if they pass, generated cases. A test that generates nothing
+    /// runs once. An error means that the corpus could not be used, or that the run was
+    /// interrupted.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, testing::{Options, Test}};
+    /// let mut env = Environment::new();
+    /// env.register("double", |n: i64| n * 2)?;
+    /// env.eval("(defproperty even ((n (gen-integer -999 999))) (= 0 (mod (double n) 2)))")?;
+    /// Test::named(&env, "even")?.check(&Options::new(1))?.assert_passed();
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn check(&self, options: &Options) -> Result<Report> {
+        let saved = self.replay_failures(options)?;
+        if !saved.is_empty() {
+            let failures = saved.finish(&self.within_steps(STEPS), options)?;
+            return Ok(Report {
+                cases: 1,
+                is_generated: true,
+                failures,
+                ..Report::default()
+            });
         }
-        let verdict = inputs.clone().and_then(|inputs| {
-            drawing
-                .environment
-                .call(&self.function, inputs.into_iter().map(|(_, value)| value))
-        });
-        let error = verdict.map_or_else(Some, |value| value.is_nil().then(|| self.falsehood()))?;
-        Some((trace, inputs.unwrap_or_default(), error))
+        let wanted = options.cases.unwrap_or(CASES);
+        let attempts = wanted.max(10).saturating_mul(ATTEMPTS_PER_CASE);
+        let mut random = Random(options.seed);
+        let mut report = Report::default();
+        let mut failures = Failures::default();
+        let mut last_discard = None;
+        while report.cases < wanted.max(1)
+            && report.cases + report.discarded < attempts
+            && failures.wants_more()
+        {
+            let trial = self.try_case(options.case(Choices::random(random.next())), options);
+            let is_generated = trial.case.choices.position() > 0;
+            report.count(&trial);
+            match trial.verdict {
+                Verdict::Passed => {}
+                Verdict::Failed(_) => _ = failures.offer(trial),
+                Verdict::Discarded(reason) => last_discard = Some(reason),
+                Verdict::Interrupted(error) => return Err(error),
+            }
+            if !is_generated {
+                break;
+            }
+        }
+        report.failures = failures.finish(self, options)?;
+        let is_vacuous = report.is_ok() && report.cases < wanted;
+        if let Some(reason) = last_discard.filter(|_| is_vacuous) {
+            report.fail_for_discards(&reason);
+        }
+        Ok(report)
     }
 
-    /// The error for a test that gave `()`. It points at the last form of the body.
-    fn falsehood(&self) -> Error {
-        let function = self
-            .function
-            .closure()
-            .and_then(|closure| closure.code.definition.as_ref());
-        let last = function.as_ref().map(|function| match &function.body.kind {
-            Kind::Begin(forms) => forms.last().unwrap_or(&function.body),
-            _ => &function.body,
-        });
-        error!(User, "this gave (), which is false")
-            .at(last.and_then(|last| last.location.as_ref()))
+    /// Runs the one case that a fuzzer's bytes describe, and shrinks it if it fails. Any bytes
+    /// describe one. This is the body of a cargo-fuzz target.
+    pub fn check_bytes(&self, bytes: &[u8]) -> Result<Report> {
+        let options = Options::new(0);
+        let test = self.within_steps(STEPS);
+        let trial = test.try_case(options.case(Choices::from_bytes(bytes)), &options);
+        let mut report = Report::default();
+        let mut failures = Failures::default();
+        report.count(&trial);
+        match trial.verdict {
+            Verdict::Interrupted(error) => return Err(error),
+            _ => _ = failures.offer(trial),
+        }
+        report.failures = failures.finish(&test, &options)?;
+        Ok(report)
     }
-}
 
-/// The state for drawing the inputs of one case from their generators.
-struct Drawing {
-    environment: Environment,
-    meter: Meter,
-}
+    /// The shortest failure in the corpus that still fails.
+    pub fn saved_failure(&self, options: &Options) -> Result<Option<Failure>> {
+        Ok(self.replay_failures(options)?.into_first())
+    }
 
-impl Drawing {
-    fn draw(&mut self, generator: &Value, choices: &mut Choices) -> Result<Value> {
-        let description = match generator.object() {
-            Some(Object::Tagged(tag, description)) if **tag == *GENERATOR => description,
-            _ => return Err(generator.unexpected("a generator")),
+    /// A recording of the case that these [choices](Failure::choices) generate, for a debugger. It
+    /// starts when the parameters have been drawn.
+    pub fn record(&self, choices: &[i128]) -> Result<Recording> {
+        let case = Case {
+            output: None,
+            ..Case::new(Choices::given(choices.to_vec()))
         };
-        let (kind, arguments) = description.pair()?;
-        self.meter.hold(256)?;
-        self.meter.enter()?;
-        let start = choices.position();
-        let value = with_stack(|| {
-            self.draw_kind(
-                kind.as_symbol().unwrap_or_default(),
-                &arguments.to::<Vec<_>>()?,
-                choices,
+        Recording::starting(&self.within_steps(STEPS).environment, |machine| {
+            self.begin(machine, case)
+        })
+    }
+
+    pub(super) fn replay_failures(&self, options: &Options) -> Result<Failures> {
+        let mut failures = Failures::default();
+        let test = self.within_steps(STEPS);
+        for choices in
+            Folder::of(self, options).map_or(Ok(Vec::new()), |folder| folder.failures())?
+        {
+            failures.offer(test.try_case(options.case(Choices::given(choices)), options));
+        }
+        Ok(failures)
+    }
+
+    /// The same test with a step limit, unless the host has set one.
+    pub(super) fn within_steps(&self, steps: u64) -> Self {
+        let mut test = self.clone();
+        let limits = test.environment.limits();
+        if limits.steps == u64::MAX {
+            test.environment.set_limits(limits.steps(steps));
+        }
+        test
+    }
+}
+
+impl Report {
+    pub(super) fn count(&mut self, trial: &Trial) {
+        self.is_generated |= trial.case.choices.position() > 0;
+        match trial.verdict {
+            Verdict::Discarded(_) => self.discarded += 1,
+            Verdict::Interrupted(_) => {}
+            Verdict::Failed(_) => self.cases += 1,
+            Verdict::Passed => {
+                self.cases += 1;
+                if self.ignored_falsehood.is_none() {
+                    self.ignored_falsehood
+                        .clone_from(&trial.case.ignored_falsehood);
+                }
+            }
+        }
+    }
+
+    pub(super) fn fail_for_discards(&mut self, reason: &Error) {
+        let total = self.cases + self.discarded;
+        let error = reason.clone().reworded(|reason| {
+            format!(
+                "{} of {total} cases were discarded, so the test shows little; \
+                 in the last, {reason}",
+                self.discarded
             )
         });
-        choices.end_part(0, start);
-        self.meter.leave();
-        value
-    }
-
-    fn draw_kind(
-        &mut self,
-        kind: &str,
-        arguments: &[Value],
-        choices: &mut Choices,
-    ) -> Result<Value> {
-        let longest = |given: &[Value]| {
-            given
-                .first()
-                .map_or(Ok(LONGEST), |length| length.to::<u16>().map(usize::from))
-        };
-        match (kind, arguments) {
-            ("gen-integer", []) => Ok(integer(choices, i64::MIN, i64::MAX).into()),
-            ("gen-integer", [least, greatest]) => {
-                Ok(integer(choices, least.to()?, greatest.to::<i64>()?.max(least.to()?)).into())
-            }
-            ("gen-float", []) => Ok(float(choices).into()),
-            ("gen-float", [least, greatest]) => {
-                let least = least.to::<f64>()?;
-                let greatest = greatest.to::<f64>()?;
-                let share = choices.up_to(1 << 20) as f64 / f64::from(1 << 20);
-                Ok((least * (1.0 - share) + greatest * share)
-                    .max(least)
-                    .min(greatest)
-                    .into())
-            }
-            ("gen-string", length) => self
-                .meter
-                .hold(longest(length)?)
-                .and(longest(length))
-                .map(|length| string(choices, length).into()),
-            ("gen-list", [item, length @ ..]) => series(choices, longest(length)?, |choices| {
-                self.draw(item, choices)
-            })
-            .into_iter()
-            .collect::<Result<Vec<_>>>()
-            .map(Value::from),
-            ("gen-map", [key, value, length @ ..]) => {
-                let entries = series(choices, longest(length)?, |choices| {
-                    Ok((self.draw(key, choices)?, self.draw(value, choices)?))
-                });
-                Value::map(entries.into_iter().collect::<Result<Vec<_>>>()?)
-            }
-            ("gen-choice", [_, ..]) => Ok(choices.pick(arguments).clone()),
-            ("gen-one-of", [_, ..]) => self.draw(choices.pick(arguments), choices),
-            ("gen-apply", [function, generators @ ..]) => {
-                let arguments = generators
-                    .iter()
-                    .map(|generator| self.draw(generator, choices))
-                    .collect::<Result<Vec<_>>>()?;
-                self.environment.call(function, arguments)
-            }
-            _ => bail!(Type, "{kind} is not a kind of generator"),
-        }
+        self.failures.push(Failure {
+            inputs: Vec::new(),
+            error,
+            output: String::new(),
+            gave_up_shrinking: false,
+            choices: Vec::new(),
+            saved_as: None,
+        });
     }
 }
