@@ -1,4 +1,7 @@
-//! Property testing: generators, a reference evaluator, and the runner of tests written in Lisp.
+//! Property testing and fuzzing.
+//!
+//! A [`Test`] is a test or a property that is written in Lisp, and may call the host. It can be
+//! [checked](Test::check) on random cases, or [fuzzed](Test::fuzz).
 //!
 //! [`Value`](crate::Value), [`Program`] and [`Operations`] implement quickcheck's [`Arbitrary`],
 //! and shrink to small cases. [`check`] runs a property from a seed.
@@ -22,12 +25,20 @@
 //! assert!(outcome.is_ok(), "{outcome:?}");
 //! ```
 
-mod choices;
+mod coverage;
 mod declared;
+mod edits;
+mod failures;
+mod folder;
+mod fuzz;
 mod generate;
 mod grammar;
+mod options;
 mod program;
 mod reference;
+mod report;
+mod shrink;
+mod trial;
 mod values;
 
 use std::fmt;
@@ -35,11 +46,16 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use quickcheck::{Arbitrary, Gen};
 
+use crate::compute::{panicked, take_panic};
 use crate::environment::Environment;
 
+pub use coverage::Coverage;
 pub use declared::Test;
+pub use fuzz::{Fuzzer, Progress};
+pub use options::Options;
 pub use program::{Operation, Operations, Program, Vocabulary};
 pub use reference::Reference;
+pub use report::{Failure, Report};
 
 /// A copy of an environment that does not rework, lowers without fusions, and empties its caches
 /// before each instruction. It is slow, and gives the same results in more steps.
@@ -81,18 +97,22 @@ impl<T: fmt::Debug, E: fmt::Display> fmt::Debug for Counterexample<T, E> {
 impl<T: fmt::Debug, E: fmt::Display> std::error::Error for Counterexample<T, E> {}
 
 /// Tries a property on `cases` generated cases, and shrinks the first that fails. A given seed
-/// always generates the same cases. A panic counts as a failure.
+/// always generates the same cases. A panic counts as a failure, and so does that of a host
+/// function on this thread, even if Lisp code or the property caught it.
 pub fn check<T: Arbitrary>(
     seed: u64,
     cases: usize,
     property: impl Fn(&T) -> Result<(), String>,
 ) -> Result<(), Counterexample<T>> {
     let failure = |case: T| {
-        let verdict = catch_unwind(AssertUnwindSafe(|| property(&case)))
-            .unwrap_or_else(|_| Err("it panicked".into()));
-        verdict
-            .err()
-            .map(|reason| Counterexample { seed, case, reason })
+        take_panic();
+        let verdict = catch_unwind(AssertUnwindSafe(|| property(&case)));
+        let reason = match (take_panic(), verdict) {
+            (Some(panic), _) => Some(panic.message().to_owned()),
+            (None, Err(panic)) => Some(panicked("it", &*panic).message().to_owned()),
+            (None, Ok(verdict)) => verdict.err(),
+        };
+        reason.map(|reason| Counterexample { seed, case, reason })
     };
     let mut generator = Gen::from_size_and_seed(100, seed);
     let first = (0..cases).find_map(|_| failure(T::arbitrary(&mut generator)));

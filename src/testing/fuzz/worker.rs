@@ -1,0 +1,191 @@
+//! One thread of the fuzzer.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::corpus::{Entry, MOST_FEATURES};
+use super::mutate::{choice_of, mutate};
+use super::{Shared, lock};
+use crate::choices::{Choice, Choices, Random};
+use crate::compute::{Case, Feature, Machine, Observations};
+use crate::error::{Error, Result};
+use crate::testing::Report;
+use crate::testing::trial::{self, Verdict};
+use crate::value::IdMap;
+
+/// How many cases are made from one entry before the next is picked.
+const BATCH: usize = 32;
+
+pub(super) struct Worker {
+    random: Random,
+    /// The length of the shortest case in which this worker has seen each feature. Most cases have
+    /// nothing new, and this tells so without a lock.
+    shortest: IdMap<Feature, usize>,
+    /// The entry that the batch is made from, and another to borrow parts from.
+    parents: Option<(Arc<Entry>, Arc<Entry>)>,
+    hints: Arc<[Choice]>,
+    left_in_batch: usize,
+    pub report: Report,
+    pub last_discard: Option<Error>,
+}
+
+impl Worker {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            random: Random(seed),
+            shortest: IdMap::default(),
+            parents: None,
+            hints: Arc::default(),
+            left_in_batch: 0,
+            report: Report::default(),
+            last_discard: None,
+        }
+    }
+
+    /// Makes one new case, and runs it.
+    pub fn try_next(&mut self, shared: &Shared) {
+        if self.left_in_batch == 0 {
+            let mut corpus = lock(&shared.corpus);
+            self.parents = corpus
+                .pick(&mut self.random)
+                .zip(corpus.pick(&mut self.random));
+            self.hints = corpus.hints.clone();
+            self.left_in_batch = BATCH;
+        }
+        self.left_in_batch -= 1;
+        let chance = Choices::hinted(self.random.next(), self.hints.clone());
+        let Some((parent, other)) = self.parents.clone() else {
+            return self.run_from_start(shared, chance);
+        };
+        // A case from the start costs many times what one from a snapshot does.
+        match (
+            &parent.snapshot,
+            self.random
+                .below(if parent.snapshot.is_some() { 64 } else { 8 }),
+        ) {
+            (_, 0) => self.run_from_start(shared, chance),
+            (Some(snapshot), 4..) if shared.options.keeps_snapshots => {
+                self.go_on(shared, snapshot.clone(), chance)
+            }
+            (Some(_), 4..) => self.replay_and_go_on(shared, &parent, chance),
+            _ => {
+                let values = mutate(&parent, &other, &self.hints, &mut self.random);
+                self.replay(shared, values);
+            }
+        }
+    }
+
+    pub fn replay(&mut self, shared: &Shared, values: Vec<i128>) {
+        self.run_from_start(shared, Choices::given(values));
+    }
+
+    fn run_from_start(&mut self, shared: &Shared, choices: Choices) {
+        let mut machine = shared.test.environment.machine();
+        let begun = shared.test.begin(&mut machine, observed(choices));
+        self.run(shared, &mut machine, begun, |_| ());
+    }
+
+    fn go_on(&mut self, shared: &Shared, mut machine: Box<Machine>, chance: Choices) {
+        // The clone must not give its new cells the identities that other clones give theirs.
+        machine.state.ids.abandon_range();
+        let begun = hand_over(&mut machine, chance);
+        self.run(shared, &mut machine, begun, |_| ());
+    }
+
+    fn replay_and_go_on(&mut self, shared: &Shared, entry: &Entry, chance: Choices) {
+        let mut machine = shared.test.environment.machine();
+        let begun = shared
+            .test
+            .begin(&mut machine, observed(Choices::given(entry.trace.values())));
+        let mut chance = Some(chance);
+        self.run(shared, &mut machine, begun, |machine| {
+            let has_arrived = machine
+                .case()
+                .is_ok_and(|case| case.choices.position() >= entry.trace.choices.len());
+            if let Some(chance) = chance.take_if(|_| has_arrived) {
+                let _ = hand_over(machine, chance);
+            }
+        });
+    }
+
+    /// Runs a case that has begun to its end, and learns from it.
+    fn run(
+        &mut self,
+        shared: &Shared,
+        machine: &mut Machine,
+        begun: Result<()>,
+        mut after_action: impl FnMut(&mut Machine),
+    ) {
+        let outcome = begun.and_then(|()| {
+            trial::run(machine, &shared.options, |machine| {
+                let has_room = machine.has_room_for_action();
+                self.learn(shared, machine, has_room);
+                after_action(machine);
+            })
+        });
+        self.learn(shared, machine, false);
+        let trial = shared.test.judge(machine, outcome);
+        self.report.count(&trial);
+        let mut is_over = trial.case.choices.position() == 0;
+        match trial.verdict {
+            Verdict::Passed => {}
+            Verdict::Discarded(reason) => self.last_discard = Some(reason),
+            Verdict::Interrupted(_) => is_over = true,
+            Verdict::Failed(_) => {
+                lock(&shared.failures).offer(trial);
+                is_over = true;
+            }
+        }
+        if is_over {
+            shared.is_over.store(true, Relaxed);
+        }
+    }
+
+    /// Offers the case so far to the corpus, if it has done anything new since the last look.
+    fn learn(&mut self, shared: &Shared, machine: &mut Machine, can_go_on: bool) {
+        let Ok(case) = machine.case() else { return };
+        let length = case.choices.position();
+        let Some(mut seen) = case.observations.replace(Observations::default()) else {
+            return;
+        };
+        let is_full = self.shortest.len() >= MOST_FEATURES;
+        seen.features.retain(|feature| {
+            let is_new = self
+                .shortest
+                .get(feature)
+                .map_or(!is_full, |shortest| length < *shortest);
+            if is_new {
+                self.shortest.insert(*feature, length);
+            }
+            is_new
+        });
+        if !seen.features.is_empty() {
+            let trace = case.choices.trace.clone();
+            let both_ways = seen.comparisons.iter().flat_map(|(a, b)| [(a, b), (b, a)]);
+            let comparisons = both_ways.filter_map(|(a, b)| Some((choice_of(a), choice_of(b)?)));
+            lock(&shared.corpus).offer(&seen.features, &seen.branches, length, |number| Entry {
+                number,
+                trace,
+                snapshot: can_go_on.then(|| Box::new(machine.clone())),
+                comparisons: comparisons.collect(),
+            });
+        }
+        seen.clear();
+        if let Ok(case) = machine.case() {
+            case.observations = Some(seen);
+        }
+    }
+}
+
+fn observed(choices: Choices) -> Case {
+    Case {
+        observations: Some(Observations::default()),
+        ..Case::new(choices)
+    }
+}
+
+/// Lets chance choose a few more actions for a machine that stands between two.
+fn hand_over(machine: &mut Machine, chance: Choices) -> Result<()> {
+    machine.case()?.choices.go_on_as(chance);
+    machine.plan_actions(true)
+}
