@@ -153,42 +153,6 @@ fn every_builtin_is_documented() {
 }
 
 #[test]
-fn tests_are_isolated_and_a_failure_can_be_repeated() {
-    let source = "(defvar count 0)
-(deftest first (set! count (+ count 1)) (= count 1))
-(defproperty second ((n (gen-choice 1 2))) (set! count (+ count n)) (when (> count 2) (error)))
-(defproperty short ((words (gen-list (gen-string))) (m (gen-map (gen-integer 0 9) \
-  (gen-one-of (gen-float 0 1) (gen-apply - (gen-integer))))))
-  (length< words 3))";
-    let directory = directory_with(&[("t.sxn", source.as_bytes())]);
-    let run = |options: &[&str]| {
-        finish(
-            command(directory.path(), &[&["test", "t.sxn"], options].concat()),
-            "",
-        )
-    };
-    let done = run(&[]);
-    let seed = done
-        .output
-        .split("--seed ")
-        .nth(1)
-        .unwrap()
-        .split(' ')
-        .next()
-        .unwrap();
-    let wanted = format!(
-        "ok      first\nok      second (100 cases)\nFAILED  short\n  words = \
-         (\"\" \"\" \"\")\n  m = {{}}\n  repeat it with --seed {seed} --cases 100\n\
-         2 passed, 1 failed\n"
-    );
-    assert_eq!(
-        (done.status, &done.output, done.errors.contains("t.sxn:5:3")),
-        (1, &wanted, true)
-    );
-    assert_eq!(run(&["--seed", seed]).output, wanted);
-}
-
-#[test]
 fn an_amendment_mentions_the_inputs_that_it_skips() {
     let replies = replies_to(
         &[],

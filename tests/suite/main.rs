@@ -13,6 +13,7 @@ mod differences;
 mod embedding;
 mod files;
 mod fingerprint;
+mod fuzzing;
 mod hosting;
 mod layers;
 mod limits;
@@ -26,5 +27,8 @@ mod runs;
 mod saved_runs;
 #[cfg(feature = "serde")]
 mod serde;
+mod shrinking;
 mod support;
+mod test_command;
+mod tests_in_lisp;
 mod timeline;

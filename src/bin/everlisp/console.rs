@@ -56,6 +56,13 @@ pub fn notify(text: impl Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
+/// Replaces the last line of a terminal's standard error. Wrapping is turned off meanwhile, since
+/// only one line could be erased again.
+pub fn status(text: &str) {
+    let _ = flush();
+    let _ = write!(io::stderr(), "\r\x1b[K\x1b[?7l{text}\x1b[?7h\r");
+}
+
 pub fn report(error: &Error) {
     let text = error.to_string();
     if !wants_colour(&io::stderr()) {

@@ -103,6 +103,28 @@ impl Debugger {
         Ok((debugger, greeting))
     }
 
+    /// Starts a debugger where the case of a test fails, or else at its last expression.
+    pub fn at_end(
+        mut recording: Recording,
+        environment: &Environment,
+        source: Source,
+    ) -> Result<(Self, String)> {
+        recording.seek(u64::MAX)?;
+        let mut greeting = String::new();
+        if let Some(Ok(value)) = recording.outcome() {
+            greeting = format!("the test gives {}\n", environment.show(value, SHOWN_BYTES));
+            recording.find(Backward, |_| true)?;
+        }
+        let debugger = Self {
+            recording,
+            source,
+            environment: environment.snapshot(),
+            breakpoints: Vec::new(),
+        };
+        greeting += &debugger.describe();
+        Ok((debugger, greeting))
+    }
+
     /// Runs a command and returns the text to show, or `None` if the command is `quit`.
     pub fn respond(&mut self, input: &str) -> Result<Option<String>> {
         let (word, argument) = split(input);

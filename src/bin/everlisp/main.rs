@@ -11,7 +11,7 @@ mod options;
 mod programs;
 mod repl;
 mod session;
-mod test_runner;
+mod testing;
 mod tree;
 
 use std::process::ExitCode;
@@ -63,13 +63,9 @@ fn execute(command: Command) -> Result<Verdict> {
             programs::explain(Source::new("<explain>", &source), &common)
         }
         Command::Repl(options) => repl::start(&options),
-        Command::Debug { file, common } => repl::debug(files::read(&file)?, &common),
-        Command::Test {
-            files,
-            seed,
-            cases,
-            common,
-        } => test_runner::run(&files, seed, cases, &common),
+        Command::Debug(arguments) => repl::debug(&arguments),
+        Command::Test(arguments) => testing::test(&arguments),
+        Command::Fuzz(arguments) => testing::fuzz(&arguments),
         Command::Forward { files, .. } => forward::check(files),
     }
 }

@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
@@ -47,27 +48,11 @@ pub enum Command {
         common: Common,
     },
     /// Step through a program, forwards and backwards
-    Debug {
-        /// The program; commands come from standard input
-        file: PathBuf,
-        #[command(flatten)]
-        common: Common,
-    },
+    Debug(Debugging),
     /// Run the tests and properties in files
-    Test {
-        /// The files, each in an environment of its own
-        #[arg(required = true)]
-        files: Vec<PathBuf>,
-        /// The seed for generated inputs [default: from the clock]
-        #[arg(long, value_name = "N")]
-        seed: Option<u64>,
-        /// The number of cases for each property
-        #[arg(long, value_name = "N", default_value_t = 100)]
-        #[arg(value_parser = clap::value_parser!(u32).range(1..))]
-        cases: u32,
-        #[command(flatten)]
-        common: Common,
-    },
+    Test(Testing),
+    /// Search for failures of a file's properties, guided by what the code does
+    Fuzz(Fuzzing),
     /// List uses of a function or macro before its definition
     Forward {
         /// The files [default: one path on each line of standard input]
@@ -75,6 +60,80 @@ pub enum Command {
         #[command(flatten)]
         common: Common,
     },
+}
+
+#[derive(Args)]
+pub struct Debugging {
+    /// The program; commands come from standard input
+    pub file: PathBuf,
+    /// Open a case of this test at its end, in place of the program
+    #[arg(long, value_name = "NAME")]
+    pub only: Option<String>,
+    /// Take the case from the failures that are saved in this folder
+    #[arg(long, value_name = "FOLDER", requires = "only")]
+    pub corpus: Option<PathBuf>,
+    /// Take the case from these choices, as a failure's report gives them
+    #[arg(
+        long,
+        value_name = "N,...",
+        requires = "only",
+        conflicts_with = "corpus"
+    )]
+    #[arg(value_delimiter = ',', allow_hyphen_values = true)]
+    pub case: Option<Vec<i128>>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Testing {
+    /// The files, each in an environment of its own, or folders of .sxn files
+    #[arg(required = true)]
+    pub files: Vec<PathBuf>,
+    /// The number of cases for each property
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    pub cases: u32,
+    /// Write the lines and branches that ran to this file, in lcov's format
+    #[arg(long, value_name = "FILE")]
+    pub coverage: Option<PathBuf>,
+    #[command(flatten)]
+    pub search: Search,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Fuzzing {
+    /// The file that declares the properties
+    pub file: PathBuf,
+    /// The time, which the properties share [default: 60, or no limit with --cases]
+    #[arg(long, value_name = "N", value_parser = seconds)]
+    pub seconds: Option<Duration>,
+    /// The most cases for each property
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub cases: Option<u64>,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    #[command(flatten)]
+    pub search: Search,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+/// What `test` and `fuzz` have in common.
+#[derive(Args)]
+pub struct Search {
+    /// The seed for generated inputs [default: from the clock]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Run only the test of this name
+    #[arg(long, value_name = "NAME")]
+    pub only: Option<String>,
+    /// Save failures in this folder, and try them first; fuzz keeps its corpus there too
+    #[arg(long, value_name = "FOLDER")]
+    pub corpus: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -119,6 +178,22 @@ impl Arguments {
 }
 
 impl Common {
+    /// The options that set other limits than the default ones, each after a space.
+    pub fn limit_options(&self) -> String {
+        let limits = [
+            ("steps", self.max_steps),
+            ("depth", self.max_depth.map(|depth| depth as u64)),
+            ("nesting", self.max_nesting.map(|nesting| nesting as u64)),
+            (
+                "memory",
+                Some(self.max_memory as u64).filter(|bytes| *bytes != 2 << 30),
+            ),
+        ];
+        let options =
+            limits.map(|(name, limit)| limit.map(|limit| format!(" --max-{name} {limit}")));
+        options.into_iter().flatten().collect()
+    }
+
     /// An environment that prints to standard output and imports from files.
     pub fn environment(&self) -> Environment {
         let mut environment = self.dialect.unwrap_or_default().environment();
@@ -134,6 +209,14 @@ impl Common {
         environment.set_loader(files::import);
         environment
     }
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let time = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.ok_or_else(|| "expected a number of seconds".into())
 }
 
 fn size(text: &str) -> Result<usize, String> {

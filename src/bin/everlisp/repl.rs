@@ -2,12 +2,13 @@
 
 use std::io::{self, IsTerminal};
 
-use everlisp::{Environment, Error, Interrupt, Result, Source, Timeline};
+use crate::debugger::Debugger;
+use everlisp::{Environment, Error, Interrupt, Result, Timeline};
 
 use crate::editor::Editor;
-use crate::options::{Common, Repl};
+use crate::options::{Debugging, Repl};
 use crate::session::{Answer, Session};
-use crate::{Verdict, console, json};
+use crate::{Verdict, console, files, json, testing};
 
 /// How much of a value a person is shown.
 const SHOWN_BYTES: usize = 4_000;
@@ -35,21 +36,30 @@ pub fn start(options: &Repl) -> Result<Verdict> {
     Ok(Verdict::Success)
 }
 
-pub fn debug(source: Source, options: &Common) -> Result<Verdict> {
-    let mut environment = options.environment();
+pub fn debug(arguments: &Debugging) -> Result<Verdict> {
+    let source = files::read(&arguments.file)?;
+    let mut environment = arguments.common.environment();
     let interrupt = watch_for_interrupts(&mut environment, io::stdin().is_terminal());
+    let (debugger, greeting) = match &arguments.only {
+        Some(name) => {
+            environment.eval(source.clone())?;
+            let recording = testing::record(arguments, name, &environment)?;
+            Debugger::at_end(recording, &environment, source)?
+        }
+        None => Debugger::start(&environment, source)?,
+    };
+    console::line(greeting)?;
     let mut session = Session {
         timeline: Timeline::new(environment),
         notices: Vec::new(),
-        debugger: None,
+        debugger: Some(debugger),
     };
-    console::line(session.debug(source)?)?;
     converse(&mut session, &interrupt, true).map(|()| Verdict::Success)
 }
 
 /// Makes Ctrl-C stop the current evaluation if `is_attended`, which means that a person or a JSON
 /// client is at the other end. Otherwise, as in a pipeline, Ctrl-C ends the process.
-fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Interrupt {
+pub fn watch_for_interrupts(environment: &mut Environment, is_attended: bool) -> Interrupt {
     let interrupt = Interrupt::new();
     let trigger = |interrupt: Interrupt| move || interrupt.trigger();
     if is_attended && ctrlc::set_handler(trigger(interrupt.clone())).is_ok() {
