@@ -14,7 +14,8 @@ const DATA: &str = "
     (defvar triples (map (lambda (n) [n 1 2]) numbers))
     (defvar colours (map (lambda (n) (nth '(:red :green :blue :grey) (mod n 4))) numbers))
     (defvar shapes
-      (map (lambda (n) (nth [['square n] ['rect n 2] ['circle n] ['rect 0 n]] (mod n 4))) numbers))";
+      (map (lambda (n) (nth [['square n] ['rect n 2] ['circle n] ['rect 0 n]] (mod n 4)))
+           numbers))";
 
 /// A name, an expression that passes over 1,000 items, and the same by hand.
 const PAIRS: &[[&str; 3]] = &[
@@ -39,7 +40,8 @@ const PAIRS: &[[&str; 3]] = &[
     [
         "`match` on tagged lists",
         "(fold (lambda (s sum)
-                 (+ sum (match s (['square a] (* a a)) (['rect w h] (* w h)) (['circle r] (* 3 r)))))
+                 (+ sum (match s
+                          (['square a] (* a a)) (['rect w h] (* w h)) (['circle r] (* 3 r)))))
            0 shapes)",
         "(fold (lambda (s sum)
                  (+ sum (cond ((= (car s) 'square) (let ((a (cadr s))) (* a a)))
