@@ -1,8 +1,8 @@
 //! How alike two values are, which tells the fuzzer whether a comparison is getting warmer.
 
 use super::observe::mix;
-use crate::value::Value;
 use crate::value::number::Number;
+use crate::value::{Repr, Value};
 
 /// How many items or characters are looked at, and how deep.
 const MOST_ITEMS: usize = 256;
@@ -26,7 +26,7 @@ fn within(a: &Value, b: &Value, depth: usize) -> Option<Likeness> {
             u64::from(a.abs_diff(b).leading_zeros()) * 2 + u64::from(a < b)
         }
         (Some(a), Some(b)) => (a.to_f64().ok()? - b.to_f64().ok()?).to_bits() >> 52,
-        _ if a.type_name() == "character" && b.type_name() == "character" => a.is(b).into(),
+        _ if matches!((&a.0, &b.0), (Repr::Char(_), Repr::Char(_))) => a.is(b).into(),
         _ => return of_collections(a, b, depth.checked_sub(1)?),
     };
     let difference = (!a.is(b)).then(|| (a.clone(), b.clone()));

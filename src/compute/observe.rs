@@ -3,6 +3,7 @@
 //! Code is never instrumented. An observed run goes through a loop of its own, which looks at each
 //! instruction and then has the machine run just that one. So other runs pay nothing.
 
+use std::collections::VecDeque;
 use std::sync::{Mutex, PoisonError};
 
 use triomphe::Arc;
@@ -30,8 +31,9 @@ pub(crate) struct Observations {
     /// The ways that branches have gone for the first time in this action.
     pub branches: Vec<Feature>,
     /// The innermost parts at which the operands of the latest comparisons differ.
-    pub comparisons: Vec<(Value, Value)>,
-    compared: usize,
+    pub comparisons: VecDeque<(Value, Value)>,
+    /// The latest operands that were no numbers. The words in them are worth trying.
+    pub operands: VecDeque<Value>,
     /// How often each way of each branch has been taken in this action.
     counts: IdMap<Feature, u32>,
     seen: IdSet<Feature>,
@@ -80,6 +82,11 @@ impl Observations {
 
     /// Operands that are closer than any before are a feature, so the search can home in.
     fn compare(&mut self, site: Feature, a: &Value, b: &Value) {
+        for operand in [a, b] {
+            if operand.is_counted() || operand.to_symbol().is_some() {
+                keep_latest(&mut self.operands, operand.clone());
+            }
+        }
         let Some(Likeness {
             closeness,
             difference,
@@ -89,13 +96,16 @@ impl Observations {
         };
         self.add(mix(!site, closeness));
         if let Some(difference) = difference {
-            match self.comparisons.get_mut(self.compared % MOST_COMPARISONS) {
-                Some(oldest) => *oldest = difference,
-                None => self.comparisons.push(difference),
-            }
-            self.compared += 1;
+            keep_latest(&mut self.comparisons, difference);
         }
     }
+}
+
+fn keep_latest<T>(latest: &mut VecDeque<T>, new: T) {
+    if latest.len() == MOST_COMPARISONS {
+        latest.pop_front();
+    }
+    latest.push_back(new);
 }
 
 /// Identifies an instruction by its place in the source. Unlike the identity of its code, that is
@@ -108,8 +118,9 @@ fn site_of(code: &Code, pc: usize) -> Feature {
     mix(place, pc as u64)
 }
 
-/// Whether a builtin looks for a likeness between its two arguments.
-fn compares(builtin: &Builtin) -> bool {
+/// Whether a builtin looks for a likeness between its first two arguments. Any that is given two
+/// strings may, as `starts-with?` and `split` do.
+fn compares(builtin: &Builtin, a: &Value, b: &Value) -> bool {
     const NAMES: [&str; 15] = [
         "=",
         "==",
@@ -127,9 +138,8 @@ fn compares(builtin: &Builtin) -> bool {
         "index-of",
         "contains?",
     ];
-    let name = builtin.name();
     matches!(builtin.action, Action::Pure(_))
-        && (NAMES.contains(&name) || name.starts_with("string"))
+        && (a.as_text().is_some() && b.as_text().is_some() || NAMES.contains(&builtin.name()))
 }
 
 impl I {
@@ -228,7 +238,8 @@ impl Machine {
             }
             _ => return None,
         };
-        compares(builtin).then(|| (get(first), get(first + 1)))
+        compares(builtin, self.calls.get(first), self.calls.get(first + 1))
+            .then(|| (get(first), get(first + 1)))
     }
 
     fn tally(&self, code: Arc<Code>, at: Position, jumped: bool) {

@@ -58,6 +58,38 @@ fn the_operands_of_comparisons_guide_it() {
 }
 
 #[test]
+fn the_words_that_are_looked_for_guide_it() {
+    for (test, word) in [
+        (r#"(starts-with? s "admin")"#, "admin"),
+        (r#"(ends-with? s ".tar")"#, ".tar"),
+        (r#"(member '("while") s)"#, "while"),
+        (r#"(map-get {"return" 1} s)"#, "return"),
+        ("(= (try (sym s) (catch e ())) 'lambda)", "lambda"),
+        (r#"(= (string->bytes s) (string->bytes "PNG!"))"#, "PNG!"),
+        (r#"(= (split s " ") '("let" "x" "in"))"#, "let x in"),
+    ] {
+        finds(
+            &format!("((s (gen-string))) (not {test})"),
+            &format!("s = {word:?}"),
+        );
+    }
+}
+
+#[test]
+fn one_comparison_can_guide_it_through_a_table() {
+    finds(
+        "() (let ((k 0))
+              (explore {:try (lambda ()
+                               (when (= (draw (gen-integer 0 99999)) (nth [1234 77 90001 4242] k))
+                                 (set! k (+ k 1))))}
+                       (lambda () (< (notice k) 4))))",
+        &["1234", "77", "90001", "4242"]
+            .map(|n| format!("action = :try; draw = {n}"))
+            .join("; "),
+    );
+}
+
+#[test]
 fn branches_guide_it() {
     finds(
         "((a (gen-integer 0 999)) (b (gen-integer 0 999))

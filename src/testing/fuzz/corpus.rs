@@ -24,6 +24,8 @@ pub(super) struct Entry {
     pub snapshot: Option<Box<Machine>>,
     /// Pairs of values that the case compared and found different.
     pub comparisons: Vec<(Option<Choice>, Choice)>,
+    /// The strings and names in what it compared, each as the choices of its characters.
+    pub words: Vec<Vec<i128>>,
 }
 
 struct Held {

@@ -22,6 +22,46 @@ pub(super) fn choice_of(value: &Value) -> Option<Choice> {
     })
 }
 
+/// The strings, names and bytes in some values, each as the choices that add it to a string.
+pub(super) fn words_in<'a>(values: impl Iterator<Item = &'a Value>) -> Vec<Vec<i128>> {
+    const MOST_VALUES: usize = 256;
+    const LONGEST: usize = 100;
+    let mut words = Vec::new();
+    let mut pending: Vec<_> = values.collect();
+    for _ in 0..MOST_VALUES {
+        let Some(value) = pending.pop() else { break };
+        pending.extend(
+            value
+                .sequence_items()
+                .into_iter()
+                .flatten()
+                .take(MOST_VALUES),
+        );
+        let map = value.as_map().filter(|map| map.len() <= MOST_VALUES);
+        pending.extend(
+            map.into_iter()
+                .flat_map(|map| map.iter())
+                .map(|(key, _)| key),
+        );
+        let text = value
+            .as_text()
+            .filter(|text| text.len() <= LONGEST)
+            .map(|text| text.as_str());
+        let text = text
+            .or(value.as_symbol())
+            .or_else(|| str::from_utf8(value.as_bytes()?).ok());
+        let word = text
+            .unwrap_or_default()
+            .chars()
+            .take(LONGEST)
+            .flat_map(|char| [1, from_char(char)]);
+        words.extend(
+            Some(Vec::from_iter(word)).filter(|word| !word.is_empty() && !words.contains(word)),
+        );
+    }
+    words
+}
+
 /// Changes an entry's choices in one or a few places. `other` is another entry to borrow from.
 pub(super) fn mutate(
     entry: &Entry,
@@ -42,6 +82,7 @@ pub(super) fn mutate(
         0..=2 => satisfy_comparison(entry, &mut values, random),
         3 | 4 => add_item(entry, &mut values, hints, random),
         5 => replace_span(trace, &other.trace, &mut values, random),
+        6 => put_word(entry, &mut values, random),
         _ => None,
     };
     edited.or_else(|| change_choice(trace, &mut values, hints, random));
@@ -165,6 +206,32 @@ fn add_item(
         1
     };
     values.splice(at..at, item.repeat(copies));
+    Some(())
+}
+
+/// Puts a word that the case compared in place of a string, at one of its ends, or inside it.
+fn put_word(entry: &Entry, values: &mut Vec<i128>, random: &mut Random) -> Option<()> {
+    let word = random.pick(&entry.words)?;
+    let is_string = |span: &&Span| {
+        let kinds = entry.trace.choices[span.range.clone()]
+            .iter()
+            .map(|choice| choice.domain.kind);
+        span.range.len() % 2 == 1
+            && kinds
+                .zip([Kind::More, Kind::Char].iter().cycle())
+                .all(|(own, kind)| own == *kind)
+    };
+    let strings: Vec<_> = entry.trace.spans.iter().filter(is_string).collect();
+    let string = &random.pick(&strings)?.range;
+    let end = string.end - 1;
+    let inside = string.start + 2 * random.below(string.len() / 2 + 1);
+    let place = [
+        string.start..end,
+        string.start..string.start,
+        end..end,
+        inside..inside,
+    ];
+    values.splice(place[random.below(4)].clone(), word.iter().copied());
     Some(())
 }
 

@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::corpus::{Entry, MOST_FEATURES};
-use super::mutate::{choice_of, mutate};
+use super::mutate::{choice_of, mutate, words_in};
 use super::{Shared, lock};
 use crate::choices::{Choice, Choices, Random};
 use crate::compute::{Case, Feature, Machine, Observations};
 use crate::error::{Error, Result};
 use crate::testing::Report;
 use crate::testing::trial::{self, Verdict};
-use crate::value::IdMap;
+use crate::value::{IdMap, Value};
 
 /// How many cases are made from one entry before the next is picked.
 const BATCH: usize = 32;
@@ -24,6 +24,9 @@ pub(super) struct Worker {
     /// The entry that the batch is made from, and another to borrow parts from.
     parents: Option<(Arc<Entry>, Arc<Entry>)>,
     hints: Arc<[Choice]>,
+    /// What the last case compared. The next one starts from the same entry, so the same values
+    /// are likely to matter in it, even if they were nothing new.
+    compared: Vec<(Value, Value)>,
     left_in_batch: usize,
     pub report: Report,
     pub last_discard: Option<Error>,
@@ -36,6 +39,7 @@ impl Worker {
             shortest: IdMap::default(),
             parents: None,
             hints: Arc::default(),
+            compared: Vec::new(),
             left_in_batch: 0,
             report: Report::default(),
             last_discard: None,
@@ -53,7 +57,16 @@ impl Worker {
             self.left_in_batch = BATCH;
         }
         self.left_in_batch -= 1;
-        let chance = Choices::hinted(self.random.next(), self.hints.clone());
+        let hints = match self.compared.is_empty() || self.random.one_in(2) {
+            true => self.hints.clone(),
+            false => self
+                .compared
+                .iter()
+                .flat_map(|(a, b)| [a, b])
+                .filter_map(choice_of)
+                .collect(),
+        };
+        let chance = Choices::hinted(self.random.next(), hints);
         let Some((parent, other)) = self.parents.clone() else {
             return self.run_from_start(shared, chance);
         };
@@ -126,9 +139,16 @@ impl Worker {
         self.learn(shared, machine, false);
         let trial = shared.test.judge(machine, outcome);
         self.report.count(&trial);
+        self.compared.clear();
+        let comparisons = trial
+            .case
+            .observations
+            .iter()
+            .flat_map(|seen| &seen.comparisons);
+        self.compared.extend(comparisons.take(16).cloned());
         let mut is_over = trial.case.choices.position() == 0;
         match trial.verdict {
-            Verdict::Passed => {}
+            Verdict::Passed(_) => {}
             Verdict::Discarded(reason) => self.last_discard = Some(reason),
             Verdict::Interrupted(_) => is_over = true,
             Verdict::Failed(_) => {
@@ -168,6 +188,7 @@ impl Worker {
                 trace,
                 snapshot: can_go_on.then(|| Box::new(machine.clone())),
                 comparisons: comparisons.collect(),
+                words: words_in(seen.operands.iter()),
             });
         }
         seen.clear();
