@@ -42,7 +42,7 @@ pub(super) static GENERATORS: &[Builtin] = &[
     generator!(
         "gen-integer",
         " [least] [greatest]",
-        "Generates integers, of any size or within both bounds.",
+        "Generates integers within both bounds, or else of up to 125 bits.",
         |a| { bounds(a, |n| integer_bound(n).map(drop)) }
     ),
     generator!(
@@ -198,6 +198,8 @@ fn draw(machine: &mut Machine, generator: &Value) -> Result<Value> {
             || (draws > budget || random.below(DEEP) + 4 < depth) && is_few(kind, &arguments)
     });
     case.choices.is_forced = is_simplest;
+    let is_echo = matches!(kind, "gen-string" | "gen-list" | "gen-map")
+        && case.choices.begin_echo(label_of(kind));
 
     let value = if is_endless {
         Err(discarded(
@@ -209,6 +211,9 @@ fn draw(machine: &mut Machine, generator: &Value) -> Result<Value> {
 
     let case = machine.case()?;
     case.choices.is_forced = false;
+    if is_echo {
+        case.choices.end_echo();
+    }
     case.choices.end_span(label_of(kind), start);
     case.drawing = case
         .drawing

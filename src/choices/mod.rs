@@ -31,6 +31,8 @@ pub(crate) struct Choices {
     /// While this is set, every choice is the simplest.
     pub is_forced: bool,
     pub trace: Trace,
+    /// The choices that come next in place of random ones, the last first.
+    echo: Vec<i128>,
 }
 
 #[derive(Clone)]
@@ -58,6 +60,7 @@ impl Choices {
             source,
             is_forced: false,
             trace: Trace::default(),
+            echo: Vec::new(),
         }
     }
 
@@ -103,7 +106,10 @@ impl Choices {
         roll: impl FnOnce(&mut Random, &[Choice], &[Choice]) -> i128,
     ) -> i128 {
         let value = match &mut self.source {
-            Source::Random(random, hints) => roll(random, &self.trace.choices, hints),
+            Source::Random(random, hints) => self
+                .echo
+                .pop()
+                .unwrap_or_else(|| roll(random, &self.trace.choices, hints)),
             Source::Given(values) => values.next().unwrap_or(0),
             Source::Bytes(bytes) => decode(bytes, domain),
         };
@@ -164,6 +170,35 @@ impl Choices {
             series.count += 1;
         }
         items
+    }
+
+    /// Now and then, makes the span that is about to begin repeat an earlier one with its label, so
+    /// that a case can have two equal strings or lists. Says whether it does.
+    pub fn begin_echo(&mut self, label: Label) -> bool {
+        let Source::Random(random, _) = &mut self.source else {
+            return false;
+        };
+        let earlier = self
+            .trace
+            .spans
+            .iter()
+            .rev()
+            .take(1_024)
+            .filter(|span| span.label == label);
+        let is_due = self.echo.is_empty() && random.one_in(8);
+        let Some(span) = is_due
+            .then(|| earlier.take(1 + random.geometric(1)).last())
+            .flatten()
+        else {
+            return false;
+        };
+        self.echo = self.trace.values_in(span.range.clone());
+        self.echo.reverse();
+        true
+    }
+
+    pub fn end_echo(&mut self) {
+        self.echo.clear();
     }
 
     /// Where a span begins, to be given to [`end_span`](Self::end_span).

@@ -71,6 +71,10 @@ fn numbers_that_depend_on_each_other() {
 
 #[test]
 fn floats() {
+    shrinks_to(
+        "((items (gen-list (gen-float 0 100)))) (< (sum items) 250)",
+        "items = (50.0 100.0 100.0)",
+    );
     shrinks_to("((x (gen-float 0 1))) (< x 1)", "x = 1.0");
     shrinks_to("((x (gen-float))) (< x 1234.5)", "x = 1235.0");
     shrinks_to("((x (gen-float))) (= x (floor x))", "x = 0.5");
@@ -79,6 +83,10 @@ fn floats() {
 
 #[test]
 fn collections() {
+    shrinks_to(
+        "((a (gen-string)) (b (gen-string))) (or (< (length b) 3) (!= a b))",
+        r#"a = "aaa"; b = "aaa""#,
+    );
     let zeros = |count| vec!["0"; count].join(" ");
     shrinks_to(
         "((items (gen-list (gen-integer)))) (= items (reverse items))",

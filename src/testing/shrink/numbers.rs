@@ -1,7 +1,7 @@
 //! The passes that make the numbers and characters of a case simpler.
 
 use super::{Shrinker, Step};
-use crate::choices::choice::{from_float, to_float};
+use crate::choices::choice::{from_char, from_float, to_float};
 use crate::choices::{Choice, Kind};
 
 /// How many of the simplest values are tried one by one. A search by halves would miss them where
@@ -65,6 +65,13 @@ impl Shrinker<'_> {
                 return Ok(());
             }
         }
+        if choice.domain.kind == Kind::Char {
+            for character in ['A', '0', ' ', '\n'] {
+                if set(self, from_char(character))? {
+                    return Ok(());
+                }
+            }
+        }
         let value = if set(self, -choice.value)? {
             -choice.value
         } else {
@@ -121,7 +128,12 @@ impl Shrinker<'_> {
         mut set: impl FnMut(&mut Self, f64) -> Step<bool>,
     ) -> Step {
         let mut number = to_float(choice.value);
-        let wholes = (1..=SIMPLEST).flat_map(|whole| [whole as f64, -whole as f64]);
+        let most = if self.best.choices.len() <= PARTNERS {
+            100
+        } else {
+            SIMPLEST
+        };
+        let wholes = (1..=most).flat_map(|whole| [whole as f64, -whole as f64]);
         for simple in wholes.chain([0.5, -0.5, 0.1]) {
             if set(self, simple)? {
                 return Ok(());
@@ -192,7 +204,8 @@ impl Shrinker<'_> {
             };
             if a.domain.kind == Kind::Float {
                 let [x, y] = [a, b].map(|choice| to_float(choice.value));
-                for lower in [0.0, 1.0, x.trunc()] {
+                let room = to_float(b.domain.greatest) - y;
+                for lower in [0.0, 1.0, x - room, x.trunc()] {
                     let other = y + (lower - x) * direction as f64;
                     self.consider_changes([
                         (first, from_float(lower)),
