@@ -8,7 +8,7 @@ use crate::compute::{Exploration, Machine, Next};
 use crate::difference::describe_mismatch;
 use crate::error::{ErrorDetail, Result, bail, error};
 use crate::limits::{Meter, with_stack};
-use crate::value::{Access, Builtin, Pair, Role, Symbol, Value, equal};
+use crate::value::{Access, Builtin, Origin, Pair, Role, Symbol, Value, equal};
 
 /// How many actions `explore` runs at most, unless it is told.
 const MOST_ACTIONS: usize = 50;
@@ -66,13 +66,27 @@ pub(super) static PROPERTIES: &[Builtin] = &[
 ];
 
 /// The builtins that a declaration expands into.
-pub(super) static TEST_HELPERS: [Builtin; 3] = [
+pub(super) static TEST_HELPERS: [Builtin; 4] = [
     // This adds `(name function (parameter...) generator...)` to the front of the list of tests.
     Builtin::effect(
         "add-test name function parameters generator...",
         "Declares a test.",
         add,
-    ),
+    )
+    .helper(),
+    Builtin::pure(
+        "test-inner-statement value",
+        "Explains a when or an unless that fails a test.",
+        |a, _| match a[0].is_nil() {
+            true => bail!(
+                User,
+                "this gave (), which is false; when and unless pass only as a test's own last \
+                 form, so put T after this, or use assume"
+            ),
+            false => Ok(a[0].take()),
+        },
+    )
+    .helper(),
     Builtin::control(
         "test-equality function a b",
         "Runs the last form (= a b) of a test.",
@@ -135,6 +149,12 @@ fn showing_sides(last: &Value, meter: &mut Meter) -> Result<Value> {
         (Some("="), [_, _, _]) => {
             let origin = last.origin().map(|origin| origin.with_head_repeated());
             return Ok(form("test-equality", items).written_at(origin));
+        }
+        (Some("when" | "unless"), _) => {
+            let origin = last
+                .origin()
+                .map(|origin| Origin::new(origin.list().clone(), &[]));
+            return Ok(form("test-inner-statement", [last.clone()]).written_at(origin));
         }
         (Some("let" | "let*"), [_, bindings, _, ..]) if bindings.to_symbol().is_none() => {
             items.len() - 1..items.len()

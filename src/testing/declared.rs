@@ -145,7 +145,7 @@ impl Test {
             let is_generated = trial.case.choices.position() > 0;
             report.count(&trial);
             match trial.verdict {
-                Verdict::Passed => {}
+                Verdict::Passed(_) => {}
                 Verdict::Failed(_) => _ = failures.offer(trial),
                 Verdict::Discarded(reason) => last_discard = Some(reason),
                 Verdict::Interrupted(error) => return Err(error),
@@ -225,12 +225,9 @@ impl Report {
             Verdict::Discarded(_) => self.discarded += 1,
             Verdict::Interrupted(_) => {}
             Verdict::Failed(_) => self.cases += 1,
-            Verdict::Passed => {
+            Verdict::Passed(_) => {
                 self.cases += 1;
-                if self.ignored_falsehood.is_none() {
-                    self.ignored_falsehood
-                        .clone_from(&trial.case.ignored_falsehood);
-                }
+                self.warning = self.warning.take().or_else(|| trial.warning());
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::error::{Error, Location};
+use crate::error::Error;
 use crate::value::Value;
 
 /// The result of running a [`Test`](super::Test).
@@ -19,8 +19,8 @@ pub struct Report {
     pub is_generated: bool,
     /// Each distinct way in which the test failed, in the order in which they were found.
     pub failures: Vec<Failure>,
-    /// The `when` or `unless` that ends the test, if its body gave `()` in a case that passed.
-    pub ignored_falsehood: Option<Location>,
+    /// Why a case that passed may have been meant to fail, with the place.
+    pub warning: Option<String>,
 }
 
 /// One way in which a test fails, on the simplest case that was found for it.

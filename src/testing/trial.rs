@@ -20,7 +20,8 @@ pub(super) struct Trial {
 }
 
 pub(super) enum Verdict {
-    Passed,
+    /// If it gave 0 or `""`, which are false anywhere else, this says where.
+    Passed(Option<Location>),
     /// An `assume` failed, or the inputs could not be generated.
     Discarded(Error),
     Failed(Error),
@@ -63,7 +64,8 @@ impl Test {
                 _ => Verdict::Failed(error),
             },
             (Ok(value), _) if value.is_nil() => Verdict::Failed(self.falsehood()),
-            (Ok(_), _) => Verdict::Passed,
+            (Ok(value), _) if value.is_true() || value.is_undefined() => Verdict::Passed(None),
+            (Ok(_), _) => Verdict::Passed(self.falsehood().location().cloned()),
         };
         Trial {
             case,
@@ -129,6 +131,20 @@ impl Trial {
             Verdict::Failed(error) => Some(error),
             _ => None,
         }
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let (warning, location) = match (&self.verdict, &self.case.ignored_falsehood) {
+            (Verdict::Passed(Some(location)), _) => {
+                ("this gave 0 or \"\", but only () fails a test", location)
+            }
+            (_, location) => (
+                "the body of this gave (), but a test passes whatever its last when or unless \
+                 gives; to fail on it, write (assume TEST) and then the body",
+                location.as_ref()?,
+            ),
+        };
+        Some(format!("{warning}\n{}", location.excerpt()))
     }
 
     pub fn into_failure(self) -> Option<Failure> {

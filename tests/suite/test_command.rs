@@ -91,6 +91,11 @@ fn coverage_lists_lines_and_branches() {
         run(&directory, "test t.sxn --coverage out.info", "").status,
         0
     );
+    assert!(
+        run(&directory, "test . --coverage t.sxn", "")
+            .errors
+            .contains("would overwrite")
+    );
     let lcov = std::fs::read_to_string(directory.path().join("out.info")).unwrap();
     for line in [
         "SF:t.sxn",

@@ -36,10 +36,17 @@ fn a_false_comparison_shows_both_sides_and_where_they_differ() {
 #[test]
 fn a_last_when_passes_but_warns_if_its_body_is_false() {
     let warned = report("(defproperty p ((n (gen-integer))) (when (> n 0) (< n 0)))");
-    assert!(warned.is_ok() && warned.ignored_falsehood.is_some());
+    assert!(warned.is_ok() && warned.warning.is_some());
+    assert!(
+        report("(deftest t (and (length ()) (= 1 2)))")
+            .warning
+            .unwrap()
+            .contains("only () fails")
+    );
+    assert!(message("(deftest t (let ((n 0)) (when (> n 0) T)))").contains("use assume"));
     let quiet =
         report("(defproperty p ((n (gen-integer))) (when (> n 0) (unless (> n 0) (error))))");
-    assert!(quiet.is_ok() && quiet.ignored_falsehood.is_none());
+    assert!(quiet.is_ok() && quiet.warning.is_none());
 }
 
 #[test]

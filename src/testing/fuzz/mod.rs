@@ -218,7 +218,7 @@ impl Fuzzer {
             total.cases += worker.report.cases;
             total.discarded += worker.report.discarded;
             total.is_generated |= worker.report.is_generated;
-            total.ignored_falsehood = total.ignored_falsehood.or(worker.report.ignored_falsehood);
+            total.warning = total.warning.or(worker.report.warning);
             last_discard = last_discard.or(worker.last_discard);
         }
         if let Some(reason) = last_discard.filter(|_| total.cases == 0 && total.is_ok()) {

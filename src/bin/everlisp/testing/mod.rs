@@ -37,6 +37,18 @@ pub fn test(arguments: &Testing) -> Result<Verdict> {
     for path in &arguments.files {
         gather(path, &mut paths)?;
     }
+    if paths.is_empty() {
+        return Err(Error::host("there are no .sxn or .sx files to test"));
+    }
+    let real = |path: &PathBuf| path.canonicalize().ok();
+    if let Some(output) = arguments.coverage.as_ref().and_then(real)
+        && paths.iter().filter_map(real).any(|path| path == output)
+    {
+        return Err(Error::host(format!(
+            "--coverage would overwrite the test file {}",
+            output.display()
+        )));
+    }
     for path in &paths {
         let mut environment = common.environment();
         coverage

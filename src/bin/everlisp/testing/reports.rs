@@ -84,12 +84,8 @@ impl<'a> Reporter<'a> {
             }
             console::report(&failure.error);
         }
-        if let Some(location) = &report.ignored_falsehood {
-            console::notify(format_args!(
-                "warning: the body of this form gave (), but {name} passes whatever a last when or \
-                 unless gives; to fail on it, write (assume TEST) and then the body\n{}",
-                location.excerpt()
-            ));
+        if let Some(warning) = &report.warning {
+            console::notify(format_args!("warning: {name}: {warning}"));
         }
         Ok(())
     }
