@@ -19,7 +19,8 @@ const LOCK: &str = "
 (defproperty lock ()
   (explore {:press (lambda () (press (draw (gen-integer 0 9))))} (lambda () (< opened 50))))";
 
-/// A ledger whose cases never fail, and whose corpus has a snapshot at each length up to fifty.
+/// A ledger whose cases never fail, and whose corpus has a snapshot at each length up to 100.
+/// The series that it goes on from have fifty actions on average.
 const LEDGER: &str = "
 (defvar balances {})
 (defvar entries 0)
@@ -30,7 +31,8 @@ const LEDGER: &str = "
     (notice entries)))
 (defproperty ledger ()
   (explore {:credit (lambda () (post 1)) :debit (lambda () (post -1))}
-           (lambda () (<= entries 50))))";
+           (lambda () (<= entries 100))
+           100))";
 
 fn test(source: &str) -> Result<Test> {
     let mut env = Environment::new();

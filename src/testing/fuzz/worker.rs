@@ -15,6 +15,9 @@ use crate::value::{IdMap, Value};
 
 /// How many cases are made from one entry before the next is picked.
 const BATCH: usize = 32;
+/// How many choices are made from snapshots for each that is made in a case from the start.
+const SNAPSHOT_SHARE: i64 = 6;
+const MOST_DEBT: i64 = 100_000;
 
 pub(super) struct Worker {
     random: Random,
@@ -28,6 +31,10 @@ pub(super) struct Worker {
     /// are likely to matter in it, even if they were nothing new.
     compared: Vec<(Value, Value)>,
     left_in_batch: usize,
+    /// A case from the start costs many times what one from a snapshot does, so the two take turns
+    /// by the choices that they make. While this is negative, it is the turn of the snapshots.
+    credit: i64,
+    has_snapshots: bool,
     pub report: Report,
     pub last_discard: Option<Error>,
 }
@@ -41,6 +48,8 @@ impl Worker {
             hints: Arc::default(),
             compared: Vec::new(),
             left_in_batch: 0,
+            credit: 0,
+            has_snapshots: false,
             report: Report::default(),
             last_discard: None,
         }
@@ -68,22 +77,28 @@ impl Worker {
         };
         let chance = Choices::hinted(self.random.next(), hints);
         let Some((parent, other)) = self.parents.clone() else {
-            return self.run_from_start(shared, chance);
+            self.run_from_start(shared, chance);
+            return;
         };
-        // A case from the start costs many times what one from a snapshot does.
-        match (
-            &parent.snapshot,
-            self.random
-                .below(if parent.snapshot.is_some() { 64 } else { 8 }),
-        ) {
-            (_, 0) => self.run_from_start(shared, chance),
-            (Some(snapshot), 4..) if shared.options.keeps_snapshots => {
-                self.go_on(shared, snapshot.clone(), chance)
+        match &parent.snapshot {
+            Some(snapshot) if self.credit < 0 => {
+                let length = match shared.options.keeps_snapshots {
+                    true => self.go_on(shared, snapshot.clone(), chance),
+                    false => self.replay_and_go_on(shared, &parent, chance),
+                };
+                self.credit += length.saturating_sub(parent.trace.choices.len()) as i64;
             }
-            (Some(_), 4..) => self.replay_and_go_on(shared, &parent, chance),
             _ => {
-                let values = mutate(&parent, &other, &self.hints, &mut self.random);
-                self.replay(shared, values);
+                let choices = match self.random.one_in(8) {
+                    true => chance,
+                    false => Choices::given(mutate(&parent, &other, &self.hints, &mut self.random)),
+                };
+                let length = self.run_from_start(shared, choices) as i64;
+                self.credit = (self.credit - SNAPSHOT_SHARE * length).max(-MOST_DEBT);
+                // An entry without a snapshot must not use up the turns of those that have one.
+                if parent.snapshot.is_none() && self.has_snapshots {
+                    self.left_in_batch = 0;
+                }
             }
         }
     }
@@ -92,20 +107,20 @@ impl Worker {
         self.run_from_start(shared, Choices::given(values));
     }
 
-    fn run_from_start(&mut self, shared: &Shared, choices: Choices) {
+    fn run_from_start(&mut self, shared: &Shared, choices: Choices) -> usize {
         let mut machine = shared.test.environment.machine();
         let begun = shared.test.begin(&mut machine, observed(choices));
-        self.run(shared, &mut machine, begun, |_| ());
+        self.run(shared, &mut machine, begun, |_| ())
     }
 
-    fn go_on(&mut self, shared: &Shared, mut machine: Box<Machine>, chance: Choices) {
+    fn go_on(&mut self, shared: &Shared, mut machine: Box<Machine>, chance: Choices) -> usize {
         // The clone must not give its new cells the identities that other clones give theirs.
         machine.state.ids.abandon_range();
         let begun = hand_over(&mut machine, chance);
-        self.run(shared, &mut machine, begun, |_| ());
+        self.run(shared, &mut machine, begun, |_| ())
     }
 
-    fn replay_and_go_on(&mut self, shared: &Shared, entry: &Entry, chance: Choices) {
+    fn replay_and_go_on(&mut self, shared: &Shared, entry: &Entry, chance: Choices) -> usize {
         let mut machine = shared.test.environment.machine();
         let begun = shared
             .test
@@ -118,17 +133,17 @@ impl Worker {
             if let Some(chance) = chance.take_if(|_| has_arrived) {
                 let _ = hand_over(machine, chance);
             }
-        });
+        })
     }
 
-    /// Runs a case that has begun to its end, and learns from it.
+    /// Runs a case that has begun to its end, and learns from it. Gives the number of its choices.
     fn run(
         &mut self,
         shared: &Shared,
         machine: &mut Machine,
         begun: Result<()>,
         mut after_action: impl FnMut(&mut Machine),
-    ) {
+    ) -> usize {
         let outcome = begun.and_then(|()| {
             trial::run(machine, &shared.options, |machine| {
                 let has_room = machine.has_room_for_action();
@@ -146,7 +161,8 @@ impl Worker {
             .iter()
             .flat_map(|seen| &seen.comparisons);
         self.compared.extend(comparisons.take(16).cloned());
-        let mut is_over = trial.case.choices.position() == 0;
+        let length = trial.case.choices.position();
+        let mut is_over = length == 0;
         match trial.verdict {
             Verdict::Passed(_) => {}
             Verdict::Discarded(reason) => self.last_discard = Some(reason),
@@ -159,6 +175,7 @@ impl Worker {
         if is_over {
             shared.is_over.store(true, Relaxed);
         }
+        length
     }
 
     /// Offers the case so far to the corpus, if it has done anything new since the last look.
@@ -180,6 +197,7 @@ impl Worker {
             is_new
         });
         if !seen.features.is_empty() {
+            self.has_snapshots |= can_go_on;
             let trace = case.choices.trace.clone();
             let both_ways = seen.comparisons.iter().flat_map(|(a, b)| [(a, b), (b, a)]);
             let comparisons = both_ways.filter_map(|(a, b)| Some((choice_of(a), choice_of(b)?)));
