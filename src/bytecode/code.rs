@@ -46,6 +46,10 @@ pub(crate) struct Code {
     /// Unique in the process. The call stack holds this in place of a counted reference.
     pub id: u64,
     pub instructions: Shared<Instruction>,
+    /// What the hot loop runs: the same instructions, unless this is a debugger's
+    /// [copy with traps](Self::with_traps) of the `original`.
+    pub hot: Shared<Instruction>,
+    pub original: Nested<Option<Arc<Code>>>,
     pub registers: u32,
     /// The argument count with which the hot loop may enter this code itself. It is `u32::MAX` if
     /// every call needs the general path, as one with a rest parameter does.
@@ -71,6 +75,8 @@ pub(crate) struct Code {
     /// One site for each instruction, at the same index.
     pub sites: Shared<Site>,
     pub locals: Shared<Local>,
+    /// For each assignment to a variable, the instruction after it and the variable's name.
+    pub assignments: Shared<(u32, Symbol)>,
     /// The names of all variables of enclosing functions, as a list.
     pub enclosing: Nested<Value>,
     /// The tree that this was lowered from, which is what a file holds. Routines have none.

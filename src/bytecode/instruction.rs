@@ -205,6 +205,8 @@ pub(crate) enum Instruction {
     Load { done: u32 },
     /// Returns from the routine of `update-in`, and calls `set-in` on its registers.
     FinishUpdate,
+    /// Leaves the hot loop before the instruction that it stands in for, for a debugger.
+    Trap,
     /// Gives control back to Rust.
     Halt,
 }

@@ -6,6 +6,7 @@ mod code;
 mod instruction;
 mod listing;
 mod shape;
+mod stops;
 
 pub(crate) use access::{
     Calls, Index, Lookup, Numeric, Operand, Read, Selector, Spent, Stored, Write,
@@ -14,3 +15,4 @@ pub(crate) use code::{Code, FunctionKind, Local, Lowering, Site, Storage};
 pub(crate) use instruction::{Amount, Instruction, NARROW, Protection, Register};
 pub(crate) use listing::listing;
 pub(crate) use shape::Shape;
+pub(crate) use stops::Line;

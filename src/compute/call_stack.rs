@@ -21,6 +21,7 @@ use triomphe::Arc;
 
 use super::operands::Registers;
 use super::routines::Routine;
+use super::traps::{Activity, Traps};
 use crate::bytecode::{Code, FunctionKind, Local, NARROW, Register, Site, Storage};
 use crate::error::{Location, Result};
 use crate::limits::Meter;
@@ -86,6 +87,10 @@ pub(super) struct CallStack {
     caller_room: usize,
     /// Keeps code alive while it runs, so that a call need not count a reference to it.
     pins: IdTable<Arc<Code>>,
+    /// What a debugger wants in the code that is pinned.
+    traps: Option<Arc<Traps>>,
+    /// The code that has been unpinned, if a recording wants to know all that has run.
+    activity: Option<Box<Activity>>,
 }
 
 /// A call stack taken apart for the hot loop, which borrows code and registers at the same time. It
@@ -97,6 +102,7 @@ pub(super) struct Parts<'a> {
     pub callers: &'a mut Vec<Position>,
     pub caller_room: &'a usize,
     pub pins: &'a IdTable<Arc<Code>>,
+    pub watches_returns: bool,
 }
 
 impl CallStack {
@@ -109,6 +115,8 @@ impl CallStack {
             callers: Vec::new(),
             caller_room: 0,
             pins: IdTable::default(),
+            traps: None,
+            activity: None,
         }
     }
 
@@ -121,6 +129,8 @@ impl CallStack {
             callers,
             caller_room,
             pins,
+            traps,
+            ..
         } = self;
         Parts {
             registers,
@@ -129,6 +139,9 @@ impl CallStack {
             callers,
             caller_room,
             pins,
+            watches_returns: traps
+                .as_ref()
+                .is_some_and(|traps| !traps.returns.is_empty()),
         }
     }
 
@@ -297,7 +310,29 @@ impl CallStack {
 
     #[inline(never)]
     fn pin(&mut self, code: &Arc<Code>) {
-        self.pins.insert(code.id, code.clone());
+        self.pins
+            .insert(code.id, Traps::applied(self.traps.as_deref(), code));
+    }
+
+    pub fn traps(&self) -> Option<Arc<Traps>> {
+        self.traps.clone()
+    }
+
+    pub fn set_traps(&mut self, traps: Option<&Arc<Traps>>) {
+        if self.traps.as_ref().map(Arc::as_ptr) != traps.map(Arc::as_ptr) {
+            self.traps = traps.cloned();
+            let pinned: Vec<_> = self.pins.values().cloned().collect();
+            pinned.iter().for_each(|code| self.pin(code));
+        }
+    }
+
+    /// The code that has run since this was last asked. Code is pinned before it runs, so it is
+    /// enough to unpin it now.
+    pub fn take_activity(&mut self) -> Activity {
+        self.unpin();
+        self.activity
+            .replace(Box::default())
+            .map_or_else(Activity::default, |activity| *activity)
     }
 
     /// Makes sure that there is room for a call with `count` registers at `first`.
@@ -399,9 +434,24 @@ impl CallStack {
 
     /// Frees the registers that only calls which have returned needed.
     pub fn trim(&mut self) {
+        self.resize(self.registers_needed());
+    }
+
+    fn registers_needed(&self) -> usize {
         let end =
             |position: Position| position.index_of(self.code_at(position).registers.max(NARROW));
-        self.resize(self.positions().map(end).fold(FIRST_REGISTERS, usize::max));
+        self.positions().map(end).fold(FIRST_REGISTERS, usize::max)
+    }
+
+    /// Unlike [`trim`](Self::trim), this can be undone exactly, so a replay allocates as the first
+    /// run did.
+    pub fn pack(&mut self) {
+        self.registers.truncate(self.registers_needed());
+        self.registers.shrink_to_fit();
+    }
+
+    pub fn unpack(&mut self) {
+        self.resize(self.highest_base + NARROW as usize);
     }
 
     pub fn has_many_pins(&self) -> bool {
@@ -410,6 +460,9 @@ impl CallStack {
 
     /// Lets go of all code that is not running.
     pub fn unpin(&mut self) {
+        if let Some(activity) = &mut self.activity {
+            activity.add_codes(self.pins.values());
+        }
         if self.is_idle() {
             return self.pins.clear();
         }

@@ -193,36 +193,6 @@ impl Machine {
         self.run_to_end(Routine::Halt, |this| this.enter_form(code, 0, Value::NIL))
     }
 
-    /// Evaluates source text as if it stood at the machine's current position, with the variables
-    /// there in scope. The machine cannot go on with its own run afterwards, so call this on a
-    /// clone.
-    pub fn evaluate_here(&mut self, source: &Source) -> Result<Value> {
-        self.state.ids.abandon_range();
-        self.meter.restart();
-        let position = self.inspect().visible_positions().next();
-        let frame = position
-            .map(|position| self.frame_or_spill(position, false))
-            .transpose()?;
-        let frame = frame.map_or(Value::NIL, |(frame, _)| frame);
-        let mut value = Value::UNDEFINED;
-        for form in read_all(
-            source,
-            self.settings.language.notation,
-            Author::Host,
-            &mut self.meter,
-        )? {
-            let code = self.compile(
-                &form.value,
-                Some(&form.location),
-                &OuterFrame::Known(frame.clone()),
-            )?;
-            value = self.run_to_end(Routine::Halt, |this| {
-                this.enter_form(&code, 0, frame.clone())
-            })?;
-        }
-        Ok(value)
-    }
-
     /// Runs a macro, or a special form that is an expansion, on unevaluated arguments.
     pub fn expand(&mut self, expander: &Value, arguments: Vec<Value>) -> Result<Value> {
         self.call_as(CallKind::Expansion, expander, arguments)

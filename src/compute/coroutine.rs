@@ -21,6 +21,7 @@ use super::{Machine, internal_error};
 use crate::bytecode::Register;
 use crate::error::{Error, Result, bail, error};
 use crate::limits::with_stack;
+use crate::state::Marks;
 use crate::value::{Cell, Nested, Object, Repr, Switch, Symbol, Value};
 
 /// Where a coroutine stands.
@@ -108,6 +109,7 @@ impl Machine {
     /// Runs `resume` or `yield` on the arguments from `first` on.
     #[inline]
     pub(super) fn switch(&mut self, switch: Switch, first: Register, count: u32) -> Result<()> {
+        self.state.touched.mark(Marks::OBJECTS);
         if let Switch::Yield = switch {
             return self
                 .yield_to_resumer(first, count)

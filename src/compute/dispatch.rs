@@ -47,6 +47,8 @@ pub(super) enum Exit {
     /// The instruction before the position calls `resume` or `yield`, on so many arguments from
     /// this register on.
     Switch(Switch, Register, u32),
+    /// The instruction at the position has a debugger's trap, and has not begun.
+    Trapped,
     Halted,
     Failed(Error),
 }
@@ -118,6 +120,7 @@ impl Machine {
             callers,
             caller_room,
             pins,
+            watches_returns,
         } = calls.parts();
         let code = pins.get(at.code);
         let registers = Registers::<W>::at(stack, at.base as usize);
@@ -127,12 +130,21 @@ impl Machine {
             ));
         };
         let mut code: &Code = code;
-        let mut instructions = &*code.instructions;
+        let mut instructions = if SINGLE {
+            &*code.instructions
+        } else {
+            &*code.hot
+        };
         let mut pc = at.pc as usize;
         // The code that ran before this. Calls and returns mostly go back to it, and then need not
         // search the pins.
         let mut previous = code;
-        let iterating = Routine::Iteration.code().id;
+        // A function that `map` calls starts again in place, unless a debugger waits for a return.
+        let iterating = if watches_returns {
+            0
+        } else {
+            Routine::Iteration.code().id
+        };
         let is_hooked = SINGLE && settings.hooks.is_some();
         // The code whose own global name was last seen to hold it. Its calls to itself by that name
         // skip the lookup, until an assignment to any global resets this.
@@ -207,7 +219,11 @@ impl Machine {
             macro_rules! switch_to {
                 ($code:expr) => {
                     (previous, code) = (code, $code);
-                    instructions = &code.instructions;
+                    instructions = if SINGLE {
+                        &code.instructions
+                    } else {
+                        &code.hot
+                    };
                 };
             }
             /// Moves the registers up to `$first` for a call that will return to `$pc`.
@@ -301,7 +317,7 @@ impl Machine {
                                 .get($name, code.home_id)
                                 .and_then(Value::closure)
                         );
-                        require!(std::ptr::eq(&*closure.code, code));
+                        require!(closure.code.id == code.id);
                         still_named = code;
                     }
                 };
@@ -990,6 +1006,7 @@ impl Machine {
                     pay_step!();
                     break Exit::Uncommon;
                 }
+                I::Trap => break Exit::Trapped,
                 I::Halt => break Exit::Halted,
                 I::Define { .. }
                 | I::Frame { .. }
@@ -1009,7 +1026,10 @@ impl Machine {
                 break Exit::Stepped;
             }
         };
-        pc += usize::from(!matches!(exit, Exit::OutOfFuel | Exit::Stepped));
+        pc += usize::from(!matches!(
+            exit,
+            Exit::OutOfFuel | Exit::Stepped | Exit::Trapped
+        ));
         *at = Position {
             code: code.id,
             pc: pc as u32,

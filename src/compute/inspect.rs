@@ -4,15 +4,14 @@ use super::call_stack::{CallStack, Position};
 use super::coroutine::Resumed;
 use super::guards::Guard;
 use super::report::backtrace;
-use crate::bytecode::{FunctionKind, Instruction, Site};
+use crate::bytecode::{Code, FunctionKind, Instruction, Local, Storage};
 use crate::error::{Call, Location};
 use crate::state::WorkingState;
 use crate::value::{CellId, IdSet, Repr, Symbol, Value};
 
-/// Identifies a variable in a way that stays valid at earlier and later moments of the same run.
+/// Identifies a local variable in a way that stays valid at earlier and later moments of a run.
 #[derive(Clone)]
 pub(crate) enum Watched {
-    Global(Symbol),
     /// The cell's identity, and what it held when it was made.
     Cell(CellId, Value),
     /// The variable `name` in the call that has `depth` callers, provided that this call is running
@@ -25,12 +24,15 @@ pub(crate) enum Watched {
     },
 }
 
-/// A view of a machine that stands between two instructions. It cannot change the machine.
+/// A view of one call in a machine that stands between two instructions. It cannot change the
+/// machine.
 #[derive(Clone, Copy)]
 pub(crate) struct Inspector<'a> {
     calls: &'a CallStack,
     guards: &'a [Guard],
     state: &'a WorkingState,
+    /// How many callers the call has. At first it is the running one.
+    depth: usize,
 }
 
 impl<'a> Inspector<'a> {
@@ -39,113 +41,129 @@ impl<'a> Inspector<'a> {
             calls,
             guards,
             state,
+            depth: calls.callers().len(),
         }
     }
 
-    /// The position as it will be while the next instruction runs, which is just past it.
-    fn upcoming(self) -> Position {
-        Position {
+    pub fn at_depth(self, depth: usize) -> Self {
+        Self { depth, ..self }
+    }
+
+    /// The call's position. For the running call, that is as it will be while the next instruction
+    /// runs, which is just past it.
+    fn position(self) -> Position {
+        let running = || Position {
             pc: self.calls.at().pc + 1,
             ..self.calls.at()
-        }
-    }
-
-    /// The positions in the program's own code, innermost first.
-    pub(super) fn visible_positions(self) -> impl Iterator<Item = Position> {
-        let callers = self.calls.callers().iter().rev().copied();
-        std::iter::once(self.upcoming())
-            .chain(callers)
-            .filter(|position| self.calls.code_at(*position).kind != FunctionKind::Routine)
-    }
-
-    fn upcoming_site(self) -> Option<&'a Site> {
-        self.calls.code().sites.get(self.calls.at().pc as usize)
-    }
-
-    /// Whether the next instruction does the work of an expression in the source.
-    pub fn is_at_stop(self) -> bool {
-        self.upcoming_site()
-            .is_some_and(|site| site.is_stop && site.location.is_some())
-    }
-
-    pub fn upcoming_location(self) -> Option<&'a Location> {
-        self.visible_positions().find_map(|position| {
-            self.calls
-                .code_at(position)
-                .sites
-                .get(position.current())?
-                .location
-                .as_ref()
-        })
-    }
-
-    pub fn is_at_tail_call(self) -> bool {
+        };
         self.calls
-            .code()
-            .instructions
-            .get(self.calls.at().pc as usize)
-            .is_some_and(|instruction| instruction.is_tail_call())
+            .callers()
+            .get(self.depth)
+            .copied()
+            .unwrap_or_else(running)
+    }
+
+    /// This call and its callers, without the routines.
+    pub fn visible_calls(self) -> impl Iterator<Item = Self> {
+        let calls = (0..=self.depth)
+            .rev()
+            .map(move |depth| self.at_depth(depth));
+        calls.filter(|call| call.code().kind != FunctionKind::Routine)
+    }
+
+    pub(super) fn visible_positions(self) -> impl Iterator<Item = Position> {
+        self.visible_calls().map(Self::position)
+    }
+
+    pub fn code(self) -> &'a Code {
+        self.calls.code_at(self.position())
+    }
+
+    /// The instruction that is next, or that a caller is in.
+    pub fn pc(self) -> usize {
+        self.position().current()
+    }
+
+    pub fn instruction(self) -> Option<Instruction> {
+        self.code().instructions.get(self.pc()).copied()
     }
 
     pub fn is_at_step(self) -> bool {
-        self.calls
-            .code()
-            .instructions
-            .get(self.calls.at().pc as usize)
-            .is_some_and(|instruction| instruction.is_step())
+        self.instruction().is_some_and(Instruction::is_step)
+    }
+
+    /// Whether the instruction does the work of an expression in the source.
+    pub fn is_at_stop(self) -> bool {
+        self.code().is_stop(self.pc())
+    }
+
+    pub fn upcoming_location(self) -> Option<&'a Location> {
+        self.visible_calls()
+            .find_map(|call| call.code().sites.get(call.pc())?.location.as_ref())
     }
 
     pub fn depth(self) -> usize {
-        self.calls.callers().len()
+        self.depth
     }
 
     pub fn function_name(self) -> Option<&'a str> {
-        self.calls.code().name.as_deref()
+        self.visible_calls().next()?.code().name.as_deref()
+    }
+
+    /// The code and the instruction at which a caller will go on.
+    pub fn return_address(self) -> (u64, u32) {
+        (self.position().code, self.position().pc)
+    }
+
+    /// The value that the next instruction returns, if it is a return.
+    pub fn returning(self) -> Option<Value> {
+        match self.instruction()? {
+            Instruction::Return { from, .. } => self.value_in(self.calls.get(from)),
+            _ => None,
+        }
+    }
+
+    /// Whether the call is one of this closure.
+    pub fn is_call_of(self, function: &Value) -> bool {
+        let own = Local {
+            name: Symbol::TEMPORARY,
+            variable: 0,
+            storage: Storage::OwnClosure,
+            is_cell: false,
+            is_copied: false,
+            starts_frame: false,
+            outer: None,
+        };
+        function
+            .closure()
+            .is_some_and(|closure| closure.code.id == self.code().id)
+            && (!self.code().needs_closure || self.calls.stored(self.position(), &own).is(function))
+    }
+
+    /// What the parameters hold. Unless the call has only just begun, any that the function assigns
+    /// to is `None`.
+    pub fn arguments(self, has_just_begun: bool) -> Vec<Option<Value>> {
+        let code = self.code();
+        let argument = |register| {
+            let parameter = code
+                .locals
+                .iter()
+                .find(|local| local.storage == Storage::Register(register));
+            let is_assigned = parameter
+                .is_none_or(|local| code.assignments.iter().any(|(_, name)| *name == local.name));
+            let stored = &self.calls.values()[self.position().index_of(register)];
+            self.value_in(stored)
+                .filter(|_| has_just_begun || !is_assigned)
+        };
+        let mut arguments: Vec<_> = (0..code.closure_register()).map(argument).collect();
+        if let Some(Some(rest)) = arguments.pop_if(|rest| code.has_rest && rest.is_some()) {
+            arguments.extend(rest.items().cloned().map(Some));
+        }
+        arguments
     }
 
     pub fn backtrace(self) -> Vec<Call> {
         backtrace(self.calls, self.visible_positions())
-    }
-
-    /// Whether the next instruction is a stop that `is_wanted` accepts, and can be reached from the
-    /// start of its function without passing another such stop.
-    pub fn is_first_stop(self, is_wanted: impl Fn(&Location) -> bool) -> bool {
-        let code = self.calls.code();
-        let is_wanted = |pc: usize| {
-            code.sites
-                .get(pc)
-                .is_some_and(|site| site.is_stop && site.location.as_ref().is_some_and(&is_wanted))
-        };
-        let mut pending = vec![0];
-        let mut seen = IdSet::default();
-        while let Some(pc) = pending
-            .pop()
-            .filter(|_| is_wanted(self.calls.at().pc as usize))
-        {
-            if pc == self.calls.at().pc as usize {
-                return true;
-            }
-            let Some(mut instruction) = code
-                .instructions
-                .get(pc)
-                .copied()
-                .filter(|_| !is_wanted(pc) && seen.insert(pc))
-            else {
-                continue;
-            };
-            let goes_on = !matches!(
-                instruction,
-                Instruction::Jump { .. } | Instruction::Loop { .. } | Instruction::Return { .. }
-            );
-            pending.extend(
-                instruction
-                    .target_mut()
-                    .map(|target| *target as usize)
-                    .into_iter()
-                    .chain(goes_on.then_some(pc + 1)),
-            );
-        }
-        false
     }
 
     /// The variables at a position, innermost first, each as it is stored: a value or a cell.
@@ -184,6 +202,25 @@ impl<'a> Inspector<'a> {
         variables
     }
 
+    /// What the storage of the call's variable of this name holds.
+    fn stored(self, name: Symbol) -> Option<Value> {
+        let position = self.position();
+        let mut locals = self.code().locals_at(self.pc());
+        let local = locals.find(|local| local.name == name || local.name == Symbol::FRAME)?;
+        if local.name == name {
+            return Some(self.calls.stored(position, local));
+        }
+        self.variables_at(position)
+            .into_iter()
+            .find(|(own, _)| *own == name)
+            .map(|(_, stored)| stored)
+    }
+
+    /// The value of the call's variable of this name.
+    pub fn local(self, name: Symbol) -> Option<Value> {
+        self.value_in(&self.stored(name)?)
+    }
+
     fn value_in(self, stored: &Value) -> Option<Value> {
         Some(
             stored
@@ -220,32 +257,44 @@ impl<'a> Inspector<'a> {
         })
     }
 
-    /// Identifies the variable that `name` refers to at the next instruction.
-    pub fn watch(self, name: Symbol) -> Watched {
-        match self
-            .variables_at(self.upcoming())
-            .into_iter()
-            .find(|(own, _)| *own == name)
-        {
-            Some((_, Value(Repr::Cell(cell)))) => Watched::Cell(cell.id, cell.initial.0.clone()),
-            Some(_) => {
-                let coroutine = self.coroutines().next();
-                let below = coroutine.map_or(0, |resumed| resumed.depth as usize);
-                Watched::Local {
-                    name,
-                    coroutine: coroutine.map(|resumed| resumed.cell.id),
-                    depth: self.depth().saturating_sub(below),
-                    function: self.calls.code().name.clone(),
-                }
-            }
-            None => Watched::Global(name),
+    /// Identifies the call's variable of this name, if it has one.
+    pub fn watch(self, name: Symbol) -> Option<Watched> {
+        if let Repr::Cell(cell) = &self.stored(name)?.0 {
+            return Some(Watched::Cell(cell.id, cell.initial.0.clone()));
         }
+        let coroutine = self
+            .coroutines()
+            .find(|resumed| resumed.depth as usize <= self.depth);
+        Some(Watched::Local {
+            name,
+            coroutine: coroutine.map(|resumed| resumed.cell.id),
+            depth: self.depth - coroutine.map_or(0, |resumed| resumed.depth as usize),
+            function: self.code().name.clone(),
+        })
+    }
+
+    /// Whether the next instruction ends the call that a variable belongs to.
+    pub fn is_about_to_end(self, variable: &Watched) -> bool {
+        let ends = matches!(self.instruction(), Some(Instruction::Return { .. }));
+        let is_same = |own: Watched| match (own, variable) {
+            (
+                Watched::Local {
+                    depth, coroutine, ..
+                },
+                Watched::Local {
+                    depth: other,
+                    coroutine: its,
+                    ..
+                },
+            ) => (depth, coroutine) == (*other, *its),
+            _ => false,
+        };
+        ends && matches!(variable, Watched::Local { name, .. } if self.watch(*name).is_some_and(is_same))
     }
 
     /// A variable's value now, or `None` if it does not exist at this moment.
     pub fn watched(self, variable: &Watched) -> Option<Value> {
         match variable {
-            Watched::Global(name) => self.state.global(*name),
             Watched::Cell(id, _) if self.state.ids.is_ahead(*id) => None,
             Watched::Cell(id, initial) => {
                 self.value_in(self.state.assigned_content(*id).unwrap_or(initial))
@@ -270,14 +319,8 @@ impl<'a> Inspector<'a> {
                 if owner.map(|resumed| resumed.cell.id) != *coroutine {
                     return None;
                 }
-                let position = if depth == self.depth() {
-                    self.upcoming()
-                } else {
-                    *self.calls.callers().get(depth)?
-                };
-                let variables = (self.calls.code_at(position).name == *function)
-                    .then(|| self.variables_at(position))?;
-                self.value_in(&variables.iter().find(|(own, _)| own == name)?.1)
+                let call = self.at_depth(depth);
+                (depth <= self.depth && call.code().name == *function).then(|| call.local(*name))?
             }
         }
     }

@@ -23,6 +23,7 @@ mod case;
 mod compile;
 mod context;
 mod coroutine;
+mod debugging;
 mod dispatch;
 #[cfg_attr(
     not(feature = "testing"),
@@ -47,6 +48,7 @@ mod merge;
 mod observe;
 mod operands;
 mod parameter;
+mod probe;
 mod recursion;
 mod report;
 mod routines;
@@ -54,6 +56,7 @@ mod saved;
 mod settings;
 mod stack;
 mod tape;
+mod traps;
 
 use triomphe::Arc;
 
@@ -70,11 +73,13 @@ pub(crate) use host_fn::{Purity, host_function, sealed::Erased};
 pub(crate) use inspect::{Inspector, Watched};
 pub(crate) use iteration::{Finish, Iteration, Style};
 pub(crate) use literals::TEMPLATE_LITERAL;
+pub(crate) use probe::{Probe, Surroundings};
 pub(crate) use saved::{PointCache, Rebuilder, Start};
 pub use settings::Hooks;
 pub(crate) use settings::{Language, Settings};
 pub(crate) use stack::Stack;
 pub(crate) use tape::Tape;
+pub(crate) use traps::{Activity, Pace, Traps};
 #[cfg(feature = "testing")]
 pub(crate) use {
     host::{panicked, take_panic},
@@ -84,7 +89,7 @@ pub(crate) use {
 use crate::bytecode::NARROW;
 use crate::error::{Error, ErrorDetail, ErrorKind, Location, Result, error};
 use crate::limits::{Meter, with_stack};
-use crate::state::{State, WorkingState};
+use crate::state::{Marks, State, WorkingState};
 use crate::value::forward::{Later, MachineTypes};
 use crate::value::{Text, Value};
 use call_stack::CallStack;
@@ -127,6 +132,8 @@ pub(crate) struct Machine {
     tape: tape::TapeCursor,
     /// The case of a test, if that is what is running.
     pub case: Option<Box<Case>>,
+    /// In a recording, the last error that a handler got.
+    pub caught: Option<Error>,
 }
 
 /// Why a run stopped without failing.
@@ -155,6 +162,7 @@ impl Machine {
             host: host::HostCalls::default(),
             tape: tape::TapeCursor::default(),
             case: None,
+            caught: None,
         }
     }
 
@@ -242,6 +250,7 @@ impl Machine {
             }
             Exit::Allocated => self.housekeep()?,
             Exit::Stepped => {}
+            Exit::Trapped => return self.pass_trap(until),
         }
         Ok(self.host.take_request().map(Outcome::Waiting))
     }
@@ -266,6 +275,10 @@ impl Machine {
             return Err(error);
         };
         let error = error.at(self.calls.location());
+        if self.tape.is_loaded() && self.native_depth == 0 {
+            self.state.touched.mark(Marks::CAUGHT);
+            self.caught = Some(error.clone());
+        }
         self.guards
             .unwind(handler + 1, &mut self.calls, &mut self.state);
         let Some(Guard::Catch(mark, register)) = self.guards.pop() else {
@@ -337,6 +350,8 @@ impl Machine {
             self.meter.enter()?;
         }
         self.native_depth += 1;
+        // No debugger sees what happens in there, so it must look as soon as it can.
+        self.state.touched.since_look = Marks::ALL;
         let run = |this: &mut Self| {
             let started = this
                 .enter_routine(routine, first)

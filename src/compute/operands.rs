@@ -327,9 +327,8 @@ impl<'a, W: Window + ?Sized> Registers<'a, W> {
     #[inline(always)]
     pub fn closure_just_below(&self, code: &Code) -> Option<BorrowedClosure> {
         let closure = self.below.last()?.closure()?;
-        let is_same = std::ptr::eq(&*closure.code, code)
-            && code.direct_arity != u32::MAX
-            && code.optional == 0;
+        let is_same =
+            closure.code.id == code.id && code.direct_arity != u32::MAX && code.optional == 0;
         is_same.then(|| BorrowedClosure::at(self.base() - 1))
     }
 

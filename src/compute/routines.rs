@@ -53,9 +53,11 @@ impl Routine {
                 &[Explore, back],
             ];
             routines.map(|instructions| {
+                let instructions = std::sync::Arc::<[_]>::from(instructions);
                 Arc::new(Code {
                     id: Code::fresh_id(),
-                    instructions: instructions.into(),
+                    hot: instructions.clone(),
+                    instructions,
                     registers: 6,
                     ..Code::default()
                 })

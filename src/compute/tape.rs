@@ -7,6 +7,7 @@
 use super::Machine;
 use super::host::Request;
 use crate::error::{Error, Result};
+use crate::state::Marks;
 use crate::value::{CellId, Instance, Object, Repr, Text, Traced, Value};
 
 /// The effects of one run, in order. Those that gave the undefined value, such as output, take no
@@ -29,6 +30,7 @@ impl Tape {
     }
 }
 
+#[derive(Clone)]
 struct Entry {
     index: u64,
     result: Result<Value>,
@@ -62,6 +64,30 @@ impl TapeCursor {
 }
 
 impl Machine {
+    /// How many effects on the tape are still to come.
+    pub fn effects_ahead(&self) -> u64 {
+        self.tape
+            .tape
+            .as_ref()
+            .map_or(0, |tape| tape.length - self.tape.position)
+    }
+
+    /// A copy of the tape without those.
+    pub fn tape_so_far(&self) -> Option<Tape> {
+        let length = self.tape.position;
+        let entries = self
+            .tape
+            .tape
+            .as_ref()?
+            .entries
+            .iter()
+            .take_while(|entry| entry.index < length);
+        Some(Tape {
+            length,
+            entries: entries.cloned().collect(),
+        })
+    }
+
     /// Performs an effect through `act`, or replays its result if it is already on the tape.
     pub(super) fn effect(&mut self, act: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         let Some(mut tape) = self.tape.tape.take() else {
@@ -123,7 +149,11 @@ impl Machine {
         let entry = &tape.entries[found];
         match &entry.machine {
             Some(machine) => {
+                let traps = self.calls.traps();
                 *self = Self::clone(machine);
+                self.calls.set_traps(traps.as_ref());
+                self.state.touched.since_look = Marks::ALL;
+                self.caught = None;
                 self.meter.end_slice();
             }
             None => self.meter.count(entry.allocated),

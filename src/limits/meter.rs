@@ -156,6 +156,12 @@ impl Meter {
         self.fuel = 0;
     }
 
+    /// Counts a step that no instruction has taken.
+    pub fn add_step(&mut self) {
+        self.end_slice();
+        self.slice_end += 1;
+    }
+
     /// Reclassifies the steps taken since step `start` as work, because the run could not pause in
     /// them. They still count against the step limit.
     #[inline]

@@ -2,7 +2,7 @@
 
 use super::branches::Label;
 use super::{Destination, Lowerer};
-use crate::bytecode::{Amount, Instruction, Storage};
+use crate::bytecode::{Amount, FunctionKind, Instruction, Storage};
 use crate::expr::{Function, Kind, Node, VarId, VarRef, VariableKind};
 use crate::value::Value;
 
@@ -16,6 +16,7 @@ impl<'a> Lowerer<'a> {
         body: &'a Node,
         destination: Destination,
     ) {
+        self.stop_before_leading_loop();
         let start = self.here();
         let mut end = Label::default();
         self.branch(test, false, &mut end);
@@ -36,6 +37,19 @@ impl<'a> Lowerer<'a> {
         self.note_point();
         self.bind_label(end);
         self.literal(&Value::NIL, destination);
+    }
+
+    /// Gives a function that begins with a loop a stop outside it. A breakpoint on the function
+    /// would otherwise stop at each turn.
+    fn stop_before_leading_loop(&mut self) {
+        let has_stop = self.code.sites.iter().any(|site| site.is_stop);
+        if !has_stop && self.function.kind != FunctionKind::TopLevel {
+            let location = self.function.location.as_ref().or(self.location);
+            self.emit_stop(Instruction::Jump {
+                target: self.here() + 1,
+            })
+            .location = location.cloned();
+        }
     }
 
     /// The fusion for a loop whose `last` node adds to a variable, if the instruction at `start`

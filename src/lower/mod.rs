@@ -37,7 +37,7 @@ use crate::bytecode::{
 use crate::error::Location;
 use crate::expr::{Function, Kind, Node, VarRef, VariableKind};
 use crate::limits::with_stack;
-use crate::value::{IdMap, IdSet, Nested, Repr, Value};
+use crate::value::{IdMap, IdSet, Nested, Repr, Symbol, Value};
 use points::{Surroundings, Survey};
 
 /// Straight-line code is charged one step for about this many instructions, so that a step is a
@@ -81,6 +81,7 @@ struct Assembly {
     shapes: Vec<Shape>,
     children: Vec<triomphe::Arc<Code>>,
     locals: Vec<Local>,
+    assignments: Vec<(u32, Symbol)>,
 }
 
 impl Assembly {
@@ -190,9 +191,13 @@ impl<'a> Lowerer<'a> {
         code.widen_returns_after_self_tail_calls(used);
         let is_direct =
             function.kind == FunctionKind::Lambda && !function.has_rest && used < NARROW;
+        let instructions = Arc::<[_]>::from(code.instructions);
         triomphe::Arc::new(Code {
             id: Code::fresh_id(),
-            instructions: code.instructions.into(),
+            hot: instructions.clone(),
+            instructions,
+            original: Nested(None),
+            assignments: code.assignments.into(),
             registers: used + 1,
             direct_arity: if is_direct {
                 function.positional as u32
@@ -338,12 +343,12 @@ impl<'a> Lowerer<'a> {
     /// destination is the caller.
     fn deliver(&mut self, from: Register, destination: Destination) {
         if destination == Destination::Caller {
-            // The variables are out of scope: one of them may have been overwritten by the result.
-            self.emit(Instruction::Return {
+            let site = self.emit(Instruction::Return {
                 from,
                 used: self.used,
-            })
-            .innermost = None;
+            });
+            // A result in register 0 may have overwritten a variable, so none is in scope any more.
+            site.innermost = site.innermost.filter(|_| from != 0);
         }
     }
 

@@ -312,6 +312,7 @@ impl<'a> Lowerer<'a> {
             && let Some(register) = self.register_of(variable)
             && self.arithmetic_into(value, register)
         {
+            self.note_assignment(var_ref);
             return self.get(var_ref, destination);
         }
         let from = self.next();
@@ -323,6 +324,7 @@ impl<'a> Lowerer<'a> {
             this.assigned_value(var_ref, value);
             this.emit_stop(this.store(var_ref, from, destination == Destination::Nowhere));
         });
+        self.note_assignment(var_ref);
         self.deliver(from, destination);
     }
 
@@ -350,7 +352,16 @@ impl<'a> Lowerer<'a> {
             this.call_pure(&SET_PART, first);
             this.emit_stop(this.store(part.variable, first, true));
         });
+        self.note_assignment(part.variable);
         self.deliver(result.unwrap_or(first), destination);
+    }
+
+    fn note_assignment(&mut self, var_ref: VarRef) {
+        let name = match var_ref {
+            VarRef::Local(variable) => self.function.variables[variable].name,
+            VarRef::Global(name) | VarRef::Named(name) => name,
+        };
+        self.code.assignments.push((self.here(), name));
     }
 
     fn check_assignable(&mut self, var_ref: VarRef) {

@@ -19,6 +19,7 @@ mod objects;
 mod resolved;
 mod shortcuts;
 mod store;
+mod touched;
 mod working;
 
 pub(crate) use debt::Debt;
@@ -29,6 +30,7 @@ pub(crate) use layer::Layer;
 pub(crate) use names::Fallback;
 pub(crate) use resolved::{BoundIn, Resolved};
 pub(crate) use store::Store;
+pub(crate) use touched::{Marks, Touched};
 pub(crate) use working::{Savepoint, WorkingState};
 
 use triomphe::Arc;

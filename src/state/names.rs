@@ -118,7 +118,19 @@ impl WorkingState {
 
     /// The value of a name at top level, found without changing a cache or spending a step.
     pub fn global(&self, name: Symbol) -> Option<Value> {
-        let mut at = &self.base().current;
+        self.search_quietly(&self.base().current, name)
+    }
+
+    /// Does what [`global`](Self::global) does, for code with this home.
+    pub fn global_from(&self, home: &Value, name: Symbol) -> Option<Value> {
+        let home_id = home.scope_cell().map(|cell| cell.id);
+        let cached = self.globals.get(name, home_id.unwrap_or(0)).cloned();
+        cached
+            .or_else(|| home_id.and_then(|_| self.search_quietly(home, name)))
+            .or_else(|| self.global(name))
+    }
+
+    fn search_quietly<'a>(&'a self, mut at: &'a Value, name: Symbol) -> Option<Value> {
         let cached = |is_wanted: &dyn Fn(&BoundIn) -> bool| {
             self.globals
                 .any_binding(name)

@@ -81,6 +81,7 @@ impl WorkingState {
         meter: &mut Meter,
     ) -> Result<&mut Value> {
         self.content(cell).instance_of::<T>()?;
+        self.touched.mark(super::Marks::OBJECTS);
         if self.cells.get(cell.id).is_none() {
             // A collection writes the cache back. Moving the content out of the store again leaves
             // it with one owner, unless a snapshot has been taken since.

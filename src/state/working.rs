@@ -11,7 +11,7 @@ use super::collect::garbage;
 use super::global_cache::GlobalCache;
 use super::objects::TransactionObjects;
 use super::shortcuts::Shortcuts;
-use super::{BoundIn, Change, Debt, Journal, State};
+use super::{BoundIn, Change, Debt, Journal, Marks, State, Touched};
 use crate::limits::Meter;
 use crate::value::{
     Access, Cell, CellId, CellIds, Contents, Object, Repr, Scope, Slot, Symbol, Value,
@@ -26,6 +26,7 @@ pub(crate) struct WorkingState {
     pub(super) shortcuts: Shortcuts,
     pub ids: CellIds,
     pub debt: Debt,
+    pub touched: Touched,
     /// One for each open transaction, innermost last.
     pub(super) transactions: Vec<TransactionObjects>,
 }
@@ -47,6 +48,7 @@ impl WorkingState {
             shortcuts: Shortcuts::default(),
             ids: CellIds::default(),
             debt: Debt::default(),
+            touched: Touched::default(),
             transactions: Vec::new(),
         }
     }
@@ -82,12 +84,14 @@ impl WorkingState {
 
     /// Takes a name out of the cache of globals, before its binding is read or changed directly.
     pub fn evict(&mut self, name: Symbol) {
+        self.touched.mark(Marks::of(name));
         if let Some(binding) = self.globals.evict(name) {
             self.write(name, binding.bound_in, binding.value);
         }
     }
 
     pub(super) fn write_back_globals(&mut self) {
+        self.touched.mark(Marks::SCOPES);
         for (name, binding) in self.globals.evict_all() {
             self.write(name, binding.bound_in, binding.value);
         }
@@ -113,7 +117,10 @@ impl WorkingState {
                     scope.table.bind(name, value, Access::Variable);
                 });
             }
-            BoundIn::Variable(cell) => self.cells.set(&cell, value),
+            BoundIn::Variable(cell) => {
+                self.touched.mark(Marks::of(name));
+                self.cells.set(&cell, value);
+            }
             BoundIn::Own => {}
         }
     }
@@ -125,6 +132,7 @@ impl WorkingState {
         name: Symbol,
         change: impl FnOnce(&mut Scope),
     ) {
+        self.touched.mark(Marks::of(name));
         self.cells
             .scope_mut(cell, name, &self.base.store)
             .map(change);
@@ -193,6 +201,7 @@ impl WorkingState {
     /// contents. Nothing in the restored state reaches those cells, but a closure that is the
     /// result of a speculation may.
     pub fn roll_back(&mut self, savepoint: Savepoint) {
+        self.touched.mark(Marks::SCOPES);
         for (name, binding) in self.globals.evict_all() {
             if !matches!(binding.bound_in, BoundIn::Layer(_)) {
                 self.write(name, binding.bound_in, binding.value);

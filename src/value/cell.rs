@@ -135,8 +135,8 @@ impl CellIds {
     }
 
     #[cold]
-    fn reserve_more(&mut self) {
-        let mut fresh = Self::reserve(4096);
+    pub fn reserve_more(&mut self, count: u64) {
+        let mut fresh = Self::reserve(count);
         fresh.earlier = std::mem::take(&mut self.earlier);
         if fresh.start == self.next {
             fresh.start = self.start;
@@ -154,14 +154,14 @@ impl CellIds {
     /// The identity that the next cell will get.
     pub fn upcoming(&mut self) -> CellId {
         if self.next == self.end {
-            self.reserve_more();
+            self.reserve_more(4096);
         }
         self.next
     }
 
-    /// Whether this range has yet to hand out `id`.
+    /// Whether `id` is later than all that this owner has handed out.
     pub fn is_ahead(&self, id: CellId) -> bool {
-        (self.next..self.end).contains(&id)
+        id >= self.next
     }
 
     pub fn cell(&mut self, name: Symbol, initial: Value) -> Arc<Cell> {
