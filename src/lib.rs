@@ -92,7 +92,9 @@ pub use environment::{Environment, Library};
 pub use error::{Call, Error, ErrorKind, Location, Result, Source};
 pub use expr::Expr;
 pub use limits::{Interrupt, Limits};
-pub use run::{Direction, Moment, Recording, Run, Status};
+pub use run::{
+    Breakpoint, Direction, Ending, Found, Moment, Recording, Run, Search, Status, TracedCall, Watch,
+};
 pub use timeline::{Timeline, Version};
 #[cfg(feature = "serde")]
 pub use value::Serde;

@@ -6,6 +6,11 @@ mod checkpoints;
 mod moment;
 mod recording;
 mod saved;
+mod scanner;
+mod search;
+mod searching;
+mod trace;
+mod watch;
 
 use std::fmt;
 
@@ -13,6 +18,9 @@ pub use moment::Moment;
 pub use recording::{Direction, Recording};
 pub(crate) use saved::LoadedStage;
 pub(crate) use saved::Stage;
+pub use search::{Breakpoint, Found, Search};
+pub use trace::{Ending, TracedCall};
+pub use watch::Watch;
 
 use crate::compute::{Machine, Outcome};
 use crate::environment::Environment;

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::snapshot;
-use crate::compute::Machine;
+use crate::bytecode::Line;
+use crate::compute::{Inspector, Machine};
 use crate::environment::Environment;
 use crate::error::{Call, Location, Result, Source};
 use crate::value::Value;
@@ -11,62 +12,83 @@ use crate::value::Value;
 /// A [`Recording`](crate::Recording) as it is at one point, just before some expression does its
 /// work.
 #[derive(Clone, Copy)]
-pub struct Moment<'a>(pub(super) &'a Machine);
+pub struct Moment<'a> {
+    pub(super) machine: &'a Machine,
+    /// The call that it is seen from.
+    pub(super) call: Inspector<'a>,
+}
 
 impl<'a> Moment<'a> {
+    pub(super) fn of(machine: &'a Machine) -> Self {
+        Self {
+            machine,
+            call: machine.inspect(),
+        }
+    }
+
+    /// The same moment as the caller of the running function sees it: with its function, its
+    /// variables, and the location of the call that it waits for.
+    pub fn caller(self) -> Option<Self> {
+        let call = self.call.visible_calls().nth(1)?;
+        Some(Self { call, ..self })
+    }
+
     /// The steps taken so far.
     pub fn steps(self) -> u64 {
-        self.0.meter.steps()
+        self.machine.meter.steps()
     }
 
     /// The expression that is next.
     pub fn location(self) -> Option<&'a Location> {
-        self.0.inspect().upcoming_location()
+        self.call.upcoming_location()
     }
 
     /// The name of the running function, or `None` at top level.
     pub fn function(self) -> Option<&'a str> {
-        self.0.inspect().function_name()
+        self.call.function_name()
     }
 
     /// A number that rises with each call and falls with each return.
     pub fn depth(self) -> usize {
-        self.0.inspect().depth()
+        self.call.depth()
+    }
+
+    /// Whether an expression is about to do its work. After a seek or a change, something may come
+    /// first that the source does not show.
+    pub fn is_before_expression(self) -> bool {
+        self.call.is_at_stop()
     }
 
     /// Whether the next expression is a call that ends the running function.
     pub fn is_tail_call(self) -> bool {
-        self.0.inspect().is_at_tail_call()
+        self.call
+            .instruction()
+            .is_some_and(|next| next.is_tail_call())
     }
 
     /// Whether the next expression is the first of its function: where a breakpoint on the function
     /// stops.
     pub fn starts_function(self) -> bool {
-        self.0.inspect().is_first_stop(|_| true)
+        self.call.is_at_stop() && self.call.code().entry_stops().contains(&self.call.pc())
     }
 
     /// Whether the next expression is the first that its function evaluates on its line: where a
     /// breakpoint on the line stops.
     pub fn starts_line(self) -> bool {
-        let same_line = |a: &Location, b: &Location| {
-            a.line() == b.line() && a.source().name() == b.source().name()
-        };
         self.location().is_some_and(|here| {
-            self.0
-                .inspect()
-                .is_first_stop(|other| same_line(here, other))
+            let line = Line::new(here.source(), here.line());
+            self.call.code().line_stops(&line).contains(&self.call.pc())
         })
     }
 
     /// The calls in progress, innermost first.
     pub fn backtrace(self) -> Vec<Call> {
-        self.0.inspect().backtrace()
+        self.call.backtrace()
     }
 
     /// The variables of the running function, outermost first.
     pub fn locals(self) -> Vec<(String, Value)> {
-        self.0
-            .inspect()
+        self.call
             .locals()
             .into_iter()
             .map(|(name, value)| (name.to_string(), value))
@@ -75,13 +97,15 @@ impl<'a> Moment<'a> {
 
     /// A snapshot of the global state.
     pub fn environment(self) -> Environment {
-        snapshot(self.0)
+        snapshot(self.machine)
     }
 
     /// Evaluates source text where the program is, with its local variables in scope. It changes
     /// nothing.
     pub fn eval(self, source: impl Into<Source>) -> Result<Value> {
-        self.0.clone().evaluate_here(&source.into())
+        self.machine
+            .clone()
+            .evaluate_here(self.depth(), &source.into())
     }
 }
 

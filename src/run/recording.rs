@@ -3,29 +3,22 @@
 //! Evaluation is deterministic, so the past need not be stored: it is computed again, at full
 //! speed, from the nearest checkpoint. Only what the host did is kept, on a tape.
 //!
-//! A search looks at every instruction, and the machine only runs forwards. So a backward search
-//! replays a window of the past and takes the last match in it. If there is none, it tries a larger
-//! window further back:
-//!
-//! ```text
-//! start ... |------- third -------|-- second --|first| now
-//! ```
+//! A [branch](Recording::branch) is a recording that was changed from outside at some moment, its
+//! *seam*. No replay could cross that, so the changed machine is a checkpoint that is never
+//! dropped, and it counts as the next step.
 
 use std::fmt;
 
 use super::Moment;
 use super::checkpoints::{Checkpoints, FIRST_SPACING};
-use crate::compute::{Machine, Outcome, Tape, Watched};
-use crate::difference::{Difference, Place};
+use crate::compute::{Machine, Outcome, Tape};
 use crate::environment::Environment;
-use crate::error::{Location, Result, Source, bail};
-use crate::value::{CellIds, Symbol, Value};
+use crate::error::{Result, Source, bail};
+use crate::value::{CellIds, Value};
 
 /// How many cell identities a recording reserves. With a range of its own, every replay gives each
 /// cell the identity that it had the first time.
 const CELL_IDS: u64 = 1 << 34;
-/// The number of steps in the first window of a backward search.
-const FIRST_WINDOW: u64 = 16;
 
 /// An evaluation that can go backwards as well as forwards.
 ///
@@ -36,9 +29,9 @@ const FIRST_WINDOW: u64 = 16;
 /// If a host function [suspends](crate::Context::suspend) it, it goes no further than just before
 /// that call, and has a [`request`](Self::request), until the result is [supplied](Self::supply).
 ///
-/// The methods that move it fail only if it is [interrupted](crate::Interrupt). An error in the
-/// program is its [outcome](Self::outcome): the recording stops just before the expression that
-/// fails.
+/// An error in the program is its [outcome](Self::outcome): the recording stops just before the
+/// expression that fails. If it is [interrupted](crate::Interrupt) on its way forwards, it stays
+/// about where it has got to. On its way back, it stays where it was.
 ///
 /// ```
 /// # use everlisp::{Direction, Environment, Recording};
@@ -52,14 +45,20 @@ const FIRST_WINDOW: u64 = 16;
 /// # Ok::<(), everlisp::Error>(())
 /// ```
 pub struct Recording {
-    machine: Machine,
+    pub(super) machine: Machine,
     /// The instructions run since the current step began.
-    offset: u64,
-    checkpoints: Checkpoints,
+    pub(super) offset: u64,
+    pub(super) checkpoints: Checkpoints,
     /// The time of the last instruction that can be run so far, and what it leads to, once they are
     /// known. The recording stops before that instruction.
     end: Option<(Time, End)>,
+    /// The latest time that it is known to have reached.
+    pub(super) furthest: Time,
+    seams: Vec<Time>,
 }
+
+/// Stands for an offset that is not known, after a run at full speed. It is later than any other.
+pub(super) const LATE: u64 = u64::MAX - 1;
 
 enum End {
     Outcome(Result<Value>),
@@ -78,17 +77,7 @@ pub enum Direction {
 }
 
 /// A step, and a number of instructions into it.
-type Time = (u64, u64);
-
-/// Whether one moment is what a search is looking for.
-#[derive(PartialEq)]
-enum Verdict {
-    No,
-    Here,
-    /// The instruction that led to this moment is the match. A forward search stops after that
-    /// instruction, and a backward search before it.
-    JustBefore,
-}
+pub(super) type Time = (u64, u64);
 
 impl Recording {
     /// Reads a source, and stands at its start in a snapshot of the environment.
@@ -107,16 +96,18 @@ impl Recording {
         *machine.tape() = Some(Tape::default());
         start(&mut machine)?;
         Ok(Self {
-            checkpoints: Checkpoints::new(&machine),
+            checkpoints: Checkpoints::new(&mut machine),
             machine,
             offset: 0,
             end: None,
+            furthest: (0, 0),
+            seams: Vec::new(),
         })
     }
 
     /// Where the recording stands.
     pub fn moment(&self) -> Moment<'_> {
-        Moment(&self.machine)
+        Moment::of(&self.machine)
     }
 
     /// The program's value or error, if the recording stands at its end.
@@ -156,125 +147,105 @@ impl Recording {
     /// Goes to where a [`Run`](crate::Run) would be paused after so many steps, or to the end if
     /// that comes first.
     pub fn seek(&mut self, step: u64) -> Result<()> {
-        self.go_to((step, 0))?;
-        while !self.machine.inspect().is_at_step() && self.advance()? {}
-        Ok(())
-    }
-
-    /// Goes to the nearest moment in that direction that is wanted, and says whether there was one.
-    /// If not, the recording is left at its end or its start. `is_wanted` is asked about moments in
-    /// no particular order.
-    pub fn find(
-        &mut self,
-        direction: Direction,
-        mut is_wanted: impl FnMut(Moment<'_>) -> bool,
-    ) -> Result<bool> {
-        self.search(direction, |machine, _| {
-            if machine.inspect().is_at_stop() && is_wanted(Moment(machine)) {
-                Verdict::Here
-            } else {
-                Verdict::No
-            }
+        let direction = if (step, 0) < self.time() {
+            Direction::Backward
+        } else {
+            Direction::Forward
+        };
+        self.travel(direction, |this| {
+            this.go_to((step, 0))?;
+            while !this.machine.inspect().is_at_step() && this.advance()? {}
+            Ok(())
         })
     }
 
-    /// Goes to the nearest change of the variable that `name` means now: forwards to just after it,
-    /// backwards to just before. Gives the change and the expression that made it.
-    pub fn watch(
-        &mut self,
-        direction: Direction,
-        name: &str,
-    ) -> Result<Option<(Difference, Option<Location>)>> {
-        let variable = self.machine.inspect().watch(Symbol::new(name));
-        let place = match variable {
-            Watched::Global(_) => Place::Global,
-            Watched::Cell(..) => Place::Captured,
-            Watched::Local { .. } => Place::Local,
-        };
-        let mut before = None::<Value>;
-        let mut location = None;
-        let mut latest = None;
-        self.search(direction, |machine, is_first| {
-            let after = machine.inspect().watched(&variable);
-            let is_change = !is_first
-                && after
-                    .as_ref()
-                    .is_some_and(|after| !before.as_ref().is_some_and(|before| before.is(after)));
-            if is_change {
-                latest = Some((
-                    Difference {
-                        name: name.to_owned(),
-                        place,
-                        before: before.take(),
-                        after: after.clone(),
-                    },
-                    location.take(),
-                ));
-            }
-            before = after;
-            location = machine.inspect().upcoming_location().cloned();
-            if is_change {
-                Verdict::JustBefore
-            } else {
-                Verdict::No
-            }
-        })?;
-        Ok(latest)
+    /// A recording with the same past, in which source text has been evaluated at this moment, and
+    /// its assignments kept. It is evaluated as the given view of this moment sees it. The change
+    /// counts as a step.
+    ///
+    /// The branch has a future of its own, so any [effects ahead](Self::effects_ahead) are made
+    /// again when it goes on.
+    ///
+    /// ```
+    /// # use everlisp::{Environment, Recording};
+    /// let mut failing = Recording::new(&Environment::new(), "(defun f (n) (div 6 n)) (f 0)")?;
+    /// failing.seek(u64::MAX)?;
+    /// let mut mended = failing.branch(failing.moment(), "(set! n 2)")?;
+    /// mended.seek(u64::MAX)?;
+    /// assert_eq!(mended.outcome().unwrap().as_ref().unwrap(), &3);
+    /// # Ok::<(), everlisp::Error>(())
+    /// ```
+    pub fn branch(&self, view: Moment<'_>, source: impl Into<Source>) -> Result<Self> {
+        if !std::ptr::eq(view.machine, &self.machine) {
+            bail!(Host, "this moment belongs to another recording");
+        }
+        let mut machine = self.machine.clone();
+        machine.state.ids.reserve_more(CELL_IDS);
+        machine.change_here(view.depth(), &source.into())?;
+        machine.meter.add_step();
+        let checkpoints = self.checkpoints.branch(&mut machine);
+        *machine.tape() = self.machine.tape_so_far();
+        let earlier = self
+            .seams
+            .iter()
+            .copied()
+            .filter(|seam| *seam < self.time());
+        Ok(Self {
+            furthest: (machine.meter.steps(), 0),
+            seams: earlier.chain([self.time()]).collect(),
+            machine,
+            offset: 0,
+            checkpoints,
+            end: None,
+        })
     }
 
-    fn time(&self) -> Time {
+    /// How many effects the recording has made at later moments: output, loading, and calls of host
+    /// functions.
+    pub fn effects_ahead(&self) -> u64 {
+        self.machine.effects_ahead()
+    }
+
+    /// Runs something that moves the recording. If that is interrupted, the recording goes back to
+    /// where it was, unless it has made progress forwards.
+    pub(super) fn travel<T>(
+        &mut self,
+        direction: Direction,
+        go: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let origin = self.bookmark();
+        let outcome = go(self).and_then(|found| self.machine.meter.poll().map(|()| found));
+        let has_progressed =
+            direction == Direction::Forward && self.time() > origin.1 && self.offset != LATE;
+        if outcome.is_err() && !has_progressed {
+            self.return_to(origin);
+        }
+        outcome
+    }
+
+    pub(super) fn bookmark(&self) -> (Machine, Time) {
+        (self.machine.clone(), self.time())
+    }
+
+    pub(super) fn return_to(&mut self, (machine, (_, offset)): (Machine, Time)) {
+        self.restore(machine);
+        self.offset = offset;
+    }
+
+    /// The step up to whose beginning the machine may run at full speed. Only single instructions
+    /// can find a seam or the end.
+    pub(super) fn clear_until(&self) -> u64 {
+        let seams = self.seams.iter().filter(|seam| **seam >= self.time());
+        let obstacles = seams.chain(self.end.as_ref().map(|(end, _)| end));
+        obstacles.map(|(step, _)| *step).min().unwrap_or(u64::MAX)
+    }
+
+    pub(super) fn is_at_end(&self) -> bool {
+        self.end_if_reached().is_some()
+    }
+
+    pub(super) fn time(&self) -> Time {
         (self.machine.meter.steps(), self.offset)
-    }
-
-    /// Moves to the nearest match, and says whether there was one. `judge` sees runs of consecutive
-    /// moments. Its second argument is true at the start of each run, where there is no previous
-    /// moment to compare with.
-    fn search(
-        &mut self,
-        direction: Direction,
-        mut judge: impl FnMut(&Machine, bool) -> Verdict,
-    ) -> Result<bool> {
-        if direction == Direction::Backward {
-            return self.search_back(judge);
-        }
-        judge(&self.machine, true);
-        while self.advance()? {
-            if judge(&self.machine, false) != Verdict::No {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    fn search_back(&mut self, mut judge: impl FnMut(&Machine, bool) -> Verdict) -> Result<bool> {
-        let mut until = self.time();
-        let mut window = FIRST_WINDOW;
-        while until > (0, 0) {
-            let start = (until.0.saturating_sub(window), 0);
-            self.go_to(start)?;
-            let base = self.machine.clone();
-            let mut found = None;
-            let mut previous = start;
-            loop {
-                let now = self.time();
-                match judge(&self.machine, now == start) {
-                    Verdict::Here if now < until => found = Some(now),
-                    Verdict::JustBefore => found = Some(previous),
-                    _ => {}
-                }
-                previous = now;
-                if now >= until || !self.advance()? {
-                    break;
-                }
-            }
-            self.restore(base);
-            if let Some(found) = found {
-                return self.go_to(found).map(|()| true);
-            }
-            until = start;
-            window = (8 * window).min(4 * self.checkpoints.spacing());
-        }
-        Ok(false)
     }
 
     /// Continues from a machine that stands at the beginning of a step. The current tape moves to
@@ -285,11 +256,11 @@ impl Recording {
         self.offset = 0;
     }
 
-    fn go_to(&mut self, time: Time) -> Result<()> {
+    pub(super) fn go_to(&mut self, time: Time) -> Result<()> {
         let time = self.end.as_ref().map_or(time, |(end, _)| time.min(*end));
         let checkpoint = self.checkpoints.before(time.0);
         if time < self.time() || checkpoint.meter.steps() > self.time().0 {
-            self.restore(checkpoint.clone());
+            self.restore(checkpoint.unpacked());
         }
         let near = time.0.saturating_sub(FIRST_SPACING);
         while self.time().0 < time.0 {
@@ -300,7 +271,7 @@ impl Recording {
                 .saturating_sub(1)
                 .max(self.time().0);
             match self.machine.run(pause) {
-                Ok(Outcome::Paused) => self.offset = u64::MAX - 1,
+                Ok(Outcome::Paused) => self.offset = LATE,
                 outcome => return self.conclude(outcome),
             }
             if !self.run_instruction()? {
@@ -315,7 +286,7 @@ impl Recording {
     }
 
     /// Runs one instruction, unless the recording is at its end. Says whether there was one to run.
-    fn advance(&mut self) -> Result<bool> {
+    pub(super) fn advance(&mut self) -> Result<bool> {
         if self.end_if_reached().is_some() {
             Ok(false)
         } else {
@@ -328,11 +299,9 @@ impl Recording {
             Some(outcome) => self.conclude(outcome).map(|()| false),
             None => {
                 if self.offset == 0 && self.time().0 >= self.checkpoints.due() {
-                    // Checkpoints share the store, but each would copy the cache of cells, so write
-                    // the cells back first.
-                    self.machine.state.write_back_cells();
-                    self.checkpoints.take(&self.machine);
+                    self.checkpoints.take(&mut self.machine);
                 }
+                self.furthest = self.furthest.max(self.time());
                 Ok(true)
             }
         }
@@ -340,6 +309,10 @@ impl Recording {
 
     fn step(&mut self) -> Result<Option<Outcome>> {
         let steps = self.machine.meter.steps();
+        if self.seams.contains(&self.time()) {
+            self.restore(self.checkpoints.before(steps + 1).unpacked());
+            return Ok(None);
+        }
         let outcome = self.machine.step()?;
         self.offset = if self.machine.meter.steps() == steps {
             self.offset + 1
@@ -352,7 +325,7 @@ impl Recording {
     /// Handles the end of the run, or a request. By then the machine has gone past the place that
     /// is of interest. So this replays the last steps to find the last instruction, and stands
     /// just before it.
-    fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
+    pub(super) fn conclude(&mut self, outcome: Result<Outcome>) -> Result<()> {
         let last_step = self.machine.meter.steps();
         let interruption = self.machine.meter.poll();
         let outcome = match outcome {
@@ -361,7 +334,7 @@ impl Recording {
             other => End::Outcome(other.map(|_| Value::UNDEFINED)),
         };
         let near_end = (last_step.saturating_sub(1), 0);
-        self.restore(self.checkpoints.before(near_end.0).clone());
+        self.restore(self.checkpoints.before(near_end.0).unpacked());
         interruption?;
         self.go_to(near_end)?;
         // A hook that is not deterministic can make a replay end sooner, and then it has concluded

@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use everlisp::testing::{self, Operation, Reference, unoptimised};
 use everlisp::{
-    Environment, ErrorKind, Hooks, Limits, Moment, Recording, Result, Run, Status, Timeline, Value,
+    Breakpoint, Direction, Environment, ErrorKind, Hooks, Limits, Moment, Recording, Result, Run,
+    Search, Source, Status, Timeline, Value,
 };
 
 #[path = "tally.rs"]
@@ -528,4 +529,60 @@ pub fn timeline_survives_saving(
 
 pub fn through_bytes(timeline: Timeline) -> Timeline {
     Timeline::from_bytes(&timeline.to_bytes().unwrap(), sandbox()).unwrap()
+}
+
+/// A search with traps stops where looking at every expression does, in both directions, and the
+/// program ends as it does without.
+pub fn searching_finds_what_stepping_does(env: &Environment, form: &str) -> Verdict {
+    // Each list gets a line of its own, and a breakpoint goes on every seventh.
+    let source = Source::new("form", &form.replace(" (", "\n("));
+    let lines = Vec::from_iter((1..=source.text().lines().count()).step_by(7));
+    let (Ok(mut stepped), Ok(mut searched)) = (
+        Recording::new(env, source.clone()),
+        Recording::new(env, source.clone()),
+    ) else {
+        return Ok(());
+    };
+    let place = |recording: &Recording| {
+        (
+            recording.moment().steps(),
+            recording.moment().location().map(|at| at.range()),
+        )
+    };
+    let search = lines.iter().fold(Search::new(), |search, line| {
+        search.breakpoint(Breakpoint::line(&source, *line))
+    });
+    let mut stops = |direction| {
+        let mut stops = Vec::new();
+        while stops.len() < 200
+            && let Ok(Some(_)) = searched.search(direction, &search, |_| ())
+        {
+            stops.push(place(&searched));
+        }
+        stops
+    };
+    let forwards = stops(Direction::Forward);
+    let backwards = stops(Direction::Backward);
+    let is_wanted = |moment: Moment<'_>| {
+        moment.starts_line()
+            && moment
+                .location()
+                .is_some_and(|at| at.source().name() == "form" && lines.contains(&at.line()))
+    };
+    while forwards.len() < 200 && stepped.find(Direction::Forward, is_wanted).unwrap_or(false) {
+        let stop = place(&stepped);
+        if !forwards.contains(&stop) || stepped.outcome().is_none() && !backwards.contains(&stop) {
+            return Err(format!("no search stops at {stop:?} in\n{}", source.text()));
+        }
+    }
+    let _ = (stepped.seek(u64::MAX), searched.seek(u64::MAX));
+    let [expected, ours] = [stepped, searched]
+        .map(|recording| (recording.moment().steps(), recording.outcome().map(shown)));
+    if ours == expected {
+        Ok(())
+    } else {
+        Err(format!(
+            "with breakpoints, {form} ends in {ours:?}, not {expected:?}"
+        ))
+    }
 }

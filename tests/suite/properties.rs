@@ -90,6 +90,13 @@ fn seeking_back_finds_what_was_there() {
 }
 
 #[test]
+fn traps_miss_no_stop_and_change_no_result() {
+    holds(200, |program| {
+        for_each_form(program, searching_finds_what_stepping_does)
+    });
+}
+
+#[test]
 fn a_loaded_environment_behaves_the_same() {
     holds(200, |program| {
         for_each_form(program, loading_changes_nothing)
