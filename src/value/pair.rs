@@ -140,6 +140,11 @@ impl Value {
         Ok(at)
     }
 
+    /// Where a list was written, if it was [read](crate::Environment::read).
+    pub fn location(&self) -> Option<&Location> {
+        self.origin().map(Origin::list)
+    }
+
     pub(crate) fn origin(&self) -> Option<&Origin> {
         if let Repr::Pair(pair) = &self.0 {
             pair.origin.as_ref()

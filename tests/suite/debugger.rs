@@ -53,3 +53,63 @@ fn the_repl_debugs_a_form_in_any_dialect_and_changes_nothing() {
         "{done:?}"
     );
 }
+
+/// What the debugger says to each command after its greeting, without the excerpts of source.
+fn session(program: &str, commands: &str) -> String {
+    let directory = directory_with(&[("p.sxn", program.as_bytes()), ("other.sxn", b"(list 1)")]);
+    let script = format!("{} debug p.sxn 2>&1", env!("CARGO_BIN_EXE_everlisp"));
+    let mut shell = std::process::Command::new("sh");
+    shell.current_dir(directory.path()).args(["-c", &script]);
+    shell
+        .stdin(std::process::Stdio::piped())
+        .stdout(std::process::Stdio::piped());
+    let output = finish(shell, &commands.replace("; ", "\n")).output;
+    let lines = output.lines().skip(4).filter(|line| !line.contains(" | "));
+    lines.map(|line| format!("{}\n", line.trim_end())).collect()
+}
+
+const PLACES: &str = "(defmacro twice (form)
+  `(begin ,form ,form))
+(defvar tick (let ((n 0)) (lambda () (set! n (+ n 1)))))
+(defun spin (n)
+  (while (> n 0) (set! n (- n 1))))
+(defun sum (a b)
+  ;; adds
+  (+ (* a 2)
+     b))
+(twice (tick))
+(spin 3)
+(sum 1 2)
+(sum 3 4)";
+
+#[test]
+fn each_breakpoint_stops_or_says_why_not() {
+    let commands = "b tick; b spin; b 9 if (> a 1); b spni; b twice; b car; b 2; b 7; b 99; \
+                    b nowhere.sxn:1; b other.sxn:1; b 9 if; b 9 if (; ); c; c; c; c; locals; c";
+    assert_golden(
+        "tests/files/debugger-places.txt",
+        &session(PLACES, commands),
+    );
+}
+
+const FRAMES: &str = "(defvar total 0)
+(defun add (n)
+  (set! total (+ total n)))
+(defun safe (n)
+  (try (div 10 n) (catch e 0)))
+(defun run (items)
+  (for-each (lambda (item) (add (safe item)) item) items)
+  (print total)
+  (div 1 (- total 7)))
+(run '(5 0 2))";
+
+#[test]
+fn frames_watches_caught_errors_and_branches() {
+    let commands = "watch totl; watch total; ; locals; up; locals; up; p items; bt; down 2; \
+                    catch; c; finish; calls; catch off; c; watch (* total 2); rw (> total 5); \
+                    set total 100; branch; c; rw total; ; branch 0; c; rn; ";
+    assert_golden(
+        "tests/files/debugger-frames.txt",
+        &session(FRAMES, commands),
+    );
+}

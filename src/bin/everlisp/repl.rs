@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 
-use crate::debugger::Debugger;
+use crate::debugger::{Debugger, Terminal};
 use everlisp::{Environment, Error, Interrupt, Result, Timeline};
 
 use crate::editor::Editor;
@@ -27,6 +27,7 @@ pub fn start(options: &Repl) -> Result<Verdict> {
         timeline: timeline(options, environment)?,
         notices: Vec::new(),
         debugger: None,
+        interrupt: interrupt.clone(),
     };
     match output {
         Some(output) => json::serve(&mut session, &output, &interrupt)?,
@@ -40,19 +41,26 @@ pub fn debug(arguments: &Debugging) -> Result<Verdict> {
     let source = files::read(&arguments.file)?;
     let mut environment = arguments.common.environment();
     let interrupt = watch_for_interrupts(&mut environment, io::stdin().is_terminal());
-    let (debugger, greeting) = match &arguments.only {
+    let mut debugger = Debugger::new(&environment, &interrupt)?;
+    let (terminal, greeting) = match &arguments.only {
         Some(name) => {
-            environment.eval(source.clone())?;
-            let recording = testing::record(arguments, name, &environment)?;
-            Debugger::at_end(recording, &environment, source)?
+            debugger.environment.eval(source.clone())?;
+            debugger.open(
+                testing::record(arguments, name, &debugger.environment)?,
+                source,
+            );
+            Terminal::at_end(debugger)?
         }
-        None => Debugger::start(&environment, source)?,
+        None => debugger
+            .load(source)
+            .and_then(|()| Terminal::start(debugger))?,
     };
     console::line(greeting)?;
     let mut session = Session {
         timeline: Timeline::new(environment),
         notices: Vec::new(),
-        debugger: Some(debugger),
+        debugger: Some(terminal),
+        interrupt: interrupt.clone(),
     };
     converse(&mut session, &interrupt, true).map(|()| Verdict::Success)
 }

@@ -1,0 +1,474 @@
+//! The debugger's commands, as they are typed.
+
+use std::io::{IsTerminal, stderr};
+use std::time::{Duration, Instant};
+
+use everlisp::Direction::{self, Backward, Forward};
+use everlisp::{Error, ErrorKind, Found, Result};
+
+use super::descriptions::function_of;
+use super::{Breakpoint, Debugger, Motion, Stop};
+use crate::commands::{lines, misuse, split};
+use crate::console;
+
+/// Each command's name, its short form, its argument and what it does. The first five also go in
+/// reverse.
+const COMMANDS: [(&str, &str, &str, &str); 21] = [
+    ("step", "s", "[N]", "to the next expression, into calls"),
+    ("next", "n", "[N]", "to the next expression, over calls"),
+    (
+        "finish",
+        "f",
+        "",
+        "out of the function, showing what it returns",
+    ),
+    ("continue", "c", "", "to a breakpoint, an error or the end"),
+    (
+        "watch",
+        "w",
+        "FORM",
+        "to the next change of a variable or a form",
+    ),
+    (
+        "break",
+        "b",
+        "[PLACE [if FORM]]",
+        "stop at LINE, FILE:LINE or FUNCTION; without a place, list the breakpoints",
+    ),
+    ("delete", "d", "[PLACE]", "remove a breakpoint, or all"),
+    ("catch", "", "[on|off]", "stop at errors that a try catches"),
+    ("seek", "", "STEP", "to a step by its number"),
+    (
+        "print",
+        "p",
+        "FORM",
+        "the form's value here; changes nothing",
+    ),
+    ("locals", "", "", "the function's variables"),
+    ("backtrace", "bt", "", "the calls in progress"),
+    ("up", "u", "[N]", "look at the caller"),
+    ("down", "", "[N]", "look at the callee again"),
+    (
+        "frame",
+        "",
+        "[N]",
+        "look at a call by its number in the backtrace",
+    ),
+    (
+        "calls",
+        "",
+        "[N]",
+        "the tree of calls within N (20) steps, with arguments and results",
+    ),
+    ("list", "l", "", "the source around here"),
+    (
+        "set",
+        "",
+        "PLACE FORM",
+        "go on in a new branch, in which a variable has another value",
+    ),
+    (
+        "branch",
+        "",
+        "[N]",
+        "go to a branch; without a number, list them",
+    ),
+    ("help", "h", "", "this list"),
+    ("quit", "q", "", "leave the debugger"),
+];
+const REVERSIBLE: usize = 5;
+/// How many calls a backtrace shows at its two ends.
+const INNERMOST: usize = 16;
+const OUTERMOST: usize = 4;
+
+pub fn command_names() -> Vec<String> {
+    let reversed = COMMANDS[..REVERSIBLE]
+        .iter()
+        .map(|(name, ..)| format!("reverse-{name}"));
+    COMMANDS
+        .iter()
+        .map(|(name, ..)| (*name).to_owned())
+        .chain(reversed)
+        .collect()
+}
+
+pub struct Terminal {
+    debugger: Debugger,
+    /// The frame that commands look at. Each motion goes back to the innermost.
+    frame: usize,
+    /// The command that an empty line repeats.
+    repeated: String,
+}
+
+impl Terminal {
+    /// Goes to the program's first expression, and describes that.
+    pub fn start(debugger: Debugger) -> Result<(Self, String)> {
+        let mut terminal = Self {
+            debugger,
+            frame: 0,
+            repeated: String::new(),
+        };
+        let greeting = terminal.travel(&Motion::Step, Forward, 1)?;
+        Ok((terminal, greeting))
+    }
+
+    /// Goes to where the case of a test fails, or else to its last expression.
+    pub fn at_end(debugger: Debugger) -> Result<(Self, String)> {
+        let mut terminal = Self {
+            debugger,
+            frame: 0,
+            repeated: String::new(),
+        };
+        let mut greeting = terminal.travel(&Motion::Continue, Forward, 1)?;
+        if let Some(Ok(value)) = terminal.debugger.recording().outcome() {
+            let value = terminal.debugger.show(value);
+            greeting = format!(
+                "the test gives {value}\n{}",
+                terminal.travel(&Motion::Step, Backward, 1)?
+            );
+        }
+        Ok((terminal, greeting))
+    }
+
+    /// Runs a command and returns the text to show, or `None` if the command is `quit`.
+    pub fn respond(&mut self, input: &str) -> Result<Option<String>> {
+        let input = if input.trim().is_empty() {
+            self.repeated.clone()
+        } else {
+            input.to_owned()
+        };
+        let (word, argument) = split(&input);
+        let Some((name, direction)) = recognise(word) else {
+            return match word {
+                "" => Ok(Some(String::new())),
+                _ => Err(misuse(format!(
+                    "there is no command {word}; help lists them"
+                ))),
+            };
+        };
+        let moves = COMMANDS[..REVERSIBLE]
+            .iter()
+            .any(|command| command.0 == name);
+        self.repeated = if moves || matches!(name, "up" | "down") {
+            input.clone()
+        } else {
+            String::new()
+        };
+        let debugger = &mut self.debugger;
+        Ok(Some(match (name, argument) {
+            ("step", _) => self.travel(&Motion::Step, direction, number(argument, 1)?)?,
+            ("next", _) => {
+                self.travel(&Motion::Next(self.frame), direction, number(argument, 1)?)?
+            }
+            ("finish", "") => self.travel(&Motion::Finish(self.frame), direction, 1)?,
+            ("continue", "") => self.travel(&Motion::Continue, direction, 1)?,
+            ("watch", form) if !form.is_empty() => {
+                let watch = debugger.watch(self.frame, form)?;
+                self.travel(&Motion::Watch(form.to_owned(), watch), direction, 1)?
+            }
+            ("break", "") => lines(
+                debugger.breakpoints.iter().map(ToString::to_string),
+                "no breakpoints",
+            ),
+            ("break", _) => self.add_breakpoint(argument)?,
+            ("delete", place) => self.delete(place)?,
+            ("catch", "" | "on" | "off") => {
+                debugger.stops_at_caught_errors = argument != "off";
+                format!(
+                    "{} at errors that are caught",
+                    if argument == "off" {
+                        "not stopping"
+                    } else {
+                        "stopping"
+                    }
+                )
+            }
+            ("seek", step) if let Ok(step) = step.parse() => {
+                let direction = if step < debugger.recording().moment().steps() {
+                    Backward
+                } else {
+                    Forward
+                };
+                let stop = debugger.seek(step)?;
+                self.arrive(&stop, direction)
+            }
+            ("print", form) if !form.is_empty() => {
+                debugger.show(&debugger.frame(self.frame)?.eval(form)?)
+            }
+            ("locals", "") => {
+                let locals = debugger.frame(self.frame)?.locals();
+                lines(
+                    locals
+                        .iter()
+                        .map(|(name, value)| format!("{name} = {}", debugger.show(value))),
+                    "no local variables",
+                )
+            }
+            ("backtrace", "") => self.backtrace(),
+            ("up", _) => self.select(self.frame.saturating_add(number(argument, 1)?))?,
+            ("down", _) => {
+                let innermost =
+                    || Error::new(ErrorKind::Range, "there are not so many calls further in");
+                self.select(
+                    self.frame
+                        .checked_sub(number(argument, 1)?)
+                        .ok_or_else(innermost)?,
+                )?
+            }
+            ("frame", _) => self.select(number(argument, self.frame)?)?,
+            ("calls", _) => {
+                let calls = debugger
+                    .recording_mut()
+                    .calls_around(number(argument, 20)?.min(10_000) as u64)?;
+                lines(
+                    calls.iter().map(|call| debugger.traced(call)),
+                    "no function is called around here",
+                )
+            }
+            ("list", "") => debugger.listing(debugger.frame(self.frame)?),
+            ("set", _) => {
+                let warning = debugger.what_if(self.frame, argument)?;
+                let (_, label) = &debugger.branches[debugger.branch];
+                let made = format!("branch {}: {label}", debugger.branch);
+                lines([made].into_iter().chain(warning), "")
+            }
+            ("branch", "") => self.branches(),
+            ("branch", _) => self.switch_to(number(argument, 0)?)?,
+            ("help", "") => help(),
+            ("quit", "") => return Ok(None),
+            _ => {
+                let arguments = COMMANDS
+                    .iter()
+                    .find(|command| command.0 == name)
+                    .map_or("", |command| command.2);
+                return Err(misuse(format!("expected {name} {arguments}").trim_end()));
+            }
+        }))
+    }
+
+    /// Makes a motion so many times, or until something else stops it.
+    fn travel(&mut self, motion: &Motion, direction: Direction, count: usize) -> Result<String> {
+        let mut status = Status::new();
+        let mut motion = motion.clone();
+        let mut stop = Stop::Arrived;
+        for _ in 0..count {
+            stop = self
+                .debugger
+                .travel(&motion, direction, |step| status.show(step))?;
+            if !matches!(stop, Stop::Arrived) || self.debugger.recording().outcome().is_some() {
+                break;
+            }
+            if let Motion::Next(frame) = &mut motion {
+                *frame = 0;
+            }
+        }
+        Ok(self.arrive(&stop, direction))
+    }
+
+    fn arrive(&mut self, stop: &Stop, direction: Direction) -> String {
+        let has_moved = !matches!(
+            (stop, direction),
+            (Stop::Unchanged(_), _) | (Stop::Interrupted, Backward)
+        );
+        if has_moved {
+            self.frame = 0;
+        }
+        let position = match stop {
+            Stop::Change(
+                _,
+                Found::Change {
+                    location: Some(location),
+                    ..
+                },
+            ) if direction == Forward => location.excerpt(),
+            _ => self.debugger.position(),
+        };
+        lines(
+            self.debugger
+                .reason(stop, direction)
+                .into_iter()
+                .chain([position]),
+            "",
+        )
+    }
+
+    fn add_breakpoint(&mut self, argument: &str) -> Result<String> {
+        let (place, condition) = match argument.split_once(" if ") {
+            Some((place, condition)) => (place.trim_end(), Some(condition.trim().to_owned())),
+            None => (argument, None),
+        };
+        let place = self.debugger.sources.place(place)?;
+        if matches!(&place, super::Place::Function(name) if name.contains(char::is_whitespace)) {
+            return Err(misuse("expected break PLACE, or break PLACE if FORM"));
+        }
+        let id = self
+            .debugger
+            .breakpoints
+            .last()
+            .map_or(1, |last| last.id + 1);
+        let breakpoint = Breakpoint {
+            id,
+            place,
+            condition,
+        };
+        let pending = self.debugger.check(&breakpoint)?;
+        let pending = pending.map_or(String::new(), |event| format!(", pending until {event}"));
+        Ok(format!(
+            "breakpoint at {}{pending}",
+            self.debugger.breakpoints.push_mut(breakpoint)
+        ))
+    }
+
+    fn delete(&mut self, place: &str) -> Result<String> {
+        let debugger = &mut self.debugger;
+        let doomed = (!place.is_empty())
+            .then(|| debugger.sources.place(place))
+            .transpose()?;
+        let count = debugger.breakpoints.len();
+        let stays = |own: &Breakpoint| {
+            doomed
+                .as_ref()
+                .is_some_and(|doomed| doomed.to_string() != own.place.to_string())
+        };
+        debugger.breakpoints.retain(stays);
+        Ok(format!(
+            "deleted {} of {count} breakpoints",
+            count - debugger.breakpoints.len()
+        ))
+    }
+
+    fn select(&mut self, frame: usize) -> Result<String> {
+        let moment = self.debugger.frame(frame)?;
+        self.frame = frame;
+        let heading = format!("frame {frame} {}", function_of(moment));
+        Ok(lines(
+            [heading]
+                .into_iter()
+                .chain(moment.location().map(|location| location.excerpt())),
+            "",
+        ))
+    }
+
+    fn backtrace(&self) -> String {
+        let count = self.debugger.frames().count();
+        let is_shown = |number: usize| {
+            number < INNERMOST || number + OUTERMOST >= count || number == self.frame
+        };
+        let line = |(number, moment): (usize, everlisp::Moment<'_>)| match moment.location() {
+            Some(location) if is_shown(number) => {
+                let mark = if number == self.frame { "=>" } else { "  " };
+                Some(format!(
+                    "{mark} {number} {} ({location})",
+                    function_of(moment)
+                ))
+            }
+            _ => (number > 0 && is_shown(number - 1)).then(|| "   ...".into()),
+        };
+        lines(
+            self.debugger.frames().enumerate().filter_map(line),
+            "no calls are in progress",
+        )
+    }
+
+    fn branches(&self) -> String {
+        let line = |(number, (recording, label)): (usize, &(everlisp::Recording, String))| {
+            let mark = if number == self.debugger.branch {
+                "=>"
+            } else {
+                "  "
+            };
+            format!(
+                "{mark} {number}: {label}, now at step {}",
+                recording.moment().steps()
+            )
+        };
+        lines(self.debugger.branches.iter().enumerate().map(line), "")
+    }
+
+    fn switch_to(&mut self, branch: usize) -> Result<String> {
+        if branch >= self.debugger.branches.len() {
+            return Err(Error::new(
+                ErrorKind::Range,
+                format!("there is no branch {branch}"),
+            ));
+        }
+        self.debugger.branch = branch;
+        Ok(self.arrive(&Stop::Arrived, Forward))
+    }
+}
+
+/// Shows at a terminal how far a long search has got, and erases that when it is dropped.
+struct Status {
+    due: Instant,
+    is_shown: bool,
+}
+
+impl Status {
+    const INTERVAL: Duration = Duration::from_millis(250);
+
+    fn new() -> Self {
+        Self {
+            due: Instant::now() + Self::INTERVAL,
+            is_shown: false,
+        }
+    }
+
+    fn show(&mut self, step: u64) {
+        if Instant::now() >= self.due && stderr().is_terminal() {
+            console::status(&format!("searching, at step {step}; Ctrl-C stops"));
+            self.due = Instant::now() + Self::INTERVAL;
+            self.is_shown = true;
+        }
+    }
+}
+
+impl Drop for Status {
+    fn drop(&mut self) {
+        if self.is_shown {
+            console::status("");
+        }
+    }
+}
+
+fn number(text: &str, otherwise: usize) -> Result<usize> {
+    match text {
+        "" => Ok(otherwise),
+        _ => text
+            .parse()
+            .map_err(|_| misuse(format!("expected a count, got {text}"))),
+    }
+}
+
+/// A command's full name and its direction.
+fn recognise(word: &str) -> Option<(&'static str, Direction)> {
+    let among = |commands: &[(&'static str, &str, &str, &str)], word: &str| {
+        let is_meant = |(name, short, ..): &&(&str, &str, &str, &str)| {
+            !word.is_empty() && (*name == word || *short == word)
+        };
+        commands.iter().find(is_meant).map(|(name, ..)| *name)
+    };
+    let reversed = || {
+        among(
+            &COMMANDS[..REVERSIBLE],
+            word.strip_prefix("reverse-")
+                .or_else(|| word.strip_prefix('r'))?,
+        )
+    };
+    among(&COMMANDS, word)
+        .map(|name| (name, Forward))
+        .or_else(|| Some((reversed()?, Backward)))
+}
+
+fn help() -> String {
+    let rows = COMMANDS.map(|(name, short, argument, help)| {
+        format!("{:25}{short:4}{help}", format!("{name} {argument}"))
+    });
+    let reverse = "reverse-step, reverse-next, reverse-finish, reverse-continue and reverse-watch \
+                   (rs, rn, rf, rc, rw) go backwards; an empty line moves again";
+    [
+        &rows[..REVERSIBLE].join("\n"),
+        reverse,
+        &rows[REVERSIBLE..].join("\n"),
+    ]
+    .join("\n")
+}
