@@ -6,6 +6,7 @@ use triomphe::Arc;
 
 use super::diff::Comparison;
 use super::input::Input;
+use crate::error::Source;
 use crate::error::{Result, error};
 use crate::state::{Change, State};
 use crate::value::{Cell, CellId, CellIds, Value};
@@ -61,6 +62,14 @@ impl Version {
     /// callee and the arguments, for people to read.
     pub fn input(&self) -> &str {
         self.input.text()
+    }
+
+    /// The text that was evaluated, unless the host made the version in another way.
+    pub fn source(&self) -> Option<&Source> {
+        match &self.input {
+            Input::Source(source) => Some(source),
+            _ => None,
+        }
     }
 
     /// The value of the input.

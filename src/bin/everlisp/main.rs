@@ -2,10 +2,12 @@
 
 mod commands;
 mod console;
+mod dap;
 mod debugger;
 mod editor;
 mod files;
 mod forward;
+mod history;
 mod json;
 mod options;
 mod programs;
@@ -64,6 +66,8 @@ fn execute(command: Command) -> Result<Verdict> {
         }
         Command::Repl(options) => repl::start(&options),
         Command::Debug(arguments) => repl::debug(&arguments),
+        Command::Dap(common) => dap::serve(&common),
+        Command::History(arguments) => history::show(&arguments),
         Command::Test(arguments) => testing::test(&arguments),
         Command::Fuzz(arguments) => testing::fuzz(&arguments),
         Command::Forward { files, .. } => forward::check(files),

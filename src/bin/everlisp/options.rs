@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgAction, Args, Parser, Subcommand};
 use everlisp::{Dialect, Environment, Limits};
 
 use crate::{console, files};
@@ -49,6 +49,10 @@ pub enum Command {
     },
     /// Step through a program, forwards and backwards
     Debug(Debugging),
+    /// Be the debugger of an editor, through the Debug Adapter Protocol
+    Dap(Common),
+    /// Read the file of a timeline without writing or locking it, and draw its tree
+    History(History),
     /// Run the tests and properties in files
     Test(Testing),
     /// Search for failures of a file's properties, guided by what the code does
@@ -83,6 +87,25 @@ pub struct Debugging {
     pub case: Option<Vec<i128>>,
     #[command(flatten)]
     pub common: Common,
+}
+
+#[derive(Args)]
+pub struct History {
+    /// The file
+    pub file: PathBuf,
+    /// Show what differs between two versions, by number or tag
+    #[arg(long, num_args = 2, value_names = ["A", "B"], group = "task", action = ArgAction::Set)]
+    pub diff: Vec<String>,
+    /// Print the inputs that lead to a version, as a program
+    #[arg(long, value_name = "V", group = "task")]
+    pub export: Option<String>,
+    /// Write the timeline to a new file, without what it no longer needs
+    #[arg(long, value_name = "OUT", group = "task")]
+    pub compact: Option<PathBuf>,
+    /// Keep only so many versions in that; the oldest go first, and the current one stays
+    #[arg(long, value_name = "N", requires = "compact", conflicts_with_all = ["diff", "export"])]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    pub keep: Option<u32>,
 }
 
 #[derive(Args)]

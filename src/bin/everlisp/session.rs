@@ -2,11 +2,14 @@
 
 use std::path::Path;
 
-use everlisp::{Environment, Error, ErrorKind, Result, Source, Timeline, Value};
+use everlisp::{Environment, Error, ErrorKind, Interrupt, Result, Source, Timeline, Value};
 
 use crate::commands::{lines, misuse, split};
-use crate::debugger::Debugger;
+use crate::debugger::{Debugger, Terminal};
 use crate::{files, tree};
+
+/// How many versions `,tree` and `,blame` show, unless they are asked for all.
+const NEARBY: usize = 20;
 
 /// Each command's name, its arguments and what it does.
 pub const COMMANDS: [(&str, &str, &str); 14] = [
@@ -28,13 +31,21 @@ pub const COMMANDS: [(&str, &str, &str); 14] = [
         "V FORM",
         "branch with this in place of V's input, and run the later inputs again",
     ),
-    (",tree", "", "draw the versions"),
+    (
+        ",tree",
+        "[all]",
+        "draw the versions near the current one, or all",
+    ),
     (
         ",diff",
         "[A [B]]",
         "what differs from A to B; by default from the parent to the current version",
     ),
-    (",blame", "NAME", "the versions that changed a name"),
+    (
+        ",blame",
+        "NAME [all]",
+        "the latest versions that changed a name, or all",
+    ),
     (
         ",debug",
         "FORM",
@@ -55,7 +66,9 @@ pub enum Answer {
 pub struct Session {
     pub timeline: Timeline,
     /// The active debugger. It gets every input except the `,` commands, which close it.
-    pub debugger: Option<Debugger>,
+    pub debugger: Option<Terminal>,
+    /// The switch that the environment watches.
+    pub interrupt: Interrupt,
     /// What the user has yet to be told, beside the answer to the last input.
     pub notices: Vec<String>,
 }
@@ -113,9 +126,11 @@ impl Session {
                     .map(Answer::Value);
             }
             (",amend", [version, _, ..]) => return self.amend(version, split(rest).1),
-            (",tree", []) => tree::draw(&self.timeline),
+            (",tree", []) => tree::draw(&self.timeline, NEARBY),
+            (",tree", ["all"]) => tree::draw(&self.timeline, usize::MAX),
             (",diff", [] | [_] | [_, _]) => self.diff(&words)?,
-            (",blame", [name]) => self.blame(name),
+            (",blame", [name]) => self.blame(name, NEARBY),
+            (",blame", [name, "all"]) => self.blame(name, usize::MAX),
             (",debug", [_, ..]) => self.debug(rest.into())?,
             (",load", [_, ..]) => {
                 return self
@@ -126,7 +141,7 @@ impl Session {
             (",doc", [name]) => self.documentation(name)?,
             (",help", []) => COMMANDS
                 .map(|(name, arguments, help)| {
-                    format!("{:16}{help}", format!("{name} {arguments}"))
+                    format!("{:19}{help}", format!("{name} {arguments}"))
                 })
                 .join("\n"),
             (",quit", []) => return Ok(Answer::Quit),
@@ -168,18 +183,7 @@ impl Session {
     }
 
     fn version(&self, word: &str) -> Result<usize> {
-        let tagged = || {
-            self.timeline
-                .tags()
-                .find(|(tag, _)| *tag == word)
-                .map(|(_, version)| version)
-        };
-        word.parse().ok().or_else(tagged).ok_or_else(|| {
-            Error::new(
-                ErrorKind::Range,
-                format!("there is no version or tag {word}"),
-            )
-        })
+        tree::version(&self.timeline, word)
     }
 
     fn tag(&mut self, name: &str) -> Result<String> {
@@ -201,36 +205,32 @@ impl Session {
         let to = words
             .get(1)
             .map_or(Ok(current.number()), |word| self.version(word))?;
-        Ok(lines(
-            self.timeline
-                .diff(from, to)?
-                .iter()
-                .map(ToString::to_string),
-            "no differences",
-        ))
+        tree::diff(&self.timeline, from, to)
     }
 
-    fn blame(&self, name: &str) -> String {
-        let changes = self
-            .timeline
-            .blame(name)
-            .into_iter()
-            .filter_map(|(number, difference)| {
-                Some(format!(
-                    "{}\n    {}",
-                    tree::label(&self.timeline, self.timeline.version(number).ok()?),
-                    difference.to_string().replace('\n', "\n    ")
-                ))
-            });
+    fn blame(&self, name: &str, most: usize) -> String {
+        let changes = self.timeline.blame(name);
+        let hidden = changes.len().saturating_sub(most);
+        let earlier =
+            (hidden > 0).then(|| format!("{hidden} earlier changes; ,blame {name} all shows them"));
+        let latest = changes[hidden..].iter().filter_map(|(number, difference)| {
+            let label = tree::label(&self.timeline, self.timeline.version(*number).ok()?);
+            Some(format!(
+                "{label}\n    {}",
+                difference.to_string().replace('\n', "\n    ")
+            ))
+        });
         lines(
-            changes,
+            earlier.into_iter().chain(latest),
             &format!("no version up to this one changed {name}"),
         )
     }
 
-    pub fn debug(&mut self, source: Source) -> Result<String> {
-        let (debugger, greeting) = Debugger::start(self.environment(), source)?;
-        self.debugger = Some(debugger);
+    fn debug(&mut self, source: Source) -> Result<String> {
+        let mut debugger = Debugger::new(self.environment(), &self.interrupt)?;
+        debugger.load(source)?;
+        let (terminal, greeting) = Terminal::start(debugger)?;
+        self.debugger = Some(terminal);
         Ok(greeting)
     }
 
