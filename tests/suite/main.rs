@@ -7,6 +7,7 @@ mod checks;
 mod command;
 mod commands;
 mod coroutines;
+#[cfg(unix)]
 mod debugger;
 mod diagnostics;
 mod differences;
@@ -14,6 +15,7 @@ mod embedding;
 mod files;
 mod fingerprint;
 mod fuzzing;
+mod history;
 mod hosting;
 mod layers;
 mod limits;
@@ -25,10 +27,13 @@ mod programs;
 mod properties;
 mod runs;
 mod saved_runs;
+mod searches;
 #[cfg(feature = "serde")]
 mod serde;
 mod shrinking;
 mod support;
+#[cfg(unix)]
+mod terminal;
 mod test_command;
 mod tests_in_lisp;
 mod timeline;

@@ -1,6 +1,7 @@
 //! Line editing at a terminal.
 
 use std::borrow::Cow;
+use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use everlisp::{Environment, Error, Result};
@@ -9,7 +10,10 @@ use rustyline::error::ReadlineError;
 use rustyline::highlight::{CmdKind, Highlighter, MatchingBracketHighlighter};
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
-use rustyline::{ColorMode, CompletionType, Config, Context};
+use rustyline::{
+    Cmd, ColorMode, CompletionType, ConditionalEventHandler, Config, Context, Event, EventContext,
+    EventHandler, KeyCode, KeyEvent, Modifiers, RepeatCount,
+};
 
 use crate::session::{COMMANDS, Session};
 use crate::{console, debugger};
@@ -17,6 +21,8 @@ use crate::{console, debugger};
 pub struct Editor {
     editor: rustyline::Editor<Assistant, FileHistory>,
     history: Option<PathBuf>,
+    /// The inputs that were pasted together with an earlier one.
+    pasted: VecDeque<String>,
 }
 
 impl Editor {
@@ -39,11 +45,18 @@ impl Editor {
         if let Some(path) = &history {
             _ = editor.load_history(path);
         }
-        Ok(Self { editor, history })
+        Ok(Self {
+            editor,
+            history,
+            pasted: VecDeque::new(),
+        })
     }
 
     /// One whole input, or `None` after Ctrl-D.
     pub fn read(&mut self, session: &Session) -> Result<Option<Result<String>>> {
+        if let Some(input) = self.pasted.pop_front() {
+            return Ok(Some(Ok(input)));
+        }
         let is_debugging = session.debugger.is_some();
         let prompt = if is_debugging {
             "debug> ".to_owned()
@@ -55,13 +68,19 @@ impl Editor {
             is_debugging,
             brackets: Default::default(),
         }));
+        let indenter = Indenter(session.environment().snapshot());
+        self.editor.bind_sequence(
+            KeyEvent(KeyCode::Enter, Modifiers::NONE),
+            EventHandler::Conditional(Box::new(indenter)),
+        );
         loop {
             match self.editor.readline(&prompt) {
                 Ok(input) => {
                     if let Some(path) = &self.history {
                         _ = self.editor.append_history(path);
                     }
-                    return Ok(Some(Ok(input)));
+                    self.pasted = inputs_in(&input, session.environment());
+                    return Ok(Some(Ok(self.pasted.pop_front().unwrap_or_default())));
                 }
                 Err(ReadlineError::Interrupted | ReadlineError::Signal(_)) => {}
                 Err(ReadlineError::Eof) => return Ok(None),
@@ -76,6 +95,58 @@ impl Editor {
             }
         }
     }
+}
+
+/// Splits pasted text into the inputs that its lines would have been if they were typed.
+fn inputs_in(text: &str, environment: &Environment) -> VecDeque<String> {
+    let mut inputs = VecDeque::<String>::new();
+    for line in text.lines() {
+        match inputs
+            .back_mut()
+            .filter(|last| Session::wants_more(environment, last))
+        {
+            Some(unfinished) => *unfinished += &format!("\n{line}"),
+            None if line.trim().is_empty() => {}
+            None => inputs.push_back(line.to_owned()),
+        }
+    }
+    inputs
+}
+
+/// Makes Enter indent the next line of an unfinished input.
+struct Indenter(Environment);
+
+impl ConditionalEventHandler for Indenter {
+    fn handle(
+        &self,
+        _: &Event,
+        _: RepeatCount,
+        _: bool,
+        context: &EventContext<'_>,
+    ) -> Option<Cmd> {
+        let depth = open_brackets(&context.line()[..context.pos()])?;
+        Session::wants_more(&self.0, context.line())
+            .then(|| Cmd::Insert(1, format!("\n{}", "  ".repeat(depth))))
+    }
+}
+
+/// How many brackets are open at the end of a text, or `None` if that is inside a string.
+fn open_brackets(text: &str) -> Option<usize> {
+    let mut depth = 0_usize;
+    let mut is_in_string = false;
+    let mut chars = text.chars();
+    while let Some(char) = chars.next() {
+        match char {
+            '\\' => _ = chars.next(),
+            '"' => is_in_string = !is_in_string,
+            _ if is_in_string => {}
+            ';' => _ = chars.find(|char| *char == '\n'),
+            '(' | '[' | '{' => depth += 1,
+            ')' | ']' | '}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    (!is_in_string).then_some(depth)
 }
 
 struct Assistant {
