@@ -181,6 +181,7 @@ impl Code {
             match *instruction {
                 I::TailCallSelf { start, .. } => edges.push(start.into()),
                 I::Return { .. } => edges.push(pc),
+                _ if instruction.is_tail_call() => edges.push(pc),
                 _ => {}
             }
         }

@@ -14,10 +14,11 @@ use crate::value::{CellId, IdSet, Repr, Symbol, Value};
 pub(crate) enum Watched {
     /// The cell's identity, and what it held when it was made.
     Cell(CellId, Value),
-    /// The variable `name` in the call that has `depth` callers, provided that this call is running
+    /// A variable of the call that has `depth` callers, provided that this call is running
     /// `function`. In a coroutine, only the callers within that count.
     Local {
-        name: Symbol,
+        /// Its index in the function's tree, which tells it from others of its name.
+        variable: u32,
         coroutine: Option<CellId>,
         depth: usize,
         function: Option<std::sync::Arc<str>>,
@@ -266,30 +267,15 @@ impl<'a> Inspector<'a> {
             .coroutines()
             .find(|resumed| resumed.depth as usize <= self.depth);
         Some(Watched::Local {
-            name,
+            variable: self
+                .code()
+                .locals_at(self.pc())
+                .find(|local| local.name == name)?
+                .variable,
             coroutine: coroutine.map(|resumed| resumed.cell.id),
             depth: self.depth - coroutine.map_or(0, |resumed| resumed.depth as usize),
             function: self.code().name.clone(),
         })
-    }
-
-    /// Whether the next instruction ends the call that a variable belongs to.
-    pub fn is_about_to_end(self, variable: &Watched) -> bool {
-        let ends = matches!(self.instruction(), Some(Instruction::Return { .. }));
-        let is_same = |own: Watched| match (own, variable) {
-            (
-                Watched::Local {
-                    depth, coroutine, ..
-                },
-                Watched::Local {
-                    depth: other,
-                    coroutine: its,
-                    ..
-                },
-            ) => (depth, coroutine) == (*other, *its),
-            _ => false,
-        };
-        ends && matches!(variable, Watched::Local { name, .. } if self.watch(*name).is_some_and(is_same))
     }
 
     /// A variable's value now, or `None` if it does not exist at this moment.
@@ -300,7 +286,7 @@ impl<'a> Inspector<'a> {
                 self.value_in(self.state.assigned_content(*id).unwrap_or(initial))
             }
             Watched::Local {
-                name,
+                variable,
                 coroutine,
                 depth,
                 function,
@@ -310,7 +296,11 @@ impl<'a> Inspector<'a> {
                     .find(|resumed| Some(resumed.cell.id) == *coroutine);
                 if let (Some(id), None) = (coroutine, running) {
                     let stack = self.state.assigned_content(*id)?.stack()?;
-                    return self.value_in(stack.variable(*depth, function.as_deref(), *name)?);
+                    return self.value_in(stack.variable(
+                        *depth,
+                        function.as_deref(),
+                        *variable,
+                    )?);
                 }
                 let depth = depth + running.map_or(0, |resumed| resumed.depth as usize);
                 let owner = self
@@ -320,7 +310,12 @@ impl<'a> Inspector<'a> {
                     return None;
                 }
                 let call = self.at_depth(depth);
-                (depth <= self.depth && call.code().name == *function).then(|| call.local(*name))?
+                (depth <= self.depth && call.code().name == *function).then_some(())?;
+                let local = call
+                    .code()
+                    .locals_at(call.pc())
+                    .find(|local| local.variable == *variable)?;
+                self.value_in(&self.calls.stored(call.position(), local))
             }
         }
     }

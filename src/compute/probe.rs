@@ -123,9 +123,13 @@ impl Probe {
 }
 
 impl Machine {
-    /// An idle machine with a copy of this one's state.
+    /// An idle machine with a copy of this one's state, whose output goes nowhere.
     fn beside(&self) -> Self {
-        let mut machine = Self::new(self.start.clone(), self.settings.clone());
+        let mut settings = self.settings.clone();
+        if settings.output.is_some() {
+            triomphe::Arc::make_mut(&mut settings).output = None;
+        }
+        let mut machine = Self::new(self.start.clone(), settings);
         machine.state = self.state.clone();
         machine.state.ids.abandon_range();
         machine.take_activity();

@@ -17,7 +17,7 @@ use super::Machine;
 use super::guards::Guard;
 use crate::bytecode::{Code, Storage};
 use crate::error::Result;
-use crate::value::{Link, Links, Repr, Symbol, Traced, Value};
+use crate::value::{Link, Links, Repr, Traced, Value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Stack {
@@ -157,14 +157,14 @@ impl Stack {
         &self,
         depth: usize,
         function: Option<&str>,
-        name: Symbol,
+        variable: u32,
     ) -> Option<&Value> {
         let call = self
             .calls
             .get(depth)
             .filter(|call| call.code.name.as_deref() == function)?;
         let mut locals = call.code.locals_at(call.pc.checked_sub(1)? as usize);
-        match locals.find(|local| local.name == name)?.storage {
+        match locals.find(|local| local.variable == variable)?.storage {
             Storage::Register(register) => self.registers.get((call.base + register) as usize),
             Storage::Capture(index) => self
                 .closure_of(call)?

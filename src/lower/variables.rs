@@ -164,7 +164,8 @@ impl<'a> Lowerer<'a> {
             count: self.free - first,
             child,
             is_defined: self.defined.contains(&Arc::as_ptr(function).addr()),
-        });
+        })
+        .is_stop = destination == Destination::Caller;
         self.deliver(first, destination);
     }
 

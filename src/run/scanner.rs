@@ -5,6 +5,7 @@ use triomphe::Arc;
 use super::search::Target;
 use super::watch::is_unchanged;
 use super::{Found, Moment, Search};
+use crate::bytecode::Instruction;
 use crate::compute::{Machine, Pace, Probe, Surroundings, Traps, Watched};
 use crate::error::{Location, Result};
 use crate::state::{IdTable, Marks};
@@ -121,12 +122,12 @@ impl<'a> Scanner<'a> {
                 self.depend_on(&reads);
             }
             let before = std::mem::replace(&mut self.values[index], after);
-            if let Some(after) = &self.values[index]
-                && found.is_none()
-                && !before
-                    .as_ref()
-                    .is_some_and(|before| is_unchanged(before, after))
-            {
+            let after = &self.values[index];
+            let is_same = match (&before, after) {
+                (Some(before), Some(after)) => is_unchanged(before, after),
+                (before, after) => before.is_none() && after.is_none(),
+            };
+            if !is_same && found.is_none() {
                 found = Some(Found::Change {
                     watch: index,
                     before,
@@ -155,17 +156,6 @@ impl<'a> Scanner<'a> {
     pub fn look_here(&mut self, machine: &Machine, may_be_breakpoint: bool) -> Option<Found> {
         let call = machine.inspect();
         let returned = self.returning.take();
-        if self.has_locals {
-            // A later call at the same depth has another variable, even if the value is the same.
-            for (watch, value) in self.search.watches.iter().zip(&mut self.values) {
-                value.take_if(|_| {
-                    watch
-                        .locals
-                        .iter()
-                        .any(|(_, variable)| call.is_about_to_end(variable))
-                });
-            }
-        }
         if self.search.leaves && call.depth() < self.search.depth {
             return Some(Found::Left(returned));
         }
@@ -240,7 +230,11 @@ impl<'a> Scanner<'a> {
     /// How the machine may go on without passing anything. This gives it the traps for that.
     pub fn pace(&mut self, machine: &mut Machine) -> Pace {
         let call = machine.inspect();
-        if call.depth() < self.search.depth {
+        // A local variable may end with the next instruction, and no trap is sure to follow that.
+        let may_end =
+            |next: Instruction| next.is_tail_call() || matches!(next, Instruction::Return { .. });
+        let is_ending = self.has_locals && call.instruction().is_some_and(may_end);
+        if call.depth() < self.search.depth || is_ending {
             return Pace::OneInstruction;
         }
         if let Some(depth) = self.search.depth.checked_sub(1) {

@@ -65,8 +65,8 @@ pub enum Found {
         watch: usize,
         /// The value before, or `None` if there was none.
         before: Option<Value>,
-        /// The value after.
-        after: Value,
+        /// The value after, or `None` if there is none any more.
+        after: Option<Value>,
         /// The expression that changes it.
         location: Option<Location>,
     },

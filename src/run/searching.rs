@@ -81,25 +81,27 @@ impl Recording {
     ) -> Result<Option<(Difference, Option<Location>)>> {
         let watch = self.moment().watch(name)?;
         let place = watch.place();
-        Ok(
-            match self.search(direction, &Search::new().watch(watch), |_| ())? {
-                Some(Found::Change {
-                    before,
-                    after,
-                    location,
-                    ..
-                }) => Some((
+        let search = Search::new().watch(watch);
+        while let Some(Found::Change {
+            before,
+            after,
+            location,
+            ..
+        }) = self.search(direction, &search, |_| ())?
+        {
+            if after.is_some() {
+                return Ok(Some((
                     Difference {
                         name: name.to_owned(),
                         place,
                         before,
-                        after: Some(after),
+                        after,
                     },
                     location,
-                )),
-                _ => None,
-            },
-        )
+                )));
+            }
+        }
+        Ok(None)
     }
 
     fn search_filtered<'a>(

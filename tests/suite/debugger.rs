@@ -113,3 +113,35 @@ fn frames_watches_caught_errors_and_branches() {
         &session(FRAMES, commands),
     );
 }
+
+#[test]
+fn a_watch_keeps_to_its_variable() {
+    let program = "(env-push) (defvar n 0) (defun tick () (set! n (+ n 1)))
+(export-symbols '(tick)) (env-pop)
+(defvar x 100)
+(defun adder (x) (lambda (y) (+ x y)))
+(defun f (x) (list x) (let ((x 50)) (tick) x) (set! x 2) (+ x 1))
+(f 1) (f 7) (adder 3)";
+    let commands = "b f; c; d; w x; ; ; rw x; ; ; ; b adder; c; d; c; rw n; ; ; ";
+    let said = session(program, commands);
+    let is_finding = |line: &&str| {
+        ["x ", "n "].iter().any(|start| line.starts_with(start)) || line.ends_with("in adder")
+    };
+    assert_eq!(
+        Vec::from_iter(said.lines().filter(is_finding)),
+        [
+            "x changes from 1 to 2",
+            "x was 2, and goes out of scope",
+            "x does not change after this, so nothing has moved",
+            "x was 2, and goes out of scope",
+            "x changes from 1 to 2",
+            "x gets its first value, 1",
+            "x does not change before this, so nothing has moved",
+            "step 19 in adder",
+            "n changes from 1 to 2",
+            "n changes from 0 to 1",
+            "n gets its first value, 0",
+            "n does not change before this, so nothing has moved",
+        ]
+    );
+}

@@ -60,7 +60,7 @@ fn changes(form: &str, body: &str, wanted: &str) {
                 .filter_map(|(_, found)| match found {
                     Found::Change {
                         before: Some(_),
-                        after,
+                        after: Some(after),
                         ..
                     } => Some(after.to_string()),
                     _ => None,
@@ -140,7 +140,7 @@ fn local_variables_are_watched_in_their_own_call() {
     );
     changes(
         "(+ k x)",
-        "(let ((k 5)) (set! k 6)) (idle) (set! k 1) (idle) (set! x 1)",
+        "(let ((k 5)) (set! k 6) (idle)) (idle) (set! k 1) (idle) (set! x 1)",
         "1 2",
     );
 }
@@ -224,7 +224,10 @@ fn a_branch_shares_the_past_and_has_a_future_of_its_own() {
         assert_eq!(branch.outcome().unwrap().as_ref().unwrap(), &121);
         let changes = all(&mut branch, Backward, &search);
         let value = |(_, found): &(u64, Found)| {
-            if let Found::Change { after, .. } = found {
+            if let Found::Change {
+                after: Some(after), ..
+            } = found
+            {
                 after.to_string()
             } else {
                 String::new()

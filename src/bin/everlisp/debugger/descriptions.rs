@@ -61,28 +61,19 @@ impl Debugger {
                     error.message()
                 )
             }
-            Stop::Change(
-                form,
-                Found::Change {
-                    before: None,
-                    after,
-                    ..
-                },
-            ) => format!("{form} gets its first value, {}", self.show(after)),
-            Stop::Change(
-                form,
-                Found::Change {
-                    before: Some(before),
-                    after,
-                    ..
-                },
-            ) => {
-                format!(
-                    "{form} changes from {} to {}",
-                    self.show(before),
-                    self.show(after)
-                )
-            }
+            Stop::Change(form, Found::Change { before, after, .. }) => match [before, after]
+                .map(|side| side.as_ref().map(|value| self.show(value)))
+            {
+                [Some(before), Some(after)] => format!("{form} changes from {before} to {after}"),
+                [Some(before), None] if form.starts_with('(') => {
+                    format!("{form} was {before}, and now fails or is out of scope")
+                }
+                [Some(before), None] => format!("{form} was {before}, and goes out of scope"),
+                [None, Some(after)] if form.starts_with('(') => {
+                    format!("{form} had no value, and now gives {after}")
+                }
+                [None, after] => format!("{form} gets its first value, {}", after?),
+            },
             Stop::Unchanged(form) => {
                 format!("{form} does not change {way} this, so nothing has moved")
             }

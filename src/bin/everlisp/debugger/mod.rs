@@ -131,7 +131,7 @@ impl Debugger {
     pub fn watch(&self, frame: usize, form: &str) -> Result<Watch> {
         let moment = self.frame(frame)?;
         let watch = moment.watch(form)?;
-        let Err(error) = moment.eval(form) else {
+        let Some(Err(error)) = (!watch.has_value(moment)).then(|| moment.eval(form)) else {
             return Ok(watch);
         };
         let name = error.message().split(' ').next().unwrap_or_default();
@@ -295,8 +295,14 @@ impl Debugger {
         if self.environment.read(place_and_value)?.len() != 2 {
             return Err(misuse("expected set PLACE FORM"));
         }
+        let end = if place_and_value.contains(';') {
+            "\n"
+        } else {
+            ""
+        };
+        let assignment = format!("(set! {place_and_value}{end})");
         let original = self.recording();
-        let branch = original.branch(self.frame(frame)?, format!("(set! {place_and_value}\n)"))?;
+        let branch = original.branch(self.frame(frame)?, assignment)?;
         let label = format!(
             "set {place_and_value} at step {} of branch {}",
             original.moment().steps(),

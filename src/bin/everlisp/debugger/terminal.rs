@@ -4,7 +4,7 @@ use std::io::{IsTerminal, stderr};
 use std::time::{Duration, Instant};
 
 use everlisp::Direction::{self, Backward, Forward};
-use everlisp::{Error, ErrorKind, Found, Result};
+use everlisp::{Error, ErrorKind, Found, Result, Watch};
 
 use super::descriptions::function_of;
 use super::{Breakpoint, Debugger, Motion, Stop};
@@ -98,6 +98,9 @@ pub struct Terminal {
     frame: usize,
     /// The command that an empty line repeats.
     repeated: String,
+    /// The last watch of local variables. Their call may no longer be the one that is looked at,
+    /// and if they have ended, this says in which direction.
+    watched: Option<(String, Watch, Option<Direction>)>,
 }
 
 impl Terminal {
@@ -107,6 +110,7 @@ impl Terminal {
             debugger,
             frame: 0,
             repeated: String::new(),
+            watched: None,
         };
         let greeting = terminal.travel(&Motion::Step, Forward, 1)?;
         Ok((terminal, greeting))
@@ -118,6 +122,7 @@ impl Terminal {
             debugger,
             frame: 0,
             repeated: String::new(),
+            watched: None,
         };
         let mut greeting = terminal.travel(&Motion::Continue, Forward, 1)?;
         if let Some(Ok(value)) = terminal.debugger.recording().outcome() {
@@ -154,6 +159,11 @@ impl Terminal {
         } else {
             String::new()
         };
+        let keeps_watch = matches!(
+            name,
+            "watch" | "print" | "locals" | "backtrace" | "list" | "calls" | "help"
+        );
+        self.watched.take_if(|_| !keeps_watch);
         let debugger = &mut self.debugger;
         Ok(Some(match (name, argument) {
             ("step", _) => self.travel(&Motion::Step, direction, number(argument, 1)?)?,
@@ -162,10 +172,7 @@ impl Terminal {
             }
             ("finish", "") => self.travel(&Motion::Finish(self.frame), direction, 1)?,
             ("continue", "") => self.travel(&Motion::Continue, direction, 1)?,
-            ("watch", form) if !form.is_empty() => {
-                let watch = debugger.watch(self.frame, form)?;
-                self.travel(&Motion::Watch(form.to_owned(), watch), direction, 1)?
-            }
+            ("watch", form) if !form.is_empty() => self.watch(form, direction)?,
             ("break", "") => lines(
                 debugger.breakpoints.iter().map(ToString::to_string),
                 "no breakpoints",
@@ -244,6 +251,30 @@ impl Terminal {
                 return Err(misuse(format!("expected {name} {arguments}").trim_end()));
             }
         }))
+    }
+
+    fn watch(&mut self, form: &str, direction: Direction) -> Result<String> {
+        let (watch, ended) = match self.watched.take().filter(|(own, ..)| own == form) {
+            Some((_, watch, ended)) => (watch, ended),
+            None => (self.debugger.watch(self.frame, form)?, None),
+        };
+        let mut status = Status::new();
+        let motion = Motion::Watch(form.to_owned(), watch.clone());
+        let stop = match ended == Some(direction) {
+            true => Stop::Unchanged(form.to_owned()),
+            false => self
+                .debugger
+                .travel(&motion, direction, |step| status.show(step))?,
+        };
+        let has_value = watch.has_value(self.debugger.recording().moment());
+        let is_edge = matches!(stop, Stop::Change(..)) && !has_value && !form.starts_with('(');
+        let ended = if matches!(stop, Stop::Change(..)) {
+            is_edge.then_some(direction)
+        } else {
+            ended
+        };
+        self.watched = watch.is_local().then(|| (form.to_owned(), watch, ended));
+        Ok(self.arrive(&stop, direction))
     }
 
     /// Makes a motion so many times, or until something else stops it.
