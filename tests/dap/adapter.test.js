@@ -105,6 +105,7 @@ test("it stops at errors, and a changed variable mends one", async (t) => {
   assert.equal((await client.ask("exceptionInfo", thread)).exceptionId, "arithmetic");
   const { scopes } = await client.ask("scopes", { frameId: stop.frames[0].id });
   await client.ask("setVariable", { variablesReference: scopes[0].variablesReference, name: "n", value: "2" });
+  assert.equal((await client.children(scopes[0]))[0].value, "2");
   await Promise.all([client.waitForEvent("terminated"), client.continueRequest(thread)]);
   assert.equal(client.printed, "3\n");
 });

@@ -11,6 +11,10 @@ fn requested(arguments: &Json) -> impl Iterator<Item = &Json> {
     arguments["breakpoints"].as_array().into_iter().flatten()
 }
 
+fn refusal(message: &str) -> Json {
+    json!({ "verified": false, "reason": "failed", "message": message })
+}
+
 impl Adapter {
     pub(super) fn set_line_breakpoints(&mut self, arguments: &Json) -> Result<Json> {
         let path = arguments["source"]["path"]
@@ -28,9 +32,7 @@ impl Adapter {
                 count(&wish["line"]).map_or(0, |line| line.saturating_add(1) - self.first_line);
             match &source {
                 Ok(source) => self.add(Place::Line(source.clone(), line), wish),
-                Err(error) => {
-                    json!({ "verified": false, "reason": "failed", "message": error.message() })
-                }
+                Err(error) => refusal(error.message()),
             }
         });
         Ok(json!({ "breakpoints": Vec::from_iter(answers) }))
@@ -47,6 +49,12 @@ impl Adapter {
 
     fn add(&mut self, place: Place, wish: &Json) -> Json {
         self.last_breakpoint += 1;
+        if ["hitCondition", "logMessage"]
+            .iter()
+            .any(|field| wish[field].as_str().is_some_and(|text| !text.is_empty()))
+        {
+            return refusal("everlisp has no hit counts or logpoints");
+        }
         let condition = wish["condition"]
             .as_str()
             .filter(|form| !form.trim().is_empty());
@@ -68,9 +76,7 @@ impl Adapter {
             Ok(Some(event)) => {
                 json!({ "verified": false, "reason": "pending", "message": format!("pending until {event}") })
             }
-            Err(error) => {
-                json!({ "verified": false, "reason": "failed", "message": error.message() })
-            }
+            Err(error) => refusal(error.message()),
         };
         status["id"] = breakpoint.id.into();
         if let Place::Line(_, line) = breakpoint.place {
@@ -138,9 +144,7 @@ impl Adapter {
             };
             match watch.map(|watch| self.debugger.watches.push((form.to_owned(), watch))) {
                 Ok(()) => json!({ "verified": true }),
-                Err(error) => {
-                    json!({ "verified": false, "reason": "failed", "message": error.message() })
-                }
+                Err(error) => refusal(error.message()),
             }
         });
         json!({ "breakpoints": Vec::from_iter(answers) })

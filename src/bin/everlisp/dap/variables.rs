@@ -25,7 +25,8 @@ pub(super) struct Node {
 
 #[derive(Clone)]
 enum Content {
-    Variables(Rc<[(String, Value)]>),
+    /// Says whether they are the globals.
+    Variables(bool, Rc<[(String, Value)]>),
     /// A collection, and the form that gives it.
     Collection(Value, String),
     /// A collection that has been unfolded: its form, its keys if it is a map, and its items.
@@ -54,17 +55,42 @@ impl Adapter {
     }
 
     pub(super) fn scopes(&mut self, frame: usize) -> Result<Json> {
-        let moment = self.debugger.frame(frame)?;
-        let scopes = [
-            ("Locals", moment.locals()),
-            ("Globals", moment.environment().bindings()),
-        ];
-        let scopes = scopes.map(|(name, variables)| {
+        let mut scopes = Vec::new();
+        for (name, is_global) in [("Locals", false), ("Globals", true)] {
+            let variables = self.scope(frame, is_global)?;
             let all = 0..variables.len();
-            let reference = self.reference(frame, Content::Variables(variables.into()), all);
-            json!({ "name": name, "variablesReference": reference, "expensive": false })
-        });
+            let reference = self.reference(frame, Content::Variables(is_global, variables), all);
+            scopes
+                .push(json!({ "name": name, "variablesReference": reference, "expensive": false }));
+        }
         Ok(json!({ "scopes": scopes }))
+    }
+
+    fn scope(&self, frame: usize, is_global: bool) -> Result<Rc<[(String, Value)]>> {
+        let moment = self.debugger.frame(frame)?;
+        Ok(if is_global {
+            moment.environment().bindings()
+        } else {
+            moment.locals()
+        }
+        .into())
+    }
+
+    /// Makes what the client has unfolded show the present branch.
+    fn refresh(&mut self) -> Result<()> {
+        for index in 0..self.nodes.len() {
+            let Node { frame, content, .. } = &self.nodes[index];
+            self.nodes[index].content = match content {
+                Content::Variables(is_global, _) => {
+                    Content::Variables(*is_global, self.scope(*frame, *is_global)?)
+                }
+                Content::Collection(_, form) | Content::Items(form, ..) => {
+                    let value = self.debugger.frame(*frame)?.eval(form).unwrap_or_default();
+                    Content::Collection(value, form.clone())
+                }
+            };
+        }
+        Ok(())
     }
 
     /// Describes a value, with its text under `field`.
@@ -106,7 +132,7 @@ impl Adapter {
 
     fn child(&self, content: &Content, index: usize) -> Option<Child> {
         let (name, form, value) = match content {
-            Content::Variables(variables) => variables
+            Content::Variables(_, variables) => variables
                 .get(index)
                 .map(|(name, value)| (name.clone(), name.clone(), value))?,
             Content::Items(form, None, items) => (
@@ -157,7 +183,7 @@ impl Adapter {
             content,
             range,
         } = self.unfold(count(&arguments["variablesReference"]).unwrap_or(0))?;
-        let is_named = matches!(content, Content::Variables(_));
+        let is_named = matches!(content, Content::Variables(..));
         if arguments["filter"] == if is_named { "indexed" } else { "named" } {
             return Ok(json!({ "variables": [] }));
         }
@@ -199,8 +225,7 @@ impl Adapter {
         Ok(self.describe(frame, form, &value, "result"))
     }
 
-    /// Goes on in a new branch. What the client has unfolded belongs to the old one, so it is told
-    /// to ask again.
+    /// Goes on in a new branch.
     pub(super) fn set_variable(&mut self, arguments: &Json) -> Result<Json> {
         let name = arguments["name"].as_str().unwrap_or_default();
         let (frame, form) =
@@ -213,6 +238,7 @@ impl Adapter {
             ));
         }
         self.exception = None;
+        self.refresh()?;
         self.events
             .push(("invalidated", json!({ "areas": ["variables"] })));
         let value = self.debugger.frame(frame)?.eval(&form)?;
