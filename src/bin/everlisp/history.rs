@@ -62,7 +62,19 @@ fn export(timeline: &Timeline, number: usize) -> Result<Vec<&str>> {
                 version.number()
             )));
         };
-        inputs.push(source.text().trim_end_matches('\n'));
+        let text = source.text().trim_end_matches('\n');
+        if !source.name().starts_with('<') && text.contains("(import \"") {
+            console::notify(format_args!(
+                "warning: version {} was loaded from {}, and its imports were looked for there",
+                version.number(),
+                source.name()
+            ));
+        }
+        // Only the first line of a file may name its interpreter.
+        let start = text
+            .starts_with("#!")
+            .then(|| text.find('\n').unwrap_or(text.len()));
+        inputs.push(&text[start.unwrap_or(0)..]);
         version = timeline.version(parent)?;
     }
     if version.number() > 0 || !timeline.at(0)?.bindings().is_empty() {
