@@ -104,9 +104,9 @@ impl Machine {
             return Ok(());
         };
         let series = &mut exploration.series;
-        series.planned = match random.below(8) {
-            1.. if prefers_few => series.count + 1 + random.geometric(2),
-            0..=4 => series.longest,
+        series.planned = match random.below(64) {
+            1.. if prefers_few => series.count + 1 + random.geometric(1),
+            0..40 => series.longest,
             _ => series.count + 1 + random.below((series.longest - series.count).max(1)),
         };
         let is_even = random.one_in(2);
