@@ -85,10 +85,11 @@ pub(super) fn new_list(
 }
 
 pub(super) fn count(value: &Value) -> Result<usize> {
-    let Ok(count) = usize::try_from(value.clamped_integer()?) else {
+    let Ok(count) = u64::try_from(value.clamped_integer()?) else {
         bail!(Range, "the count {} is negative", value.brief())
     };
-    Ok(count)
+    // Nothing is so long where a `usize` is narrower.
+    Ok(usize::try_from(count).unwrap_or(usize::MAX))
 }
 
 /// The rest of a list from the first item whose `key` is equal to `wanted`.

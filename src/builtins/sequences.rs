@@ -141,7 +141,7 @@ fn has_length(arguments: &[Value], meter: &mut Meter, wanted: Ordering) -> Resul
     let bound = arguments[1].clamped_integer()?;
     let length = length_up_to(
         &arguments[0],
-        usize::try_from(bound).map_or(0, |bound| bound + 1),
+        usize::try_from(bound.saturating_add(1).max(0)).unwrap_or(usize::MAX),
         meter,
     )?;
     Ok(((length as i64).cmp(&bound) == wanted).into())

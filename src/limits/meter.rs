@@ -371,6 +371,9 @@ impl Meter {
     }
 }
 
+/// What a pointer or a count is charged as, on any platform.
+pub(crate) const WORD: usize = 8;
+
 /// The bytes that a `T` on the heap is charged as, with its reference count. It is a fixed number,
 /// because steps are charged by it, and they must not depend on the width of a pointer.
 pub(crate) const fn charged_size<T>(bytes: usize) -> usize {

@@ -7,7 +7,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, error};
 
-pub(crate) use meter::{Meter, charged_size, with_stack};
+pub(crate) use meter::{Meter, WORD, charged_size, with_stack};
+
+/// WebAssembly's calls also use the stack of its engine, which is small and which [`with_stack`]
+/// cannot grow. This much nesting fits in that of a browser's worker, with room to spare.
+const MOST_NESTING: usize = if cfg!(target_family = "wasm") {
+    200
+} else {
+    usize::MAX
+};
 
 /// Bounds on one evaluation. Each evaluation gets the whole budget afresh.
 ///
@@ -35,7 +43,7 @@ impl Default for Limits {
         Self {
             steps: u64::MAX,
             depth: 2_000_000,
-            nesting: 1_000,
+            nesting: MOST_NESTING.min(1_000),
             memory: 2 << 30,
         }
     }
@@ -65,9 +73,12 @@ impl Limits {
     }
 
     /// Bounds the nesting of brackets when reading, of forms when parsing, and of macros and host
-    /// functions that call back into Lisp.
+    /// functions that call back into Lisp. On WebAssembly it is never more than 200.
     pub fn nesting(self, nesting: usize) -> Self {
-        Self { nesting, ..self }
+        Self {
+            nesting: nesting.min(MOST_NESTING),
+            ..self
+        }
     }
 
     /// Bounds the bytes that the evaluation keeps alive, beyond the state that it started from.
@@ -87,6 +98,9 @@ impl Limits {
     }
 
     pub(crate) fn too_nested(&self) -> Error {
+        if self.nesting == MOST_NESTING {
+            return error!(Limit, "the nesting limit of {MOST_NESTING} was exceeded");
+        }
         exceeded(format_args!("nesting limit of {}", self.nesting), "nesting")
     }
 

@@ -4,6 +4,7 @@ use triomphe::Arc;
 
 use super::{Nested, Repr, Value};
 use crate::bytecode::Code;
+use crate::limits::charged_size;
 
 pub(crate) struct Closure {
     pub code: Arc<Code>,
@@ -14,7 +15,7 @@ pub(crate) struct Closure {
 
 impl Closure {
     /// What a closure takes on the heap besides its captures.
-    pub const OVERHEAD: usize = size_of::<Self>() + 2 * size_of::<usize>();
+    pub const OVERHEAD: usize = charged_size::<Self>(40);
 
     pub fn value(code: Arc<Code>, captures: Box<[Value]>) -> Value {
         Value(Repr::Closure(Arc::new(Self {

@@ -2,13 +2,15 @@
 
 use triomphe::{Arc, HeaderSliceWithLengthProtected, ThinArc};
 
+use crate::limits::WORD;
 use crate::value::{Link, Traced};
 
 /// A node is copied on write: a change is made in place if it has one owner, and otherwise in a
 /// copy that replaces it for this owner alone.
-pub(super) struct Node<H, S>(ThinArc<H, S>);
+/// The header is charged as `HEADER_BYTES`, so that steps do not depend on the width of a pointer.
+pub(super) struct Node<H, S, const HEADER_BYTES: usize>(ThinArc<H, S>);
 
-impl<H: Clone, S: Clone + Default> Node<H, S> {
+impl<H: Clone, S: Clone + Default, const HEADER_BYTES: usize> Node<H, S, HEADER_BYTES> {
     #[inline]
     pub fn new(header: H, slots: impl ExactSizeIterator<Item = S>) -> Self {
         Self(ThinArc::from_header_and_iter(header, slots))
@@ -16,7 +18,8 @@ impl<H: Clone, S: Clone + Default> Node<H, S> {
 
     /// What a node with so many slots takes on the heap, with its count and its length.
     pub const fn bytes_with(slots: usize) -> usize {
-        2 * size_of::<usize>() + size_of::<H>() + slots * size_of::<S>()
+        const { assert!(size_of::<H>() <= HEADER_BYTES) };
+        2 * WORD + HEADER_BYTES + slots * size_of::<S>()
     }
 
     #[inline(always)]
@@ -122,7 +125,7 @@ impl<H: Clone, S: Clone + Default> Node<H, S> {
     }
 }
 
-impl<H, S> Clone for Node<H, S> {
+impl<H, S, const HEADER_BYTES: usize> Clone for Node<H, S, HEADER_BYTES> {
     #[inline(always)]
     fn clone(&self) -> Self {
         Self(self.0.clone())

@@ -9,7 +9,7 @@ use super::node::Node;
 use crate::value::{Held, Link, Links, Repr, Symbol, Traced, Value, order};
 
 #[derive(Clone)]
-pub(crate) struct Record(Node<Hints, Field>);
+pub(crate) struct Record(Node<Hints, Field, 8>);
 
 #[derive(Default)]
 struct Field {

@@ -26,7 +26,7 @@ const UNUSED: u8 = u8::MAX;
 const CHILD: Value = Value::absent(Absence::Undefined);
 
 #[derive(Clone)]
-pub(crate) struct Trie(Node<Header, Slot>);
+pub(crate) struct Trie(Node<Header, Slot, 72>);
 
 #[derive(Clone)]
 struct Header {

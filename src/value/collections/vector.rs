@@ -16,6 +16,7 @@
 use triomphe::Arc;
 
 use super::node::Node;
+use crate::limits::WORD;
 use crate::limits::charged_size;
 use crate::value::{Held, Link, Links, Repr, Traced, Value};
 
@@ -24,7 +25,7 @@ const WIDTH: usize = 1 << BITS;
 
 /// A vector is never empty: the empty one is `()`.
 #[derive(Clone)]
-pub(crate) struct Vector(Node<Header, Held>);
+pub(crate) struct Vector(Node<Header, Held, 16>);
 
 #[derive(Clone, Copy)]
 struct Header {
@@ -40,7 +41,7 @@ struct Header {
 pub(crate) struct Block([Held; WIDTH]);
 
 impl Block {
-    const BYTES: usize = size_of::<Self>() + size_of::<usize>();
+    const BYTES: usize = size_of::<Self>() + WORD;
 
     /// A block of as many of the slots as fit.
     fn of(slots: &mut impl Iterator<Item = Held>) -> Held {
