@@ -36,9 +36,9 @@ impl Playground {
         ) {
             ("load", program) => {
                 *program = None;
-                program.insert(program::Program::new(text)?).run_on()
+                program.insert(program::Program::new(text)?).run_on(number)
             }
-            ("run", Some(program)) => program.run_on(),
+            ("run", Some(program)) => program.run_on(number),
             ("seek", Some(program)) => program.seek(number),
             ("step", Some(program)) => program.step(request["back"] == true),
             (action, _) => {

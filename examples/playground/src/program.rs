@@ -5,10 +5,8 @@ use serde_json::{Value as Json, json};
 
 use crate::stage::Log;
 
-/// How many steps are run for one request. The page can stop the program between two.
-const SLICE: u64 = 500_000;
 const SHOWN_BYTES: usize = 160;
-const MOST_CALLS: usize = 12;
+const MOST_CALLS: usize = 40;
 const MOST_GLOBALS: usize = 50;
 const NAME: &str = "program";
 
@@ -37,9 +35,9 @@ impl Program {
         })
     }
 
-    /// Runs a little further, and tells what has been printed and drawn on the way.
-    pub fn run_on(&mut self) -> Result<Json> {
-        self.recording.seek(self.steps + SLICE)?;
+    /// Runs so many steps further, and tells what has been printed and drawn on the way.
+    pub fn run_on(&mut self, steps: u64) -> Result<Json> {
+        self.recording.seek(self.steps.saturating_add(steps))?;
         self.steps = self.recording.moment().steps();
         let outcome = self.recording.outcome();
         self.has_ended = outcome.is_some();
@@ -59,6 +57,14 @@ impl Program {
         } else {
             step.min(self.steps)
         })?;
+        // A step that ends between two top-level forms is shown at its last expression.
+        if !is_end && self.recording.moment().location().is_none() {
+            let step = self.recording.moment().steps();
+            self.recording.find(Direction::Backward, |_| true)?;
+            if self.recording.moment().steps() != step {
+                self.recording.seek(step)?;
+            }
+        }
         Ok(self.view())
     }
 
@@ -82,7 +88,9 @@ impl Program {
         globals.retain(|(_, value)| !matches!(value.type_name(), "function" | "macro" | "special"));
         globals.truncate(MOST_GLOBALS);
         let outcome = self.recording.outcome().map(|outcome| match outcome {
-            Ok(value) => json!({ "value": (!value.is_undefined()).then(|| self.environment.show(value, 4_000)) }),
+            Ok(value) => json!({
+                "value": (!value.is_undefined()).then(|| self.environment.show(value, 4_000)),
+            }),
             Err(error) => json!({ "error": describe_error(error) }),
         });
         json!({
@@ -133,5 +141,9 @@ pub fn describe_error(error: &Error) -> Json {
         .split("; raise it with")
         .next()
         .unwrap_or_default();
-    json!({ "kind": error.kind().name(), "message": message, "place": error.location().and_then(place) })
+    json!({
+        "kind": error.kind().name(),
+        "message": message,
+        "place": error.location().and_then(place),
+    })
 }

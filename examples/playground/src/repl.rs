@@ -1,6 +1,6 @@
 //! The REPL and its undo tree.
 
-use everlisp::{Result, Timeline, Value, Version};
+use everlisp::{Error, Result, Timeline, Value, Version};
 use serde_json::{Value as Json, json};
 
 use crate::program::describe_error;
@@ -38,12 +38,9 @@ impl Repl {
             _ => Err(crate::unknown(action)),
         };
         let notices = match (action, &outcome) {
-            ("amend", Ok(_)) => Vec::from_iter(
-                self.timeline
-                    .skipped()
-                    .iter()
-                    .map(|error| format!("skipped an input that fails: {}", error.message())),
-            ),
+            ("amend", Ok(_)) => {
+                Vec::from_iter(self.timeline.skipped().iter().map(describe_skipped))
+            }
             ("open", Ok(_)) => Vec::from_iter(self.timeline.notice().map(String::from)),
             _ => Vec::new(),
         };
@@ -83,7 +80,18 @@ impl Repl {
             .versions()
             .skip(earlier.saturating_sub(MOST_VERSIONS / 2))
             .take(MOST_VERSIONS);
-        let describe = |version: &Version| json!({ "number": version.number(), "parent": version.parent(), "input": format!("{:.200}", version.input()) });
+        let describe = |version: &Version| {
+            let tags = self
+                .timeline
+                .tags()
+                .filter(|(_, number)| *number == version.number());
+            json!({
+                "number": version.number(),
+                "parent": version.parent(),
+                "tags": Vec::from_iter(tags.map(|(tag, _)| tag)),
+                "input": format!("{:.200}", version.input()),
+            })
+        };
         shown.map(describe).collect()
     }
 
@@ -99,4 +107,14 @@ impl Repl {
             .map(ToString::to_string)
             .collect()
     }
+}
+
+fn describe_skipped(error: &Error) -> String {
+    let form = error
+        .location()
+        .map_or("an input", |at| &at.source().text()[at.range()]);
+    format!(
+        "skipped {form:.60}, which made no version and fails: {}",
+        error.message()
+    )
 }

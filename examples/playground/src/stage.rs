@@ -82,7 +82,9 @@ impl Log {
         for (name, parameters) in SHAPES {
             let log = self.clone();
             environment.register(name, move |arguments: Rest<Value>| {
-                log.add(shape(name, parameters, &arguments.0), 0)
+                let named =
+                    |error: Error| Error::new(error.kind(), format!("{name}: {}", error.message()));
+                log.add(shape(name, parameters, &arguments.0).map_err(named), 0)
             })?;
         }
         Ok(())

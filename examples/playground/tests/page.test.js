@@ -132,6 +132,10 @@ test("an endless program can be stopped, and then looked at", async (t) => {
   await run(page, "(defvar n 0) (while T (set! n (+ n (length (format \"{}\" n)))))", /Running/);
   await page.click("#stop");
   await shows(page, "#status", /Stopped/);
+  await run(page, "(defvar i 0) (while T (print i) (set! i (+ i 1)) (expt 7 (+ i 20000)))", /Running, at step \d{3}/);
+  await page.click("#stop");
+  await shows(page, "#status", /Stopped after/);
+  assert.match(await text(page, "#output"), /^0\n1\n/);
   await run(page, "(+ 1 2)", /Ran/);
   assert.equal(await text(page, "#outcome"), "⇒ 3");
 });
@@ -143,6 +147,19 @@ test("a program is shared in the address", async (t) => {
   await page.waitForURL(/#code=/);
   assert.equal(await text(await open(t, {}, page.url()), "#output"), "größe 🙂\n");
   await shows(await open(t, {}, `${origin}/#code=AAAA-`), "#status", /damaged/);
+});
+
+test("an edit outlives a reload, and a heavy drawing is painted a little at a time", async (t) => {
+  const page = await open(t);
+  await page.click("#share");
+  await page.waitForURL(/#code=/);
+  await run(page, '(print "mine")', /Ran/);
+  await page.reload();
+  await shows(page, "#output", "mine");
+  await run(page, '(while T (circle (random 600) (random 400) 200 (format "hsl({} 50% 50%)" (random 360))))', /Failed/);
+  const early = await picture(page);
+  await page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve))));
+  assert.notEqual(await picture(page), early);
 });
 
 test("the REPL goes to a version, amends it, and saves and opens its timeline", async (t) => {

@@ -8,8 +8,17 @@ import { tags } from "@lezer/highlight";
 const FORMS = /^(def\S*|lambda|let\*?|letrec|if|cond|when|unless|while|for|match|begin|and|or|set!|try|catch|speculate|transaction|import)$/;
 
 const lisp = StreamLanguage.define({
-  startState: () => ({ depth: 0, isInString: false }),
+  startState: () => ({ depth: 0, isInString: false, comments: 0 }),
   token(stream, state) {
+    if (!state.isInString && stream.match("#|")) {
+      state.comments++;
+      return "comment";
+    }
+    if (state.comments > 0) {
+      if (stream.match("|#")) state.comments--;
+      else stream.next();
+      return "comment";
+    }
     if (state.isInString || stream.eat('"')) {
       stream.match(/^(\\.?|[^"\\])*/);
       state.isInString = !stream.eat('"');

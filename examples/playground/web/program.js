@@ -13,6 +13,9 @@ const EXAMPLES = { "A tree grows": tree, "Balls bounce": balls, "Six queens": qu
 const EDIT_DELAY = 700;
 const PLAY_FRAMES = 480;
 const SHOWN_OUTPUT = 20_000;
+/** A run is made in slices of about so many milliseconds, between which it can be stopped. */
+const SLICE_TIME = 50;
+const DRAFT = "everlisp-program";
 
 const engine = new Engine();
 const slider = byId("slider");
@@ -22,6 +25,16 @@ const count = (number) => number.toLocaleString("en");
 /** The latest run: what it has printed and drawn, and its view. Answers for an older one are dropped. */
 let current = { events: [] };
 let editTimer;
+let isOpening = false;
+
+/** A browser may refuse storage, and the page then works without. */
+function withStorage(use) {
+  try {
+    return use(sessionStorage) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 function say(text, className = "") {
   Object.assign(byId("status"), { textContent: text, className });
@@ -29,6 +42,12 @@ function say(text, className = "") {
 
 function onEdit() {
   current.isOutdated = true;
+  if (!isOpening) {
+    // The address and the menu describe another text now, and a reload must bring this one back.
+    history.replaceState(null, "", location.pathname);
+    byId("examples").value = "";
+    withStorage((storage) => storage.setItem(DRAFT, editor.text));
+  }
   clearTimeout(editTimer);
   editTimer = setTimeout(run, EDIT_DELAY);
 }
@@ -39,21 +58,28 @@ async function run() {
   if (engine.isBusy) engine.end("replaced");
   const own = (current = { events: [], isRunning: true });
   setRunning(true);
-  let answer = await ask(own, { do: "load", text: editor.text });
+  say("Running");
+  let slice = 16;
+  let answer = await ask(own, { do: "load", text: editor.text, number: slice });
   while (answer?.ended === false && !own.isStopped) {
     say(`Running, at step ${count(answer.steps)}`);
-    answer = await ask(own, { do: "run" });
+    const start = performance.now();
+    answer = await ask(own, { do: "run", number: slice });
+    slice = Math.ceil(slice * Math.min(4, SLICE_TIME / (performance.now() - start)));
   }
   if (own !== current) return;
   own.isRunning = false;
   setRunning(false);
   if (!own.isOutdated) editor.underline(answer?.error);
-  if (answer?.steps === undefined) return show({ steps: 0, step: 0, happened: 0, calls: [], globals: [], outcome: answer }, answer);
+  if (answer?.steps === undefined) {
+    if (answer) say("Cannot be read", "error");
+    return show({ steps: 0, step: 0, happened: 0, calls: [], globals: [], outcome: answer });
+  }
   own.isReady = true;
   await move({ do: "seek", number: answer.steps });
   if (own !== current) return;
   if (answer.error) say(`Failed at step ${count(answer.steps)}`, "error");
-  else say(`${answer.ended ? "Ran" : "Stopped after"} ${count(answer.steps)} steps`);
+  else say(`${answer.ended ? "Ran" : "Stopped after"} ${count(answer.steps)} step${answer.steps === 1 ? "" : "s"}`);
 }
 
 /** Gives the answer, or `undefined` if the worker was lost or another run has begun. */
@@ -73,6 +99,7 @@ async function ask(own, request) {
 function setRunning(isRunning) {
   if (!isRunning && document.activeElement === byId("stop")) byId("run").focus();
   byId("stop").disabled = !isRunning;
+  byId("views").setAttribute("aria-busy", isRunning);
 }
 
 /** A run stops between two slices, and can still be looked at. One that is stuck in a slice is lost. */
@@ -102,8 +129,7 @@ async function move(request) {
   own.isMoving = false;
 }
 
-function show(view, failure) {
-  if (failure?.error) say("Cannot be read", "error");
+function show(view) {
   slider.max = view.steps;
   byId("step").textContent = `${count(view.step).padStart(count(view.steps).length)} / ${count(view.steps)}`;
   byId("drawing").hidden = !current.draws;
@@ -168,15 +194,17 @@ async function share() {
 
 function open(text, example) {
   byId("examples").value = example;
+  isOpening = true;
   editor.text = text;
+  isOpening = false;
   return run();
 }
 
 async function openAddress() {
   const [[name, first]] = Object.entries(EXAMPLES);
   try {
-    const shared = await programIn(location.hash);
-    await open(shared ?? first, shared === undefined ? name : "");
+    const own = (await programIn(location.hash)) ?? withStorage((storage) => storage.getItem(DRAFT));
+    await open(own ?? first, own === undefined ? name : "");
   } catch {
     await open(first, name);
     say("The program in the address is damaged or too long", "error");

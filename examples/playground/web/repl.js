@@ -18,6 +18,7 @@ const engine = new Engine();
 /** The timeline's file after the last request. A new worker starts from it, so stopping loses nothing. */
 let saved;
 let isRestored = true;
+let hasUnsavedVersions = false;
 let state = { current: 0 };
 /** The end of the line of versions that an amendment runs again. Going back along that line keeps it. */
 let tip = 0;
@@ -54,6 +55,7 @@ async function ask(request, bytes) {
   notices.forEach((notice) => write("note", notice));
   if (error) write("error", describeError(error));
   if (value) write("value", value);
+  hasUnsavedVersions = (request.do !== "open" || Boolean(error)) && (hasUnsavedVersions || answer.json.count > state.count);
   show(answer.json);
   return !error;
 }
@@ -70,9 +72,10 @@ function show(next) {
   if (!isOnTheWayTo(current, tip)) tip = current;
   byId("prompt").textContent = `${current}>`;
   byId("count").textContent = count > versions.length ? `(${versions.length} of ${count})` : "";
-  const rows = versions.map(({ number, input }) =>
-    choice(number === current, () => go(number), make("span", "detail", `${number}`), make("span", "", input || "start")),
-  );
+  const rows = versions.map(({ number, input, tags }) => {
+    const label = make("span", "", ...tags.map((tag) => make("span", "value", `[${tag}] `)), input || "start");
+    return choice(number === current, () => go(number), make("span", "detail", `${number}`), label);
+  });
   byId("tree").style.setProperty("--lanes", `${drawGraph(byId("graph"), versions, current)}px`);
   const row = setChoices(byId("versions"), rows);
   const tree = byId("tree");
@@ -93,7 +96,8 @@ const go = (number) => inTurn(() => ask({ do: "go", number }));
 function evaluate(text) {
   inTurn(() => {
     write("input", `${state.current}> ${text}`);
-    return ask({ do: "eval", text });
+    if (!/^\s*,/.test(text)) return ask({ do: "eval", text });
+    write("note", "There are no commands here. To undo, redo or amend, choose a version in the tree.");
   });
 }
 
@@ -110,7 +114,7 @@ function amend() {
 
 /** Whether a text has no open bracket or string. */
 function isWhole(text) {
-  const code = text.replace(/#\\.|"(\\.|[^"\\])*"|;.*/g, "");
+  const code = text.replace(/#\\.|"(\\.|[^"\\])*"|#\|[^]*?\|#|;.*/g, "");
   return !code.includes('"') && code.replace(/[^([{]/g, "").length <= code.replace(/[^)\]}]/g, "").length;
 }
 
@@ -134,12 +138,12 @@ function onKey(event) {
 function save() {
   const link = Object.assign(make("a"), { href: URL.createObjectURL(new Blob([saved])), download: "playground.timeline" });
   link.click();
+  hasUnsavedVersions = false;
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
 async function open(file) {
-  const isEmpty = state.count <= 1;
-  if (!isEmpty && !confirm(`Replace these ${state.count} versions by those in ${file.name}?`)) return;
+  if (hasUnsavedVersions && !confirm(`Replace these ${state.count} versions by those in ${file.name}?`)) return;
   write("input", `opening ${file.name}`);
   if (await ask({ do: "open" }, new Uint8Array(await file.arrayBuffer()))) tip = state.current;
 }
@@ -161,5 +165,6 @@ export function startRepl() {
     target.value = "";
     if (file) inTurn(() => open(file));
   };
+  addEventListener("beforeunload", (event) => hasUnsavedVersions && event.preventDefault());
   inTurn(() => ask({ do: "look" }));
 }

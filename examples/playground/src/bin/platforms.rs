@@ -179,7 +179,9 @@ fn go_on(request: &Json) -> Result<Json> {
         timeline.environment().fingerprint()?,
         run.environment().fingerprint()?,
     ];
-    Ok(
-        json!({ "results": [next, amended, value.to_string()], "steps": run.steps(), "fingerprints": fingerprints.map(|hash| hash.to_string()) }),
-    )
+    Ok(json!({
+        "results": [next, amended, value.to_string()],
+        "steps": run.steps(),
+        "fingerprints": fingerprints.map(|hash| hash.to_string()),
+    }))
 }
