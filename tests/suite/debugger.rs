@@ -74,7 +74,7 @@ const PLACES: &str = "(defmacro twice (form)
 (defun spin (n)
   (while (> n 0) (set! n (- n 1))))
 (defun sum (a b)
-  ;; adds
+  #| adds |#
   (+ (* a 2)
      b))
 (twice (tick))

@@ -147,7 +147,7 @@ impl Sources {
         };
         let code =
             text.trim_start_matches(|char: char| char.is_whitespace() || ")]}".contains(char));
-        if code.is_empty() || code.starts_with(';') {
+        if code.is_empty() || code.starts_with(';') || is_commented_out(source.text(), line) {
             return Err(misuse(format!("line {line} of {file} holds no code")));
         }
         let mut pending = environment.read(source.clone())?;
@@ -218,6 +218,31 @@ impl Sources {
             format!("; did you mean {known}?")
         })
     }
+}
+
+/// Whether a `#| |#` comment takes up a whole line.
+fn is_commented_out(text: &str, line: usize) -> bool {
+    let mut depth = 0_usize;
+    let mut is_in_string = false;
+    let mut has_code = false;
+    for text in text.lines().take(line) {
+        let mut chars = text.chars().peekable();
+        has_code = is_in_string;
+        while let Some(char) = chars.next() {
+            match char {
+                '#' if !is_in_string && chars.next_if_eq(&'|').is_some() => depth += 1,
+                '|' if depth > 0 && chars.next_if_eq(&'#').is_some() => depth -= 1,
+                _ if depth > 0 => {}
+                ';' if !is_in_string => break,
+                '\\' => _ = chars.next(),
+                _ => {
+                    is_in_string ^= char == '"';
+                    has_code |= !char.is_whitespace();
+                }
+            }
+        }
+    }
+    !has_code
 }
 
 impl Place {
