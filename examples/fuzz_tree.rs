@@ -81,10 +81,10 @@ fn fuzz(options: &Options, time: Duration) -> everlisp::Result<Report> {
     let mut env = Environment::new();
     env.set_singleton(MonthSet::default())?;
     env.register("insert", |set: &mut MonthSet, month: usize| {
-        set.insert(month)
+        set.insert(month);
     })?;
     env.register("remove", |set: &mut MonthSet, month: usize| {
-        set.remove(month)
+        set.remove(month);
     })?;
     env.register("left-turns", |set: &MonthSet, month: usize| {
         set.left_turns(month)

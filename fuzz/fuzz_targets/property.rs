@@ -30,7 +30,9 @@ const PROPERTY: &str = "
 fn test() -> Result<Test> {
     let mut env = Environment::new();
     env.set_singleton(Stack::default())?;
-    env.register("stack-push", |stack: &mut Stack, item: Value| stack.0.push(item))?;
+    env.register("stack-push", |stack: &mut Stack, item: Value| {
+        stack.0.push(item)
+    })?;
     env.register("stack-pop", |stack: &mut Stack| stack.0.pop())?;
     env.register("stack-items", |stack: &Stack| Value::list(&stack.0))?;
     env.eval(PROPERTY)?;

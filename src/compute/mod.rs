@@ -238,7 +238,7 @@ impl Machine {
         match exit {
             Exit::Halted => return Ok(Some(Outcome::Done(self.calls.register(0).take()))),
             Exit::Failed(error) if matches!(error.detail(), ErrorDetail::NeedsState) => {
-                self.general()?
+                self.general()?;
             }
             Exit::Failed(error) => return Err(error),
             Exit::Uncommon => self.general()?,

@@ -57,7 +57,8 @@ impl Traps {
             .filter(|(_, name)| self.assigned.contains(name));
         traps.extend(assignments.map(|(pc, _)| *pc as usize));
         for (pc, instruction) in code.instructions.iter().enumerate() {
-            if matches!(instruction, Instruction::MakeCell { name, .. } if self.assigned.contains(name))
+            if let Instruction::MakeCell { name, .. } = instruction
+                && self.assigned.contains(name)
             {
                 traps.push(pc + 1);
             }
@@ -172,8 +173,8 @@ impl Machine {
         machine
     }
 
-    /// Does what [`run`](Self::run) does, and calls `look` whenever the hot loop is left. Its second
-    /// argument says whether that is at a trap. Gives `None` if it stops the run.
+    /// Does what [`run`](Self::run) does, and calls `look` whenever the hot loop is left. Its
+    /// second argument says whether that is at a trap. Gives `None` if it stops the run.
     pub fn run_looking(
         &mut self,
         until: u64,

@@ -11,10 +11,10 @@ pub(crate) use meter::{Meter, WORD, charged_size, with_stack};
 
 /// WebAssembly's calls also use the stack of its engine, which is small and which [`with_stack`]
 /// cannot grow. This much nesting fits in that of a browser's worker, with room to spare.
-const MOST_NESTING: usize = if cfg!(target_family = "wasm") {
-    200
+const MOST_NESTING: Option<usize> = if cfg!(target_family = "wasm") {
+    Some(200)
 } else {
-    usize::MAX
+    None
 };
 
 /// Bounds on one evaluation. Each evaluation gets the whole budget afresh.
@@ -43,7 +43,7 @@ impl Default for Limits {
         Self {
             steps: u64::MAX,
             depth: 2_000_000,
-            nesting: MOST_NESTING.min(1_000),
+            nesting: MOST_NESTING.unwrap_or(1_000),
             memory: 2 << 30,
         }
     }
@@ -76,7 +76,7 @@ impl Limits {
     /// functions that call back into Lisp. On WebAssembly it is never more than 200.
     pub fn nesting(self, nesting: usize) -> Self {
         Self {
-            nesting: nesting.min(MOST_NESTING),
+            nesting: MOST_NESTING.map_or(nesting, |most| nesting.min(most)),
             ..self
         }
     }
@@ -98,8 +98,8 @@ impl Limits {
     }
 
     pub(crate) fn too_nested(&self) -> Error {
-        if self.nesting == MOST_NESTING {
-            return error!(Limit, "the nesting limit of {MOST_NESTING} was exceeded");
+        if Some(self.nesting) == MOST_NESTING {
+            return error!(Limit, "the nesting limit of {} was exceeded", self.nesting);
         }
         exceeded(format_args!("nesting limit of {}", self.nesting), "nesting")
     }

@@ -161,7 +161,7 @@ impl<'a> Lowerer<'a> {
             let first;
             (first, values) = values.split_at(count.unwrap_or(1));
             self.fused(fusion, |this| {
-                first.iter().for_each(|value| _ = this.push(value))
+                first.iter().for_each(|value| _ = this.push(value));
             });
             if let Some((test, _)) = self
                 .fit_test

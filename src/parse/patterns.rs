@@ -289,7 +289,7 @@ impl Parser<'_> {
             let pattern = self.target(*parameter)?;
             match &pattern.names[..] {
                 [(name, location)] if pattern.is_name() => {
-                    self.add_name(*name, location.as_ref())?
+                    self.add_name(*name, location.as_ref())?;
                 }
                 _ => {
                     let subject = self.hidden(&pattern.form.brief(), None)?;

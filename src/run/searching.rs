@@ -35,9 +35,9 @@ struct Pass<'a, 'b> {
 }
 
 impl Recording {
-    /// Goes to the nearest moment in that direction that the search stops at, and says why. If there
-    /// is none, the recording is left at its end or its start. On a long way, `progress` is told
-    /// now and then which step has been reached.
+    /// Goes to the nearest moment in that direction that the search stops at, and says why. If
+    /// there is none, the recording is left at its end or its start. On a long way, `progress` is
+    /// told now and then which step has been reached.
     ///
     /// This takes about as long as running that far does, and much less where the checkpoints show
     /// that nothing of interest ran.

@@ -19,8 +19,8 @@ pub struct Watch {
 }
 
 impl Moment<'_> {
-    /// Prepares to watch a form, whose names mean what they do here. A name that is unbound here may
-    /// be a module's own.
+    /// Prepares to watch a form, whose names mean what they do here. A name that is unbound here
+    /// may be a module's own.
     pub fn watch(self, form: impl Into<Source>) -> Result<Watch> {
         let probe = Probe::new(self.machine, &form.into())?;
         let call = self.call.visible_calls().next().unwrap_or(self.call);

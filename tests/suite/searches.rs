@@ -182,7 +182,8 @@ fn a_stretch_in_which_nothing_of_interest_ran_is_not_run_again() {
     let counter = calls.clone();
     env.register_pure("count", move |_: i64| _ = counter.fetch_add(1, Relaxed))
         .unwrap();
-    let program = "(defvar x 0) (set! x 1) (defun spin (n) (when (> n 0) (count n) (spin (- n 1)))) (spin 500000)";
+    let program = "(defvar x 0) (set! x 1)
+                   (defun spin (n) (when (> n 0) (count n) (spin (- n 1)))) (spin 500000)";
     let mut recording = Recording::new(&env, program).unwrap();
     recording.seek(u64::MAX).unwrap();
     calls.store(0, Relaxed);

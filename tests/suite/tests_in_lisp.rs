@@ -210,7 +210,7 @@ fn a_slow_case_is_reported_with_its_inputs() {
     let options = Options::new(1)
         .cases(1)
         .on_slow_case(Duration::ZERO, move |inputs| {
-            sender.send(inputs.to_vec()).unwrap()
+            sender.send(inputs.to_vec()).unwrap();
         });
     test.check(&options).unwrap().assert_passed();
     assert_eq!(

@@ -44,7 +44,8 @@ impl Adapter {
             .retain(|breakpoint| matches!(breakpoint.place, Place::Line(..)));
         let place =
             |wish: &Json| Place::Function(wish["name"].as_str().unwrap_or_default().trim().into());
-        json!({ "breakpoints": Vec::from_iter(requested(arguments).map(|wish| self.add(place(wish), wish))) })
+        let answers = requested(arguments).map(|wish| self.add(place(wish), wish));
+        json!({ "breakpoints": Vec::from_iter(answers) })
     }
 
     fn add(&mut self, place: Place, wish: &Json) -> Json {
@@ -74,7 +75,11 @@ impl Adapter {
         let mut status = match self.debugger.check(breakpoint) {
             Ok(None) => json!({ "verified": true }),
             Ok(Some(event)) => {
-                json!({ "verified": false, "reason": "pending", "message": format!("pending until {event}") })
+                json!({
+                    "verified": false,
+                    "reason": "pending",
+                    "message": format!("pending until {event}"),
+                })
             }
             Err(error) => refusal(error.message()),
         };

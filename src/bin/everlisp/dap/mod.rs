@@ -171,9 +171,12 @@ impl Adapter {
                     .exception
                     .as_ref()
                     .ok_or_else(|| misuse("there is no error here"))?;
-                Ok(
-                    json!({ "exceptionId": error.kind().name(), "description": error.message(), "breakMode": mode, "details": { "message": error.to_string() } }),
-                )
+                Ok(json!({
+                    "exceptionId": error.kind().name(),
+                    "description": error.message(),
+                    "breakMode": mode,
+                    "details": { "message": error.to_string() },
+                }))
             }
             "continue" => self.begin(Motion::Continue, Forward),
             "next" => self.begin(Motion::Next(0), Forward),
@@ -214,7 +217,7 @@ impl Adapter {
             "supportsExceptionInfoRequest": true,
             "supportsDelayedStackTraceLoading": true,
             "supportsTerminateRequest": true,
-            "exceptionBreakpointFilters": [{ "filter": "caught", "label": "Errors that are caught" }],
+            "exceptionBreakpointFilters": [{ "filter": "caught", "label": "Caught errors" }],
         })
     }
 
@@ -375,7 +378,10 @@ impl Adapter {
                 }
                 frame
             });
-        json!({ "stackFrames": Vec::from_iter(frames), "totalFrames": self.debugger.frames().count() })
+        json!({
+            "stackFrames": Vec::from_iter(frames),
+            "totalFrames": self.debugger.frames().count(),
+        })
     }
 
     /// Adds the file and both ends of an expression to a frame. Columns count UTF-16 units.

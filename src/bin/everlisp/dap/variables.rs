@@ -95,7 +95,11 @@ impl Adapter {
 
     /// Describes a value, with its text under `field`.
     fn describe(&mut self, frame: usize, form: &str, value: &Value, field: &str) -> Json {
-        let mut description = json!({ field: self.debugger.brief(value, SHOWN_BYTES), "type": value.type_name(), "variablesReference": 0 });
+        let mut description = json!({
+            field: self.debugger.brief(value, SHOWN_BYTES),
+            "type": value.type_name(),
+            "variablesReference": 0,
+        });
         let unfolds = matches!(value.type_name(), "list" | "vector" | "map");
         let length = unfolds.then(|| {
             self.apply("length", value)

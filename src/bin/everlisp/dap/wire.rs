@@ -20,7 +20,7 @@ pub fn read(input: &mut impl BufRead) -> io::Result<Option<serde_json::Result<Js
         }
         match line.trim_end().split_once(':') {
             Some((name, value)) if name.eq_ignore_ascii_case("Content-Length") => {
-                length = value.trim().parse().ok()
+                length = value.trim().parse().ok();
             }
             Some((name, _)) if !name.starts_with('{') => {}
             _ => break,
