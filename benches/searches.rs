@@ -80,10 +80,9 @@ fn main() -> Result<()> {
                 "{name} was found too soon"
             );
         }
-        println!(
-            "| {name} | {run:.0?} | {search:.0?} | {:.2} |",
-            search.div_duration_f64(run)
-        );
+        let ratio = search.div_duration_f64(run);
+        let [run, search] = [run, search].map(|time| time.as_millis());
+        println!("| {name} | {run} ms | {search} ms | {ratio:.2} |");
     }
     Ok(())
 }
