@@ -122,7 +122,7 @@ fn a_watch_keeps_to_its_variable() {
 (defun adder (x) (lambda (y) (+ x y)))
 (defun f (x) (list x) (let ((x 50)) (tick) x) (set! x 2) (+ x 1))
 (f 1) (f 7) (adder 3)";
-    let commands = "b f; c; d; w x; ; ; rw x; ; ; ; b adder; c; d; c; rw n; ; ; ";
+    let commands = "b f; c; d; w x; ; ; rw x; ; ; ; b adder; c; d; c; rw n; ; ; ; ";
     let said = session(program, commands);
     let is_finding = |line: &&str| {
         ["x ", "n "].iter().any(|start| line.starts_with(start)) || line.ends_with("in adder")
