@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, BufRead, BufWriter, IsTerminal, Stdout, Write};
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use everlisp::{Error, Result, Source};
 
@@ -56,9 +57,60 @@ pub fn notify(text: impl Display) {
     let _ = writeln!(io::stderr(), "{text}");
 }
 
-/// Replaces the last line of a terminal's standard error. Wrapping is turned off meanwhile, since
-/// only one line could be erased again.
-pub fn status(text: &str) {
+/// The progress of long work, on standard error. A terminal gets one line that is rewritten, and
+/// erased when this is dropped.
+pub struct Status {
+    is_terminal: bool,
+    /// The time between two reports, or `None` if there are to be none.
+    interval: Option<Duration>,
+    shown_at: Instant,
+    is_shown: bool,
+}
+
+impl Status {
+    /// Without a terminal, it writes a whole line after each `log_interval`, if that is given.
+    pub fn new(log_interval: Option<Duration>) -> Self {
+        let is_terminal = io::stderr().is_terminal();
+        Self {
+            is_terminal,
+            interval: if is_terminal {
+                Some(Duration::from_millis(250))
+            } else {
+                log_interval
+            },
+            shown_at: Instant::now(),
+            is_shown: false,
+        }
+    }
+
+    /// Shows the text, if a report is due.
+    pub fn show(&mut self, text: impl Display) {
+        if self
+            .interval
+            .is_none_or(|interval| self.shown_at.elapsed() < interval)
+        {
+            return;
+        }
+        self.shown_at = Instant::now();
+        if self.is_terminal {
+            self.is_shown = true;
+            replace_last_line(text);
+        } else {
+            notify(text);
+        }
+    }
+}
+
+impl Drop for Status {
+    fn drop(&mut self) {
+        if self.is_shown {
+            replace_last_line("");
+        }
+    }
+}
+
+/// Wrapping is turned off meanwhile, since only one line could be erased again.
+fn replace_last_line(text: impl Display) {
     let _ = flush();
     let _ = write!(io::stderr(), "\r\x1b[K\x1b[?7l{text}\x1b[?7h\r");
 }

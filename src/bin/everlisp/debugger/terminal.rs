@@ -1,8 +1,5 @@
 //! The debugger's commands, as they are typed.
 
-use std::io::{IsTerminal, stderr};
-use std::time::{Duration, Instant};
-
 use everlisp::Direction::{self, Backward, Forward};
 use everlisp::{Error, ErrorKind, Found, Result, Watch};
 
@@ -258,13 +255,10 @@ impl Terminal {
             Some((_, watch, ended)) => (watch, ended),
             None => (self.debugger.watch(self.frame, form)?, None),
         };
-        let mut status = Status::new();
         let motion = Motion::Watch(form.to_owned(), watch.clone());
         let stop = match ended == Some(direction) {
             true => Stop::Unchanged(form.to_owned()),
-            false => self
-                .debugger
-                .travel(&motion, direction, |step| status.show(step))?,
+            false => self.debugger.travel(&motion, direction, progress())?,
         };
         let has_value = watch.has_value(self.debugger.recording().moment());
         let is_edge = matches!(stop, Stop::Change(..)) && !has_value && !form.starts_with('(');
@@ -279,13 +273,11 @@ impl Terminal {
 
     /// Makes a motion so many times, or until something else stops it.
     fn travel(&mut self, motion: &Motion, direction: Direction, count: usize) -> Result<String> {
-        let mut status = Status::new();
+        let mut progress = progress();
         let mut motion = motion.clone();
         let mut stop = Stop::Arrived;
         for _ in 0..count {
-            stop = self
-                .debugger
-                .travel(&motion, direction, |step| status.show(step))?;
+            stop = self.debugger.travel(&motion, direction, &mut progress)?;
             if !matches!(stop, Stop::Arrived) || self.debugger.recording().outcome().is_some() {
                 break;
             }
@@ -428,37 +420,10 @@ impl Terminal {
     }
 }
 
-/// Shows at a terminal how far a long search has got, and erases that when it is dropped.
-struct Status {
-    due: Instant,
-    is_shown: bool,
-}
-
-impl Status {
-    const INTERVAL: Duration = Duration::from_millis(250);
-
-    fn new() -> Self {
-        Self {
-            due: Instant::now() + Self::INTERVAL,
-            is_shown: false,
-        }
-    }
-
-    fn show(&mut self, step: u64) {
-        if Instant::now() >= self.due && stderr().is_terminal() {
-            console::status(&format!("searching, at step {step}; Ctrl-C stops"));
-            self.due = Instant::now() + Self::INTERVAL;
-            self.is_shown = true;
-        }
-    }
-}
-
-impl Drop for Status {
-    fn drop(&mut self) {
-        if self.is_shown {
-            console::status("");
-        }
-    }
+/// Shows at a terminal how far a long search has got, until it is dropped.
+fn progress() -> impl FnMut(u64) {
+    let mut status = console::Status::new(None);
+    move |step| status.show(format_args!("searching, at step {step}; Ctrl-C stops"))
 }
 
 fn number(text: &str, otherwise: usize) -> Result<usize> {

@@ -1,6 +1,5 @@
 //! The `fuzz` command.
 
-use std::io::{IsTerminal, stderr};
 use std::time::{Duration, Instant};
 
 use everlisp::testing::{Fuzzer, Progress};
@@ -13,6 +12,8 @@ use crate::{Verdict, console, files};
 
 /// How long one property runs before the next has its turn.
 const TURN: Duration = Duration::from_millis(100);
+/// How often a log gets a line of progress.
+const LOG_INTERVAL: Duration = Duration::from_secs(2);
 
 pub fn fuzz(arguments: &Fuzzing) -> Result<Verdict> {
     let Fuzzing {
@@ -50,7 +51,7 @@ pub fn fuzz(arguments: &Fuzzing) -> Result<Verdict> {
         None => Duration::from_secs(60),
     });
     let start = Instant::now();
-    let mut status = Status::new();
+    let mut status = console::Status::new(Some(LOG_INTERVAL));
     // Each property gets a first turn, however short the time is.
     'search: for round in 0.. {
         let open = searches
@@ -66,13 +67,13 @@ pub fn fuzz(arguments: &Fuzzing) -> Result<Verdict> {
         }
         for (fuzzer, test) in searches.iter_mut().filter(|(fuzzer, _)| !fuzzer.is_over()) {
             fuzzer.run(TURN.min(left / open as u32));
-            status.show(test.name(), fuzzer.progress());
+            status.show(describe(test.name(), fuzzer.progress()));
             if fuzzer.has_failed() || interrupt.is_triggered() {
                 break 'search;
             }
         }
     }
-    status.clear();
+    drop(status);
     if interrupt.is_triggered() {
         console::notify(format_args!(
             "interrupted after {:.1} s",
@@ -118,37 +119,4 @@ fn describe(name: &str, progress: Progress) -> String {
         "{name}: {seconds:.1} s, {cases} cases, {rate:.0} a second, coverage {coverage}, \
          corpus {corpus} ({snapshots} snapshots)"
     )
-}
-
-/// The progress on standard error. A terminal gets one line that is rewritten, and a log gets a
-/// line now and then.
-struct Status {
-    is_terminal: bool,
-    shown_at: Instant,
-}
-
-impl Status {
-    fn new() -> Self {
-        Self {
-            is_terminal: stderr().is_terminal(),
-            shown_at: Instant::now(),
-        }
-    }
-
-    fn show(&mut self, name: &str, progress: Progress) {
-        let interval = Duration::from_millis(if self.is_terminal { 250 } else { 2_000 });
-        if self.shown_at.elapsed() >= interval {
-            self.shown_at = Instant::now();
-            match self.is_terminal {
-                true => console::status(&describe(name, progress)),
-                false => console::notify(describe(name, progress)),
-            }
-        }
-    }
-
-    fn clear(&self) {
-        if self.is_terminal {
-            console::status("");
-        }
-    }
 }
