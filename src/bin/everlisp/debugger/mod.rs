@@ -4,6 +4,7 @@
 mod descriptions;
 mod places;
 mod terminal;
+mod vocabulary;
 
 use std::fmt;
 
@@ -15,7 +16,8 @@ use everlisp::{
 
 pub use descriptions::function_name;
 pub use places::Place;
-pub use terminal::{Terminal, command_names};
+pub use terminal::Terminal;
+pub use vocabulary::command_names;
 
 use crate::commands::misuse;
 use places::Sources;

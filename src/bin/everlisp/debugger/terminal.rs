@@ -1,5 +1,6 @@
 //! The debugger's commands, as they are typed.
 
+use super::vocabulary::{arguments_of, help, is_reversible, recognise};
 use everlisp::Direction::{self, Backward, Forward};
 use everlisp::{Error, ErrorKind, Found, Result, Watch};
 
@@ -8,86 +9,9 @@ use super::{Breakpoint, Debugger, Motion, Stop};
 use crate::commands::{lines, misuse, split};
 use crate::console;
 
-/// Each command's name, its short form, its argument and what it does. The first five also go in
-/// reverse.
-const COMMANDS: [(&str, &str, &str, &str); 21] = [
-    ("step", "s", "[N]", "to the next expression, into calls"),
-    ("next", "n", "[N]", "to the next expression, over calls"),
-    (
-        "finish",
-        "f",
-        "",
-        "out of the function, showing what it returns",
-    ),
-    ("continue", "c", "", "to a breakpoint, an error or the end"),
-    (
-        "watch",
-        "w",
-        "FORM",
-        "to the next change of a variable or a form",
-    ),
-    (
-        "break",
-        "b",
-        "[PLACE [if FORM]]",
-        "stop at LINE, FILE:LINE or FUNCTION; without a place, list the breakpoints",
-    ),
-    ("delete", "d", "[PLACE]", "remove a breakpoint, or all"),
-    ("catch", "", "[on|off]", "stop at errors that a try catches"),
-    ("seek", "", "STEP", "to a step by its number"),
-    (
-        "print",
-        "p",
-        "FORM",
-        "the form's value here; changes nothing",
-    ),
-    ("locals", "", "", "the function's variables"),
-    ("backtrace", "bt", "", "the calls in progress"),
-    ("up", "u", "[N]", "look at the caller"),
-    ("down", "", "[N]", "look at the callee again"),
-    (
-        "frame",
-        "",
-        "[N]",
-        "look at a call by its number in the backtrace",
-    ),
-    (
-        "calls",
-        "",
-        "[N]",
-        "the tree of calls within N (20) steps, with arguments and results",
-    ),
-    ("list", "l", "", "the source around here"),
-    (
-        "set",
-        "",
-        "PLACE FORM",
-        "go on in a new branch, in which a variable has another value",
-    ),
-    (
-        "branch",
-        "",
-        "[N]",
-        "go to a branch; without a number, list them",
-    ),
-    ("help", "h", "", "this list"),
-    ("quit", "q", "", "leave the debugger"),
-];
-const REVERSIBLE: usize = 5;
 /// How many calls a backtrace shows at its two ends.
 const INNERMOST: usize = 16;
 const OUTERMOST: usize = 4;
-
-pub fn command_names() -> Vec<String> {
-    let reversed = COMMANDS[..REVERSIBLE]
-        .iter()
-        .map(|(name, ..)| format!("reverse-{name}"));
-    COMMANDS
-        .iter()
-        .map(|(name, ..)| (*name).to_owned())
-        .chain(reversed)
-        .collect()
-}
 
 pub struct Terminal {
     debugger: Debugger,
@@ -101,26 +25,25 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    /// Goes to the program's first expression, and describes that.
-    pub fn start(debugger: Debugger) -> Result<(Self, String)> {
-        let mut terminal = Self {
+    fn new(debugger: Debugger) -> Self {
+        Self {
             debugger,
             frame: 0,
             repeated: String::new(),
             watched: None,
-        };
+        }
+    }
+
+    /// Goes to the program's first expression, and describes that.
+    pub fn start(debugger: Debugger) -> Result<(Self, String)> {
+        let mut terminal = Self::new(debugger);
         let greeting = terminal.travel(&Motion::Step, Forward, 1)?;
         Ok((terminal, greeting))
     }
 
     /// Goes to where the case of a test fails, or else to its last expression.
     pub fn at_end(debugger: Debugger) -> Result<(Self, String)> {
-        let mut terminal = Self {
-            debugger,
-            frame: 0,
-            repeated: String::new(),
-            watched: None,
-        };
+        let mut terminal = Self::new(debugger);
         let mut greeting = terminal.travel(&Motion::Continue, Forward, 1)?;
         if let Some(Ok(value)) = terminal.debugger.recording().outcome() {
             let value = terminal.debugger.show(value);
@@ -148,10 +71,7 @@ impl Terminal {
                 ))),
             };
         };
-        let moves = COMMANDS[..REVERSIBLE]
-            .iter()
-            .any(|command| command.0 == name);
-        self.repeated = if moves || matches!(name, "up" | "down") {
+        self.repeated = if is_reversible(name) || matches!(name, "up" | "down") {
             input.clone()
         } else {
             String::new()
@@ -241,10 +161,7 @@ impl Terminal {
             ("help", "") => help(),
             ("quit", "") => return Ok(None),
             _ => {
-                let arguments = COMMANDS
-                    .iter()
-                    .find(|command| command.0 == name)
-                    .map_or("", |command| command.2);
+                let arguments = arguments_of(name);
                 return Err(misuse(format!("expected {name} {arguments}").trim_end()));
             }
         }))
@@ -433,38 +350,4 @@ fn number(text: &str, otherwise: usize) -> Result<usize> {
             .parse()
             .map_err(|_| misuse(format!("expected a count, got {text}"))),
     }
-}
-
-/// A command's full name and its direction.
-fn recognise(word: &str) -> Option<(&'static str, Direction)> {
-    let among = |commands: &[(&'static str, &str, &str, &str)], word: &str| {
-        let is_meant = |(name, short, ..): &&(&str, &str, &str, &str)| {
-            !word.is_empty() && (*name == word || *short == word)
-        };
-        commands.iter().find(is_meant).map(|(name, ..)| *name)
-    };
-    let reversed = || {
-        among(
-            &COMMANDS[..REVERSIBLE],
-            word.strip_prefix("reverse-")
-                .or_else(|| word.strip_prefix('r'))?,
-        )
-    };
-    among(&COMMANDS, word)
-        .map(|name| (name, Forward))
-        .or_else(|| Some((reversed()?, Backward)))
-}
-
-fn help() -> String {
-    let rows = COMMANDS.map(|(name, short, argument, help)| {
-        format!("{:25}{short:4}{help}", format!("{name} {argument}"))
-    });
-    let reverse = "reverse-step, reverse-next, reverse-finish, reverse-continue and reverse-watch \
-                   (rs, rn, rf, rc, rw) go backwards; an empty line moves again";
-    [
-        &rows[..REVERSIBLE].join("\n"),
-        reverse,
-        &rows[REVERSIBLE..].join("\n"),
-    ]
-    .join("\n")
 }
