@@ -18,3 +18,8 @@ pub fn lines(lines: impl Iterator<Item = String>, if_none: &str) -> String {
         .filter(|text| !text.is_empty())
         .unwrap_or_else(|| if_none.to_owned())
 }
+
+/// Joins the lines that a long value is laid out in.
+pub fn on_one_line(shown: &str) -> String {
+    Vec::from_iter(shown.lines().map(str::trim_start)).join(" ")
+}

@@ -31,7 +31,7 @@ pub fn start(options: &Repl) -> Result<Verdict> {
     };
     match output {
         Some(output) => json::serve(&mut session, &output, &interrupt)?,
-        None => converse(&mut session, &interrupt, false)?,
+        None => converse(&mut session, false)?,
     }
     std::mem::forget(session);
     Ok(Verdict::Success)
@@ -60,9 +60,9 @@ pub fn debug(arguments: &Debugging) -> Result<Verdict> {
         timeline: Timeline::new(environment),
         notices: Vec::new(),
         debugger: Some(terminal),
-        interrupt: interrupt.clone(),
+        interrupt,
     };
-    converse(&mut session, &interrupt, true).map(|()| Verdict::Success)
+    converse(&mut session, true).map(|()| Verdict::Success)
 }
 
 /// Makes Ctrl-C stop the current evaluation if `is_attended`, which means that a person or a JSON
@@ -95,7 +95,8 @@ fn timeline(options: &Repl, environment: Environment) -> Result<Timeline> {
     }
 }
 
-fn converse(session: &mut Session, interrupt: &Interrupt, is_only_debugging: bool) -> Result<()> {
+fn converse(session: &mut Session, is_only_debugging: bool) -> Result<()> {
+    let interrupt = session.interrupt.clone();
     let mut editor = io::stdin().is_terminal().then(Editor::new).transpose()?;
     if editor.is_some() && !is_only_debugging {
         console::line(concat!(

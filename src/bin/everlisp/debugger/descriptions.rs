@@ -3,7 +3,7 @@
 use everlisp::{Direction, Ending, Found, Moment, TracedCall, Value};
 
 use super::{Debugger, Stop};
-use crate::commands::lines;
+use crate::commands::{lines, on_one_line};
 
 const SHOWN_BYTES: usize = 1_000;
 const BRIEF_BYTES: usize = 60;
@@ -32,13 +32,7 @@ impl Debugger {
 
     /// The start of a value, on one line.
     pub fn brief(&self, value: &Value, bytes: usize) -> String {
-        Vec::from_iter(
-            self.environment
-                .show(value, bytes)
-                .lines()
-                .map(str::trim_start),
-        )
-        .join(" ")
+        on_one_line(&self.environment.show(value, bytes))
     }
 
     /// What there is to say about a stop, besides where it is.

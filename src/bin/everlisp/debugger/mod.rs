@@ -164,16 +164,18 @@ impl Debugger {
         }
     }
 
-    pub fn seek(&mut self, step: u64) -> Result<Stop> {
+    /// Goes to a step, and also says which way that was.
+    pub fn seek(&mut self, step: u64) -> Result<(Stop, Direction)> {
         let direction = if step < self.recording().moment().steps() {
             Backward
         } else {
             Forward
         };
-        match self.recording_mut().seek(step) {
+        let stop = match self.recording_mut().seek(step) {
             Err(_) if self.interrupt.is_triggered() => self.settle(direction),
             sought => sought.map(|()| Stop::Arrived),
-        }
+        };
+        Ok((stop?, direction))
     }
 
     /// After an interruption on the way forwards, goes on to an expression that can be shown.

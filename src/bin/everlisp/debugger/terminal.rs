@@ -108,12 +108,7 @@ impl Terminal {
                 )
             }
             ("seek", step) if let Ok(step) = step.parse() => {
-                let direction = if step < debugger.recording().moment().steps() {
-                    Backward
-                } else {
-                    Forward
-                };
-                let stop = debugger.seek(step)?;
+                let (stop, direction) = debugger.seek(step)?;
                 self.arrive(&stop, direction)
             }
             ("print", form) if !form.is_empty() => {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::commands::on_one_line;
 use everlisp::testing::{Failure, Report, Test};
 use everlisp::{Environment, Error, Result, Value};
 
@@ -129,10 +130,7 @@ pub fn input_lines(
     inputs.iter().map(|(name, value)| {
         // Each input takes one line, so that a tool can pick it out.
         let shown = environment.show(value, SHOWN_BYTES);
-        format!(
-            "  {name} = {}",
-            Vec::from_iter(shown.lines().map(str::trim_start)).join(" ")
-        )
+        format!("  {name} = {}", on_one_line(&shown))
     })
 }
 
