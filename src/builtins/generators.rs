@@ -108,17 +108,18 @@ pub(super) static GENERATORS: &[Builtin] = &[
     ),
 ];
 
+/// The call that made a generator.
+fn description(generator: &Value) -> Result<&Value> {
+    match generator.object() {
+        Some(Object::Tagged(tag, description)) if **tag == *GENERATOR => Ok(description),
+        _ => Err(generator.unexpected("a generator, such as (gen-integer)")),
+    }
+}
+
 pub(super) fn generators(values: &[Value]) -> Result<()> {
-    let is_generator = |value: &&Value| match value.object() {
-        Some(Object::Tagged(tag, _)) => **tag == *GENERATOR,
-        _ => false,
-    };
     values
         .iter()
-        .find(|value| !is_generator(value))
-        .map_or(Ok(()), |other| {
-            Err(other.unexpected("a generator, such as (gen-integer)"))
-        })
+        .try_for_each(|value| description(value).map(drop))
 }
 
 fn longest(length: &[Value]) -> Result<()> {
@@ -166,10 +167,7 @@ pub(crate) fn draw_shown(
 }
 
 fn draw(machine: &mut Machine, generator: &Value) -> Result<Value> {
-    let (kind, arguments) = match generator.object() {
-        Some(Object::Tagged(tag, description)) if **tag == *GENERATOR => description.pair()?,
-        _ => return Err(generator.unexpected("a generator, such as (gen-integer)")),
-    };
+    let (kind, arguments) = description(generator)?.pair()?;
     let kind = kind.as_symbol().unwrap_or_default();
     let arguments = arguments.to_vec(&mut machine.meter)?;
     machine.meter.charge(1)?;

@@ -88,10 +88,7 @@ impl Case {
             self.panic.get_or_insert_with(|| error.clone());
             return true;
         }
-        matches!(
-            error.detail(),
-            ErrorDetail::Rejected | ErrorDetail::Discarded
-        )
+        error.detail().is_discard()
     }
 }
 

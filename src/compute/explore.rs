@@ -155,9 +155,7 @@ impl Machine {
                 self.invoke(invariant, RESULT, 0, CallKind::Nested)
             }
             Phase::Checking if result.is_nil() => {
-                let function = exploration.invariant.closure();
-                let function = function.and_then(|closure| closure.code.definition.as_ref());
-                let last = function.and_then(|function| function.last_form().location.as_ref());
+                let last = exploration.invariant.result_location();
                 Err(error!(User, "the invariant gave (), which is false").at(last))
             }
             Phase::Checking => {

@@ -59,10 +59,7 @@ impl HostCalls {
     pub fn note_callback<T>(&mut self, result: Result<T>) -> Result<T> {
         self.callbacks += 1;
         result.inspect_err(|error| {
-            let is_final = matches!(
-                error.detail(),
-                ErrorDetail::Rejected | ErrorDetail::Discarded
-            );
+            let is_final = error.detail().is_discard();
             self.exceeded = (error.kind() == ErrorKind::Limit || is_final)
                 .then(|| error.clone())
                 .or(self.exceeded.take());

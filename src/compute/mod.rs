@@ -208,7 +208,7 @@ impl Machine {
         if self.is_observed() {
             return self.run_observed(floor, until);
         }
-        let is_plain = self.settings.hooks.is_some() || !self.settings.optimises;
+        let is_plain = self.settings.is_plain();
         loop {
             let is_fast = !is_plain && self.calls.code().registers <= NARROW;
             let exit = if is_fast {

@@ -84,6 +84,12 @@ impl Settings {
         }
     }
 
+    /// Whether instructions must be run one at a time.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.hooks.is_some() || !self.optimises
+    }
+
     pub fn lowering(&self) -> Lowering {
         if self.optimises {
             Lowering::Fused

@@ -181,7 +181,7 @@ impl Machine {
         mut look: impl FnMut(&mut Self, bool) -> Pace,
     ) -> Result<Option<Outcome>> {
         self.meter.end_slice();
-        let is_plain = self.settings.hooks.is_some() || !self.settings.optimises;
+        let is_plain = self.settings.is_plain();
         loop {
             let code = self.calls.code();
             let is_trap = matches!(

@@ -150,6 +150,13 @@ pub(crate) enum ErrorDetail {
     Discarded,
 }
 
+impl ErrorDetail {
+    /// Whether it says that a test's case or action does not count, and not that it is wrong.
+    pub fn is_discard(&self) -> bool {
+        matches!(self, Self::Rejected | Self::Discarded)
+    }
+}
+
 impl Error {
     /// An error for a host function to return.
     #[cold]

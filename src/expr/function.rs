@@ -84,15 +84,19 @@ pub(crate) struct Group {
     pub frame: Option<VarId>,
 }
 
-impl Function {
-    /// The form of the body that gives the function's value.
-    pub fn last_form(&self) -> &Node {
-        match &self.body.kind {
-            Kind::Begin(forms) => forms.last().unwrap_or(&self.body),
-            _ => &self.body,
-        }
+impl Value {
+    /// Where the form is written that gives this function its value.
+    pub(crate) fn result_location(&self) -> Option<&Location> {
+        let body = &self.closure()?.code.definition.as_ref()?.body;
+        let last = match &body.kind {
+            Kind::Begin(forms) => forms.last().unwrap_or(body),
+            _ => body,
+        };
+        last.location.as_ref()
     }
+}
 
+impl Function {
     pub fn declare(&mut self, name: Symbol) -> VarId {
         self.variables.push(Variable {
             name,

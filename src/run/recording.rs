@@ -287,7 +287,7 @@ impl Recording {
 
     /// Runs one instruction, unless the recording is at its end. Says whether there was one to run.
     pub(super) fn advance(&mut self) -> Result<bool> {
-        if self.end_if_reached().is_some() {
+        if self.is_at_end() {
             Ok(false)
         } else {
             self.run_instruction()
@@ -339,7 +339,7 @@ impl Recording {
         self.go_to(near_end)?;
         // A hook that is not deterministic can make a replay end sooner, and then it has concluded
         // already.
-        if self.end_if_reached().is_some() {
+        if self.is_at_end() {
             return Ok(());
         }
         let base = self.machine.clone();

@@ -198,12 +198,12 @@ impl<'a> Scanner<'a> {
                     });
             self.stops.insert(code.id, stops.collect());
         }
-        let here = self
+        let mut here = self
             .stops
             .get(code.id)?
             .iter()
             .filter(|(pc, _)| *pc == call.pc());
-        here.into_iter().find_map(|&(_, number)| {
+        here.find_map(|&(_, number)| {
             if let Target::Function(name) = self.search.breakpoints[number].target {
                 let is_held = || {
                     machine

@@ -59,10 +59,8 @@ impl Test {
                 Verdict::Failed(error)
             }
             (_, Some(panic)) => Verdict::Failed(panic),
-            (Err(error), _) => match error.detail() {
-                ErrorDetail::Rejected | ErrorDetail::Discarded => Verdict::Discarded(error),
-                _ => Verdict::Failed(error),
-            },
+            (Err(error), _) if error.detail().is_discard() => Verdict::Discarded(error),
+            (Err(error), _) => Verdict::Failed(error),
             (Ok(value), _) if value.is_nil() => Verdict::Failed(self.falsehood()),
             (Ok(value), _) if value.is_true() || value.is_undefined() => Verdict::Passed(None),
             (Ok(_), _) => Verdict::Passed(self.falsehood().location().cloned()),
@@ -76,11 +74,7 @@ impl Test {
 
     /// The error for a test that gave `()`. It points at the last form of the body.
     fn falsehood(&self) -> Error {
-        let function = self
-            .function
-            .closure()
-            .and_then(|closure| closure.code.definition.as_ref());
-        let last = function.and_then(|function| function.last_form().location.as_ref());
+        let last = self.function.result_location();
         error!(User, "this gave (), which is false").at(last)
     }
 }
