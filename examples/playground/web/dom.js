@@ -36,3 +36,8 @@ export function setChoices(list, items) {
 }
 
 export const describeError = ({ kind, message }) => `error[${kind}]: ${message}`;
+
+/** The most characters of a program's output that the page shows at once. */
+export const SHOWN_OUTPUT = 20_000;
+
+export const endOfOutput = (text) => (text.length > SHOWN_OUTPUT ? `…${text.slice(-SHOWN_OUTPUT)}` : text);

@@ -1,6 +1,6 @@
 // The view of a program: its editor, the slider, and everything that follows the slider.
 import { addressOf, programIn } from "./address.js";
-import { byId, choice, describeError, make, setChoices } from "./dom.js";
+import { byId, choice, describeError, endOfOutput, make, setChoices, SHOWN_OUTPUT } from "./dom.js";
 import { draw } from "./drawing.js";
 import { Editor } from "./editor.js";
 import { Engine } from "./engine.js";
@@ -12,7 +12,6 @@ import tree from "./examples/tree.sxn";
 const EXAMPLES = { "A tree grows": tree, "Balls bounce": balls, "Six queens": queens, "Find the bug": bug };
 const EDIT_DELAY = 700;
 const PLAY_FRAMES = 480;
-const SHOWN_OUTPUT = 20_000;
 /** A run is made in slices of about so many milliseconds, between which it can be stopped. */
 const SLICE_TIME = 50;
 const DRAFT = "everlisp-program";
@@ -144,7 +143,7 @@ function showOutput({ happened, outcome }) {
     if (typeof current.events[index] === "string") text = current.events[index] + text;
   }
   const output = byId("output");
-  output.textContent = text.length > SHOWN_OUTPUT ? `…${text.slice(-SHOWN_OUTPUT)}` : text;
+  output.textContent = endOfOutput(text);
   byId("outcome").textContent = outcome?.error ? describeError(outcome.error) : outcome?.value ? `⇒ ${outcome.value}` : "";
   byId("outcome").className = outcome?.error ? "error" : "value";
   output.parentElement.scrollTop = output.parentElement.scrollHeight;

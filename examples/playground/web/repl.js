@@ -1,5 +1,5 @@
 // The REPL, with its undo tree.
-import { byId, choice, describeError, make, setChoices } from "./dom.js";
+import { byId, choice, describeError, endOfOutput, make, setChoices } from "./dom.js";
 import { Engine } from "./engine.js";
 import { drawGraph } from "./graph.js";
 
@@ -12,7 +12,6 @@ const EXAMPLE = [
   "(defvar total (fold + 0 (map (lambda (item) (map-get prices item)) basket)))",
 ];
 const MOST_ENTRIES = 500;
-const SHOWN_OUTPUT = 20_000;
 
 const engine = new Engine();
 /** The timeline's file after the last request. A new worker starts from it, so stopping loses nothing. */
@@ -51,7 +50,7 @@ async function ask(request, bytes) {
   }
   saved = answer.bytes;
   const printed = output.join("");
-  if (printed) write("", printed.length > SHOWN_OUTPUT ? `…${printed.slice(-SHOWN_OUTPUT)}` : printed);
+  if (printed) write("", endOfOutput(printed));
   notices.forEach((notice) => write("note", notice));
   if (error) write("error", describeError(error));
   if (value) write("value", value);
